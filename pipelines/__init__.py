@@ -1,0 +1,1 @@
+"""Everything after extraction. Imports `sources`, never the reverse."""

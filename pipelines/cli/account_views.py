@@ -1,0 +1,78 @@
+"""`status` and `verify` for a person to read."""
+
+from collections.abc import Sequence
+
+from ..sync.status import AccountStatus
+from ..sync.verify import Verdict
+from .output import print_line, print_table
+from .text import age, counted, minute, period, plain_number
+
+
+def print_statuses(statuses: Sequence[AccountStatus]) -> None:
+    print_table(
+        ("Account", "Last sync", "Covered (UTC)", "Behind", "Gaps", "Balance"),
+        (
+            (
+                f"{s.provider}/{s.account}",
+                s.last_status,
+                period(s.covered_from, s.covered_to),
+                "" if s.seconds_behind is None else age(s.seconds_behind),
+                str(len(s.gaps)),
+                "" if s.balance is None else f"{plain_number(s.balance)} {s.balance_unit}",
+            )
+            for s in statuses
+        ),
+        numeric=(3, 4, 5),
+    )
+    notes = []
+    for s in statuses:
+        own = [f"gap from {period(gap.start, gap.end)}" for gap in s.gaps]
+        own += [f"unavailable from {period(lost.start, lost.end)}" for lost in s.unavailable]
+        if s.unfinished_backfill:
+            own.append(f"the backfill {s.unfinished_backfill} is unfinished; repeat it to go on")
+        if s.last_error:
+            own.append(f"last error, {minute(s.last_error_at)}: {s.last_error}")
+        notes += [f"{s.provider}/{s.account}: {note}" for note in own]
+    _print_notes(notes)
+
+
+def print_verdicts(verdicts: Sequence[Verdict], *, repaired: bool) -> None:
+    print_table(
+        ("Account", "Result", "Range (UTC)", "Days compared", "Days that differ"),
+        (
+            (
+                f"{v.provider}/{v.account}",
+                v.status,
+                period(v.range_start, v.range_end),
+                str(v.days_compared),
+                str(len(v.differing_days)),
+            )
+            for v in verdicts
+        ),
+        numeric=(3, 4),
+    )
+    differences = [
+        (
+            f"{v.provider}/{v.account}",
+            str(f.day),
+            f.measure,
+            *map(plain_number, (f.provider, f.warehouse)),
+        )
+        for v in verdicts
+        for f in v.differences
+    ]
+    if differences:
+        print_line()
+        print_table(("Account", "Day", "Measure", "Provider", "Warehouse"), differences, (3, 4))
+    notes = []
+    for v in verdicts:
+        mended = [f"Repaired {counted(v.days_repaired, 'day')}."] if v.days_repaired else []
+        notes += [f"{v.provider}/{v.account}: {note}" for note in mended + v.notes]
+    if differences and not repaired:
+        notes.append("`usagehouse verify --repair` reads those days again.")
+    _print_notes(notes)
+
+
+def _print_notes(notes: Sequence[str]) -> None:
+    for note in ["", *notes] if notes else []:
+        print_line(note)

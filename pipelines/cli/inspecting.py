@@ -1,0 +1,94 @@
+"""`status`, `verify` and `sql`."""
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from .shell import FAILED, json_option, with_warehouse
+
+if TYPE_CHECKING:
+    from ..warehouse import Warehouse
+
+
+@click.command(short_help="Show coverage, gaps, freshness, errors and balances.")
+@json_option
+@with_warehouse
+def status(warehouse: "Warehouse", as_json: bool) -> None:
+    """Show each account's covered range, gaps, freshness, last error and balance.
+
+    It reads the warehouse only, and contacts no provider.
+    """
+    from ..settings import all_accounts
+    from ..sync.status import account_statuses
+    from .account_views import print_statuses
+    from .output import print_json
+
+    with warehouse.reading() as session:
+        statuses = account_statuses(session, all_accounts())
+    if as_json:
+        print_json({"accounts": statuses})
+    else:
+        print_statuses(statuses)
+
+
+@click.command(short_help="Compare the warehouse with the providers' own totals.")
+@click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
+@click.option("--since", metavar="TIME", help="Start here.  [default: all that has been synced]")
+@click.option("--repair", is_flag=True, help="Read the days that differ again, then recheck.")
+@json_option
+@with_warehouse
+def verify(
+    warehouse: "Warehouse",
+    providers: tuple[str, ...],
+    since: str | None,
+    repair: bool,
+    as_json: bool,
+) -> None:
+    """Compare the warehouse, day by day, with each provider's own totals.
+
+    Exits 1 if a day differs, or if nothing could be checked for an account.
+    """
+    from usagehouse.sources.common.coverage import Backfill
+
+    from ..settings import chosen_accounts
+    from ..sync.verify import verify, verify_and_repair
+    from .account_views import print_verdicts
+    from .output import print_json
+
+    start = getattr(Backfill.parse(since, None, prefix="--"), "since", None)
+    verdicts = (verify_and_repair if repair else verify)(
+        chosen_accounts(providers), warehouse, start
+    )
+    ok = all(verdict.status == "match" for verdict in verdicts)
+    if as_json:
+        print_json({"ok": ok, "accounts": verdicts})
+    else:
+        print_verdicts(verdicts, repaired=repair)
+    sys.exit(0 if ok else FAILED)
+
+
+@click.command(short_help="Run a read-only query.")
+@click.argument("query")
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["table", "csv", "json"]),
+    default="table",
+    show_default=True,
+)
+@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+@with_warehouse
+def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool) -> None:
+    """Run one read-only QUERY, or - to read it from stdin. Tables need no dataset prefix.
+
+    \b
+    Example:
+      usagehouse sql "select model, sum(cost_usd) from soniox_usage_logs group by 1"
+    """
+    from ..warehouse.query import run_query
+    from .query_views import print_rows
+
+    text = sys.stdin.read() if query == "-" else query
+    with warehouse.reading() as session, run_query(session, text) as (names, rows):
+        print_rows(names, rows, "json" if as_json else layout)

@@ -1,0 +1,69 @@
+"""Results on stdout."""
+
+import dataclasses
+import sys
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+import click
+import msgspec
+from rich.cells import cell_len
+
+from usagehouse.sources.common.times import iso
+
+from .text import UNPRINTABLE, plain_number, printable
+
+
+def print_table(
+    headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Collection[int] = ()
+) -> None:
+    """Never wraps or cuts a cell: half an amount is worse than a long line."""
+    cells = [[printable(cell) for cell in row] for row in (headers, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+
+    def line(row: Sequence[str]) -> str:
+        padding = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = (padding[n] + c if n in numeric else c + padding[n] for n, c in enumerate(row))
+        return "  ".join(padded).rstrip()
+
+    click.secho(line(cells[0]), bold=True)
+    click.secho(line(["-" * width for width in widths]), dim=True)
+    sys.stdout.writelines(f"{line(row)}\n" for row in cells[1:])
+    sys.stdout.flush()
+
+
+def print_line(text: str = "") -> None:
+    click.echo(printable(text))
+
+
+def print_json(value: Any) -> None:
+    click.echo(msgspec.json.format(json_text(value)))
+
+
+def json_text(value: Any) -> str:
+    text = msgspec.json.encode(_jsonable(value), enc_hook=str).decode()
+    return UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, Decimal):
+        return plain_number(value)
+    if isinstance(value, datetime):
+        return iso(value) if value.tzinfo else value.isoformat()
+    if isinstance(value, bool | list | dict):
+        return json_text(value)
+    return "" if value is None else str(value)
+
+
+def _jsonable(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {str(name): _jsonable(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, Decimal):
+        return msgspec.Raw(plain_number(value))
+    return cell_text(value) if isinstance(value, date) else value

@@ -1,0 +1,29 @@
+"""A query's rows as a table, CSV or JSON."""
+
+import csv
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+from .output import cell_text, json_text, print_table
+
+
+def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], layout: str) -> None:
+    if layout == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows(map(cell_text, row) for row in rows)
+    elif layout == "json":
+        keys = [f"{name}_{n + 1}" if name in names[:n] else name for n, name in enumerate(names)]
+        sys.stdout.write("[")
+        for n, row in enumerate(rows):
+            sys.stdout.write(
+                f"{',' if n else ''}\n  {json_text(dict(zip(keys, row, strict=True)))}"
+            )
+        sys.stdout.write("\n]\n")
+    else:
+        held = list(rows)
+        numeric = {n for row in held for n, v in enumerate(row) if type(v) in (int, float, Decimal)}
+        texts = (["NULL" if value is None else cell_text(value) for value in row] for row in held)
+        print_table(names, texts, numeric)

@@ -1,0 +1,41 @@
+"""`init` and `check`."""
+
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from .shell import FAILED, json_option, with_warehouse
+
+if TYPE_CHECKING:
+    from ..warehouse import Warehouse
+
+
+@click.command(short_help="Write commented settings files into .dlt/.")
+def init() -> None:
+    """Write commented settings files into .dlt/. A file that is there is never overwritten."""
+    from ..scaffold import write_settings_files
+
+    for path, is_new in write_settings_files().items():
+        click.echo(f"{'Wrote' if is_new else 'Kept '} {path}")
+    click.echo("Put your keys in secrets.toml, then run `usagehouse check`.")
+
+
+@click.command(short_help="Try each account and the warehouse; say what to fix.")
+@click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
+@json_option
+@with_warehouse
+def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> None:
+    """Make one request for each configured account and try the warehouse. Loads nothing."""
+    from ..settings import chosen_accounts
+    from ..sync.check import check
+    from .output import print_json, print_table
+
+    findings = check(chosen_accounts(providers), warehouse)
+    ok = all(finding.ok for finding in findings)
+    if as_json:
+        print_json({"ok": ok, "checks": findings})
+    else:
+        rows = ((f.name, "ok" if f.ok else "failed", f.detail) for f in findings)
+        print_table(("Check", "Result", "Detail"), rows)
+    sys.exit(0 if ok else FAILED)

@@ -1,0 +1,115 @@
+"""What every command needs from the process: options, signals, logging and exit codes."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any, TypeVar
+
+import click
+
+from usagehouse.sources.common.errors import SettingsError, UsagehouseError
+from usagehouse.sources.common.secrets import redact
+
+from ..errors import WarehouseBusy
+from .text import printable
+
+FAILED, WRONG_CALL, BUSY = 1, 2, 75
+_SIGNALLED = 128
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+
+
+def note(text: str) -> None:
+    """A line on stderr, which is looked up each time so that a progress display can take it."""
+    print(printable(redact(text), keep_lines=True), file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"{record.levelname.capitalize()}: {self.format(record)}")
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of use, not of the alphabet
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # Before dlt is imported; `runtime.py` holds it off against the settings files as well.
+        os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
+        debugging = bool(os.environ.get("USAGEHOUSE_DEBUG"))
+        log, handler = logging.getLogger("usagehouse"), _Notes()
+        log.setLevel(logging.DEBUG if debugging else logging.WARNING)
+        log.addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except KeyboardInterrupt:
+            ctx.exit(_SIGNALLED + signal.SIGINT)
+        except Exception as error:
+            if debugging:
+                note(traceback.format_exc())
+            note(f"Error: {_explain(error)}")
+            codes = {SettingsError: WRONG_CALL, WarehouseBusy: BUSY}
+            ctx.exit(codes.get(type(error), FAILED))
+        finally:
+            log.removeHandler(handler)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, UsagehouseError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
+    return f"Unexpected {type(error).__name__}: {error}. USAGEHOUSE_DEBUG=1 shows where."
+
+
+def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the options that choose a warehouse, and runs the command with the user's settings."""
+
+    @click.option("--database", metavar="PATH", help="DuckDB file.  [default: usagehouse.duckdb]")
+    @click.option("--destination", metavar="NAME", help="A dlt destination.  [default: duckdb]")
+    @click.option("--dataset", metavar="NAME", help="Schema for the tables.  [default: usage]")
+    @wraps(command)
+    def run(
+        database: str | None, destination: str | None, dataset: str | None, **options: Any
+    ) -> None:
+        from ..runtime import dlt_runtime
+        from ..settings import check_spelling, chosen_warehouse
+
+        with dlt_runtime():
+            check_spelling()
+            command(chosen_warehouse(database, destination, dataset), **options)
+
+    return run
+
+
+@contextmanager
+def stoppable() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM sets the event; a second kills, which is safe too."""
+    stop, received = threading.Event(), []
+    signals = (signal.SIGINT, signal.SIGTERM)
+
+    def on_signal(number: int, frame: object) -> None:
+        received.append(number)
+        stop.set()
+        for each in signals:
+            signal.signal(each, signal.SIG_DFL)
+
+    before = [signal.signal(number, on_signal) for number in signals]
+    try:
+        yield stop
+    finally:
+        for number, handler in zip(signals, before, strict=True):
+            signal.signal(number, handler)
+        if received:
+            note("Stopped. What was read is saved; the next sync goes on from there.")
+            sys.exit(_SIGNALLED + received[0])

@@ -1,0 +1,1 @@
+"""A simulator of the providers, and the demo that runs on it."""

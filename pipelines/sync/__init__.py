@@ -1,0 +1,1 @@
+"""Running accounts into the warehouse, and checking the outcome."""

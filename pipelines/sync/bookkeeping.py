@@ -1,0 +1,79 @@
+"""`sync_cursors` and `sync_runs`: what has been read, and how each run went."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from usagehouse.sources.common.batches import Batch
+from usagehouse.sources.common.coverage import Coverage
+from usagehouse.sources.common.tables import INTEGER, NUMBER, TEXT, TIME, Table
+
+from ..warehouse import Session
+
+SYNC_CURSORS = Table(
+    "sync_cursors",
+    {"provider": TEXT, "feed": TEXT, "read_until": TIME, "state": TEXT},
+    key=("feed",),
+)
+SYNC_RUNS = Table(
+    "sync_runs",
+    {
+        "provider": TEXT,
+        "run_id": TEXT,
+        "started_at": TIME,
+        "finished_at": TIME,
+        "status": TEXT,
+        "rows_read": INTEGER,
+        "rows_added": INTEGER,
+        "rows_rejected": INTEGER,
+        "requests": INTEGER,
+        "range_start": TIME,
+        "range_end": TIME,
+        "error": TEXT,
+        "balance": NUMBER,
+        "balance_unit": TEXT,
+    },
+    key=("provider", "run_id"),
+)
+
+
+class FeedId(NamedTuple):
+    provider: str
+    account: str
+    feed: str
+
+
+@dataclass(frozen=True)
+class SavedCursor:
+    coverage: Coverage
+    tables: list[str]
+    """Where the feed's rows went. If one is gone, the coverage is no longer true."""
+
+
+def saved_cursors(session: Session) -> dict[FeedId, SavedCursor]:
+    cursors = {}
+    for row in session.all_rows(SYNC_CURSORS.name):
+        state = json.loads(row["state"])
+        feed = FeedId(row["provider"], row["account"], row["feed"])
+        cursors[feed] = SavedCursor(Coverage.from_json(state), state["tables"])
+    return cursors
+
+
+def cursor_batches(cursors: Mapping[FeedId, SavedCursor]) -> list[Batch]:
+    rows = (
+        {
+            **feed._asdict(),
+            "read_until": saved.coverage.cursor,
+            "state": json.dumps({**saved.coverage.to_json(), "tables": saved.tables}),
+        }
+        for feed, saved in cursors.items()
+    )
+    return own_rows(SYNC_CURSORS, rows)
+
+
+def own_rows(table: Table, rows: Iterable[Mapping[str, Any]]) -> list[Batch]:
+    data = pa.Table.from_pylist(list(rows), pa.schema(table.all_columns))
+    return [Batch(table, data)] if data.num_rows else []

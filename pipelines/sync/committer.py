@@ -1,0 +1,111 @@
+"""Writes deliveries to the warehouse: first the rows, then the cursors that vouch for them."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+from usagehouse.sources.common.coverage import Coverage
+from usagehouse.sources.common.tables import REJECTED_RECORDS, Catalog
+from usagehouse.sources.registry import PROVIDERS
+
+from ..warehouse import Session, Warehouse
+from ..warehouse.format import FORMAT_VERSION, WAREHOUSE_FORMAT, stored_format
+from ..warehouse.loader import Loader, loader_for
+from .bookkeeping import (
+    SYNC_CURSORS,
+    SYNC_RUNS,
+    FeedId,
+    SavedCursor,
+    cursor_batches,
+    own_rows,
+    saved_cursors,
+)
+from .inbox import Delivery
+
+log = logging.getLogger("usagehouse")
+
+_FEEDS = {feed.table.name: feed for provider in PROVIDERS.values() for feed in provider.feeds}
+_TABLES = (
+    *(table for feed in _FEEDS.values() for table in feed.tables),
+    REJECTED_RECORDS,
+    SYNC_CURSORS,
+    SYNC_RUNS,
+    WAREHOUSE_FORMAT,
+)
+
+
+class Committer:
+    def __init__(self, warehouse: Warehouse, working_folder: Path) -> None:
+        self._warehouse = warehouse
+        self._folder = working_folder
+        # Read-only where possible, so that a warehouse of a newer format stays untouched.
+        with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
+            stored = session.columns(tuple(table.name for table in _TABLES))
+            cursors = saved_cursors(session)
+            self._rows_before = {name: _rows_by_account(session, name) for name in PROVIDERS}
+        self.catalog = Catalog(_TABLES, stored)
+        self.schema_changes: list[str] = []
+        cursors |= self._reset_where_dropped(cursors, set(stored))
+        self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
+
+    def commit(self, delivery: Delivery) -> None:
+        cursors = {
+            feed: self._to_save(feed, coverage) for feed, coverage in delivery.coverage.items()
+        }
+        with self._writing() as (session, loader):
+            for column in loader.create_missing():
+                log.warning("New column: %s", column)
+                self.schema_changes.append(column)
+            loader.load(delivery.batches)
+            for result in delivery.finished:
+                before = self._rows_before[result.provider].get(result.account, 0)
+                after = _rows_by_account(session, result.provider).get(result.account, 0)
+                result.rows_added = after - before
+            formats = [] if stored_format(session) else [{"version": FORMAT_VERSION}]
+            loader.load(
+                cursor_batches(cursors)
+                + own_rows(SYNC_RUNS, map(asdict, delivery.finished))
+                + own_rows(WAREHOUSE_FORMAT, formats)
+            )
+
+    @contextmanager
+    def _writing(self) -> Iterator[tuple[Session, Loader]]:
+        with (
+            self._warehouse.writing() as session,
+            loader_for(session, self.catalog, self._folder) as loader,
+        ):
+            yield session, loader
+
+    def _to_save(self, feed: FeedId, coverage: Coverage) -> SavedCursor:
+        tables = (
+            t for root in _FEEDS[feed.feed].tables for t in (root, *self.catalog.children(root))
+        )
+        return SavedCursor(coverage, [table.name for table in tables])
+
+    def _reset_where_dropped(
+        self, cursors: dict[FeedId, SavedCursor], existing: set[str]
+    ) -> dict[FeedId, SavedCursor]:
+        """For every account, and saved before the table is made again: after that, nothing would
+        show that its rows are missing.
+        """
+        resets = {
+            feed: SavedCursor(saved.coverage.to_rebuild(), [])
+            for feed, saved in cursors.items()
+            if not existing.issuperset(saved.tables)
+        }
+        for table in sorted({name for feed in resets for name in cursors[feed].tables} - existing):
+            log.warning("The table %s is gone. Rebuilding it from what the provider has.", table)
+        if resets:
+            with self._writing() as (_, loader):
+                loader.load(cursor_batches(resets))
+        return resets
+
+
+def _rows_by_account(session: Session, provider: str) -> dict[str, int]:
+    table = PROVIDERS[provider].feeds[0].table.name
+    if table not in session.table_names:
+        return {}
+    query = f"SELECT account, count(*) AS n FROM {session.name(table)} GROUP BY account"
+    return {row["account"]: row["n"] for row in session.rows(query)}

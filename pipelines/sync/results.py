@@ -1,0 +1,43 @@
+"""What a sync did."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+Status = Literal["running", "ok", "failed", "interrupted"]
+
+
+@dataclass(kw_only=True)
+class AccountResult:
+    """A row of `sync_runs`."""
+
+    run_id: str
+    provider: str
+    account: str
+    started_at: datetime
+    finished_at: datetime | None = None
+    status: Status = "running"
+    rows_read: int = 0
+    rows_added: int = 0
+    rows_rejected: int = 0
+    requests: int = 0
+    range_start: datetime | None = None
+    range_end: datetime | None = None
+    error: str | None = None
+    balance: Decimal | None = None
+    balance_unit: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.provider}/{self.account}"
+
+
+@dataclass
+class SyncResult:
+    accounts: list[AccountResult]
+    schema_changes: list[str] = field(default_factory=list)
+    """New columns, as `table.column`."""
+
+    @property
+    def ok(self) -> bool:
+        return all(account.status == "ok" for account in self.accounts)

@@ -1,0 +1,94 @@
+"""A sync: accounts are read side by side while one thread loads what they have so far."""
+
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from usagehouse.sources.common.account import Account
+from usagehouse.sources.common.coverage import Backfill
+from usagehouse.sources.common.times import now
+
+from ..warehouse import Warehouse
+from .committer import Committer
+from .inbox import Inbox
+from .results import AccountResult, SyncResult
+from .worker import OnProgress, Shared, Worker
+
+MAX_ACCOUNTS_AT_ONCE = 16
+# What has been read is committed this often, or less often if commits are slow.
+CHECKPOINT_SECONDS = 2.0
+_READING_PER_COMMIT = 4
+_GRACE_SECONDS = 1.0
+
+Job = tuple[Account, Backfill | None]
+
+
+def run_sync(
+    jobs: Sequence[Job],
+    warehouse: Warehouse,
+    *,
+    on_progress: OnProgress = lambda result, done: None,
+    stop: threading.Event | None = None,
+) -> SyncResult:
+    """Setting `stop` commits what has been read and returns."""
+    with warehouse.exclusive() as working_folder:
+        committer = Committer(warehouse, working_folder)
+        halt = threading.Event()
+        inbox = Inbox(len(jobs), stop or halt)
+        shared = Shared(
+            uuid.uuid4().hex, committer.catalog, committer.coverage, inbox, halt, on_progress
+        )
+        workers = [Worker(account, backfill, shared) for account, backfill in jobs]
+        threads = _start(workers)
+        try:
+            results = _commit_until_done(inbox, committer, workers)
+        finally:
+            halt.set()
+            inbox.close()
+            # One that is waiting for a server is left to end by itself.
+            deadline = time.monotonic() + _GRACE_SECONDS
+            for thread in threads:
+                thread.join(max(0, deadline - time.monotonic()))
+    return SyncResult(results, committer.schema_changes)
+
+
+def _start(workers: Sequence[Worker]) -> list[threading.Thread]:
+    waiting: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+    for worker in workers:
+        waiting.put(worker)
+
+    def work() -> None:
+        with suppress(queue.Empty):
+            while True:
+                waiting.get_nowait().run()
+
+    # Not a ThreadPoolExecutor, whose threads hold up the exit until a hung request times out.
+    threads = [threading.Thread(target=work, daemon=True) for _ in workers[:MAX_ACCOUNTS_AT_ONCE]]
+    for thread in threads:
+        thread.start()
+    return threads
+
+
+def _commit_until_done(
+    inbox: Inbox, committer: Committer, workers: Sequence[Worker]
+) -> list[AccountResult]:
+    results: dict[str, AccountResult] = {}
+    patience, last = CHECKPOINT_SECONDS, False
+    while not last:
+        delivery, last = inbox.take(patience)
+        if last:
+            ended = {*results, *map(str, delivery.finished)}
+            delivery.finished += [
+                replace(worker.result, status="interrupted", finished_at=now())
+                for worker in workers
+                if str(worker.result) not in ended
+            ]
+        began = time.monotonic()
+        committer.commit(delivery)
+        patience = max(CHECKPOINT_SECONDS, _READING_PER_COMMIT * (time.monotonic() - began))
+        results |= {str(result): result for result in delivery.finished}
+    return [results[str(worker.result)] for worker in workers]

@@ -1,0 +1,81 @@
+"""Each account's state, from the warehouse alone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from usagehouse.sources.common.account import Account
+from usagehouse.sources.common.spans import Span, Spans
+from usagehouse.sources.common.times import now
+
+from ..warehouse import Session
+from .bookkeeping import SYNC_RUNS, saved_cursors
+
+
+@dataclass
+class AccountStatus:
+    provider: str
+    account: str
+    covered_from: datetime | None = None
+    covered_to: datetime | None = None
+    cursor: datetime | None = None
+    """Read without a gap up to here, in every feed of the account."""
+    seconds_behind: int | None = None
+    gaps: list[Span] = field(default_factory=list)
+    unavailable: list[Span] = field(default_factory=list)
+    unfinished_backfill: str | None = None
+    last_status: str = "never synced"
+    last_run_at: datetime | None = None
+    last_success_at: datetime | None = None
+    last_error: str | None = None
+    last_error_at: datetime | None = None
+    balance: Decimal | None = None
+    balance_unit: str | None = None
+
+
+def account_statuses(session: Session, configured: Iterable[Account] = ()) -> list[AccountStatus]:
+    cursors = saved_cursors(session)
+    last = _latest_runs(session, "1 = 1")
+    succeeded = _latest_runs(session, "status = 'ok'")
+    failed = _latest_runs(session, "error IS NOT NULL")
+    balances = _latest_runs(session, "balance IS NOT NULL")
+
+    statuses = []
+    names = {(account.provider, account.name) for account in configured}
+    for name in sorted({*names, *last, *(feed[:2] for feed in cursors)}):
+        status = AccountStatus(*name)
+        feeds = [saved.coverage for feed, saved in cursors.items() if feed[:2] == name]
+        if covered := Spans(span for feed in feeds for span in feed.covered).hull:
+            status.covered_from, status.covered_to = covered.start, covered.end
+        if feeds and all(feed.cursor for feed in feeds):
+            status.cursor = min(filter(None, (feed.cursor for feed in feeds)))
+            status.seconds_behind = max(0, int((now() - status.cursor).total_seconds()))
+        status.gaps = list(Spans(span for feed in feeds for span in feed.gaps))
+        status.unavailable = list(Spans(span for feed in feeds for span in feed.unavailable))
+        status.unfinished_backfill = next((feed.backfill for feed in feeds if feed.backfill), None)
+        if run := last.get(name):
+            status.last_status, status.last_run_at = run["status"], run["finished_at"]
+        if run := succeeded.get(name):
+            status.last_success_at = run["finished_at"]
+        if run := failed.get(name):
+            status.last_error, status.last_error_at = run["error"], run["finished_at"]
+        if run := balances.get(name):
+            status.balance, status.balance_unit = run["balance"], run["balance_unit"]
+        statuses.append(status)
+    return statuses
+
+
+def _latest_runs(session: Session, condition: str) -> dict[tuple[str, str], dict[str, Any]]:
+    if SYNC_RUNS.name not in session.table_names:
+        return {}
+    query = f"""
+        SELECT * FROM (
+            SELECT *, row_number() OVER (
+                PARTITION BY provider, account ORDER BY finished_at DESC
+            ) AS recency
+            FROM {session.name(SYNC_RUNS.name)} WHERE {condition}
+        ) AS runs WHERE recency = 1
+    """
+    return {(run["provider"], run["account"]): run for run in session.rows(query)}

@@ -1,0 +1,116 @@
+"""Reads one account."""
+
+import logging
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from usagehouse.sources.common.account import Account
+from usagehouse.sources.common.batches import Batch
+from usagehouse.sources.common.columns import to_column
+from usagehouse.sources.common.coverage import Backfill, Coverage
+from usagehouse.sources.common.errors import BadReply, ProviderError, Stopped
+from usagehouse.sources.common.feed import Feed
+from usagehouse.sources.common.http import Api
+from usagehouse.sources.common.reader import FeedReader
+from usagehouse.sources.common.secrets import redact
+from usagehouse.sources.common.tables import NUMBER, REJECTED_RECORDS, Catalog
+from usagehouse.sources.common.times import now
+from usagehouse.sources.registry import PROVIDERS
+
+from .bookkeeping import FeedId
+from .inbox import Inbox
+from .results import AccountResult
+
+log = logging.getLogger("usagehouse")
+
+OnProgress = Callable[[AccountResult, float], None]
+"""Called from any thread with an account's result so far, and the share of its range that is read."""
+
+
+@dataclass(frozen=True)
+class Shared:
+    run_id: str
+    catalog: Catalog
+    coverage: Mapping[FeedId, Coverage]
+    inbox: Inbox
+    stop: threading.Event
+    on_progress: OnProgress
+
+
+class Worker:
+    def __init__(self, account: Account, backfill: Backfill | None, shared: Shared) -> None:
+        self._account = account
+        self._provider = PROVIDERS[account.provider]
+        self._backfill = backfill
+        self._shared = shared
+        self.result = AccountResult(
+            run_id=shared.run_id, provider=account.provider, account=account.name, started_at=now()
+        )
+
+    def run(self) -> None:
+        """Never raises: one account's failure must not stop another."""
+        errors: list[str] = []
+        try:
+            with self._provider.connect(self._account, self._shared.stop) as api:
+                try:
+                    self._read_all(api, errors)
+                finally:
+                    self.result.requests = api.requests
+        except Stopped:
+            return
+        except ProviderError as error:
+            errors.append(str(error))
+        except Exception as error:
+            log.debug("%s failed unexpectedly", self._account, exc_info=True)
+            errors.append(redact(f"Unexpected {type(error).__name__}: {error}"))
+        self.result = replace(
+            self.result,
+            status="failed" if errors else "ok",
+            error=" ".join(dict.fromkeys(errors)) or None,
+            finished_at=now(),
+        )
+        self._shared.on_progress(self.result, 1.0)
+        self._shared.inbox.put_result(self.result)
+
+    def _read_all(self, api: Api, errors: list[str]) -> None:
+        self._shared.on_progress(self.result, 0.0)
+        for feed in self._provider.feeds:
+            try:
+                self._read(api, feed)
+            except BadReply as error:
+                errors.append(str(error))
+        if not errors:
+            self._read_balance(api)
+
+    def _read(self, api: Api, feed: Feed) -> None:
+        shared, feeds = self._shared, self._provider.feeds
+        feed_id = FeedId(self._account.provider, self._account.name, feed.table.name)
+        coverage = shared.coverage.get(feed_id, Coverage())
+        reader = FeedReader(self._provider, feed, api, coverage, self._backfill)
+        for item in reader.run(shared.catalog):
+            if isinstance(item, Batch):
+                shared.inbox.put_batch(item)
+                if item.table is REJECTED_RECORDS:
+                    self.result.rows_rejected += item.records
+                elif item.table is feeds[0].table:
+                    self.result.rows_read += item.records
+            elif isinstance(item, Coverage):
+                shared.inbox.put_coverage(feed_id, item)
+                if feed is feeds[0] and (read := reader.read.hull):
+                    self.result.range_start, self.result.range_end = read.start, read.end
+            else:
+                log.warning("%s: %s", self._account, item.text)
+            self.result.requests = api.requests
+            shared.on_progress(self.result, (feeds.index(feed) + reader.progress) / len(feeds))
+
+    def _read_balance(self, api: Api) -> None:
+        try:
+            with api.impatiently():
+                balance = self._provider.balance(api) if self._provider.balance else None
+        except ProviderError as error:
+            log.info("%s: going on without the balance. %s", self._account, error)
+            return
+        if balance:
+            self.result.balance = to_column([balance.amount], NUMBER)[0][0].as_py()
+            self.result.balance_unit = balance.unit

@@ -1,0 +1,25 @@
+"""The version of the warehouse's layout."""
+
+from usagehouse import __version__
+from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.tables import INTEGER, Table
+
+from .session import Session
+
+FORMAT_VERSION = 1
+
+WAREHOUSE_FORMAT = Table(
+    "warehouse_format", {"version": INTEGER}, key=("version",), per_account=False
+)
+
+
+def stored_format(session: Session) -> int | None:
+    return max((row["version"] for row in session.all_rows(WAREHOUSE_FORMAT.name)), default=None)
+
+
+def refuse_newer_format(session: Session, name: str) -> None:
+    if (version := stored_format(session)) and version > FORMAT_VERSION:
+        raise SettingsError(
+            f"{name} has warehouse format {version}, which is newer than the {FORMAT_VERSION} "
+            f"that Usagehouse {__version__} knows. It was not touched; upgrade Usagehouse."
+        )

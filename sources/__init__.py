@@ -1,0 +1,1 @@
+"""dlt sources: provider API to typed Arrow batches. Imports are relative, so it can be copied."""

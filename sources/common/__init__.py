@@ -1,0 +1,1 @@
+"""What the sources share. Nothing here knows a provider by name."""

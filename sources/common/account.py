@@ -1,0 +1,68 @@
+"""One set of credentials at one provider."""
+
+import ipaddress
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import httpx
+
+DEFAULT_ACCOUNT = "default"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Account:
+    provider: str
+    name: str
+    base_url: str = field(repr=False)  # may hold a gateway's password
+    lookback: timedelta
+    api_key: str | None = field(default=None, repr=False)
+    start_date: datetime | None = None
+    requests_per_second: float | None = None
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    ca_bundle: str | None = None
+    timeout_seconds: float = 60
+    max_attempts: int = 8
+
+    def __str__(self) -> str:
+        return f"{self.provider}/{self.name}"
+
+    def setting(self, key: str) -> str:
+        """The dotted name under which the user finds one of this account's settings."""
+        return ".".join((*section_of(self.provider, self.name), key))
+
+    @property
+    def origin(self) -> str:
+        url = httpx.URL(self.base_url)
+        return f"{url.scheme}://{url.netloc.decode()}"
+
+    @property
+    def uses_tls(self) -> bool:
+        return httpx.URL(self.base_url).scheme == "https"
+
+    @property
+    def is_loopback(self) -> bool:
+        host = httpx.URL(self.base_url).host
+        try:
+            return ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return host == "localhost"
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Two accounts that share this read the same usage."""
+        return self.provider, self.base_url, self.api_key, self.headers
+
+    def warn_if_insecure(self) -> None:
+        has_secret = self.api_key or self.headers or httpx.URL(self.base_url).password
+        if has_secret and not self.uses_tls and not self.is_loopback:
+            logging.getLogger("usagehouse").warning(
+                f"{self}: its key goes to {self.origin} over plain HTTP, unencrypted. "
+                f"Use https:// in {self.setting('base_url')}."
+            )
+
+
+def section_of(provider: str, account: str) -> tuple[str, ...]:
+    named = () if account == DEFAULT_ACCOUNT else ("accounts", account)
+    return ("sources", provider, *named)

@@ -1,0 +1,46 @@
+"""Errors, grouped by what the caller should do about them."""
+
+from .secrets import redact
+
+
+class UsagehouseError(Exception):
+    """An expected failure. Its message is written for the user and holds no key."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
+
+
+class SettingsError(UsagehouseError):
+    """Fix a setting or an argument."""
+
+
+class ProviderError(UsagehouseError):
+    """A provider did not deliver. Nothing is lost: the next sync asks again."""
+
+
+class AccountUnusable(ProviderError):
+    """Stop this account: no other request would fare better."""
+
+
+class BadReply(ProviderError):
+    """Leave this range as a gap and go on with the next."""
+
+
+class Refused(BadReply):
+    """An HTTP error that repeating the same request will not cure."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class ReadAgain(BadReply):
+    """Start this range over: its paging broke."""
+
+
+class WindowTooLarge(BadReply):
+    """Ask for less at a time."""
+
+
+class Stopped(Exception):
+    """The run was asked to stop."""

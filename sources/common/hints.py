@@ -1,0 +1,17 @@
+"""How dlt is to write a table."""
+
+from typing import Any
+
+from .tables import ACCOUNT, WITHDRAWN, Table
+
+
+def table_hints(table: Table) -> dict[str, Any]:
+    hints: dict[str, Any] = {
+        "table_name": table.name,
+        "write_disposition": "merge",
+        "primary_key": (ACCOUNT, *table.key) if table.per_account else table.key,
+    }
+    if table.group:
+        hints["merge_key"] = (ACCOUNT, *table.group)
+        hints["columns"] = {WITHDRAWN: {"data_type": "bool", "hard_delete": True}}
+    return hints

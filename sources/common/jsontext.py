@@ -1,0 +1,82 @@
+"""JSON in and out, with every number exact."""
+
+import json
+import re
+from decimal import Decimal, InvalidOperation
+from itertools import chain
+from typing import Any
+
+import msgspec
+
+from .errors import BadReply
+from .secrets import holds_secret, redact_json
+
+MAX_DEPTH = 64
+
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
+_CONTAINERS = frozenset({dict, list})
+
+
+def _exact_number(text: str) -> Decimal | str:
+    try:
+        return Decimal(text)
+    except InvalidOperation:  # an exponent beyond even Decimal
+        return text
+
+
+_decoder = msgspec.json.Decoder(float_hook=_exact_number)
+_encoder = msgspec.json.Encoder(decimal_format="number")
+
+
+def dumps(value: Any) -> str:
+    return _encoder.encode(value).decode()
+
+
+def loads(body: bytes) -> Any:
+    """Parse a reply and take the keys out of it. Raises ValueError if it is not JSON."""
+    too_deep = BadReply(f"The reply is nested more than {MAX_DEPTH} levels deep; refusing it.")
+    try:
+        document = _parse(body)
+    except RecursionError:
+        raise too_deep from None
+    if _deeper_than(MAX_DEPTH, document):
+        raise too_deep
+    # An escape such as \u0041 would hide a key from a search of the bytes as sent.
+    plain = _encoder.encode(document) if b"\\" in body else body
+    return redact_json(document) if holds_secret(plain) else document
+
+
+def _parse(body: bytes) -> Any:
+    try:
+        return _decoder.decode(body)
+    except (msgspec.MsgspecError, UnicodeDecodeError):
+        # One NaN or one broken character in a caller's text must not cost the page its charges.
+        text = body.decode("utf-8-sig", errors="replace")
+        lenient = json.loads(
+            text,
+            strict=False,
+            parse_float=_exact_number,
+            parse_int=lambda digits: int(digits) if len(digits) < 40 else Decimal(digits),
+            parse_constant=str,
+        )
+        return _without_surrogates(lenient)
+
+
+def _without_surrogates(value: Any) -> Any:
+    if isinstance(value, str):
+        return _LONE_SURROGATE.sub("\ufffd", value)
+    if isinstance(value, list):
+        return [_without_surrogates(item) for item in value]
+    if isinstance(value, dict):
+        return {_without_surrogates(k): _without_surrogates(v) for k, v in value.items()}
+    return value
+
+
+def _deeper_than(limit: int, document: Any) -> bool:
+    level = [document]
+    for _ in range(limit + 1):
+        if _CONTAINERS.isdisjoint(map(type, level)):
+            return False
+        containers = (item for item in level if type(item) in _CONTAINERS)
+        level = list(chain.from_iterable(c.values() if type(c) is dict else c for c in containers))
+    return True

@@ -1,0 +1,56 @@
+"""What a provider's folder hands to the shared machinery."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
+
+from .account import Account
+from .audit import Figure, Stored
+from .feed import Feed
+from .http import Api
+from .spans import Span
+from .tables import Table
+from .times import DAY, HOUR
+
+
+@dataclass(frozen=True)
+class Balance:
+    amount: Decimal
+    unit: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provider:
+    name: str
+    base_url: str | None
+    """None for a self-hosted provider."""
+    api_path: str
+    """The longest path that people might paste after `base_url`."""
+    key_variable: str | None
+    """The vendor's usual environment variable; None if the provider needs no key."""
+    auth: Callable[[str], Mapping[str, str]]
+    feeds: tuple[Feed, ...]
+    """The first holds the charges, and stands for the account in summaries."""
+    probe: Callable[[Api], object]
+    """The cheapest request that proves that an account works."""
+    audit: Callable[[Api, Stored, Span], Iterable[Figure]]
+    """The provider's own totals, next to the warehouse's."""
+    balance: Callable[[Api], Balance | None] | None = None
+    lookback: timedelta = HOUR
+    history: timedelta | None = 365 * DAY
+    """How far back the first sync starts; None for everything."""
+    remembers: timedelta = 90 * DAY
+    """Usage older than this may be gone from the provider without anything being wrong."""
+
+    @property
+    def enabling_setting(self) -> str:
+        return "api_key" if self.key_variable else "base_url"
+
+    @property
+    def tables(self) -> Iterator[Table]:
+        return (table for feed in self.feeds for table in feed.tables)
+
+    def connect(self, account: Account, stop: threading.Event | None = None) -> Api:
+        return Api(account, self.auth(account.api_key) if account.api_key else {}, stop)

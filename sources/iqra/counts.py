@@ -1,0 +1,114 @@
+"""POST /api/v1/user/usage/count, asked a day at a time.
+
+The paged form answers with a total per metric, the cursor form with records per source type.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Any
+
+from ..common.audit import Figure, Stored, compare, reported_number
+from ..common.batches import Records
+from ..common.columns import exact_number
+from ..common.errors import WindowTooLarge
+from ..common.feed import Covered, Event, Reading
+from ..common.flatten import beside
+from ..common.http import Api
+from ..common.spans import Span
+from ..common.tables import DATE, NUMBER, TEXT, TIME, Table
+from ..common.times import DAY, iso
+from ..common.windows import LARGEST_WINDOW, in_windows
+from .envelope import call
+from .history import USAGE_HISTORY
+
+PATH = "/api/v1/user/usage/count"
+_WORTH_A_LOOK_FIRST = 7 * DAY
+_TICK = timedelta(microseconds=1)
+# The paged form may add amounts up in floating point.
+_FLOAT_NOISE = Decimal("0.000001")
+
+USAGE_COUNTS = Table(
+    "iqra_usage_counts",
+    {"day": DATE, "metric": TEXT, "amount": NUMBER, "period__start": TIME, "period__end": TIME},
+    key=("day", "metric"),
+)
+
+
+@dataclass(frozen=True)
+class _Counts:
+    metrics: dict[str, Any]
+    rest: dict[str, Any]
+    are_records: bool
+
+    def __bool__(self) -> bool:
+        return any(v is not None and exact_number(v) != 0 for v in self.metrics.values())
+
+
+class _Counter:
+    def __init__(self, api: Api, end_is_exclusive: bool = False) -> None:
+        self._api = api
+        self.end_is_exclusive = end_is_exclusive
+
+    def days(self, window: Span) -> Iterator[tuple[Span, _Counts]]:
+        """One look at the whole window spares an idle account a request per day."""
+        try:
+            if window.length >= _WORTH_A_LOOK_FIRST and not self._count(window):
+                return
+        except WindowTooLarge:
+            pass
+        for day in window.split(DAY):
+            yield day, self._count(day)
+
+    def _count(self, span: Span) -> _Counts:
+        data = self._ask(span)
+        if ("currentCounts" in data) != self.end_is_exclusive:
+            self.end_is_exclusive = not self.end_is_exclusive
+            data = self._ask(span)
+        if isinstance(data.get("currentCounts"), dict):
+            return _Counts(data.pop("currentCounts"), data, are_records=True)
+        rest = {name: value for name, value in data.items() if isinstance(value, dict | list)}
+        return _Counts({k: v for k, v in data.items() if k not in rest}, rest, are_records=False)
+
+    def _ask(self, span: Span) -> dict[str, Any]:
+        # The paged form's example ends at 23:59:59, so its end is taken to be inclusive.
+        end = span.end if self.end_is_exclusive else span.end - _TICK
+        return call(self._api, PATH, startDate=iso(span.start), endDate=iso(end))
+
+
+def read(reading: Reading, span: Span) -> Iterator[Event]:
+    counter = _Counter(reading.api, reading.memo.get("end_is_exclusive", False))
+
+    def read_window(window: Span) -> Iterator[Event]:
+        for day, counts in counter.days(window):
+            reading.memo["end_is_exclusive"] = counter.end_is_exclusive
+            # An all-zero day is left out, so a day that Iqra forgot never replaces a stored one.
+            if counts:
+                rows = [
+                    beside(counts.rest, day=day.start.date(), metric=metric, amount=amount)
+                    for metric, amount in counts.metrics.items()
+                ]
+                yield Records(USAGE_COUNTS, rows)
+            yield Covered(day)
+        reading.memo["end_is_exclusive"] = counter.end_is_exclusive
+
+    return in_windows(span, read_window, smallest=DAY)
+
+
+def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
+    """Sets the count endpoint against the stored history, not against the stored counts."""
+    counter, span = _Counter(api), span.widened_to(DAY)
+    reported: dict[str, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+    for window in span.split(LARGEST_WINDOW):
+        for day, counts in counter.days(window):
+            for metric, amount in counts.metrics.items():
+                measure = "records" if counts.are_records else metric
+                reported[measure][day.start.date()] += reported_number(amount or 0)
+    if counter.end_is_exclusive:
+        yield from compare("records", reported["records"], stored.daily(USAGE_HISTORY, span))
+        return
+    for metric in sorted({*reported, *stored.distinct(USAGE_HISTORY, "metric_type")}):
+        ours = stored.daily(USAGE_HISTORY, span, "amount", metric_type=metric)
+        yield from compare(metric, reported[metric], ours, tolerance=_FLOAT_NOISE)

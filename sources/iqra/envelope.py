@@ -1,0 +1,40 @@
+"""Iqra wraps every reply, and may report an error under HTTP 200."""
+
+import re
+from typing import Any
+
+from ..common.errors import AccountUnusable, ProviderError, ReadAgain, Refused, WindowTooLarge
+from ..common.http import Api, explanation, part
+
+_DENIED = re.compile(r"PERMISSION_DENIED|API_ACCESS_MANAGEMENT_RESTRICTION")
+_BAD_KEY = re.compile(r"API_?KEY|UNAUTH|INVALID_(AUTH|TOKEN|SESSION)|AUTH(ORIZATION)?_HEADER")
+
+
+def call(api: Api, path: str, **body: Any) -> dict[str, Any]:
+    """The reply's `data`."""
+    try:
+        reply = api.post(path, **body)
+    except Refused as error:
+        raise _by_code(str(error), api) or error from None
+    except AccountUnusable as error:
+        raise (_by_code(str(error), api) if _DENIED.search(str(error)) else None) or error from None
+    if reply.get("success") is False:
+        problem = f"Iqra refused {path}: {explanation(reply) or 'no reason given'}."
+        # Its server reports passing faults this way too.
+        raise _by_code(problem, api) or ReadAgain(problem)
+    data: dict[str, Any] = part(reply, "data", dict)
+    return data
+
+
+def _by_code(problem: str, api: Api) -> ProviderError | None:
+    key = api.account.setting("api_key")
+    if "DATE_RANGE_TOO_LARGE" in problem:
+        return WindowTooLarge(problem)
+    if _DENIED.search(problem):
+        return AccountUnusable(
+            f"{problem} In Iqra, turn on this key's user-management permission: "
+            "it is off by default."
+        )
+    if _BAD_KEY.search(problem):
+        return AccountUnusable(f"{problem} The key was not accepted: check {key}.")
+    return None

@@ -1,0 +1,30 @@
+"""Soniox: one log entry, with its cost, per request."""
+
+from typing import Unpack
+
+import dlt
+from dlt.extract import DltResource
+
+from ..common.feed import Feed
+from ..common.provider import Provider
+from ..common.source import NothingInjected, SourceOptions, resources
+from . import logs, summary
+
+__all__ = ["soniox_source"]
+
+PROVIDER = Provider(
+    name="soniox",
+    base_url="https://api.soniox.com",
+    api_path=logs.PATH,
+    key_variable="SONIOX_API_KEY",
+    auth=lambda key: {"authorization": f"Bearer {key}"},
+    feeds=(Feed(logs.USAGE_LOGS, logs.read),),
+    probe=logs.probe,
+    audit=summary.audit,
+)
+
+
+@dlt.source(name="soniox", spec=NothingInjected)
+def soniox_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
+    """Loads `soniox_usage_logs`. Options override `[sources.soniox]`."""
+    return resources(PROVIDER, options)

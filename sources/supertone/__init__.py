@@ -1,0 +1,41 @@
+"""Supertone: minutes of generated audio, in hourly buckets. It reports no cost."""
+
+from typing import Unpack
+
+import dlt
+from dlt.extract import DltResource
+
+from ..common.columns import exact_number
+from ..common.feed import Feed
+from ..common.http import Api
+from ..common.provider import Balance, Provider
+from ..common.source import NothingInjected, SourceOptions, resources
+from ..common.times import DAY, HOUR
+from . import buckets, usage, voices
+
+__all__ = ["supertone_source"]
+
+
+def _balance(api: Api) -> Balance | None:
+    credits = exact_number(api.get("/v1/credits").get("balance"))
+    return None if credits is None else Balance(credits, "credits")
+
+
+PROVIDER = Provider(
+    name="supertone",
+    base_url="https://supertoneapi.com",
+    api_path=buckets.PATH,
+    key_variable="SUPERTONE_API_KEY",
+    auth=lambda key: {"x-sup-api-key": key},
+    feeds=(Feed(buckets.USAGE, usage.read, step=HOUR, extra_tables=(voices.VOICES,)),),
+    probe=buckets.probe,
+    audit=voices.audit,
+    balance=_balance,
+    lookback=DAY,
+)
+
+
+@dlt.source(name="supertone", spec=NothingInjected)
+def supertone_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
+    """Loads `supertone_usage` and `supertone_voices`. Options override `[sources.supertone]`."""
+    return resources(PROVIDER, options)

@@ -1,0 +1,40 @@
+"""Sybilion: one event per charge, in euro cents."""
+
+from typing import Unpack
+
+import dlt
+from dlt.extract import DltResource
+
+from ..common.columns import exact_number
+from ..common.feed import Feed
+from ..common.http import Api
+from ..common.provider import Balance, Provider
+from ..common.source import NothingInjected, SourceOptions, resources
+from . import events
+
+__all__ = ["sybilion_source"]
+
+
+def _balance(api: Api) -> Balance | None:
+    cents = exact_number(api.get("/api/v1/me").get("balance_eur_cents"))
+    return None if cents is None else Balance(cents.scaleb(-2), "EUR")
+
+
+PROVIDER = Provider(
+    name="sybilion",
+    base_url="https://api.sybilion.dev",
+    api_path=events.PATH,
+    key_variable="SYBILION_API_TOKEN",
+    auth=lambda key: {"authorization": f"Bearer {key}"},
+    feeds=(Feed(events.USAGE_EVENTS, events.read),),
+    probe=events.probe,
+    audit=events.audit,
+    balance=_balance,
+    history=None,
+)
+
+
+@dlt.source(name="sybilion", spec=NothingInjected)
+def sybilion_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
+    """Loads `sybilion_usage_events`. Options override `[sources.sybilion]`."""
+    return resources(PROVIDER, options)

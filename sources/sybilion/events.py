@@ -1,0 +1,101 @@
+"""GET /api/v1/usage"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from ..common.audit import Figure, Stored, compare
+from ..common.columns import exact_number
+from ..common.errors import BadReply
+from ..common.feed import Covered, Event, Reading
+from ..common.http import Api, part
+from ..common.newest_first import newest_first
+from ..common.paging import Page, count, field_of, follow_numbers, numbered_page
+from ..common.spans import Span
+from ..common.tables import COUNT, INTEGER, TEXT, TIME, Table
+from ..common.times import record_time
+
+PATH = "/api/v1/usage"
+PAGE_SIZE = 200
+
+USAGE_EVENTS = Table(
+    "sybilion_usage_events",
+    {
+        "id": INTEGER,
+        "endpoint": TEXT,
+        "units": COUNT,
+        "credits_charged": COUNT,
+        "eur_cents_charged": COUNT,
+        "created_at": TIME,
+        "async_job_id": TEXT,
+    },
+    key=("id",),
+    time="created_at",
+    costs=("eur_cents_charged",),
+)
+
+
+def read(reading: Reading, span: Span) -> Iterator[Event]:
+    # A job that settles late gets a new id but may keep an old time, so ids are tracked too.
+    known_id = None if reading.is_backfill else reading.before.memo.get("highest_id")
+    top_id = None
+
+    def is_new(event: Any) -> bool:
+        return known_id is not None and _id(event) > known_id
+
+    def pages(resume_at: int | None) -> Iterator[Page]:
+        nonlocal top_id
+        # New charges push older ones to later pages, so resuming by number skips nothing.
+        start = (resume_at, reading.memo.get("total", 0)) if resume_at else (1, 0)
+        for page in follow_numbers(partial(_page, reading.api), *start):
+            if top_id is None and not resume_at:
+                top_id = max(map(_id, page.records), default=0)
+            reading.memo["total"] = page.total
+            yield page
+
+    for event in newest_first(reading, span, USAGE_EVENTS, pages, is_new):
+        if event == Covered(span) and top_id is not None and not reading.is_backfill:
+            reading.memo["highest_id"] = top_id
+        yield event
+
+
+def probe(api: Api) -> None:
+    _page(api, 1, limit=1)
+
+
+def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
+    """Sybilion has no daily totals, so its whole list is counted and checked against its total."""
+    events: dict[object, Any] = {}
+    total = None
+    for page in follow_numbers(partial(_page, api)):
+        total = page.total if total is None else total
+        events |= {_id(event) or repr(event): event for event in page.records}
+    if len(events) < (total or 0):
+        raise BadReply(f"Sybilion listed {len(events)} events of a total of {total}.")
+
+    rows: Counter[date] = Counter()
+    cents: dict[date, Decimal] = defaultdict(Decimal)
+    for event in events.values():
+        if (time := record_time(field_of(event, "created_at"))) and time in span:
+            rows[time.date()] += 1
+            cents[time.date()] += exact_number(event.get("eur_cents_charged")) or 0
+    yield from compare("rows", rows, stored.daily(USAGE_EVENTS, span), same_cutoff=True)
+    ours = stored.daily(USAGE_EVENTS, span, "eur_cents_charged")
+    yield from compare("eur_cents_charged", cents, ours, same_cutoff=True)
+
+
+def _id(event: Any) -> int:
+    return count(field_of(event, "id")) or 0
+
+
+def _page(api: Api, number: int, limit: int = PAGE_SIZE) -> Page:
+    # By id, not created_at: only ids are unique, and pages need a total order.
+    reply = api.get(PATH, page=number, limit=limit, sort="id", order="desc")
+    paging = part(reply, "pagination", dict)
+    events = [] if reply.get("usage_events", ()) is None else part(reply, "usage_events", list)
+    return numbered_page(
+        events, number, paging.get("limit", limit), paging.get("total"), paging.get("total_pages")
+    )

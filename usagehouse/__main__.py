@@ -1,0 +1,3 @@
+from usagehouse.pipelines.cli import main
+
+main()

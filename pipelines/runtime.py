@@ -49,6 +49,10 @@ class _Context(RunContext):
         super().__init__(".")
         self._user_settings = user_settings
 
+    @property
+    def module(self) -> None:
+        """dlt would import the current folder to look for plugins."""
+
     def initial_providers(self) -> list[ConfigProvider]:
         users: list[ConfigProvider] = []
         if self._user_settings:

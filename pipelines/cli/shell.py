@@ -58,7 +58,7 @@ class Commands(click.Group):
             if debugging:
                 note(traceback.format_exc())
             note(f"Error: {_explain(error)}")
-            codes = {SettingsError: WRONG_CALL, WarehouseBusy: BUSY}
+            codes: dict[type, int] = {SettingsError: WRONG_CALL, WarehouseBusy: BUSY}
             ctx.exit(codes.get(type(error), FAILED))
         finally:
             log.removeHandler(handler)

@@ -1,13 +1,10 @@
 """`sync_cursors` and `sync_runs`: what has been read, and how each run went."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import pyarrow as pa
-
-from usagehouse.sources.common.batches import Batch
 from usagehouse.sources.common.coverage import Coverage
 from usagehouse.sources.common.tables import INTEGER, NUMBER, TEXT, TIME, Table
 
@@ -62,18 +59,13 @@ def saved_cursors(session: Session) -> dict[FeedId, SavedCursor]:
     return cursors
 
 
-def cursor_batches(cursors: Mapping[FeedId, SavedCursor]) -> list[Batch]:
-    rows = (
+def save_cursors(session: Session, cursors: Mapping[FeedId, SavedCursor]) -> None:
+    rows = [
         {
             **feed._asdict(),
             "read_until": saved.coverage.cursor,
             "state": json.dumps({**saved.coverage.to_json(), "tables": saved.tables}),
         }
         for feed, saved in cursors.items()
-    )
-    return own_rows(SYNC_CURSORS, rows)
-
-
-def own_rows(table: Table, rows: Iterable[Mapping[str, Any]]) -> list[Batch]:
-    data = pa.Table.from_pylist(list(rows), pa.schema(table.all_columns))
-    return [Batch(table, data)] if data.num_rows else []
+    ]
+    session.upsert(SYNC_CURSORS, rows)

@@ -1,8 +1,6 @@
 """Writes deliveries to the warehouse: first the rows, then the cursors that vouch for them."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,15 +9,14 @@ from usagehouse.sources.common.tables import REJECTED_RECORDS, Catalog
 from usagehouse.sources.registry import PROVIDERS
 
 from ..warehouse import Session, Warehouse
-from ..warehouse.format import FORMAT_VERSION, WAREHOUSE_FORMAT, stored_format
-from ..warehouse.loader import Loader, loader_for
+from ..warehouse.format import WAREHOUSE_FORMAT, record_format
+from ..warehouse.loader import create_missing, load
 from .bookkeeping import (
     SYNC_CURSORS,
     SYNC_RUNS,
     FeedId,
     SavedCursor,
-    cursor_batches,
-    own_rows,
+    save_cursors,
     saved_cursors,
 )
 from .inbox import Delivery
@@ -54,29 +51,19 @@ class Committer:
         cursors = {
             feed: self._to_save(feed, coverage) for feed, coverage in delivery.coverage.items()
         }
-        with self._writing() as (session, loader):
-            for column in loader.create_missing():
+        with self._warehouse.writing() as session:
+            layout = self.catalog.layout()
+            for column in create_missing(session, layout):
                 log.warning("New column: %s", column)
                 self.schema_changes.append(column)
-            loader.load(delivery.batches)
+            record_format(session)
+            load(session, delivery.batches, layout, self._folder)
             for result in delivery.finished:
                 before = self._rows_before[result.provider].get(result.account, 0)
                 after = _rows_by_account(session, result.provider).get(result.account, 0)
                 result.rows_added = after - before
-            formats = [] if stored_format(session) else [{"version": FORMAT_VERSION}]
-            loader.load(
-                cursor_batches(cursors)
-                + own_rows(SYNC_RUNS, map(asdict, delivery.finished))
-                + own_rows(WAREHOUSE_FORMAT, formats)
-            )
-
-    @contextmanager
-    def _writing(self) -> Iterator[tuple[Session, Loader]]:
-        with (
-            self._warehouse.writing() as session,
-            loader_for(session, self.catalog, self._folder) as loader,
-        ):
-            yield session, loader
+            save_cursors(session, cursors)
+            session.upsert(SYNC_RUNS, [asdict(result) for result in delivery.finished])
 
     def _to_save(self, feed: FeedId, coverage: Coverage) -> SavedCursor:
         tables = (
@@ -98,8 +85,8 @@ class Committer:
         for table in sorted({name for feed in resets for name in cursors[feed].tables} - existing):
             log.warning("The table %s is gone. Rebuilding it from what the provider has.", table)
         if resets:
-            with self._writing() as (_, loader):
-                loader.load(cursor_batches(resets))
+            with self._warehouse.writing() as session:
+                save_cursors(session, resets)
         return resets
 
 

@@ -25,7 +25,7 @@ from .results import AccountResult
 log = logging.getLogger("usagehouse")
 
 OnProgress = Callable[[AccountResult, float], None]
-"""Called from any thread with an account's result so far, and the share of its range that is read."""
+"""Called from any thread with an account's result so far, and the share that is read."""
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,7 @@ class Warehouse:
                     )
                 )
             destination = Destination.from_reference(self.destination, **options)
+            assert destination
             session = stack.enter_context(Session(destination, self.dataset))
             refuse_newer_format(session, str(self))
             yield session

@@ -17,6 +17,11 @@ def stored_format(session: Session) -> int | None:
     return max((row["version"] for row in session.all_rows(WAREHOUSE_FORMAT.name)), default=None)
 
 
+def record_format(session: Session) -> None:
+    if stored_format(session) is None:
+        session.upsert(WAREHOUSE_FORMAT, [{"version": FORMAT_VERSION}])
+
+
 def refuse_newer_format(session: Session, name: str) -> None:
     if (version := stored_format(session)) and version > FORMAT_VERSION:
         raise SettingsError(

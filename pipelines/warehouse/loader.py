@@ -3,7 +3,7 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import dlt
@@ -15,7 +15,7 @@ from dlt.extract import DltResource
 
 from usagehouse.sources.common.batches import Batch
 from usagehouse.sources.common.hints import table_hints
-from usagehouse.sources.common.tables import Catalog, Table
+from usagehouse.sources.common.tables import Table
 
 from .session import SCHEMA_NAME, Session
 
@@ -23,43 +23,33 @@ from .session import SCHEMA_NAME, Session
 _PIPELINE_NAME = "usagehouse_sync"
 
 
-class Loader:
-    """Lives for one open session. Each `load` is wholly in before the next begins."""
-
-    def __init__(self, session: Session, catalog: Catalog, pipeline: dlt.Pipeline) -> None:
-        self._session = session
-        self._pipeline = pipeline
-        with catalog.lock:
-            self._layout = {t: pa.schema(catalog.types(t)) for t in catalog.tables.values()}
-        self._stored = session.columns(tuple(table.name for table in self._layout))
-
-    def create_missing(self) -> list[str]:
-        """Create tables and columns, and return the new columns that no contract mentions."""
-        missing = [
-            (table, name)
-            for table, columns in self._layout.items()
-            for name in columns.names
-            if name not in self._stored.get(table.name, ())
-        ]
-        if missing:
-            schema = _dlt_schema(self._layout)
-            dataset = dlt.dataset(self._session.destination, self._session.dataset, schema)
-            with dataset.destination_client as client:
-                client.initialize_storage()
-                # Unforced, dlt skips a schema that it has seen, even if a table was dropped since.
-                client.update_stored_schema(force=True)
-            self._session.forget_table_names()
-        return [f"{table.name}.{name}" for table, name in missing if name not in table.all_columns]
-
-    def load(self, batches: Sequence[Batch]) -> None:
-        if batches:
-            names = {batch.table.name for batch in batches}
-            schema = _dlt_schema({t: c for t, c in self._layout.items() if t.name in names})
-            self._pipeline.run(list(_resources(batches)), schema=schema)
+Layout = Mapping[Table, pa.Schema]
 
 
-@contextmanager
-def loader_for(session: Session, catalog: Catalog, folder: Path) -> Iterator[Loader]:
+def create_missing(session: Session, layout: Layout) -> list[str]:
+    """Create tables and columns, and return the new columns that no contract mentions."""
+    stored = session.columns(tuple(table.name for table in layout))
+    missing = [
+        (table, name)
+        for table, columns in layout.items()
+        for name in columns.names
+        if name not in stored.get(table.name, ())
+    ]
+    if missing:
+        dataset = dlt.dataset(session.destination, session.dataset, _dlt_schema(layout))
+        with dataset.destination_client as client:
+            client.initialize_storage()
+            # Unforced, dlt skips a schema that it has seen, even if a table was dropped since.
+            client.update_stored_schema(force=True)
+        session.forget_table_names()
+    return [f"{table.name}.{name}" for table, name in missing if name not in table.all_columns]
+
+
+def load(session: Session, batches: Sequence[Batch], layout: Layout, folder: Path) -> None:
+    if not batches:
+        return
+    names = {batch.table.name for batch in batches}
+    schema = _dlt_schema({table: types for table, types in layout.items() if table.name in names})
     # A crash may have left staging tables whose types are no longer the right ones.
     _drop_staging(session)
     with tempfile.TemporaryDirectory(dir=folder) as working_folder:
@@ -70,7 +60,7 @@ def loader_for(session: Session, catalog: Catalog, folder: Path) -> Iterator[Loa
             dataset_name=session.dataset,
         )
         try:
-            yield Loader(session, catalog, pipeline)
+            pipeline.run(list(_resources(batches)), schema=schema)
         finally:
             if pipeline.is_active:
                 pipeline.deactivate()

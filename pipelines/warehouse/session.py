@@ -1,5 +1,6 @@
 """An open connection to the warehouse."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -10,6 +11,7 @@ from dlt.common.schema.typing import TTableSchemaColumns
 from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
 
 from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.tables import Table
 
 SCHEMA_NAME = "usagehouse"
 
@@ -40,6 +42,25 @@ class Session:
     def all_rows(self, table: str) -> list[dict[str, Any]]:
         """Nothing if the table has not been created yet."""
         return self.rows(f"SELECT * FROM {self.name(table)}") if table in self.table_names else []
+
+    def upsert(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        """For a few rows of our own, where a dlt load would take a hundred times as long."""
+        if not rows:
+            return
+        names, key = list(table.all_columns), table.full_key
+        match = " AND ".join(f"{self.column(name)} = %s" for name in key)
+        matches = " OR ".join([f"({match})"] * len(rows))
+        values = ", ".join([f"({', '.join(['%s'] * len(names))})"] * len(rows))
+        with self.sql.begin_transaction():
+            self.sql.execute_sql(
+                f"DELETE FROM {self.name(table.name)} WHERE {matches}",
+                *(row[name] for row in rows for name in key),
+            )
+            self.sql.execute_sql(
+                f"INSERT INTO {self.name(table.name)} ({', '.join(map(self.column, names))}) "
+                f"VALUES {values}",
+                *(row[name] for row in rows for name in names),
+            )
 
     def name(self, table: str) -> str:
         return self.sql.make_qualified_table_name(table)

@@ -77,9 +77,9 @@ class Coverage:
     def due(self, wanted: Span, lookback: timedelta) -> Spans:
         """The parts of `wanted` that a sync must read."""
         due = Spans([wanted]) - self.covered - self.unavailable
-        if cursor := self.cursor:
-            # The cursor is ahead of `wanted` only after the clock has been set back.
-            edge = min(cursor, wanted.end)
+        if known := self.covered.hull:
+            # Coverage is ahead of `wanted` only after the clock has been set back.
+            edge = min(known.end, wanted.end)
             due |= [Span(edge - lookback, edge)]
         return (due | self.unsettled) & [wanted]
 

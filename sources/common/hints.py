@@ -9,7 +9,7 @@ def table_hints(table: Table) -> dict[str, Any]:
     hints: dict[str, Any] = {
         "table_name": table.name,
         "write_disposition": "merge",
-        "primary_key": (ACCOUNT, *table.key) if table.per_account else table.key,
+        "primary_key": table.full_key,
     }
     if table.group:
         hints["merge_key"] = (ACCOUNT, *table.group)

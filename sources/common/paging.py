@@ -1,5 +1,6 @@
 """Follows a provider's pages, and notices when they cannot be trusted."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,26 +23,38 @@ class Page:
 
 
 def follow(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
-    token, seen, empty_pages = first, set(), 0
+    """A page that shows a loop is not yielded, so no checkpoint can rest on it."""
+    token = first
+    tokens: set[int] = set()
+    contents: Counter[int] = Counter()
     while True:
         page = fetch(token)
+        # A server that ignores the token may still hand out a new one with the same records.
+        content = hash(repr((page.records[:1], page.records[-1:], page.total)))
+        contents[content] += 1
+        if page.next and (hash(str(page.next)) in tokens or contents[content] > _repeats(page)):
+            raise ReadAgain("The provider's paging goes round in a loop.")
         yield page
         if not page.next:
             return
         token = page.next
-        # A server that ignores the token may still hand out a new one with the same records.
-        marks = {("token", hash(str(token)))}
-        if page.records:
-            marks.add(("records", hash(repr((page.records[0], page.records[-1])))))
-        empty_pages = 0 if page.records else empty_pages + 1
-        if marks & seen or empty_pages > _MAX_EMPTY_PAGES:
-            raise ReadAgain("The provider's paging goes round in a loop.")
-        seen |= marks
+        tokens.add(hash(str(token)))
 
 
-def numbered_page(records: list[Any], number: int, size: Any, total: Any, pages: Any) -> Page:
+def _repeats(page: Page) -> int:
+    """How often the same page may come. Under one total, each repeat takes another's place."""
+    if not page.records:
+        return _MAX_EMPTY_PAGES
+    return MAX_READS if page.total is None else 1
+
+
+def numbered_page(
+    records: list[Any], number: int, *, echoed: Any, size: Any, total: Any, pages: Any
+) -> Page:
     """A page of an API that pages by number, checked against the reply's own figures."""
     size, total, pages = count(size), count(total), count(pages)
+    if count(echoed) not in (None, number):
+        raise ReadAgain(f"Page {echoed} came in answer to a request for page {number}.")
     if size is None or total is None:
         raise ReadAgain("The reply does not say how many records there are.")
     promised = min(size, total - (number - 1) * size)

@@ -26,8 +26,8 @@ class Provider:
     name: str
     base_url: str | None
     """None for a self-hosted provider."""
-    api_path: str
-    """The longest path that people might paste after `base_url`."""
+    api_paths: tuple[str, ...]
+    """The documented endpoints. People paste them, or their beginnings, after `base_url`."""
     key_variable: str | None
     """The vendor's usual environment variable; None if the provider needs no key."""
     auth: Callable[[str], Mapping[str, str]]

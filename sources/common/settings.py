@@ -6,7 +6,7 @@ import re
 import ssl
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, TypedDict
 
 import httpx
@@ -179,7 +179,7 @@ def _base_url(value: Any, provider: Provider, name: str) -> str:
     if url.scheme not in ("http", "https") or not usable_host or url.query:
         raise problem
     # People paste the URL from the vendor's page; a gateway's own prefix stays.
-    path, pasted = url.path.rstrip("/"), provider.api_path
-    while pasted and not path.endswith(pasted):
-        pasted = pasted.rpartition("/")[0]
+    path = url.path.rstrip("/")
+    beginnings = (str(p) for a in map(PurePosixPath, provider.api_paths) for p in (a, *a.parents))
+    pasted = max(filter(path.endswith, beginnings), key=len, default="")
     return str(url.copy_with(path=path.removesuffix(pasted), fragment=None)).rstrip("/")

@@ -52,6 +52,10 @@ class Table:
     per_account: bool = True
 
     @property
+    def full_key(self) -> tuple[str, ...]:
+        return (ACCOUNT, *self.key) if self.per_account else self.key
+
+    @property
     def all_columns(self) -> dict[str, pa.DataType]:
         account = {ACCOUNT: TEXT} if self.per_account else {}
         return {**account, **self.columns, **({WITHDRAWN: FLAG} if self.group else {})}
@@ -102,6 +106,10 @@ class Catalog:
             self.tables[table.name] = table
             self._types[table.name] = table.all_columns
         return self._types[table.name]
+
+    def layout(self) -> dict[Table, pa.Schema]:
+        with self.lock:
+            return {table: pa.schema(self.types(table)) for table in self.tables.values()}
 
     def children(self, root: Table) -> list[Table]:
         with self.lock:

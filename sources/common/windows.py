@@ -50,6 +50,5 @@ def in_windows(
 def _after_failure(failed: Span, span: Span, failures: int) -> datetime:
     """The newest day is always tried, so that one bad old page cannot hold back new charges."""
     newest_day = span.end - DAY
-    if failed.start >= newest_day:
-        return span.end
-    return min(failed.end, newest_day) if failures < _FAILURES_BEFORE_SKIPPING else newest_day
+    target = newest_day if failed.start < newest_day else span.end
+    return min(failed.end, target) if failures < _FAILURES_BEFORE_SKIPPING else target

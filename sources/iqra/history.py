@@ -109,8 +109,14 @@ def _numbered_page(api: Api, window: Span, order: tuple[str, str], number: int) 
     if "pagination" not in data:
         raise _CursorForm(_cursor_page(data))
     paging = part(data, "pagination", dict)
-    size, total = paging.get("pageSize", PAGE_SIZE), paging.get("totalItems")
-    return numbered_page(part(data, "items", list), number, size, total, paging.get("totalPages"))
+    return numbered_page(
+        part(data, "items", list),
+        number,
+        echoed=paging.get("page"),
+        size=paging.get("pageSize", PAGE_SIZE),
+        total=paging.get("totalItems"),
+        pages=paging.get("totalPages"),
+    )
 
 
 def _cursor_pages(api: Api, fetched: list[Page], resume_at: str | None) -> Iterator[Page]:

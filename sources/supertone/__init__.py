@@ -24,7 +24,7 @@ def _balance(api: Api) -> Balance | None:
 PROVIDER = Provider(
     name="supertone",
     base_url="https://supertoneapi.com",
-    api_path=buckets.PATH,
+    api_paths=(buckets.PATH,),
     key_variable="SUPERTONE_API_KEY",
     auth=lambda key: {"x-sup-api-key": key},
     feeds=(Feed(buckets.USAGE, usage.read, step=HOUR, extra_tables=(voices.VOICES,)),),

@@ -23,7 +23,7 @@ def _balance(api: Api) -> Balance | None:
 PROVIDER = Provider(
     name="sybilion",
     base_url="https://api.sybilion.dev",
-    api_path=events.PATH,
+    api_paths=(events.PATH,),
     key_variable="SYBILION_API_TOKEN",
     auth=lambda key: {"authorization": f"Bearer {key}"},
     feeds=(Feed(events.USAGE_EVENTS, events.read),),

@@ -97,5 +97,10 @@ def _page(api: Api, number: int, limit: int = PAGE_SIZE) -> Page:
     paging = part(reply, "pagination", dict)
     events = [] if reply.get("usage_events", ()) is None else part(reply, "usage_events", list)
     return numbered_page(
-        events, number, paging.get("limit", limit), paging.get("total"), paging.get("total_pages")
+        events,
+        number,
+        echoed=paging.get("page"),
+        size=paging.get("limit", limit),
+        total=paging.get("total"),
+        pages=paging.get("total_pages"),
     )

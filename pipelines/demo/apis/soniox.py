@@ -131,7 +131,9 @@ class API(SimulatedApi):
     def _entry(self, model: str | None, by_day: dict[date, list[Record]]) -> Record:
         days = [[r for r in day if model in (None, r.get("model"))] for day in by_day.values()]
         duration = [self.daily_duration_cost if day and not model else Decimal(0) for day in days]
-        costs = {name: [sum(Decimal(r[name]) for r in day) for day in days] for name in _COSTS}
+        costs: dict[str, list[Any]] = {
+            name: [sum(Decimal(r[name]) for r in day) for day in days] for name in _COSTS
+        }
         costs["cost_usd"] = [a + b for a, b in zip(costs["cost_usd"], duration, strict=True)]
         counts = {name: [sum(r[name] for r in day) for day in days] for name in _MEASURES}
         counts |= {"num_requests": [len(day) for day in days], "duration_ms": [0] * len(days)}

@@ -117,7 +117,7 @@ class API(SimulatedApi):
             result = results.setdefault(tuple(shown.items()), {"minutes_used": 0, **shown})
             result["minutes_used"] += record["minutes_used"]
             if self.masks_keys and "api_key" in shown:
-                result["api_key"] = f"{shown['api_key'][:4]}****{shown['api_key'][-4:]}"
+                result["api_key"] = f"{record['api_key'][:4]}****{record['api_key'][-4:]}"
         return list(results.values())
 
     def _voice_usage(self, request: Request, usage: Usage) -> Any:

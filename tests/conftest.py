@@ -1,0 +1,75 @@
+import os
+import socket
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import settings
+
+from tests.support.cases import CASES
+from tests.support.project import Project
+from usagehouse.pipelines.demo.simulator import Simulator
+from usagehouse.sources.common import pacing, secrets
+
+os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+settings.load_profile("seeded")
+
+_SETTINGS = ("SOURCES__", "USAGEHOUSE_", "DESTINATION__", "DLT_")
+_KEYS = ("_API_KEY", "_API_TOKEN")
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, tmp_path_factory, monkeypatch):
+    """No test sees the developer's keys, or reaches past this machine."""
+    for name in [n for n in os.environ if n.startswith(_SETTINGS) or n.endswith(_KEYS)]:
+        monkeypatch.delenv(name)
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("HOME", str(home))
+    monkeypatch.setenv("TMPDIR", str(home))
+    monkeypatch.setattr("tempfile.tempdir", str(home))
+    monkeypatch.setattr("dlt.common.runtime.run_context.global_dir", lambda: str(home))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(secrets, "_secrets", [])
+    monkeypatch.setattr(pacing, "FIRST_BACKOFF_SECONDS", 0.001)
+    monkeypatch.setattr(pacing, "LONGEST_BACKOFF_SECONDS", 0.01)
+
+    resolve = socket.getaddrinfo
+
+    def loopback_only(host, *args, **kwargs):
+        if host not in ("127.0.0.1", "localhost"):
+            pytest.fail(f"a test tried to reach {host}")
+        return resolve(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", loopback_only)
+    return home
+
+
+@pytest.fixture
+def simulator():
+    with Simulator() as running:
+        yield running
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    return Project(tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def case(project):
+    """Starts the named case's simulator, and configures it as an account."""
+    with ExitStack() as stack:
+
+        def start(name, **settings):
+            started = CASES[name](stack.enter_context(Simulator()), project)
+            started.configure(**settings)
+            return started
+
+        yield start
+
+
+@pytest.fixture
+def cases(case):
+    """Every provider, and Iqra in both forms. They share one sync, to keep the suite quick."""
+    return [case(name) for name in CASES]

@@ -29,7 +29,8 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 
 def note(text: str) -> None:
     """A line on stderr, which is looked up each time so that a progress display can take it."""
-    print(printable(redact(text), keep_lines=True), file=sys.stderr, flush=True)
+    sys.stderr.write(printable(redact(text), keep_lines=True) + "\n")  # one write, for threads
+    sys.stderr.flush()
 
 
 class _Notes(logging.Handler):

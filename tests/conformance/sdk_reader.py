@@ -28,7 +28,8 @@ def read_soniox(key):
 
 
 def read_supertone(key):
-    usage, buckets, voices = Supertone(api_key=key, server_url=url).usage, [], []
+    client = Supertone(api_key=key, server_url=url)  # closes its connection when collected
+    usage, buckets, voices = client.usage, [], []
     for since, until in windows:
         token = None
         while True:

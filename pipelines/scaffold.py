@@ -19,6 +19,16 @@ _CONFIG = """\
 # dataset = "usage"
 # busy_wait_seconds = 30    # for a warehouse that another process is writing to
 
+# timezone = "UTC"    # where the ledger's days begin and end
+# reporting_currency = "USD"
+# rate_card = "rates.csv"    # prices for usage that comes without a cost
+# refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
+
+# stale_after_hours = 26    # `alerts` fires for an account that is further behind
+
+[usagehouse.budgets]    # per month, in the reporting currency
+# total = 500
+
 [runtime]
 dlthub_telemetry = false    # for your own dlt scripts; the usagehouse command always turns it off
 """
@@ -26,6 +36,9 @@ dlthub_telemetry = false    # for your own dlt scripts; the usagehouse command a
 _SECRETS = """\
 # Keys for Usagehouse. Keep this file out of version control.
 # Remove the # for each provider that you use; the others are skipped.
+
+[usagehouse]
+# webhook_url = "https://hooks.example.com/..."    # `alerts` posts here, in Slack's format
 """
 
 

@@ -1,23 +1,36 @@
 """The `[usagehouse]` section, the choice of accounts, and a spell check of all settings."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from decimal import Decimal
 from itertools import combinations
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
-from usagehouse.sources.common import config
+from usagehouse.sources.common import config, secrets
 from usagehouse.sources.common.account import Account
 from usagehouse.sources.common.errors import SettingsError
 from usagehouse.sources.common.settings import SETTING_NAMES, configured_accounts, how_to_configure
 from usagehouse.sources.registry import PROVIDERS
 
+from .models.ledger import LedgerSettings
+from .reporting.alerts import AlertSettings
+from .reporting.budgets import TOTAL
+from .reporting.currency import ECB_URL, installed_history, is_convertible
 from .warehouse import DUCKDB, Warehouse
 
 log = logging.getLogger("usagehouse")
 
 SECTION = "usagehouse"
-PRODUCT_SETTINGS = ("database", "destination", "dataset", "busy_wait_seconds")
+DEFAULT_RATE_CARD = Path("rates.csv")
+PRODUCT_SETTINGS = (
+    *("database", "destination", "dataset", "busy_wait_seconds"),
+    *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
+    *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
+)
 # dlt's own subsections, which may stand beside ours for use in a pipeline of the user's.
 _DLT_SUBSECTIONS = ("data_writer", "extract", "normalize", "load", "schema")
 
@@ -40,6 +53,68 @@ def chosen_warehouse(
         dataset=str(dataset or setting("dataset", "usage")),
         busy_wait=config.number(wait, f"{SECTION}.busy_wait_seconds", least=0),
     )
+
+
+def ledger_settings() -> LedgerSettings:
+    currency = str(setting("reporting_currency", "USD")).upper()
+    if not is_convertible(currency):
+        codes = sorted(installed_history().currencies)
+        raise SettingsError(
+            f"{SECTION}.reporting_currency is '{currency}'. The ECB quotes: {', '.join(codes)}."
+        )
+    card = setting("rate_card", DEFAULT_RATE_CARD if DEFAULT_RATE_CARD.exists() else None)
+    refresh = str(setting("refresh_fx_rates", False)).lower()
+    if refresh not in ("true", "false", "1", "0"):
+        raise SettingsError(f"{SECTION}.refresh_fx_rates is '{refresh}'. Write true or false.")
+    return LedgerSettings(
+        timezone=_timezone(str(setting("timezone", "UTC"))),
+        reporting_currency=currency,
+        rate_card=Path(str(card)).expanduser() if card else None,
+        fx_rates_url=str(setting("fx_rates_url", ECB_URL)) if refresh in ("true", "1") else None,
+    )
+
+
+def alert_settings() -> AlertSettings:
+    def number(name: str, default: float, least: float) -> float:
+        return config.number(setting(name, default), f"{SECTION}.{name}", least=least, most=1e9)
+
+    if not isinstance(setting("budgets", {}), dict):
+        raise SettingsError(f"Budgets go in a section: [{SECTION}.budgets], then total = 500.")
+    budgets = {}
+    for scope in config.names_in(SECTION, "budgets"):
+        name, provider = f"{SECTION}.budgets.{scope}", scope.partition("/")[0]
+        if scope != TOTAL and provider not in PROVIDERS:
+            raise config.unknown_name("budget", scope, (TOTAL, *PROVIDERS), f"[{SECTION}.budgets]")
+        amount = config.lookup(SECTION, "budgets", scope)
+        if isinstance(amount, dict):
+            raise SettingsError(f'{name}: write an account\'s budget as "{provider}/NAME" = 100.')
+        config.number(amount, name, least=0)
+        budgets[scope] = Decimal(str(amount))
+    return AlertSettings(
+        budgets=budgets,
+        stale_after=timedelta(hours=number("stale_after_hours", 26, least=0)),
+        anomaly_days=int(min(number("anomaly_days", 7, least=0), 366)),
+        anomaly_min_amount=number("anomaly_min_amount", 0, least=0),
+    )
+
+
+def webhook_url() -> str | None:
+    if (url := config.lookup(SECTION, "webhook_url", secret=True)) is None:
+        return None
+    secrets.remember(str(url))
+    if not re.fullmatch(r"https?://[^/\s]+\S*", str(url)):
+        raise SettingsError(f"{SECTION}.webhook_url must be an address that starts with https://.")
+    return str(url)
+
+
+def _timezone(name: str) -> ZoneInfo:
+    if name == "UTC":  # spares most users a listing of the time zone database
+        return ZoneInfo(name)
+    names = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
+    if name.lower() not in names:
+        guess = names.get(config.nearest(name, names) or "", "Europe/Berlin")
+        raise SettingsError(f"{SECTION}.timezone is '{name}'. Use a name such as '{guess}'.")
+    return ZoneInfo(names[name.lower()])
 
 
 def all_accounts() -> list[Account]:

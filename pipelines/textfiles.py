@@ -13,6 +13,10 @@ _MARKS = (
 )
 
 
+class NotUnicode(SettingsError):
+    """Probably a legacy code page, which nothing in the file names."""
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain line ends. A legacy code page is an error, not a guess."""
     try:
@@ -24,7 +28,7 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-        raise SettingsError(
+        raise NotUnicode(
             f"{path}, line {line}: not valid {encoding.upper()}. Save the file as UTF-8."
         ) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -4,7 +4,7 @@ import click
 
 from usagehouse import __version__
 
-from . import inspecting, loading, setup
+from . import inspecting, loading, reporting, setup
 from .shell import Commands
 
 
@@ -20,6 +20,7 @@ def main() -> None:
       0   done
       1   an account failed, or totals differ
       2   wrong call or settings
+      3   an alert fired
       75  the warehouse is busy
     """
 
@@ -32,5 +33,8 @@ for command in (
     inspecting.status,
     inspecting.verify,
     inspecting.sql,
+    reporting.report,
+    reporting.alerts,
+    reporting.export,
 ):
     main.add_command(command)

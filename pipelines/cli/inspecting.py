@@ -51,15 +51,17 @@ def verify(
     """
     from usagehouse.sources.common.coverage import Backfill
 
-    from ..settings import chosen_accounts
+    from ..settings import chosen_accounts, ledger_settings
     from ..sync.verify import verify, verify_and_repair
     from .account_views import print_verdicts
     from .output import print_json
 
     start = getattr(Backfill.parse(since, None, prefix="--"), "since", None)
-    verdicts = (verify_and_repair if repair else verify)(
-        chosen_accounts(providers), warehouse, start
-    )
+    accounts = chosen_accounts(providers)
+    if repair:
+        verdicts = verify_and_repair(accounts, warehouse, start, ledger_settings())
+    else:
+        verdicts = verify(accounts, warehouse, start)
     ok = all(verdict.status == "match" for verdict in verdicts)
     if as_json:
         print_json({"ok": ok, "accounts": verdicts})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .shell import FAILED, json_option, stoppable, with_warehouse
+from .shell import FAILED, WRONG_CALL, json_option, stoppable, with_warehouse
 
 if TYPE_CHECKING:
     from ..warehouse import Warehouse
@@ -36,17 +36,20 @@ def sync(
     """
     from usagehouse.sources.common.coverage import Backfill
 
-    from ..settings import chosen_accounts
+    from ..settings import chosen_accounts, ledger_settings
     from ..sync.run import run_sync
     from .progress import print_result, progress
 
     backfill = Backfill.parse(since, until, prefix="--")
+    ledger = ledger_settings()
     jobs = [(account, backfill) for account in chosen_accounts(providers)]
     with stoppable() as stop:
         with progress() as on_progress:
-            result = run_sync(jobs, warehouse, on_progress=on_progress, stop=stop)
+            result = run_sync(jobs, warehouse, ledger, on_progress=on_progress, stop=stop)
         print_result(result, as_json)
-    sys.exit(0 if result.ok else FAILED)
+    if any(account.status != "ok" for account in result.accounts):
+        sys.exit(FAILED)
+    sys.exit(WRONG_CALL if result.rate_card_error else 0)
 
 
 @click.command(short_help="Try it on simulated providers; needs no key.")
@@ -54,16 +57,31 @@ def sync(
 def demo(database: str | None) -> None:
     """Sync simulated providers, served on loopback, into a warehouse of the demo's own.
 
-    Your settings and keys are not read.
+    It prints what was spent and writes the report as a page. Your settings and keys are not read.
     """
-    from ..demo.run import DATABASE, run_demo
+    from ..demo.run import ALERTS, DATABASE, run_demo
+    from ..reporting.ledger_reader import LedgerReader
+    from ..reporting.page import write_page
+    from ..reporting.periods import choose_period
+    from ..reporting.report import build_report
     from ..runtime import dlt_runtime
     from ..warehouse import DUCKDB, Warehouse
     from .progress import print_result, progress
+    from .report_view import print_report
 
-    with dlt_runtime(user_settings=False), stoppable() as stop:
+    with dlt_runtime(user_settings=False):
         warehouse = Warehouse(DUCKDB, Path(database or DATABASE), "usage")
-        with progress() as on_progress:
+        with stoppable() as stop, progress() as on_progress:
             result = run_demo(warehouse, on_progress, stop)
         print_result(result, as_json=False)
+        with warehouse.reading() as session:
+            ledger = LedgerReader(session)
+            report = build_report(ledger, *choose_period(ledger.today), ALERTS)
+    click.echo()
+    print_report(report)
+    write_page(report, page := warehouse.database.with_suffix(".html"))
+    click.echo(
+        f"\nAll of this is made up. Open {page} in a browser, or try:\n"
+        f'  usagehouse sql --database {warehouse} "from monthly_spend"'
+    )
     sys.exit(0 if result.ok else FAILED)

@@ -70,6 +70,8 @@ def print_result(result: SyncResult, as_json: bool) -> None:
             note(f"Warning: {account}: {rejected} went to rejected_records, with the reason.")
         if account.error:
             note(f"Error: {account} failed. {account.error}")
+    if result.rate_card_error:
+        note(f"Error: {result.rate_card_error}")
 
 
 def _row(account: AccountResult) -> tuple[str, ...]:

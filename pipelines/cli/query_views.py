@@ -6,14 +6,16 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
+from ..files import FORMULA_START
 from .output import cell_text, json_text, print_table
+from .text import printable
 
 
 def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], layout: str) -> None:
     if layout == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(names)
-        writer.writerows(map(cell_text, row) for row in rows)
+        writer.writerow(map(_csv_text, names))
+        writer.writerows(map(_csv_text, row) for row in rows)
     elif layout == "json":
         keys = [f"{name}_{n + 1}" if name in names[:n] else name for n, name in enumerate(names)]
         sys.stdout.write("[")
@@ -27,3 +29,10 @@ def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], layout: str)
         numeric = {n for row in held for n, v in enumerate(row) if type(v) in (int, float, Decimal)}
         texts = (["NULL" if value is None else cell_text(value) for value in row] for row in held)
         print_table(names, texts, numeric)
+
+
+def _csv_text(value: Any) -> str:
+    if not isinstance(value, str):
+        return cell_text(value)
+    text = f"'{value}" if FORMULA_START.match(value) else value
+    return printable(text, keep_lines=True) if sys.stdout.isatty() else text

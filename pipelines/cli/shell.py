@@ -19,7 +19,7 @@ from usagehouse.sources.common.secrets import redact
 from ..errors import WarehouseBusy
 from .text import printable
 
-FAILED, WRONG_CALL, BUSY = 1, 2, 75
+FAILED, WRONG_CALL, ALERT, BUSY = 1, 2, 3, 75
 _SIGNALLED = 128
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -59,8 +59,8 @@ class Commands(click.Group):
             if debugging:
                 note(traceback.format_exc())
             note(f"Error: {_explain(error)}")
-            codes: dict[type, int] = {SettingsError: WRONG_CALL, WarehouseBusy: BUSY}
-            ctx.exit(codes.get(type(error), FAILED))
+            codes = ((SettingsError, WRONG_CALL), (WarehouseBusy, BUSY), (Exception, FAILED))
+            ctx.exit(next(code for kind, code in codes if isinstance(error, kind)))
         finally:
             log.removeHandler(handler)
 

@@ -1,41 +1,88 @@
 """The demo: every provider, simulated, into a warehouse of its own."""
 
 import threading
+from collections.abc import Sequence
 from datetime import timedelta
+from decimal import Decimal
 from pathlib import Path
 
+from usagehouse.sources.common.account import Account
+from usagehouse.sources.common.batches import Batch
+from usagehouse.sources.common.coverage import Coverage
 from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.reader import FeedReader
 from usagehouse.sources.common.settings import make_account
+from usagehouse.sources.common.spans import Span
+from usagehouse.sources.common.tables import Catalog
+from usagehouse.sources.common.times import DAY, ceil, floor, now
 from usagehouse.sources.registry import PROVIDERS
 
+from ..models.ledger import LedgerSettings
+from ..reporting.alerts import AlertSettings
 from ..sync.bookkeeping import saved_cursors
 from ..sync.results import SyncResult
 from ..sync.run import run_sync
 from ..sync.worker import OnProgress
 from ..warehouse import Warehouse
+from ..warehouse.loader import load
 from .simulator import Simulator
 
 DATABASE = Path("usagehouse-demo.duckdb")
 ACCOUNT = "demo"
-DAYS = 100
+DAYS = 75
+LEDGER = LedgerSettings(rate_card=Path(__file__).with_name("rates.csv"))
+ALERTS = AlertSettings(budgets={"total": Decimal(1200), "supertone": Decimal(300)})
+
+_SPIKE = 4
+_SPIKE_CYCLE = 37
 
 
 def run_demo(warehouse: Warehouse, on_progress: OnProgress, stop: threading.Event) -> SyncResult:
-    _refuse_real_usage(warehouse)
+    """A second run goes on from the first, since a day's traffic depends only on its date."""
+    earlier = _earlier_runs(warehouse)
+    today = floor(now(), DAY)
+    start = min((c.origin for c in earlier if c.origin), default=today - DAYS * DAY)
+    days = [day.start.date() for day in Span(floor(start, DAY), today + DAY).split(DAY)]
     with Simulator() as simulator:
-        start = {"start_date": simulator.now().date() - timedelta(days=DAYS)}
-        jobs = []
-        for name, provider in PROVIDERS.items():
-            simulator.apis[name].seed(DAYS)
-            jobs.append((make_account(provider, ACCOUNT, simulator.settings(name) | start), None))
-        return run_sync(jobs, warehouse, on_progress=on_progress, stop=stop)
+        accounts = []
+        for n, (name, provider) in enumerate(PROVIDERS.items()):
+            spikes = {day: _SPIKE for day in days if day.toordinal() % _SPIKE_CYCLE == 7 * n}
+            simulator.apis[name].seed(len(days) - 1, spikes=spikes)
+            settings = simulator.settings(name) | {"start_date": start}
+            accounts.append(make_account(provider, ACCOUNT, settings))
+        last_run = max((c.cursor for c in earlier if c.cursor), default=start)
+        _replay_snapshots(simulator, accounts, Span(ceil(last_run, DAY), today), warehouse)
+        jobs = [(account, None) for account in accounts]
+        return run_sync(jobs, warehouse, LEDGER, on_progress=on_progress, stop=stop)
 
 
-def _refuse_real_usage(warehouse: Warehouse) -> None:
-    if warehouse.exists:
-        with warehouse.reading() as session:
-            if any(feed.account != ACCOUNT for feed in saved_cursors(session)):
-                raise SettingsError(
-                    f"{warehouse} holds real accounts, and made-up usage does not belong beside "
-                    "them. Pass another --database."
-                )
+def _earlier_runs(warehouse: Warehouse) -> list[Coverage]:
+    if not warehouse.exists:
+        return []
+    with warehouse.reading() as session:
+        cursors = saved_cursors(session)
+    if any(feed.account != ACCOUNT for feed in cursors):
+        raise SettingsError(
+            f"{warehouse} holds real accounts, and made-up usage does not belong beside them. "
+            "Pass another --database."
+        )
+    return [saved.coverage for saved in cursors.values()]
+
+
+def _replay_snapshots(
+    simulator: Simulator, accounts: Sequence[Account], past: Span, warehouse: Warehouse
+) -> None:
+    """Counters have no history to ask for, so the simulator's clock visits each past evening."""
+    batches: list[Batch] = []
+    catalog = Catalog([], {})
+    for account in accounts:
+        provider = PROVIDERS[account.provider]
+        for feed in (feed for feed in provider.feeds if not feed.has_history):
+            for day in past.split(DAY):
+                simulator.clock_offset = day.end - timedelta(minutes=2) - now()
+                with provider.connect(account) as api:
+                    items = FeedReader(provider, feed, api, Coverage()).run(catalog)
+                    batches += [item for item in items if isinstance(item, Batch)]
+    simulator.clock_offset = timedelta()
+    with warehouse.exclusive() as folder, warehouse.writing() as session:
+        load(session, batches, catalog.layout(), folder)

@@ -8,6 +8,10 @@ from usagehouse.sources.common.coverage import Coverage
 from usagehouse.sources.common.tables import REJECTED_RECORDS, Catalog
 from usagehouse.sources.registry import PROVIDERS
 
+from ..models.ledger import LedgerSettings, refresh_ledger
+from ..models.staleness import tracking_staleness
+from ..models.tables import LEDGER_TABLES
+from ..reporting.webhook import ALERTS_SENT
 from ..warehouse import Session, Warehouse
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
 from ..warehouse.loader import create_missing, load
@@ -30,11 +34,14 @@ _TABLES = (
     SYNC_CURSORS,
     SYNC_RUNS,
     WAREHOUSE_FORMAT,
+    *LEDGER_TABLES,
+    ALERTS_SENT,
 )
 
 
 class Committer:
-    def __init__(self, warehouse: Warehouse, working_folder: Path) -> None:
+    def __init__(self, warehouse: Warehouse, working_folder: Path, ledger: LedgerSettings) -> None:
+        self._ledger = ledger
         self._warehouse = warehouse
         self._folder = working_folder
         # Read-only where possible, so that a warehouse of a newer format stays untouched.
@@ -44,10 +51,11 @@ class Committer:
             self._rows_before = {name: _rows_by_account(session, name) for name in PROVIDERS}
         self.catalog = Catalog(_TABLES, stored)
         self.schema_changes: list[str] = []
+        self.rate_card_error: str | None = None
         cursors |= self._reset_where_dropped(cursors, set(stored))
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
-    def commit(self, delivery: Delivery) -> None:
+    def commit(self, delivery: Delivery, *, last: bool) -> None:
         cursors = {
             feed: self._to_save(feed, coverage) for feed, coverage in delivery.coverage.items()
         }
@@ -57,13 +65,16 @@ class Committer:
                 log.warning("New column: %s", column)
                 self.schema_changes.append(column)
             record_format(session)
-            load(session, delivery.batches, layout, self._folder)
+            with tracking_staleness(session, delivery.batches):
+                load(session, delivery.batches, layout, self._folder)
             for result in delivery.finished:
                 before = self._rows_before[result.provider].get(result.account, 0)
                 after = _rows_by_account(session, result.provider).get(result.account, 0)
                 result.rows_added = after - before
             save_cursors(session, cursors)
             session.upsert(SYNC_RUNS, [asdict(result) for result in delivery.finished])
+            if last:
+                self.rate_card_error = refresh_ledger(session, self._ledger)
 
     def _to_save(self, feed: FeedId, coverage: Coverage) -> SavedCursor:
         tables = (
@@ -91,7 +102,7 @@ class Committer:
 
 
 def _rows_by_account(session: Session, provider: str) -> dict[str, int]:
-    table = PROVIDERS[provider].feeds[0].table.name
+    table = PROVIDERS[provider].table.name
     if table not in session.table_names:
         return {}
     query = f"SELECT account, count(*) AS n FROM {session.name(table)} GROUP BY account"

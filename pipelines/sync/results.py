@@ -37,7 +37,9 @@ class SyncResult:
     accounts: list[AccountResult]
     schema_changes: list[str] = field(default_factory=list)
     """New columns, as `table.column`."""
+    rate_card_error: str | None = None
+    """Set if the rate card could not be read. Usage is loaded all the same."""
 
     @property
     def ok(self) -> bool:
-        return all(account.status == "ok" for account in self.accounts)
+        return not self.rate_card_error and all(account.status == "ok" for account in self.accounts)

@@ -12,6 +12,7 @@ from usagehouse.sources.common.account import Account
 from usagehouse.sources.common.coverage import Backfill
 from usagehouse.sources.common.times import now
 
+from ..models.ledger import LedgerSettings
 from ..warehouse import Warehouse
 from .committer import Committer
 from .inbox import Inbox
@@ -30,13 +31,14 @@ Job = tuple[Account, Backfill | None]
 def run_sync(
     jobs: Sequence[Job],
     warehouse: Warehouse,
+    ledger: LedgerSettings,
     *,
     on_progress: OnProgress = lambda result, done: None,
     stop: threading.Event | None = None,
 ) -> SyncResult:
     """Setting `stop` commits what has been read and returns."""
     with warehouse.exclusive() as working_folder:
-        committer = Committer(warehouse, working_folder)
+        committer = Committer(warehouse, working_folder, ledger)
         halt = threading.Event()
         inbox = Inbox(len(jobs), stop or halt)
         shared = Shared(
@@ -53,7 +55,7 @@ def run_sync(
             deadline = time.monotonic() + _GRACE_SECONDS
             for thread in threads:
                 thread.join(max(0, deadline - time.monotonic()))
-    return SyncResult(results, committer.schema_changes)
+    return SyncResult(results, committer.schema_changes, committer.rate_card_error)
 
 
 def _start(workers: Sequence[Worker]) -> list[threading.Thread]:
@@ -88,7 +90,7 @@ def _commit_until_done(
                 if str(worker.result) not in ended
             ]
         began = time.monotonic()
-        committer.commit(delivery)
+        committer.commit(delivery, last=last)
         patience = max(CHECKPOINT_SECONDS, _READING_PER_COMMIT * (time.monotonic() - began))
         results |= {str(result): result for result in delivery.finished}
     return [results[str(worker.result)] for worker in workers]

@@ -15,6 +15,7 @@ from usagehouse.sources.common.tables import REJECTED_RECORDS
 from usagehouse.sources.common.times import DAY, midnight, now
 from usagehouse.sources.registry import PROVIDERS
 
+from ..models.ledger import LedgerSettings
 from ..warehouse import Session, Warehouse
 from .bookkeeping import FeedId, saved_cursors
 from .run import run_sync
@@ -45,7 +46,7 @@ def verify(
         cursors = saved_cursors(session)
         verdicts = []
         for account in accounts:
-            feed = PROVIDERS[account.provider].feeds[0].table.name
+            feed = PROVIDERS[account.provider].table.name
             saved = cursors.get(FeedId(account.provider, account.name, feed))
             verdicts.append(
                 _verdict(account, saved.coverage if saved else Coverage(), session, since)
@@ -54,7 +55,10 @@ def verify(
 
 
 def verify_and_repair(
-    accounts: Sequence[Account], warehouse: Warehouse, since: datetime | None = None
+    accounts: Sequence[Account],
+    warehouse: Warehouse,
+    since: datetime | None,
+    ledger: LedgerSettings,
 ) -> list[Verdict]:
     """Reads the days that differ again. The verdicts are those after the repair."""
     verdicts = verify(accounts, warehouse, since)
@@ -62,7 +66,7 @@ def verify_and_repair(
     if not broken:
         return verdicts
     jobs = [(accounts[n], _backfill_of(verdict.differing_days)) for n, verdict in broken.items()]
-    results = run_sync(jobs, warehouse).accounts
+    results = run_sync(jobs, warehouse, ledger).accounts
     afterwards = verify([accounts[n] for n in broken], warehouse, since)
     for (n, before), result, after in zip(broken.items(), results, afterwards, strict=True):
         if after.status != "could not check":
@@ -110,7 +114,7 @@ def _verdict(
         verdict.status = "differs"
         if provider.name in stored.distinct(REJECTED_RECORDS, "provider"):
             verdict.notes.append("This account has rejected records: see rejected_records.")
-    elif compared or not (excuses or stored.daily(provider.feeds[0].table, span)):
+    elif compared or not (excuses or stored.daily(provider.table, span)):
         verdict.status = "match"  # figures agree, or both sides say that nothing was used
     elif not excuses:
         verdict.notes.append("The provider gave no figure for what the warehouse holds.")

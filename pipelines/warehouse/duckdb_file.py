@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import stat
 import sys
 import time
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ import duckdb
 from usagehouse.sources.common.errors import SettingsError
 
 from ..errors import WarehouseBusy
+from ..files import replacing
 
 # BI tools' drivers lag behind DuckDB, and cannot open a file in a newer format than their own.
 STORAGE_VERSION = "v1.2.0"
@@ -97,14 +97,13 @@ def _leave_readers_behind(path: Path, stack: ExitStack) -> bool:
         except (BlockingIOError, PermissionError):  # the holder is a writer
             return False
         owner = os.fstat(original.fileno())
-        with _replacing(path) as spare:
+        with replacing(path, f"{path.name}.swap") as spare:
             spare.touch(mode=0o600)
             with spare.open("wb") as copy:
                 shutil.copyfileobj(original, copy, 1 << 20)
             with suppress(PermissionError):
                 os.chown(spare, -1, owner.st_gid)
                 os.chown(spare, owner.st_uid, -1)
-            spare.chmod(stat.S_IMODE(owner.st_mode))
         # Held on, so that a writer who opened the old file just now cannot write to an orphan.
         stack.push(attempt.pop_all())
     return True
@@ -112,23 +111,8 @@ def _leave_readers_behind(path: Path, stack: ExitStack) -> bool:
 
 def _create(path: Path) -> None:
     """A kill while DuckDB writes a new file's header would leave one that never opens."""
-    with _replacing(path) as spare:
+    with replacing(path, f"{path.name}.swap") as spare:
         config = {"storage_compatibility_version": STORAGE_VERSION, **_NO_DOWNLOADS}
         duckdb.connect(f"duckdb:{spare}", config=config).close()
-        if path.exists():  # empty, and made to set the permissions
-            shutil.copymode(path, spare)
         # Left by a file that was deleted; DuckDB would refuse the new one beside it.
         path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    spare = path.with_name(f"{path.name}.swap")
-    spare.unlink(missing_ok=True)
-    try:
-        yield spare
-        with spare.open("r+b") as written:
-            os.fsync(written.fileno())
-        spare.replace(path)
-    finally:
-        spare.unlink(missing_ok=True)

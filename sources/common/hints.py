@@ -8,7 +8,7 @@ from .tables import ACCOUNT, WITHDRAWN, Table
 def table_hints(table: Table) -> dict[str, Any]:
     hints: dict[str, Any] = {
         "table_name": table.name,
-        "write_disposition": "merge",
+        "write_disposition": "merge" if table.key else "append",
         "primary_key": table.full_key,
     }
     if table.group:

@@ -1,7 +1,7 @@
 """What a provider's folder hands to the shared machinery."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
@@ -37,6 +37,10 @@ class Provider:
     """The cheapest request that proves that an account works."""
     audit: Callable[[Api, Stored, Span], Iterable[Figure]]
     """The provider's own totals, next to the warehouse's."""
+    meters: Mapping[str, str]
+    """The ledger's meters for this provider, each with its unit."""
+    currency: str | None = None
+    """Of the costs that it reports, if it reports any."""
     balance: Callable[[Api], Balance | None] | None = None
     lookback: timedelta = HOUR
     history: timedelta | None = 365 * DAY
@@ -49,8 +53,9 @@ class Provider:
         return "api_key" if self.key_variable else "base_url"
 
     @property
-    def tables(self) -> Iterator[Table]:
-        return (table for feed in self.feeds for table in feed.tables)
+    def table(self) -> Table:
+        """The one that holds the charges."""
+        return self.feeds[0].table
 
     def connect(self, account: Account, stop: threading.Event | None = None) -> Api:
         return Api(account, self.auth(account.api_key) if account.api_key else {}, stop)

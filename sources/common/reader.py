@@ -12,9 +12,7 @@ from .http import Api
 from .provider import Provider
 from .spans import Span, Spans
 from .tables import Catalog
-from .times import DAY, EPOCH, SECOND, ceil, floor, now
-
-_END_OF_TIME = EPOCH.replace(year=3000)
+from .times import DAY, END_OF_TIME, EPOCH, SECOND, ceil, floor, now
 
 
 class FeedReader:
@@ -36,9 +34,9 @@ class FeedReader:
         self._backfill = backfill
 
         start = self._start(provider, coverage, started)
-        bounds = Span(start, _END_OF_TIME)
+        bounds = Span(start, END_OF_TIME)
         if backfill:
-            bounds = Span(backfill.since or start, backfill.until or _END_OF_TIME)
+            bounds = Span(backfill.since or start, backfill.until or END_OF_TIME)
             if coverage.backfill != str(backfill):
                 coverage = replace(coverage, backfill=str(backfill), backfill_done=Spans())
         elif coverage.origin is None:

@@ -7,12 +7,13 @@ import pendulum
 from .errors import SettingsError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+END_OF_TIME = datetime(3000, 1, 1, tzinfo=UTC)
 SECOND = timedelta(seconds=1)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 
 # Outside these years a time is a placeholder, such as .NET's 0001-01-01.
-_REAL_YEARS = range(1970, 3000)
+_REAL_YEARS = range(EPOCH.year, END_OF_TIME.year)
 
 
 def now() -> datetime:

@@ -25,6 +25,15 @@ PROVIDER = Provider(
     ),
     probe=history.probe,
     audit=counts.audit,
+    meters={
+        "call_time": "seconds",
+        "transcribed_audio": "seconds",
+        "api_requests": "requests",
+        "tts_characters": "characters",
+        "llm_tokens": "tokens",
+        "embedding_tokens": "tokens",
+    },
+    currency="USD",
     remembers=360 * DAY,
 )
 

@@ -28,6 +28,7 @@ PROVIDER = Provider(
     ),
     probe=counters.fetch,
     audit=counters.audit,
+    meters={"processed_audio": "seconds"},
 )
 
 

@@ -21,6 +21,16 @@ PROVIDER = Provider(
     feeds=(Feed(logs.USAGE_LOGS, logs.read),),
     probe=logs.probe,
     audit=summary.audit,
+    meters={
+        "input_text": "tokens",
+        "input_audio": "tokens",
+        "output_text": "tokens",
+        "output_audio": "tokens",
+        "input_audio_time": "seconds",
+        "output_audio_time": "seconds",
+        "other": "requests",
+    },
+    currency="USD",
 )
 
 

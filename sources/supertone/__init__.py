@@ -30,6 +30,7 @@ PROVIDER = Provider(
     feeds=(Feed(buckets.USAGE, usage.read, step=HOUR, extra_tables=(voices.VOICES,)),),
     probe=buckets.probe,
     audit=voices.audit,
+    meters={"generated_audio": "seconds"},
     balance=_balance,
     lookback=DAY,
 )

@@ -29,6 +29,8 @@ PROVIDER = Provider(
     feeds=(Feed(events.USAGE_EVENTS, events.read),),
     probe=events.probe,
     audit=events.audit,
+    meters={"billed_units": "units"},
+    currency="EUR",
     balance=_balance,
     history=None,
 )

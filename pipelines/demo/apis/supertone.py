@@ -26,7 +26,7 @@ class API(SimulatedApi):
     largest_window: timedelta | None = None
     too_large_status = 400
     last_token: Literal["null", "absent"] = "null"
-    error_style: Literal["text", "statusCode", "status_code"] = "statusCode"
+    error_style: Literal["text", "statusCode", "status_code"] = "status_code"
     reply_zone: tzinfo = timezone(timedelta(hours=9))
     balance: Decimal | None = Decimal("182340.5")
 

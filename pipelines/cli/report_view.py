@@ -1,0 +1,111 @@
+"""A report in the terminal."""
+
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+from ..reporting.report import Report
+from ..reporting.wording import amount, change, measured, money, quantity
+from .output import print_line, print_table
+
+_BUDGET_STATES = {"ok": "on track", "projected": "heading over", "reached": "reached"}
+
+
+def print_report(report: Report) -> None:
+    currency, zone = report.currency, ZoneInfo(report.timezone)
+    print_line(f"Spend, {report.period} ({report.timezone}): {money(report.total, currency)}")
+    trend = change(report.total, report.previous_total)
+    before = f"{report.previous_period}: {money(report.previous_total, currency)}"
+    print_line(f"  against {before}{f' ({trend})' if trend else ''}")
+    if report.projected_total is not None:
+        print_line(f"  projected month end: {money(report.projected_total, currency)}")
+
+    _section(
+        ("Provider", currency, "Estimated", "Before", "Change", "Projected"),
+        [
+            (
+                p.provider,
+                "unpriced" if p.cost is None else amount(p.cost),
+                _optional(p.estimated_cost or None),
+                amount(p.previous_cost) if p.previous_cost or p.cost is not None else "",
+                "" if p.cost is None else change(p.cost, p.previous_cost),
+                _optional(p.projected_cost),
+            )
+            for p in report.providers
+        ],
+        range(1, 6),
+    )
+    for title, shares in (
+        ("Top products", report.top_products),
+        ("Top subjects", report.top_subjects),
+    ):
+        rows = [(share.name, share.provider, amount(share.cost)) for share in shares]
+        _section((title, "Provider", currency), rows, [2])
+    _section(
+        ("Unpriced usage", "Provider", "Quantity", "Records"),
+        [
+            (u.meter, u.provider, quantity(u.quantity, u.unit), f"{u.records:,}")
+            for u in report.unpriced
+        ],
+        [2, 3],
+        otherwise="Unpriced usage: none",
+    )
+    _section(
+        ("Budget", "State", "Limit", "Spent", "Projected"),
+        [
+            (b.scope, _BUDGET_STATES[b.state], *map(amount, (b.limit, b.spent, b.projected)))
+            for b in report.budgets
+        ],
+        [2, 3, 4],
+    )
+    _section(
+        ("Anomaly", "Account", "Measure", "Amount", "Usual"),
+        [
+            (
+                str(a.day),
+                a.account,
+                a.measure,
+                measured(a.amount, a.unit),
+                measured(a.usual, a.unit),
+            )
+            for a in report.anomalies
+        ],
+        [3, 4],
+    )
+    _section(
+        ("Feed", "Account", "Complete up to"),
+        [
+            (
+                c.feed,
+                c.account,
+                (
+                    f"{c.read_until.astimezone(zone):%Y-%m-%d %H:%M}"
+                    if c.read_until
+                    else "never read"
+                )
+                + " (stale)" * (c in report.stale),
+            )
+            for c in report.cut_offs
+        ],
+    )
+    for note in report.notes:
+        print_line()
+        print_line(note)
+
+
+def _section(
+    headers: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    numeric: Collection[int] = (),
+    otherwise: str = "",
+) -> None:
+    if rows or otherwise:
+        print_line()
+    if rows:
+        print_table(headers, rows, numeric)
+    elif otherwise:
+        print_line(otherwise)
+
+
+def _optional(value: Decimal | None) -> str:
+    return "" if value is None else amount(value)

@@ -1,0 +1,117 @@
+"""`report`, `alerts` and `export`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from .shell import ALERT, json_option, note, with_warehouse
+from .text import counted
+
+if TYPE_CHECKING:
+    from ..warehouse import Warehouse
+
+
+@click.command(short_help="Show spend and usage, in the terminal or as one page.")
+@click.option("--month", metavar="YYYY-MM", help="A calendar month, or 'last'.")
+@click.option("--since", metavar="DATE", help="The first day.")
+@click.option("--until", metavar="DATE", help="The day after the last.")
+@click.option("--html", type=Path, metavar="FILE", help="Write a self-contained page instead.")
+@json_option
+@with_warehouse
+def report(
+    warehouse: "Warehouse",
+    month: str | None,
+    since: str | None,
+    until: str | None,
+    html: Path | None,
+    as_json: bool,
+) -> None:
+    """Show what was spent, on what and for whom, against the period before.
+
+    By default: this month to date, against the same days of last month.
+    """
+    from ..reporting.ledger_reader import LedgerReader
+    from ..reporting.periods import choose_period
+    from ..reporting.report import build_report
+    from ..settings import alert_settings
+    from .output import print_json
+    from .report_view import print_report
+
+    with warehouse.reading() as session:
+        ledger = LedgerReader(session)
+        period, previous = choose_period(ledger.today, month, since, until)
+        figures = build_report(ledger, period, previous, alert_settings())
+    if html:
+        from ..reporting.page import write_page
+
+        write_page(figures, html)
+        note(f"Wrote {html}")
+    if as_json:
+        print_json(figures)
+    elif not html:
+        print_report(figures)
+
+
+@click.command(short_help="Check budgets, anomalies and stale feeds.")
+@json_option
+@with_warehouse
+def alerts(warehouse: "Warehouse", as_json: bool) -> None:
+    """Check monthly budgets, daily anomalies and stale feeds. Exits 3 if any fires.
+
+    With webhook_url set, each alert is also posted there, once.
+    """
+    from usagehouse.sources.common.errors import UsagehouseError
+
+    from ..reporting.alerts import current_alerts
+    from ..reporting.ledger_reader import LedgerReader
+    from ..reporting.webhook import send_new_alerts
+    from ..settings import alert_settings, webhook_url
+    from .output import print_json, print_line
+
+    settings, url = alert_settings(), webhook_url()
+    with warehouse.reading() as session:
+        fired = current_alerts(LedgerReader(session), settings)
+    if as_json:
+        print_json({"ok": not fired, "alerts": fired})
+    else:
+        for line in [alert.message for alert in fired] or ["No alerts."]:
+            print_line(line)
+    try:
+        if url and (sent := send_new_alerts(fired, url, warehouse)):
+            note(f"Posted {counted(sent, 'new alert')} to the webhook.")
+    except UsagehouseError as error:
+        note(f"Error: {error} The next run posts what this one could not.")
+    sys.exit(ALERT if fired else 0)
+
+
+@click.command(short_help="Write the ledger as files for BI and FinOps tools.")
+@click.option("--format", "layout", type=click.Choice(["parquet", "csv", "focus"]), required=True)
+@click.option(
+    "--out", type=Path, metavar="PATH", required=True, help="A folder; for focus, a file."
+)
+@json_option
+@with_warehouse
+def export(warehouse: "Warehouse", layout: str, out: Path, as_json: bool) -> None:
+    """Write a file per ledger model, or one FinOps FOCUS file. Each is replaced atomically.
+
+    A FOCUS file is CSV, unless its name ends in .parquet.
+    """
+    from ..reporting.export import export_focus, export_models
+    from ..reporting.ledger_reader import LedgerReader
+    from .output import print_json, print_line
+
+    with warehouse.reading() as session:
+        ledger = LedgerReader(session)
+        files = (
+            [export_focus(ledger, out)]
+            if layout == "focus"
+            else list(export_models(ledger, out, layout))
+        )
+    if as_json:
+        print_json({"files": files})
+        return
+    for file in files:
+        left_out = f"; left out {counted(file.left_out, 'unpriced row')}" * (layout == "focus")
+        print_line(f"{file.path}: {counted(file.rows, 'row')}{left_out}")

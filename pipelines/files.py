@@ -1,0 +1,34 @@
+"""Writing files that other programs read."""
+
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from usagehouse.sources.common.errors import SettingsError
+
+FORMULA_START = re.compile(r"^(\s*[=+@-]|[\t\r\n])")
+"""A spreadsheet would run a cell that starts like this; an apostrophe before it makes it text."""
+
+
+@contextmanager
+def replacing(path: Path, draft_name: str | None = None) -> Iterator[Path]:
+    """A draft that takes `path`'s place, and its permissions, only once it is whole."""
+    path = path.expanduser().resolve()
+    if path.exists() and not path.is_file():
+        raise SettingsError(f"{path} is not a regular file. Name a file to write.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(draft_name or f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    draft.unlink(missing_ok=True)
+    try:
+        yield draft
+        with draft.open("r+b") as written:
+            os.fsync(written.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""The ledger: SQL models over the raw tables, and the code that keeps them current."""

@@ -1,0 +1,20 @@
+-- usage_records by day. Grain: day, provider, account, product, subject, meter, currency and cost basis.
+select
+    usage_date,
+    provider,
+    account,
+    product,
+    subject,
+    max(subject_name) as subject_name,
+    meter,
+    as_quantity(sum(quantity)) as quantity,
+    unit,
+    as_cost(sum(cost)) as cost,
+    currency,
+    cost_basis,
+    cast(sum(reporting_cost) as decimal(38, 10)) as reporting_cost,
+    $reporting_currency as reporting_currency,
+    max(fx_rate_date) as fx_rate_date,
+    count(*) as record_count  -- How many rows of usage_records this adds up.
+from usage_records
+group by usage_date, provider, account, product, subject, meter, unit, currency, cost_basis

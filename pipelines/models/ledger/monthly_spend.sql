@@ -1,0 +1,18 @@
+-- Spend by calendar month. Grain: month, provider, account, product, subject, currency and cost basis.
+select
+    month_of(usage_date) as usage_month,  -- The first day of the month.
+    provider,
+    account,
+    product,
+    subject,
+    max(subject_name) as subject_name,
+    as_cost(sum(cost)) as cost,
+    currency,
+    cost_basis,
+    cast(sum(reporting_cost) as decimal(38, 10)) as reporting_cost,
+    reporting_currency,
+    cast(sum(record_count) as bigint) as record_count
+from daily_usage
+group by
+    month_of(usage_date),
+    provider, account, product, subject, currency, cost_basis, reporting_currency

@@ -1,0 +1,72 @@
+-- The ledger. Grain: one row per provider record and meter.
+with rated as (
+    select
+        line.provider, line.account, line.record_id, line.period_start, line.period_end,
+        line.recorded_at, line.usage_date, line.product, line.subject, line.subject_name,
+        line.meter, line.quantity, line.unit, line.reported_cost, line.reported_currency,
+        line.is_included,
+        coalesce(for_product.numerator, for_any.numerator) as numerator,
+        coalesce(for_product.denominator, for_any.denominator) as denominator,
+        coalesce(for_product.currency, for_any.currency) as rate_currency
+    from provider_lines as line
+    left join rate_card as for_product
+        on for_product.provider = line.provider
+        and for_product.meter = line.meter
+        and for_product.product = lower(line.product)
+        and line.usage_date >= for_product.valid_from and line.usage_date < for_product.valid_until
+    left join (select * from rate_card where product is null) as for_any
+        on for_any.provider = line.provider
+        and for_any.meter = line.meter
+        and line.usage_date >= for_any.valid_from and line.usage_date < for_any.valid_until
+),
+
+costed as (
+    select
+        provider, account, record_id, period_start, period_end, recorded_at, usage_date,
+        product, subject, subject_name, meter, quantity, unit,
+        case
+            when reported_cost is not null then reported_cost
+            when is_included then as_cost(0)
+            else as_cost(times_fraction(quantity, numerator, denominator))
+        end as cost,
+        case
+            when reported_cost is not null or is_included then reported_currency
+            when quantity is not null then rate_currency
+        end as currency,
+        case
+            when reported_cost is not null then 'reported'
+            when is_included then 'included'
+            when quantity is not null and rate_currency is not null then 'rate_card'
+            else 'unpriced'
+        end as cost_basis
+    from rated
+)
+
+select
+    provider,  -- The provider's name, in lower case.
+    account,  -- The account's name in the settings.
+    record_id,  -- Identifies the record within its provider and account.
+    period_start,  -- When the usage began.
+    period_end,  -- When the usage ended.
+    costed.usage_date,  -- The day of recorded_at, in the ledger's time zone.
+    product,  -- The model, endpoint or technology.
+    subject,  -- Whom or what it was for: a client reference, voice or business.
+    meter,  -- What was measured.
+    quantity,  -- How much was used, in unit.
+    unit,  -- The unit of quantity. Never add up quantities of different meters.
+    cost,  -- In currency. Null if unknown, never zero.
+    costed.currency,  -- The currency of cost.
+    cost_basis,  -- reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+    case
+        when costed.currency = $reporting_currency then cast(cost as decimal(38, 10))
+        else times_fraction(cost, fx.numerator, fx.denominator)
+    end as reporting_cost,  -- The cost in reporting_currency, at ten decimals. Sum this one.
+    $reporting_currency as reporting_currency,  -- The currency of reporting_cost.
+    fx.rate_date as fx_rate_date,  -- The day of the ECB rate used. Null if none was needed.
+    subject_name,  -- A readable name for subject, where the provider gives one.
+    recorded_at  -- The moment that decides usage_date. Filtering on it is fastest.
+from costed
+left join fx_rates as fx
+    on fx.usage_date = costed.usage_date
+    and fx.currency = costed.currency
+    and fx.reporting_currency = $reporting_currency

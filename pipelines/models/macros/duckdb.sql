@@ -1,0 +1,67 @@
+-- Expanded into the models before they are rendered, so no engine needs to support macros.
+-- The other files here replace those that SQLGlot cannot carry to their dialect.
+
+create macro as_quantity(x) as cast(x as decimal(38, 18));
+
+create macro as_cost(x) as cast(x as decimal(38, 28));
+
+-- Narrow casts before a product: some engines drop decimals to keep within 38 digits.
+create macro minutes_to_seconds(x) as
+    cast(cast(x as decimal(34, 20)) * cast(60 as decimal(2, 0)) as decimal(38, 18));
+
+create macro milliseconds_to_seconds(x) as
+    cast(cast(x as decimal(30, 10)) * cast(0.001 as decimal(4, 3)) as decimal(38, 18));
+
+create macro as_whole(x) as cast(x as hugeint);
+
+create macro whole_quotient(a, b) as a // b;
+
+-- x, which is not negative, in units of 1e-18.
+create macro in_attos(x) as
+    as_whole(floor(x)) * as_whole(1000000000000000000)
+    + as_whole(
+        cast(x - cast(floor(x) as decimal(19, 0)) as decimal(19, 18))
+        * cast(1000000000000000000 as decimal(19, 0))
+    );
+
+-- x * numerator / denominator, rounded once, half away from zero, at ten decimals.
+-- In whole numbers, because dividing decimals is inexact in every engine, and a float in DuckDB.
+create macro times_fraction(x, numerator, denominator) as
+    cast(
+        cast(
+            whole_quotient(
+                in_attos(cast(abs(x) as decimal(37, 18))) * as_whole(numerator)
+                    + as_whole(denominator) * as_whole(50000000),
+                as_whole(denominator) * as_whole(100000000)
+            ) as decimal(26, 0)
+        ) * cast(case when x < 0 then -0.0000000001 else 0.0000000001 end as decimal(11, 10))
+        as decimal(38, 10)
+    );
+
+create macro month_of(day) as cast(date_trunc('month', day) as date);
+
+create macro local_date(moment) as cast(moment at time zone $timezone as date);
+
+create macro local_midnight(day) as cast(day as timestamp) at time zone $timezone;
+
+create macro microseconds(moment) as epoch_us(moment);
+
+-- An id for a row that has none but its time and its place in the reply.
+create macro position_id(moment, place) as
+    concat(cast(microseconds(moment) as text), '/', cast(place as text));
+
+create macro replace_all(haystack, pattern, replacement) as
+    regexp_replace(haystack, pattern, replacement, 'g');
+
+create macro split_groups(haystack, pattern) as replace_all(haystack, pattern, '\1_\2');
+
+create macro snake_case(name) as
+    coalesce(
+        lower(
+            replace_all(
+                split_groups(split_groups(name, '([A-Z])([A-Z][a-z])'), '([a-z0-9])([A-Z])'),
+                '[^A-Za-z0-9]+', '_'
+            )
+        ),
+        'unknown'
+    );

@@ -1,0 +1,73 @@
+-- Grain: one row per counter and snapshot in which it rose.
+with snapshot_times as (
+    select account, observed_at from phonexia_consumptions
+    union
+    select account, observed_at from phonexia_empty_snapshots
+),
+
+snapshots as (
+    select
+        account,
+        observed_at,
+        lag(observed_at) over (partition by account order by observed_at) as previous_snapshot_at
+    from snapshot_times
+),
+
+counters as (
+    select
+        account, observed_at, label_set, property,
+        min(technology) as technology,
+        min(position) as first_position,
+        as_quantity(sum(consumption)) as total,
+        min(observed_at) over (partition by account, label_set, property) as first_seen_at
+    from phonexia_consumptions
+    group by account, observed_at, label_set, property
+),
+
+-- A counter that is missing or unreadable for a while is compared with its last good value.
+steps as (
+    select
+        account, observed_at, property, technology, first_position, total, first_seen_at,
+        lag(total) over counter as previous_total,
+        lag(observed_at) over counter as previous_at
+    from counters
+    where total is not null
+    window counter as (partition by account, label_set, property order by observed_at)
+),
+
+rises as (
+    select
+        steps.account, steps.observed_at, property, technology, first_position,
+        coalesce(previous_at, previous_snapshot_at) as since,
+        case
+            when total >= previous_total then total - previous_total
+            -- A fall is a restart from zero.
+            when total < previous_total then total
+            -- A new counter began at zero. In an account's first snapshot it is an opening balance.
+            when steps.observed_at = first_seen_at and previous_snapshot_at is not null then total
+        end as rise
+    from steps
+    join snapshots
+        on snapshots.account = steps.account and snapshots.observed_at = steps.observed_at
+)
+
+select
+    account,
+    position_id(observed_at, first_position) as record_id,
+    since as period_start,
+    observed_at as period_end,
+    observed_at as recorded_at,
+    local_date(observed_at) as usage_date,
+    technology as product,
+    cast(null as text) as subject,
+    cast(null as text) as subject_name,
+    case
+        when property = 'processed_audio_length' then 'processed_audio' else snake_case(property)
+    end as meter,
+    as_quantity(rise) as quantity,
+    case when property = 'processed_audio_length' then 'seconds' else 'units' end as unit,
+    as_cost(null) as reported_cost,
+    cast(null as text) as reported_currency,
+    false as is_included
+from rises
+where rise <> 0

@@ -1,0 +1,67 @@
+-- Grain: one row per log entry and meter that it used.
+with meters as (
+    select 'input_text' as meter, 'tokens' as unit
+    union all select 'input_audio', 'tokens'
+    union all select 'output_text', 'tokens'
+    union all select 'output_audio', 'tokens'
+    union all select 'input_audio_time', 'seconds'
+    union all select 'output_audio_time', 'seconds'
+    union all select 'other', 'requests'
+),
+
+logs as (
+    select
+        account, uuid, start_time, end_time, model, client_reference_id, cost_usd,
+        local_date(end_time) as usage_date,
+        input_text_tokens, input_audio_tokens, output_text_tokens, output_audio_tokens,
+        input_audio_duration_ms, output_audio_duration_ms,
+        input_text_cost_usd, input_audio_cost_usd, output_text_cost_usd, output_audio_cost_usd,
+        cost_usd
+            - coalesce(input_text_cost_usd, 0) - coalesce(input_audio_cost_usd, 0)
+            - coalesce(output_text_cost_usd, 0) - coalesce(output_audio_cost_usd, 0) as left_over
+    from soniox_usage_logs
+),
+
+lines as (
+    select
+        account, uuid, start_time, end_time, usage_date, model, client_reference_id, cost_usd,
+        meter, unit,
+        case meter
+            when 'input_text' then as_quantity(input_text_tokens)
+            when 'input_audio' then as_quantity(input_audio_tokens)
+            when 'output_text' then as_quantity(output_text_tokens)
+            when 'output_audio' then as_quantity(output_audio_tokens)
+            when 'input_audio_time' then milliseconds_to_seconds(input_audio_duration_ms)
+            when 'output_audio_time' then milliseconds_to_seconds(output_audio_duration_ms)
+            when 'other' then as_quantity(case when left_over <> 0 then 1 else 0 end)
+        end as quantity,
+        case meter
+            when 'input_text' then input_text_cost_usd
+            when 'input_audio' then input_audio_cost_usd
+            when 'output_text' then output_text_cost_usd
+            when 'output_audio' then output_audio_cost_usd
+            when 'other' then left_over
+        end as line_cost
+    from logs
+    cross join meters
+)
+
+select
+    account,
+    uuid as record_id,
+    coalesce(start_time, end_time) as period_start,
+    end_time as period_end,
+    end_time as recorded_at,
+    usage_date,
+    model as product,
+    nullif(client_reference_id, '') as subject,
+    cast(null as text) as subject_name,
+    meter,
+    quantity,
+    unit,
+    as_cost(line_cost) as reported_cost,
+    'USD' as reported_currency,
+    -- Time is paid for by the token. Tokens with no cost of their own are paid on `other`.
+    line_cost is null and (unit = 'seconds' or cost_usd is not null) as is_included
+from lines
+where quantity <> 0 or line_cost <> 0

@@ -1,0 +1,19 @@
+-- Grain: one row per billed event.
+select
+    account,
+    cast(id as text) as record_id,
+    created_at as period_start,
+    created_at as period_end,
+    created_at as recorded_at,
+    local_date(created_at) as usage_date,
+    endpoint as product,
+    cast(null as text) as subject,
+    cast(null as text) as subject_name,
+    'billed_units' as meter,
+    as_quantity(units) as quantity,
+    'units' as unit,
+    -- Not / 100, which is floating point in DuckDB.
+    as_cost(cast(eur_cents_charged as decimal(28, 10)) * cast(0.01 as decimal(3, 2))) as reported_cost,
+    'EUR' as reported_currency,
+    false as is_included
+from sybilion_usage_events

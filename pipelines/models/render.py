@@ -1,0 +1,128 @@
+"""The model files as SQL for one engine."""
+
+import hashlib
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+
+import sqlglot
+from sqlglot import exp
+
+from usagehouse.sources.registry import PROVIDERS
+
+FOLDER = Path(__file__).parent
+SOURCE_DIALECT = "duckdb"
+
+_MACRO = re.compile(r"^create macro (\w+)\((.*?)\) as\s(.*?);$", re.MULTILINE | re.DOTALL)
+_COLUMN_COMMENT = re.compile(r"(\w+),?  -- (.*)")
+
+Macros = Mapping[str, tuple[list[str], exp.Expr]]
+
+
+class Renderer:
+    """`qualify` turns a bare table name into the engine's own, as SQL."""
+
+    def __init__(
+        self, dialect: str, variables: Mapping[str, str], qualify: Callable[[str], str]
+    ) -> None:
+        self._dialect = dialect
+        self._variables = variables
+        self._qualify = qualify
+
+    def model(self, name: str, **tables: str) -> str:
+        """`tables` puts a query in the place of each table that it names."""
+        return self.query(_text(f"ledger/{name}.sql"), **tables)
+
+    def query(self, sql: str, **tables: str) -> str:
+        quoted = (
+            self._dialect != SOURCE_DIALECT
+        )  # `position` and `timestamp` are reserved elsewhere
+        return self._parse(sql, tables).sql(self._dialect, comments=False, identify=quoted)
+
+    def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
+        tree = _expand(sqlglot.parse_one(sql, SOURCE_DIALECT), _macros(self._dialect))
+        for variable in list(tree.find_all(exp.Placeholder)):
+            variable.replace(exp.Literal.string(self._variables[variable.name]))
+        own = {cte.alias for cte in tree.find_all(exp.CTE)}
+        for table in [table for table in tree.find_all(exp.Table) if table.name not in own]:
+            inner = _provider_lines() if table.name == "provider_lines" else tables.get(table.name)
+            if inner:
+                others = {name: query for name, query in tables.items() if name != table.name}
+                query = self._parse(inner, others)
+                table.replace(exp.Subquery(this=query, alias=_alias(table)))
+            else:
+                qualified = exp.to_table(self._qualify(table.name), dialect=self._dialect)
+                qualified.set("alias", _alias(table))
+                table.replace(qualified)
+        return tree
+
+
+def description(model: str) -> str:
+    return _text(f"ledger/{model}.sql").partition("\n")[0].removeprefix("-- ")
+
+
+def column_descriptions(model: str) -> dict[str, str]:
+    """From the comments in the model's file. A column without one is as in the models before."""
+    described: dict[str, str] = {}
+    for name in ("usage_records", "daily_usage", model):
+        described |= dict(_COLUMN_COMMENT.findall(_text(f"ledger/{name}.sql")))
+    return {column: described[column] for column in columns(model)}
+
+
+@cache
+def columns(model: str) -> list[str]:
+    query = sqlglot.parse_one(_text(f"ledger/{model}.sql"), SOURCE_DIALECT)
+    assert isinstance(query, exp.Query)
+    return query.named_selects
+
+
+@cache
+def fingerprint() -> str:
+    """Changes whenever a model does."""
+    texts = (path.read_text("utf-8") for path in sorted(FOLDER.rglob("*.sql")))
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
+
+
+def _provider_lines() -> str:
+    return " union all ".join(
+        f"select '{name}' as provider, mapped.* from ({_text(f'providers/{name}.sql')}) as mapped"
+        for name in PROVIDERS
+    )
+
+
+def _alias(table: exp.Table) -> exp.TableAlias:
+    return exp.TableAlias(this=exp.to_identifier(table.alias_or_name))
+
+
+def _text(path: str) -> str:
+    return (FOLDER / path).read_text("utf-8")
+
+
+@cache
+def _macros(dialect: str) -> Macros:
+    macros = {} if dialect == SOURCE_DIALECT else dict(_macros(SOURCE_DIALECT))
+    if (FOLDER / f"macros/{dialect}.sql").exists():
+        for name, parameters, body in _MACRO.findall(_text(f"macros/{dialect}.sql")):
+            macros[name] = parameters.split(", "), sqlglot.parse_one(body, dialect)
+    return macros
+
+
+def _expand(tree: exp.Expr, macros: Macros) -> exp.Expr:
+    def expand(node: exp.Expr) -> exp.Expr:
+        if not isinstance(node, exp.Anonymous) or node.name.lower() not in macros:
+            return node
+        parameters, body = macros[node.name.lower()]
+        arguments = dict(zip(parameters, node.expressions, strict=True))
+
+        def substitute(part: exp.Expr) -> exp.Expr:
+            is_parameter = isinstance(part, exp.Column) and part.name in arguments
+            return _grouped(arguments[part.name].copy()) if is_parameter else part
+
+        return _grouped(_expand(body.transform(substitute), macros))
+
+    return tree.transform(expand, copy=False)
+
+
+def _grouped(node: exp.Expr) -> exp.Expr:
+    return exp.Paren(this=node) if isinstance(node, exp.Binary) else node

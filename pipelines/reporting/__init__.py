@@ -1,0 +1,1 @@
+"""Prices, currencies, and what people get out of the ledger."""

@@ -1,0 +1,99 @@
+"""Budgets, anomalies and stale feeds, as things to tell someone."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from decimal import Decimal
+from typing import Literal
+
+from usagehouse.sources.common.times import DAY, iso
+
+from . import anomalies as detector
+from . import forecast
+from .anomalies import Anomaly
+from .budgets import Budget, budgets, is_in_scope
+from .ledger_reader import CutOff, LedgerReader
+from .periods import Days, month_of
+from .wording import measured, money
+
+log = logging.getLogger("usagehouse")
+
+
+@dataclass(frozen=True)
+class AlertSettings:
+    budgets: Mapping[str, Decimal] = field(default_factory=dict)
+    stale_after: timedelta = timedelta(hours=26)
+    anomaly_days: int = 7
+    anomaly_min_amount: float = 0
+
+
+@dataclass(frozen=True)
+class Alert:
+    id: str
+    """The same for as long as it is the same trouble."""
+    kind: Literal["budget_reached", "budget_projected", "anomaly", "stale"]
+    scope: str
+    message: str
+
+
+def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]:
+    recent = Days(ledger.today - settings.anomaly_days * DAY, ledger.today)
+    stale = {c.name: c for c in reversed(stale_feeds(ledger, settings))}
+    return [
+        *(_budget_alert(b, ledger) for b in current_budgets(ledger, settings) if b.state != "ok"),
+        *map(_anomaly_alert, anomalies_in(recent, ledger, settings)),
+        *(_stale_alert(stale[name]) for name in sorted(stale)),
+    ]
+
+
+def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budget]:
+    for scope in settings.budgets:
+        if not any(is_in_scope(cut_off.name, scope) for cut_off in ledger.cut_offs):
+            log.warning("The budget '%s' matches no account in the warehouse.", scope)
+    days = Days(ledger.today - 2 * forecast.HISTORY, month_of(ledger.today).last)
+    return budgets(settings.budgets, ledger.spend(days), ledger.today) if settings.budgets else []
+
+
+def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> list[Anomaly]:
+    """In spend, and in the quantities that have no price."""
+    # Twice the history, so that idle days at its start are not taken for an account's beginning.
+    with_history = Days(days.first - 2 * detector.HISTORY, days.last)
+    in_spend: Iterable[Anomaly] = detector.anomalies(ledger.spend(with_history), days)
+    found = [a for a in in_spend if a.amount - a.usual >= settings.anomaly_min_amount]
+    found += detector.anomalies(ledger.unpriced(with_history), days)
+    return sorted(found, key=lambda anomaly: (anomaly.day, anomaly.account))
+
+
+def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[CutOff]:
+    oldest_fresh = ledger.now - settings.stale_after
+    return [c for c in ledger.cut_offs if not c.read_until or c.read_until < oldest_fresh]
+
+
+def _budget_alert(budget: Budget, ledger: LedgerReader) -> Alert:
+    spent, projected, limit = (
+        money(amount, ledger.currency) for amount in (budget.spent, budget.projected, budget.limit)
+    )
+    key = f"{budget.state}:{budget.scope}:{ledger.today:%Y-%m}:{budget.limit.normalize():f}"
+    if budget.state == "reached":
+        message = f"{budget.scope} has reached its monthly budget: {spent} of {limit}."
+        return Alert(f"budget:{key}", "budget_reached", budget.scope, message)
+    message = f"{budget.scope} is heading for {projected}, over its monthly budget of {limit}."
+    return Alert(f"budget:{key}", "budget_projected", budget.scope, f"{message} So far: {spent}.")
+
+
+def _anomaly_alert(anomaly: Anomaly) -> Alert:
+    amount, usual = measured(anomaly.amount, anomaly.unit), measured(anomaly.usual, anomaly.unit)
+    message = (
+        f"{anomaly.account}: {anomaly.measure} was {amount} on {anomaly.day}; "
+        f"a usual {anomaly.day:%A} is about {usual}."
+    )
+    key = f"anomaly:{anomaly.account}:{anomaly.measure}:{anomaly.day}"
+    return Alert(key, "anomaly", anomaly.account, message)
+
+
+def _stale_alert(cut_off: CutOff) -> Alert:
+    since = iso(cut_off.read_until) if cut_off.read_until else None
+    state = f"has been read only up to {since}" if since else "has never been read in full"
+    message = f"{cut_off.name} is stale: {cut_off.feed} {state}. `usagehouse status` says why."
+    return Alert(f"stale:{cut_off.name}:{since}", "stale", cut_off.name, message)

@@ -1,0 +1,41 @@
+"""Monthly budgets: overall, for a provider, or for one account."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import Literal
+
+from .forecast import projected_month
+from .ledger_reader import Series
+from .periods import month_of
+
+TOTAL = "total"
+
+
+@dataclass(frozen=True)
+class Budget:
+    scope: str
+    limit: Decimal
+    spent: Decimal
+    projected: Decimal
+    state: Literal["ok", "projected", "reached"]
+
+
+def is_in_scope(account: str, scope: str) -> bool:
+    return scope.lower() in (TOTAL, account.lower(), account.partition("/")[0])
+
+
+def budgets(limits: Mapping[str, Decimal], spend: Sequence[Series], today: date) -> list[Budget]:
+    found = []
+    for scope in sorted(limits, key=lambda scope: (scope != TOTAL, scope)):
+        series = [one for one in spend if is_in_scope(one.name, scope)]
+        spent = sum((one.total(month_of(today)) for one in series), Decimal(0))
+        limit, projected = limits[scope], projected_month(series, today)
+        if spent > 0 and spent >= limit:
+            found.append(Budget(scope, limit, spent, projected, "reached"))
+        else:
+            found.append(
+                Budget(scope, limit, spent, projected, "projected" if projected > limit else "ok")
+            )
+    return found

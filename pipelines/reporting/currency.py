@@ -1,0 +1,111 @@
+"""Exchange rates from the European Central Bank's daily history."""
+
+import bisect
+import io
+import logging
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+
+import currency_converter
+import httpx
+
+log = logging.getLogger("usagehouse")
+
+ECB_URL: str = currency_converter.ECB_URL
+OLD_RATE = timedelta(days=7)
+"""A rate further than this from the usage day is pointed out."""
+
+_LARGEST_HISTORY_BYTES = 32 * 1024 * 1024
+
+
+@dataclass(frozen=True)
+class FxRate:
+    """A row of `fx_rates`."""
+
+    usage_date: date
+    currency: str
+    reporting_currency: str
+    rate_date: date
+    numerator: int
+    denominator: int
+
+
+class History:
+    """Reads the ECB's own file: CurrencyConverter's parser makes floats, and takes a second."""
+
+    def __init__(self, archive: bytes) -> None:
+        with zipfile.ZipFile(io.BytesIO(archive)) as zipped, zipped.open(zipped.namelist()[0]) as f:
+            header, *lines = f.read(_LARGEST_HISTORY_BYTES).decode("utf-8-sig").split()
+        self._columns = {name: n for n, name in enumerate(header.split(",")) if n and name}
+        self._lines = sorted(lines)  # each begins with its ISO date
+        if not header.startswith("Date,") or not lines:
+            raise ValueError("it is not the ECB's history of rates")
+
+    @property
+    def currencies(self) -> set[str]:
+        return {"EUR", *self._columns}
+
+    def rate(self, day: date, currency: str, target: str) -> FxRate | None:
+        """From that day, or else the last earlier one on which both currencies were quoted."""
+        if {currency, target} <= self.currencies:
+            for n in reversed(range(bisect.bisect(self._lines, f"{day}~"))):
+                cells = self._lines[n].split(",")
+                per_euro = [
+                    cells[self._columns[c]] if c != "EUR" else "1" for c in (currency, target)
+                ]
+                if "N/A" not in per_euro:
+                    ratio = Fraction(per_euro[1]) / Fraction(per_euro[0])
+                    quoted = date.fromisoformat(cells[0])
+                    return FxRate(day, currency, target, quoted, ratio.numerator, ratio.denominator)
+        return None
+
+
+@cache
+def installed_history() -> History:
+    return History(Path(currency_converter.CURRENCY_FILE).read_bytes())
+
+
+def is_convertible(currency: str) -> bool:
+    return currency in ("USD", "EUR") or currency in installed_history().currencies
+
+
+def conversions(
+    needed: Collection[tuple[date, str]], target: str, stored: Sequence[FxRate], url: str | None
+) -> Iterator[FxRate]:
+    """The newest rate for each day and currency. One that is stored never gives way to an older."""
+    best = {(rate.usage_date, rate.currency): rate for rate in stored}
+    provisional = sorted(key for key in needed if key not in best or best[key].rate_date < key[0])
+    if provisional:
+        found = _look_up(installed_history(), provisional, target)
+        latest = installed_history().rate(date.max, "USD", "EUR")
+        if url and latest and provisional[-1][0] > latest.rate_date:
+            found += _downloaded(url, provisional, target)
+        # A stored rate may come from a download that cannot be repeated now.
+        for day, currency in (key for key in provisional if key not in best):
+            earlier = (r for r in stored if r.currency == currency and r.rate_date <= day)
+            if newest := max(earlier, key=lambda rate: rate.rate_date, default=None):
+                found.append(replace(newest, usage_date=day))
+        for rate in found:
+            key = rate.usage_date, rate.currency
+            if key not in best or rate.rate_date > best[key].rate_date:
+                best[key] = rate
+    return iter(best.values())
+
+
+def _look_up(history: History, wanted: Sequence[tuple[date, str]], target: str) -> list[FxRate]:
+    return [rate for day, currency in wanted if (rate := history.rate(day, currency, target))]
+
+
+def _downloaded(url: str, wanted: Sequence[tuple[date, str]], target: str) -> list[FxRate]:
+    try:
+        response = httpx.get(url, timeout=20).raise_for_status()
+        return _look_up(History(response.content), wanted, target)
+    except (httpx.HTTPError, zipfile.BadZipFile, ValueError, LookupError, ArithmeticError) as error:
+        cause = str(error).partition("\n")[0]
+        log.warning("Could not refresh exchange rates; using those at hand. %s", cause)
+        return []

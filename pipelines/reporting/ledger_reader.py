@@ -1,0 +1,120 @@
+"""What reports and alerts read. It is all from `daily_usage`, so its size hardly matters."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.times import now
+from usagehouse.sources.registry import PROVIDERS
+
+from ..models.state import read_states
+from ..models.tables import DAILY_USAGE, MODELS
+from ..sync.bookkeeping import saved_cursors
+from ..sync.status import account_statuses
+from ..warehouse import Session
+from .periods import Days
+
+
+@dataclass(frozen=True)
+class CutOff:
+    """Usage after `read_until` is not in the ledger yet."""
+
+    provider: str
+    account: str
+    feed: str
+    read_until: datetime | None
+
+    @property
+    def name(self) -> str:
+        return f"{self.provider}/{self.account}"
+
+
+@dataclass(frozen=True)
+class Series:
+    """An amount for each day on which one account had any."""
+
+    provider: str
+    account: str
+    measure: str
+    unit: str
+    by_day: Mapping[date, Decimal]
+    unfinished_from: date
+    """The first day that has not been read to its end."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.provider}/{self.account}"
+
+    def total(self, days: Days) -> Decimal:
+        return sum((amount for day, amount in self.by_day.items() if day in days), Decimal(0))
+
+
+class LedgerReader:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        states = list(read_states(session).values())
+        zone, currency = states[0].timezone, states[0].reporting_currency
+        if not zone or not currency or not session.relation_names.issuperset(MODELS):
+            raise SettingsError("The warehouse has no ledger yet. Run `usagehouse sync`.")
+        # As the ledger was built, which is not always as the settings are now.
+        self.timezone, self.currency = ZoneInfo(zone), currency
+        self.is_behind = any(state.stale for state in states)
+        self.now = now()
+        self.today = self.now.astimezone(self.timezone).date()
+        self.cut_offs = self._cut_offs()
+
+    def totals(
+        self, days: Days, by: str, measures: str, where: str = "1 = 1", rest: str = ""
+    ) -> list[dict[str, Any]]:
+        return self.session.rows(
+            f"SELECT {by}, {measures} FROM {self.session.name(DAILY_USAGE.name)} "
+            f"WHERE usage_date >= %s AND usage_date <= %s AND {where} GROUP BY {by} {rest}",
+            days.first,
+            days.last,
+        )
+
+    def spend(self, days: Days) -> list[Series]:
+        amounts = "sum(reporting_cost) AS amount"
+        rows = self.totals(days, "provider, account, usage_date", amounts, "reporting_cost <> 0")
+        return self._series([row | {"meter": "spend", "unit": self.currency} for row in rows])
+
+    def unpriced(self, days: Days) -> list[Series]:
+        by, where = (
+            "provider, account, meter, unit, usage_date",
+            "cost_basis = 'unpriced' AND quantity <> 0",
+        )
+        return self._series(self.totals(days, by, "sum(quantity) AS amount", where))
+
+    def _series(self, rows: list[dict[str, Any]]) -> list[Series]:
+        amounts: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
+        for row in rows:
+            key = row["provider"], row["account"], row["meter"], row["unit"]
+            amounts[key][row["usage_date"]] = row["amount"]
+        unfinished = {
+            (c.provider, c.account): c.read_until.astimezone(self.timezone).date()
+            for c in self.cut_offs
+            if c.read_until and c.feed == PROVIDERS[c.provider].table.name
+        }
+        return [
+            Series(*key, by_day, min(self.today, unfinished.get(key[:2], self.today)))
+            for key, by_day in sorted(amounts.items())
+        ]
+
+    def _cut_offs(self) -> list[CutOff]:
+        cut_offs = []
+        for feed, saved in sorted(saved_cursors(self.session).items()):
+            coverage = saved.coverage
+            # An account that has only been backfilled has no cursor.
+            backfilled = None if coverage.origin else coverage.covered.hull
+            cut_offs.append(CutOff(*feed, backfilled.end if backfilled else coverage.cursor))
+        known = {cut_off.name for cut_off in cut_offs}
+        return cut_offs + [
+            CutOff(status.provider, status.account, PROVIDERS[status.provider].table.name, None)
+            for status in account_statuses(self.session)
+            if f"{status.provider}/{status.account}" not in known
+        ]

@@ -1,0 +1,162 @@
+"""The figures of a report, before they are laid out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+
+from . import forecast
+from .alerts import AlertSettings, anomalies_in, current_budgets, stale_feeds
+from .anomalies import Anomaly
+from .budgets import Budget
+from .currency import OLD_RATE
+from .ledger_reader import CutOff, LedgerReader, Series
+from .periods import Days, month_of
+
+TOP = 8
+
+
+@dataclass(frozen=True)
+class ProviderSpend:
+    provider: str
+    cost: Decimal | None
+    """None if all of its usage is unpriced."""
+    previous_cost: Decimal
+    estimated_cost: Decimal
+    projected_cost: Decimal | None
+    daily: dict[date, Decimal]
+
+
+@dataclass(frozen=True)
+class Share:
+    provider: str
+    name: str
+    cost: Decimal
+
+
+@dataclass(frozen=True)
+class Unpriced:
+    provider: str
+    meter: str
+    unit: str
+    quantity: Decimal
+    records: int
+
+
+@dataclass(frozen=True)
+class Report:
+    generated_at: datetime
+    timezone: str
+    currency: str
+    period: Days
+    previous_period: Days
+    total: Decimal
+    previous_total: Decimal
+    estimated_total: Decimal
+    """The part of `total` that comes from the rate card."""
+    projected_total: Decimal | None
+    """For the whole month, when the period is this month to date."""
+    providers: list[ProviderSpend]
+    top_products: list[Share]
+    top_subjects: list[Share]
+    unpriced: list[Unpriced]
+    budgets: list[Budget]
+    anomalies: list[Anomaly]
+    cut_offs: list[CutOff]
+    stale: list[CutOff]
+    notes: list[str]
+
+
+def build_report(
+    ledger: LedgerReader, period: Days, previous: Days, settings: AlertSettings
+) -> Report:
+    is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
+    spend = ledger.spend(Days(previous.first - 2 * forecast.HISTORY, period.last))
+    providers = _providers(ledger, spend, period, previous, is_month_to_date)
+    return Report(
+        generated_at=ledger.now,
+        timezone=ledger.timezone.key,
+        currency=ledger.currency,
+        period=period,
+        previous_period=previous,
+        total=sum((series.total(period) for series in spend), Decimal(0)),
+        previous_total=sum((series.total(previous) for series in spend), Decimal(0)),
+        estimated_total=sum((provider.estimated_cost for provider in providers), Decimal(0)),
+        projected_total=forecast.projected_month(spend, ledger.today) if is_month_to_date else None,
+        providers=providers,
+        top_products=_top(ledger, period, "product", "product"),
+        top_subjects=_top(ledger, period, "subject", "coalesce(max(subject_name), subject)"),
+        unpriced=unpriced_usage(ledger, period),
+        budgets=current_budgets(ledger, settings) if is_month_to_date else [],
+        anomalies=anomalies_in(period, ledger, settings),
+        cut_offs=ledger.cut_offs,
+        stale=stale_feeds(ledger, settings),
+        notes=caveats(ledger, period),
+    )
+
+
+def unpriced_usage(ledger: LedgerReader, days: Days) -> list[Unpriced]:
+    measures = "coalesce(sum(quantity), 0) AS quantity, sum(record_count) AS records"
+    rows = ledger.totals(days, "provider, meter, unit", measures, "cost IS NULL", "ORDER BY 1, 2")
+    return [Unpriced(**row | {"records": int(row["records"])}) for row in rows]
+
+
+def caveats(ledger: LedgerReader, days: Days) -> list[str]:
+    notes = []
+    if ledger.is_behind:
+        notes.append("A sync is under way or was cut short: its latest usage is not counted yet.")
+    used = ledger.totals(
+        days,
+        "currency, fx_rate_date",
+        "max(usage_date) AS day",
+        "fx_rate_date IS NOT NULL",
+        "ORDER BY 1, 2",
+    )
+    notes += [
+        f"{row['currency']} amounts up to {row['day']} are converted at the ECB rate of "
+        f"{row['fx_rate_date']}, which is over a week old. Set refresh_fx_rates = true for newer."
+        for row in used
+        if row["day"] - row["fx_rate_date"] > OLD_RATE
+    ]
+    unconverted = ledger.totals(
+        days, "currency", "sum(cost) AS cost", "cost <> 0 AND reporting_cost IS NULL"
+    )
+    return notes + [
+        f"{row['cost'].normalize():f} {row['currency']} has no exchange rate, and is in no total."
+        for row in unconverted
+    ]
+
+
+def _providers(
+    ledger: LedgerReader, spend: Sequence[Series], period: Days, previous: Days, project: bool
+) -> list[ProviderSpend]:
+    estimated = "sum(CASE WHEN cost_basis = 'rate_card' THEN reporting_cost END) AS estimated"
+    rows = ledger.totals(period, "provider", f"sum(reporting_cost) AS cost, {estimated}")
+    used = {row["provider"]: row for row in rows}
+    providers = []
+    for name in sorted({*used, *(cut_off.provider for cut_off in ledger.cut_offs)}):
+        own = [series for series in spend if series.provider == name]
+        row = used.get(name, {"cost": Decimal(0), "estimated": None})
+        days = sorted({day for series in own for day in series.by_day if day in period})
+        is_projected = project and row["cost"] is not None
+        providers.append(
+            ProviderSpend(
+                provider=name,
+                cost=row["cost"],
+                previous_cost=sum((series.total(previous) for series in own), Decimal(0)),
+                estimated_cost=row["estimated"] or Decimal(0),
+                projected_cost=forecast.projected_month(own, ledger.today)
+                if is_projected
+                else None,
+                daily={d: sum((s.by_day.get(d, 0) for s in own), Decimal(0)) for d in days},
+            )
+        )
+    return sorted(providers, key=lambda provider: -(provider.cost or 0))
+
+
+def _top(ledger: LedgerReader, days: Days, column: str, label: str) -> list[Share]:
+    measures = f"{label} AS name, sum(reporting_cost) AS cost"
+    rest = f"ORDER BY sum(reporting_cost) DESC, 1, 2 LIMIT {TOP}"
+    where = f"reporting_cost <> 0 AND {column} IS NOT NULL"
+    rows = ledger.totals(days, f"provider, {column}", measures, where, rest)
+    return [Share(row["provider"], row["name"], row["cost"]) for row in rows]

@@ -10,7 +10,7 @@ from usagehouse.sources.registry import PROVIDERS
 
 from ..models.ledger import LedgerSettings, refresh_ledger
 from ..models.staleness import tracking_staleness
-from ..models.tables import LEDGER_TABLES
+from ..models.tables import LEDGER_STATE, LEDGER_TABLES
 from ..reporting.webhook import ALERTS_SENT
 from ..warehouse import Session, Warehouse
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
@@ -53,6 +53,9 @@ class Committer:
         self.schema_changes: list[str] = []
         self.rate_card_error: str | None = None
         cursors |= self._reset_where_dropped(cursors, set(stored))
+        if LEDGER_STATE.name in stored and any(t.name not in stored for t in LEDGER_TABLES):
+            with warehouse.writing() as session:
+                session.replace_all(LEDGER_STATE, [])  # so that the whole ledger is built again
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
     def commit(self, delivery: Delivery, *, last: bool) -> None:

@@ -1,0 +1,109 @@
+"""Many rows from a server that is never the limit: time and memory."""
+
+import sys
+
+import duckdb
+from baselines import COSTS, DATABASE
+from harness import HERE, USAGEHOUSE, judge, measure, medians, new_folder, page_server, show
+
+SMALL, LARGE = 200_000, 2_000_000
+
+
+class Load:
+    def __init__(self, way, url, rows):
+        self.way, self.url, self.rows = way, url, rows
+        self.sources = {"soniox": {"api_key": "benchmark-key", "base_url": url}}
+        self.folder = new_folder()
+
+    def first(self):
+        (self.folder / DATABASE).unlink(missing_ok=True)
+        self.folder = new_folder()
+        if self.way == "usagehouse":
+            return self.again()
+        return measure([sys.executable, HERE / "baselines.py", self.way, self.url], self.folder)
+
+    def again(self):
+        return measure([USAGEHOUSE, "sync"], self.folder, self.sources)
+
+    def report(self):
+        return measure([USAGEHOUSE, "report"], self.folder)
+
+    def query(self, sql):
+        with duckdb.connect(self.folder / DATABASE, read_only=True) as connection:
+            return connection.execute(sql).fetchone()
+
+    def contents(self):
+        """The row count, and a hash of every value in whatever type it was stored."""
+        tokens = [
+            f"{side}_{kind}_tokens" for side in ("input", "output") for kind in ("text", "audio")
+        ]
+        numbers = [*COSTS, *tokens, "input_audio_duration_ms", "output_audio_duration_ms"]
+        columns = [f"{name}::DECIMAL(38, 10)" for name in numbers]
+        columns += [
+            "uuid",
+            "request_scope",
+            "client_reference_id",
+            "model",
+            "start_time",
+            "end_time",
+        ]
+        return self.query(
+            f"SELECT count(*), sum(hash({', '.join(columns)})) FROM usage.soniox_usage_logs"
+        )
+
+
+def require_same_rows(ours, *others):
+    contents = {load.way: load.contents() for load in (ours, *others)}
+    if len(set(contents.values())) > 1 or contents[ours.way][0] != ours.rows:
+        sys.exit(f"The loads differ: {contents}")
+    ledger = ours.query("SELECT sum(cost) FROM usage.monthly_spend")
+    if ledger != ours.query("SELECT sum(cost_usd) FROM usage.soniox_usage_logs"):
+        sys.exit("The ledger does not add up to the raw table.")
+    print(f"  {', '.join(contents)}: the same {ours.rows:,} rows")
+
+
+def main():
+    with page_server(SMALL) as small_url, page_server(LARGE) as large_url:
+        small, tuned, bare, stock = (
+            Load(way, small_url, SMALL) for way in ("usagehouse", "tuned", "bare", "stock")
+        )
+        large, large_bare = (Load(way, large_url, LARGE) for way in ("usagehouse", "bare"))
+        repeated = (small, tuned, bare, large, large_bare)
+        first = dict(zip(repeated, medians(*(load.first for load in repeated)), strict=True))
+        first[stock] = stock.first()
+        for load in sorted(first, key=lambda load: load.rows):
+            show(f"first load, {load.rows:,} rows: {load.way}", first[load])
+        require_same_rows(small, tuned, bare, stock)
+        require_same_rows(large, large_bare)
+        print(f"  {(large.folder / DATABASE).stat().st_size / LARGE:.0f} bytes per row on disk")
+        later = medians(small.again, large.again, small.report, large.report, runs=7)
+
+    names = [
+        f"{what}, {rows:,} rows" for what in ("nothing new", "report") for rows in (SMALL, LARGE)
+    ]
+    for name, cost in zip(names, later, strict=True):
+        show(name, cost)
+    print(
+        f"{'stock dlt / usagehouse, 200,000 rows':<60}{first[stock].seconds / first[small].seconds:8.2f}"
+    )
+    judge(
+        "tuned dlt / usagehouse, 200,000 rows",
+        first[tuned].seconds / first[small].seconds,
+        at_least=4,
+    )
+    judge(
+        "usagehouse / bare script, 2,000,000 rows",
+        first[large].seconds / first[large_bare].seconds,
+        at_most=1.5,
+    )
+    judge("ten times the rows: time", first[large].seconds / first[small].seconds, at_most=10)
+    judge(
+        "ten times the rows: memory", first[large].megabytes / first[small].megabytes, at_most=1.5
+    )
+    judge("peak MB at 2,000,000 rows", first[large].megabytes, at_most=600)
+    judge("ten times the rows: nothing new", later[1].seconds / later[0].seconds, at_most=1.3)
+    judge("ten times the rows: report", later[3].seconds / later[2].seconds, at_most=2)
+
+
+if __name__ == "__main__":
+    main()

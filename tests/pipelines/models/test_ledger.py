@@ -1,0 +1,234 @@
+import shutil
+from collections import Counter
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from functools import cache
+
+import duckdb
+import pytest
+from currency_converter import CurrencyConverter
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from tests.support.ledger import assert_roll_ups_match, load_scenario, rounded
+from tests.support.project import ago, midnight
+from usagehouse.pipelines.models.render import Renderer
+from usagehouse.sources.registry import PROVIDERS
+
+
+@pytest.fixture(autouse=True)
+def exact_arithmetic():
+    with localcontext(prec=60):
+        yield
+
+
+def test_every_providers_totals_tie_to_what_it_sent(project, cases):
+    load_scenario(project, cases)
+    soniox, supertone, sybilion, phonexia, paged, cursor = (case.api.records() for case in cases)
+
+    def total(column, provider, where="true"):
+        query = f"SELECT sum({column}) FROM usage_records WHERE provider = ? AND {where}"
+        return project.value(query, provider)
+
+    costless = next(log for log in soniox if log["cost_usd"] is None)
+    known_lines = sum(Decimal(costless[f"{line}_cost_usd"] or 0) for line in cases[0].lines)
+    assert total("cost", "soniox") == sum(Decimal(r["cost_usd"] or 0) for r in soniox) + known_lines
+    for line in cases[0].lines:
+        tokens = sum(log[f"{line}_tokens"] for log in soniox)
+        assert total("quantity", "soniox", f"meter = '{line}'") == tokens
+    millis = sum(r["input_audio_duration_ms"] + r["output_audio_duration_ms"] for r in soniox)
+    assert (
+        total("quantity", "soniox", "unit = 'seconds' AND cost_basis = 'included'") * 1000 == millis
+    )
+    assert total("quantity", "soniox", "cost IS NULL") == 7
+    assert total("quantity", "supertone") == sum(use["minutes_used"] for use in supertone) * 60
+    assert total("cost", "sybilion") * 100 == sum(e["eur_cents_charged"] for e in sybilion)
+    assert total("quantity", "sybilion") == sum(event["units"] for event in sybilion)
+    opening = project.value(
+        "SELECT sum(consumption) FROM phonexia_consumptions GROUP BY observed_at "
+        "ORDER BY observed_at LIMIT 1"
+    )
+    assert total("quantity", "phonexia") == sum(job["consumption"] for job in phonexia) - opening
+    minutes = sum(r["amount"] for r in paged if r["metricType"] == "callMinutes")
+    assert total("quantity", "iqra", "account = 'default' AND meter = 'call_time'") == minutes * 60
+    lines = [line for record in cursor for line in record["consumedFeatures"]]
+    billed = sum(x["totalUsage"] for x in lines if x["type"] in ("PayAsYouGo", "Overage"))
+    assert total("cost", "iqra", "account = 'published'") == billed
+
+    meters = set(project.query("SELECT provider, meter, unit FROM usage_records"))
+    declared = {(name, *meter) for name, p in PROVIDERS.items() for meter in p.meters.items()}
+    assert meters == declared | {
+        ("iqra", "http_webhook_calls", "units"),
+        ("iqra", "sip_trunks", "units"),
+    }
+    grain = (
+        "SELECT count(*) - count(DISTINCT (provider, account, record_id, meter)) FROM usage_records"
+    )
+    assert project.value(grain) == 0
+    bases = set(
+        project.query("SELECT cost_basis, cost IS NULL, reporting_cost IS NULL FROM usage_records")
+    )
+    assert bases == {
+        (b, b == "unpriced", b == "unpriced")
+        for b in ("reported", "rate_card", "included", "unpriced")
+    }
+    assert_roll_ups_match(project)
+
+    # The most specific row in force wins.
+    query = """
+        SELECT usage_date, product, quantity, cost, currency
+        FROM usage_records WHERE provider = 'supertone'
+    """
+    for day, product, seconds, cost, currency in project.query(query):
+        price = Fraction("0.07" if day >= midnight(5).date() else "0.10") / 60, "USD"
+        if product == "sona_speech_1" and day >= midnight(9).date():
+            price = Fraction("5.5") / 3600, "KRW"
+        assert (cost, currency) == (rounded(Fraction(seconds) * price[0]), price[1])
+
+    described = project.query(
+        "SELECT data_type, comment FROM duckdb_columns() "
+        "WHERE table_name IN ('usage_records', 'daily_usage', 'monthly_spend')"
+    )
+    assert all(comment and kind not in ("DOUBLE", "FLOAT") for kind, comment in described)
+    assert "Grain" in project.value(
+        "SELECT comment FROM duckdb_views() WHERE view_name = 'usage_records'"
+    )
+
+
+@given(
+    st.decimals(-(10**7), 10**7, places=18) | st.decimals(-1, 1, places=11),
+    st.integers(0, 10**12) | st.integers(1, 9),
+    st.integers(1, 10**28) | st.sampled_from([1, 2, 60, 3600]),
+)
+def test_an_amount_is_rounded_once_at_ten_decimals(amount, numerator, denominator):
+    exact = Fraction(amount) * numerator / denominator
+    assume(abs(exact) < 10**15)
+    values = f"SELECT CAST('{amount:f}' AS DECIMAL(38, 18)) x, {numerator} n, {denominator} d"
+
+    assert duckdb.execute(f"{times_fraction()} FROM ({values})").fetchall() == [(rounded(exact),)]
+
+
+@cache
+def times_fraction():
+    return Renderer("duckdb", {}, str).query("SELECT times_fraction(x, n, d)")
+
+
+def test_phonexia_usage_is_the_rise_between_snapshots(project, case):
+    phonexia = case("phonexia")
+    project.set(
+        "sources.phonexia.accounts.new", api_key="new-server", base_url=phonexia.simulator.url
+    )
+    phonexia.api.account("new-server")
+
+    def snapshot(on_the_old_server, on_the_new):
+        for key, counters in ((None, on_the_old_server), ("new-server", on_the_new)):
+            phonexia.api.account(key).entries.clear()
+            for name, value in counters.items():
+                phonexia.api.add(ago(days=1), key, labels={"technology": name}, consumption=value)
+        project.sync()
+
+    snapshot({"a": 1000, "b": 500}, {})
+    snapshot({"a": 1060, "c": 7}, {"a": 40})  # b is missing for once, and c is new
+    snapshot({"a": 25, "b": 503, "c": 7}, {"a": 40})  # a has restarted
+
+    rises = project.query("SELECT account, product, quantity FROM usage_records")
+    expected = [
+        ("default", "a", 60),
+        ("default", "c", 7),
+        ("default", "a", 25),
+        ("default", "b", 3),
+    ]
+    assert Counter(rises) == Counter([*expected, ("new", "a", 40)])
+    assert_roll_ups_match(project)
+
+
+def test_days_follow_the_setting_and_the_file_works_alone_with_users_views(project, case):
+    soniox = case("soniox")
+    evening = midnight(3) + timedelta(hours=15)
+    soniox.add(evening - timedelta(microseconds=1), client_reference_id="before")
+    soniox.add(evening, client_reference_id="after")
+    project.sync()
+    project.execute("CREATE VIEW mine AS SELECT DISTINCT subject, usage_date FROM usage_records")
+    assert {day for _, day in project.query("FROM mine")} == {evening.date()}
+
+    project.set("usagehouse", timezone="asia/seoul")
+    project.sync()
+
+    assert_roll_ups_match(project)
+    copy = shutil.copy(project.database, project.folder / "usage.duckdb")
+    with duckdb.connect(copy, read_only=True, config={"enable_external_access": False}) as reader:
+        reader.execute("SET TimeZone = 'America/Los_Angeles'")
+        days = dict(reader.execute("FROM usage.usage.mine").fetchall())
+        assert reader.execute("FROM usage.usage.monthly_spend").fetchall()
+    assert days == {"before": evening.date(), "after": evening.date() + timedelta(days=1)}
+
+
+def test_the_roll_ups_follow_every_kind_of_change(project, case, monkeypatch):
+    soniox, supertone = case("soniox"), case("supertone")
+    moved = soniox.add(ago(days=20))
+    soniox.add(ago(days=10))
+    withdrawn = supertone.add(ago(hours=20))
+    supertone.add(ago(days=30))
+    project.sync()
+
+    soniox.api.withdraw(moved)
+    soniox.add(ago(minutes=1), uuid=moved["uuid"])
+    supertone.api.withdraw(withdrawn)
+    with monkeypatch.context() as crash:
+        crash.setattr("usagehouse.pipelines.sync.committer.refresh_ledger", lambda *_: None)
+        project.sync()
+    assert "cut short" in project.run("report").stdout
+    project.sync("supertone")
+    assert_roll_ups_match(project)
+
+    project.execute(f"DELETE FROM soniox_usage_logs WHERE end_time < '{ago(days=5)}'")
+    project.sync("supertone")
+    assert_roll_ups_match(project)
+
+    project.execute("DROP TABLE daily_usage")
+    project.sync("supertone")
+    assert_roll_ups_match(project)
+
+
+def test_a_changed_card_reprices_and_a_bad_one_stops_no_data(project, case):
+    supertone = case("supertone")
+    supertone.add(ago(days=30), minutes_used=2)
+    card = "provider,meter,price,unit,currency\nsupertone,generated_audio,{},minute,USD\n"
+
+    def spend():
+        return project.value("SELECT sum(reporting_cost) FROM daily_usage")
+
+    project.write("rates.csv", card.format("0.25"))
+    project.sync()
+    assert spend() == Decimal("0.5")
+
+    project.write("rates.csv", card.format("cheap"))
+    supertone.add(ago(minutes=1), minutes_used=1)
+    assert "rates.csv, line 2, column price" in project.run("sync", code=2).stderr
+    assert spend() == Decimal("0.75")
+
+    project.write("rates.csv", card.format("3"))
+    project.sync()
+    assert spend() == 9
+
+
+def test_amounts_convert_at_the_ecb_rate_of_the_day_or_the_last_before(project, case):
+    sybilion, soniox = case("sybilion", start_date=""), case("soniox", start_date="2025-04-01")
+    project.set("usagehouse", reporting_currency="jpy")
+    thursday, easter_monday = date(2025, 4, 17), date(2025, 4, 21)
+    for day in (thursday, easter_monday, easter_monday + timedelta(days=1)):
+        noon = datetime(day.year, day.month, day.day, 12, tzinfo=UTC)
+        sybilion.add(noon, eur_cents_charged=-333)
+        soniox.add(noon)
+
+    project.sync()
+
+    ecb = CurrencyConverter(decimal=True)
+    rows = project.query(
+        "SELECT usage_date, fx_rate_date, cost, currency, reporting_cost FROM usage_records"
+    )
+    assert {currency for _, _, _, currency, _ in rows} == {"USD", "EUR"}
+    for day, rate_day, cost, currency, converted in rows:
+        assert rate_day == (thursday if day == easter_monday else day)
+        assert converted == rounded(ecb.convert(cost, currency, "JPY", rate_day))

@@ -13,7 +13,7 @@ from usagehouse.pipelines.reporting.anomalies import anomalies
 from usagehouse.pipelines.reporting.ledger_reader import Series
 from usagehouse.pipelines.reporting.periods import Days
 
-SEEDS = range(100, 120)
+SEEDS = range(200, 220)  # the threshold was chosen on others
 TODAY = date(2026, 7, 1)
 DAYS, JUDGED_DAYS = 180, 120
 FACTORS = (2, 3, 5)

@@ -16,6 +16,7 @@ from dlt.common.configuration.providers import (
 )
 from dlt.common.configuration.providers.toml import TomlProviderReadException
 from dlt.common.configuration.specs.pluggable_run_context import PluggableRunContext
+from dlt.common.configuration.utils import TraceLogContext
 from dlt.common.runtime.run_context import RunContext
 from tomlkit.exceptions import KeyAlreadyPresent, ParseError, TOMLKitError
 
@@ -40,7 +41,10 @@ def dlt_runtime(*, user_settings: bool = True) -> Iterator[None]:
         context = PluggableRunContext(_Context(user_settings))
     except TomlProviderReadException as error:
         raise SettingsError(str(error.__context__)) from None
-    with Container().injectable_context(context):
+    # dlt's log of resolved settings holds tracebacks, and through them every batch ever loaded.
+    no_log = TraceLogContext()
+    no_log.logging_enabled = False
+    with Container().injectable_context(no_log), Container().injectable_context(context):
         yield
 
 

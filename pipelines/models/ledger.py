@@ -17,7 +17,7 @@ from ..warehouse import Session
 from . import render
 from .builder import Builder
 from .state import ALL_TIME, LedgerState, read_states, save_states
-from .tables import FX_RATES, MODELS, RATE_CARD
+from .tables import DAILY_USAGE, FX_RATES, MODELS, RATE_CARD
 
 log = logging.getLogger("usagehouse")
 
@@ -57,8 +57,10 @@ def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
     session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
     if redefine:
         builder.define()
+    # Of the providers with no rows, only those that once had some need their days cleared.
+    may_have_days = session.count(DAILY_USAGE.name) > 0
     for state in states.values():
-        if state.stale:
+        if state.stale and (state.raw_rows or may_have_days):
             builder.rebuild(state.provider, *_local_days(state.stale, settings.timezone))
         state.timezone, state.reporting_currency, state.models = built_from
         state.stale_from = state.stale_until = None

@@ -3,7 +3,6 @@
 import pyarrow as pa
 
 from usagehouse.sources.common.tables import (
-    COUNT,
     DATE,
     FINE_NUMBER,
     INTEGER,
@@ -31,7 +30,7 @@ DAILY_USAGE = Table(
         "cost": FINE_NUMBER,
         "currency": TEXT,
         "cost_basis": TEXT,
-        "reporting_cost": COUNT,
+        "reporting_cost": NUMBER,
         "reporting_currency": TEXT,
         "fx_rate_date": DATE,
         "record_count": INTEGER,

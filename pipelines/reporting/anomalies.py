@@ -18,7 +18,7 @@ from .periods import Days
 
 HISTORY = 56 * DAY
 SHORTEST_HISTORY_DAYS = 14
-DEVIATIONS = 4.0
+DEVIATIONS = 3.0
 SMALLEST_RATIO = 1.5
 
 _NORMAL_80TH_PERCENTILE = 1.2816  # of the absolute value, in standard deviations

@@ -1,5 +1,6 @@
 """A sync: accounts are read side by side while one thread loads what they have so far."""
 
+import gc
 import queue
 import threading
 import time
@@ -93,4 +94,8 @@ def _commit_until_done(
         committer.commit(delivery, last=last)
         patience = max(CHECKPOINT_SECONDS, _READING_PER_COMMIT * (time.monotonic() - began))
         results |= {str(result): result for result in delivery.finished}
+        # dlt leaves cycles that hold on to the rows, and too few objects to set off a collection.
+        del delivery
+        if not last:
+            gc.collect()
     return [results[str(worker.result)] for worker in workers]

@@ -19,6 +19,7 @@ from ..files import replacing
 # BI tools' drivers lag behind DuckDB, and cannot open a file in a newer format than their own.
 STORAGE_VERSION = "v1.2.0"
 
+_MAX_THREADS = 4
 _POLL_SECONDS = 0.1
 _NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False
@@ -46,11 +47,24 @@ def connect(
     with ExitStack() as stack:
         connection = stack.enter_context(_open_when_free(path, read_only, wait, stack))
         connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+        if not read_only:
+            _limit_memory(connection)
         [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
         if catalog.lower() == dataset.lower():
             # DuckDB names the catalog after the file, and then cannot tell it from the dataset.
             connection.execute(f'ALTER DATABASE "{catalog}" SET ALIAS TO "{dataset}_file"')
         yield connection
+
+
+def _limit_memory(connection: duckdb.DuckDBPyConnection) -> None:
+    """DuckDB would otherwise cache all that it writes and reads, up to most of the machine's RAM.
+    Past the limit it spills to disk; what it cannot spill grows with columns and threads.
+    """
+    threads = min(_MAX_THREADS, os.cpu_count() or 1)
+    widest = "SELECT coalesce(max(column_count), 0) FROM duckdb_tables()"
+    [(columns,)] = connection.execute(widest).fetchall()
+    megabytes = 64 + threads * (40 + columns)
+    connection.execute(f"SET threads = {threads}; SET memory_limit = '{megabytes}MB'")
 
 
 def _open_when_free(

@@ -2,16 +2,17 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import dlt
 import pyarrow as pa
+import pyarrow.parquet as pq
 from dlt.common.destination.exceptions import DestinationUndefinedEntity
 from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
 from dlt.common.schema import Schema
-from dlt.extract import DltResource
 
 from usagehouse.sources.common.batches import Batch
 from usagehouse.sources.common.hints import table_hints
@@ -48,8 +49,13 @@ def create_missing(session: Session, layout: Layout) -> list[str]:
 def load(session: Session, batches: Sequence[Batch], layout: Layout, folder: Path) -> None:
     if not batches:
         return
-    names = {batch.table.name for batch in batches}
-    schema = _dlt_schema({table: types for table, types in layout.items() if table.name in names})
+    data = _by_table(batches)
+    hints = {table: table_hints(table) for table in data}
+    for table in data:
+        # A merge writes every row twice and sorts them in between.
+        if not table.group and session.surely_all_new(table, data[table]):
+            hints[table]["write_disposition"] = "append"
+    schema = _dlt_schema({table: layout[table] for table in layout if table in data})
     # A crash may have left staging tables whose types are no longer the right ones.
     _drop_staging(session)
     with tempfile.TemporaryDirectory(dir=folder) as working_folder:
@@ -59,21 +65,36 @@ def load(session: Session, batches: Sequence[Batch], layout: Layout, folder: Pat
             destination=session.destination,
             dataset_name=session.dataset,
         )
+        items = {t: _item(t, layout[t], data[t], working_folder, session) for t in data}
+        resources = [
+            dlt.resource([items[table]], name=table.name, **hints[table]) for table in data
+        ]
         try:
-            pipeline.run(list(_resources(batches)), schema=schema)
+            pipeline.run(resources, schema=schema)
         finally:
             if pipeline.is_active:
                 pipeline.deactivate()
     _drop_staging(session)
 
 
-def _resources(batches: Iterable[Batch]) -> Iterator[DltResource]:
-    by_table: dict[str, list[Batch]] = defaultdict(list)
+def _item(table: Table, columns: pa.Schema, rows: pa.Table, folder: str, session: Session) -> Any:
+    if session.destination.destination_name != "duckdb":
+        return rows
+    file = Path(folder, table.name)
+    # dlt's own writer builds dictionaries and compresses, for a file that is read once, at once.
+    # Given any other columns, order or nullability than the table's, it would write it again.
+    fields = [field.with_nullable(field.name not in table.full_key) for field in columns]
+    padded = pa.concat_tables([columns.empty_table(), rows], promote_options="default")
+    rows = padded.cast(pa.schema(fields))
+    pq.write_table(rows, file, use_dictionary=False, compression=None, write_statistics=False)
+    return dlt.mark.with_file_import(str(file), "parquet", rows.num_rows)
+
+
+def _by_table(batches: Iterable[Batch]) -> dict[Table, pa.Table]:
+    parts: dict[Table, list[pa.Table]] = defaultdict(list)
     for batch in batches:
-        by_table[batch.table.name].append(batch)
-    for name, parts in by_table.items():
-        data = pa.concat_tables([part.data for part in parts], promote_options="default")
-        yield dlt.resource([data], name=name, **table_hints(parts[0].table))
+        parts[batch.table].append(batch.data)
+    return {t: pa.concat_tables(data, promote_options="default") for t, data in parts.items()}
 
 
 def _dlt_schema(layout: Mapping[Table, pa.Schema]) -> Schema:

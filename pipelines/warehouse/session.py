@@ -57,6 +57,19 @@ class Session:
     def count(self, table: str) -> int:
         return int(self.rows(f"SELECT count(*) AS n FROM {self.name(table)}")[0]["n"])
 
+    def surely_all_new(self, table: Table, data: pa.Table) -> bool:
+        """Whether no two of these rows, and no stored row, share a key."""
+        connection = self.sql.native_connection
+        if self.destination.destination_name != "duckdb" or table.name not in self.table_names:
+            return False
+        key = ", ".join(map(self.column, table.full_key))
+        with connection.cursor() as cursor:
+            cursor.register("incoming", data.select(table.full_key))
+            stored = f"FROM {self.name(table.name)} SEMI JOIN incoming USING ({key})"
+            repeated = f"FROM incoming GROUP BY {key} HAVING count(*) > 1"
+            clashes = cursor.sql(f"SELECT 1 {stored} UNION ALL SELECT 1 {repeated} LIMIT 1")
+            return not clashes.fetchall()
+
     def upsert(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
         """For a few rows of our own, where a dlt load would take fifty times as long."""
         statements = []

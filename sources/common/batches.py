@@ -11,6 +11,7 @@ import pyarrow as pa
 from . import jsontext
 from .account import Account
 from .columns import infer_type, to_column
+from .flat_pages import FlatRecords
 from .flatten import VARIANT_SUFFIX, flatten, identifier
 from .tables import (
     ACCOUNT,
@@ -70,6 +71,11 @@ class _Rows:
     table: Table
     rows: list[Row] = field(default_factory=list)
     origins: list[int] = field(default_factory=list)
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """In place of `rows`, for a page that came flat."""
+
+    def values(self, name: str) -> Sequence[Any]:
+        return self.columns[name] if self.columns else [row.get(name) for row in self.rows]
 
 
 class _Page:
@@ -104,8 +110,8 @@ class _Page:
     def _root_rows(self) -> _Rows:
         records = self._page.records
         origins = list(range(len(records)))
-        if self._already_flat():
-            return _Rows(self._root, list(records), origins)
+        if isinstance(records, FlatRecords):
+            return _Rows(self._root, [], origins, records.columns())
         rows = []
         for origin, record in enumerate(records):
             if not isinstance(record, dict):
@@ -114,14 +120,6 @@ class _Page:
             self._reject_nested_costs(self._root, row, origin)
             rows.append(self._without_lists(row, self._root, origin, ""))
         return _Rows(self._root, rows, origins)
-
-    def _already_flat(self) -> bool:
-        records = self._page.records
-        return (
-            set(map(type, records)) == {dict}
-            and self._root.columns.keys() >= set().union(*records)
-            and {dict, list}.isdisjoint(map(type, chain.from_iterable(map(dict.values, records))))
-        )
 
     def _without_lists(self, row: Row, table: Table, origin: int, path: str) -> Row:
         for name in [name for name, value in row.items() if isinstance(value, list)]:
@@ -145,30 +143,29 @@ class _Page:
         child.origins.append(origin)
 
     def _typed(self, source: _Rows) -> pa.Table:
-        table, rows = source.table, source.rows
+        table = source.table
         types = self._catalog.types(table)
         columns = {}
-        for name in self._column_names(source):
-            values = [row.get(name) for row in rows]
+        for name in source.columns or self._column_names(source):
+            values = source.values(name)
             if (kind := types.get(name) or infer_type(name, values)) is None:
                 continue
             columns[name], misfits = to_column(values, types.setdefault(name, kind))
             originals = {position: _text(values[position]) for position in misfits}
-            if name in (*table.key, table.time, *table.costs):
+            if name in (*table.required, *table.costs):
                 for position in [p for p in misfits if not columns[name][p].is_valid]:
                     reason = f"{name} is unusable: {originals.pop(position)[:80]}"
                     self._rejections.setdefault(source.origins[position], reason)
             if originals:
                 variant = identifier(name + VARIANT_SUFFIX)
                 types.setdefault(variant, TEXT)
-                columns[variant] = pa.array(map(originals.get, range(len(rows))), TEXT)
+                columns[variant] = pa.array(map(originals.get, range(len(values))), TEXT)
         return pa.table(columns)
 
     def _column_names(self, source: _Rows) -> list[str]:
         """Also moves the fields that find no room into one JSON column."""
         types = self._catalog.types(source.table)
-        is_root = source.table is self._root
-        always = filter(None, (*self._root.key, self._root.time) if is_root else [LIST_PATH])
+        always = self._root.required if source.table is self._root else [LIST_PATH]
         names = dict.fromkeys(chain(always, chain.from_iterable(source.rows)))
         new = [name for name in names if name not in types]
         if not (homeless := set(new[max(0, MAX_COLUMNS - len(types)) :])):
@@ -184,15 +181,15 @@ class _Page:
                 self._rejections.setdefault(origin, f"{cost} is unusable: not a single number")
 
     def _reject_unidentified(self, root: _Rows, data: pa.Table) -> None:
-        for name in filter(None, (*self._root.key, self._root.time)):
+        for name in self._root.required:
             column = data[name]
             if column.null_count or (column.type == TEXT and column.index("").as_py() >= 0):
-                for origin, row in enumerate(root.rows):
-                    if row.get(name) in (None, ""):
+                for origin, value in enumerate(root.values(name)):
+                    if value in (None, ""):
                         self._rejections.setdefault(origin, f"{name} is missing")
 
     def _accepted(self, source: _Rows, data: pa.Table) -> pa.Table:
-        if not self._rejections or not source.rows:
+        if not self._rejections or not source.origins:
             return data
         return data.filter([origin not in self._rejections for origin in source.origins])
 
@@ -216,9 +213,10 @@ class _Page:
         return Batch(table, self._with_account(data), records)
 
     def _rejected(self) -> Batch:
-        rows = []
+        rows, records = [], self._page.records
+        sent = records.as_sent if isinstance(records, FlatRecords) else records
         for origin, reason in sorted(self._rejections.items()):
-            record = jsontext.dumps(self._page.records[origin])
+            record = jsontext.dumps(sent[origin])
             rows.append(
                 {
                     "table_name": self._root.name,

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .tables import DATE, FLAG, INTEGER, NUMBER, TEXT, TIME
-from .times import record_time
+from .times import END_OF_TIME, record_time
 
 _NUMERAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,9})?", re.ASCII)
 _ZONED_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d:\d\d)")
@@ -69,13 +69,15 @@ def _all_at_once(values: Sequence[Any], kind: pa.DataType) -> pa.Array | None:
     if kind == TEXT:
         return texts
     if kind == TIME:
-        shape = r"^2\d{3}-"
-    elif pa.types.is_decimal(kind):
-        # Arrow's parser is given only what surely fits: on "1e-999999" it crashes the process.
-        shape = rf"^-?\d{{1,{kind.precision - kind.scale}}}(\.\d{{1,{kind.scale}}})?$"
-    else:
+        times = texts.cast(TIME)
+        first, last = (time.value for time in pc.min_max(times).values())
+        return times if first >= 0 and last < END_OF_TIME.timestamp() * 1e6 else None
+    if not pa.types.is_decimal(kind):
         return None
-    return texts.cast(kind) if pc.all(pc.match_substring_regex(texts, shape)).as_py() else None
+    # Arrow's parser is given only short, plain numerals: on "1e-999999" it crashes the process.
+    is_plain = not texts.buffers()[2].to_pybytes().translate(None, b"0123456789.-")
+    is_short = pc.max(pc.binary_length(texts)).as_py() <= kind.precision - kind.scale
+    return texts.cast(kind) if is_plain and is_short else None
 
 
 def _one(value: Any, kind: pa.DataType) -> tuple[Any, bool]:

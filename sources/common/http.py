@@ -3,7 +3,7 @@
 import ssl
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
@@ -15,6 +15,7 @@ import tenacity
 from . import jsontext
 from .account import Account
 from .errors import AccountUnusable, BadReply, ReadAgain, Refused, Stopped
+from .flat_pages import FlatRecords
 from .pacing import Pacer, backoff, http_date, requested_wait
 
 MAX_REPLY_BYTES = 64 * 1024 * 1024
@@ -29,6 +30,9 @@ _TIMEOUTS_PER_REPLY = 5
 _EXPLAINING_FIELDS = frozenset(
     {"code", "detail", "error", "error_type", "errors", "message", "type", "validation_errors"}
 )
+
+
+Loads = Callable[[bytes], Any]
 
 
 class _TryAgain(Exception):
@@ -70,13 +74,13 @@ class Api:
     def __exit__(self, *exception: object) -> None:
         self._client.close()
 
-    def get(self, path: str, **params: Any) -> dict[str, Any]:
+    def get(self, path: str, loads: Loads = jsontext.loads, /, **params: Any) -> dict[str, Any]:
         sent = {name: value for name, value in params.items() if value is not None}
-        return self._fetch(self._client.build_request("GET", path, params=sent))
+        return self._fetch(self._client.build_request("GET", path, params=sent), loads)
 
     def post(self, path: str, **body: Any) -> dict[str, Any]:
         sent = {name: value for name, value in body.items() if value is not None}
-        return self._fetch(self._client.build_request("POST", path, json=sent))
+        return self._fetch(self._client.build_request("POST", path, json=sent), jsontext.loads)
 
     @contextmanager
     def impatiently(self) -> Iterator[None]:
@@ -88,7 +92,7 @@ class Api:
         finally:
             self._attempts, self._failing = before
 
-    def _fetch(self, request: httpx.Request) -> dict[str, Any]:
+    def _fetch(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(_TryAgain),
             stop=self._out_of_attempts,
@@ -97,7 +101,7 @@ class Api:
             reraise=True,
         )
         try:
-            document = retrying(self._attempt, request)
+            document = retrying(self._attempt, request, loads)
         except _TryAgain as failure:
             attempts = retrying.statistics["attempt_number"]
             message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
@@ -119,7 +123,7 @@ class Api:
         if self._stop.wait(seconds):
             raise Stopped
 
-    def _attempt(self, request: httpx.Request) -> dict[str, Any]:
+    def _attempt(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
         try:
             response, body = self._exchange(request)
         except httpx.DecodingError:
@@ -134,7 +138,7 @@ class Api:
         if not response.is_success:
             raise self._error(response, body)
         try:
-            document = jsontext.loads(body)
+            document = loads(body)
         except ValueError:
             document = None
         if not isinstance(document, dict):
@@ -222,7 +226,7 @@ def explanation(error_body: Any) -> str:
 def part(reply: Any, name: str, kind: type) -> Any:
     """A field that the contract promises. Its absence must never pass for "no usage"."""
     value = reply.get(name) if isinstance(reply, dict) else None
-    if not isinstance(value, kind):
+    if not isinstance(value, (list, FlatRecords) if kind is list else kind):
         raise ReadAgain(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
     return value
 

@@ -14,7 +14,6 @@ from .secrets import holds_secret, redact_json
 MAX_DEPTH = 64
 
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
-_CONTAINERS = frozenset({dict, list})
 
 
 def _exact_number(text: str) -> Decimal | str:
@@ -39,11 +38,14 @@ def loads(body: bytes) -> Any:
         document = _parse(body)
     except RecursionError:
         raise too_deep from None
-    if _deeper_than(MAX_DEPTH, document):
+    if _deeper_than(MAX_DEPTH, document, body.count(b"{") + body.count(b"[")):
         raise too_deep
+    return redact_json(document) if reveals_secret(body, document) else document
+
+
+def reveals_secret(body: bytes, parsed: Any) -> bool:
     # An escape such as \u0041 would hide a key from a search of the bytes as sent.
-    plain = _encoder.encode(document) if b"\\" in body else body
-    return redact_json(document) if holds_secret(plain) else document
+    return holds_secret(_encoder.encode(parsed) if b"\\" in body else body)
 
 
 def _parse(body: bytes) -> Any:
@@ -72,11 +74,16 @@ def _without_surrogates(value: Any) -> Any:
     return value
 
 
-def _deeper_than(limit: int, document: Any) -> bool:
+def _deeper_than(limit: int, document: Any, brackets: int) -> bool:
+    """Stops once too few opening brackets are left for the limit, which spares a look at every
+    value of an ordinary page.
+    """
     level = [document]
-    for _ in range(limit + 1):
-        if _CONTAINERS.isdisjoint(map(type, level)):
+    for levels_left in range(limit, -1, -1):
+        if not (containers := [item for item in level if type(item) in (dict, list)]):
             return False
-        containers = (item for item in level if type(item) in _CONTAINERS)
+        brackets -= len(containers)
+        if brackets < levels_left:
+            return False
         level = list(chain.from_iterable(c.values() if type(c) is dict else c for c in containers))
     return True

@@ -1,7 +1,7 @@
 """Follows a provider's pages, and notices when they cannot be trusted."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ _MAX_EMPTY_PAGES = 100
 
 @dataclass(frozen=True)
 class Page:
-    records: list[Any]
+    records: Sequence[Any]
     next: Any = None
     """What asks for the following page; None or empty on the last."""
     total: int | None = None

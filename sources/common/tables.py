@@ -36,7 +36,7 @@ class ChildTable:
     costs: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Table:
     name: str
     columns: Columns
@@ -50,6 +50,13 @@ class Table:
     """The part of the key whose rows are replaced together, so that one can be withdrawn."""
     lists: Mapping[str, ChildTable] = field(default_factory=dict)
     per_account: bool = True
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return (*self.key, self.time) if self.time else self.key
 
     @property
     def full_key(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from functools import partial
 from ..common.batches import Records
 from ..common.errors import ReadAgain, Refused, WindowTooLarge
 from ..common.feed import Covered, Event, Reading, Unavailable
+from ..common.flat_pages import FlatPages
 from ..common.http import Api, part
 from ..common.paging import Page, field_of, follow
 from ..common.spans import Span
@@ -48,6 +49,7 @@ USAGE_LOGS = Table(
     time="end_time",
     costs=("cost_usd",),
 )
+_FLAT_PAGES = FlatPages(USAGE_LOGS, "usage_logs", "next_page_cursor")
 
 
 def read(reading: Reading, span: Span) -> Iterator[Event]:
@@ -85,6 +87,7 @@ def _page(api: Api, window: Span, cursor: str | None, limit: int = PAGE_SIZE) ->
     try:
         reply = api.get(
             PATH,
+            _FLAT_PAGES.loads,
             start_time=iso(window.start),
             end_time=iso(window.end),
             limit=limit,

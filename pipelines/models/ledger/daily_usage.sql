@@ -12,7 +12,7 @@ select
     as_cost(sum(cost)) as cost,
     currency,
     cost_basis,
-    cast(sum(reporting_cost) as decimal(38, 10)) as reporting_cost,
+    as_amount(sum(reporting_cost)) as reporting_cost,
     $reporting_currency as reporting_currency,
     max(fx_rate_date) as fx_rate_date,
     count(*) as record_count  -- How many rows of usage_records this adds up.

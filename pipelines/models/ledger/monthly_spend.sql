@@ -9,7 +9,7 @@ select
     as_cost(sum(cost)) as cost,
     currency,
     cost_basis,
-    cast(sum(reporting_cost) as decimal(38, 10)) as reporting_cost,
+    as_amount(sum(reporting_cost)) as reporting_cost,
     reporting_currency,
     cast(sum(record_count) as bigint) as record_count
 from daily_usage

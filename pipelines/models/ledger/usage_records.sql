@@ -3,8 +3,8 @@ with rated as (
     select
         line.provider, line.account, line.record_id, line.period_start, line.period_end,
         line.recorded_at, line.usage_date, line.product, line.subject, line.subject_name,
-        line.meter, line.quantity, line.unit, line.reported_cost, line.reported_currency,
-        line.is_included,
+        line.meter, line.quantity, line.unit, line.reported_cost, line.reported_amount,
+        line.reported_currency, line.is_included,
         coalesce(for_product.numerator, for_any.numerator) as numerator,
         coalesce(for_product.denominator, for_any.denominator) as denominator,
         coalesce(for_product.currency, for_any.currency) as rate_currency
@@ -29,6 +29,11 @@ costed as (
             when is_included then as_cost(0)
             else as_cost(times_fraction(quantity, numerator, denominator))
         end as cost,
+        case
+            when reported_cost is not null then reported_amount
+            when is_included then as_amount(0)
+            else as_amount(times_fraction(quantity, numerator, denominator))
+        end as amount,
         case
             when reported_cost is not null or is_included then reported_currency
             when quantity is not null then rate_currency
@@ -58,9 +63,9 @@ select
     costed.currency,  -- The currency of cost.
     cost_basis,  -- reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
     case
-        when costed.currency = $reporting_currency then cast(cost as decimal(38, 10))
-        else times_fraction(cost, fx.numerator, fx.denominator)
-    end as reporting_cost,  -- The cost in reporting_currency, at ten decimals. Sum this one.
+        when costed.currency = $reporting_currency then amount
+        else as_amount(times_fraction(amount, fx.numerator, fx.denominator))
+    end as reporting_cost,  -- The cost in reporting_currency. Sum this one.
     $reporting_currency as reporting_currency,  -- The currency of reporting_cost.
     fx.rate_date as fx_rate_date,  -- The day of the ECB rate used. Null if none was needed.
     subject_name,  -- A readable name for subject, where the provider gives one.

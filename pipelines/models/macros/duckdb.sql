@@ -3,7 +3,12 @@
 
 create macro as_quantity(x) as cast(x as decimal(38, 18));
 
+-- Every digit that a provider sends.
 create macro as_cost(x) as cast(x as decimal(38, 28));
+
+-- Room for large sums in any currency. Each mapping gives its cost in both types, because going
+-- from that one to this is a 128-bit division that would take half of the ledger's time.
+create macro as_amount(x) as cast(x as decimal(38, 18));
 
 -- Narrow casts before a product: some engines drop decimals to keep within 38 digits.
 create macro minutes_to_seconds(x) as

@@ -19,7 +19,7 @@ lines as (
         coalesce(cast(line.quantity as decimal(38, 20)), cast(history.amount as decimal(38, 20))) as amount,
         line.list_path,
         line.type as line_type,
-        line.total_usage
+        case when line.type in ('PayAsYouGo', 'Overage') then line.total_usage end as billed
     from iqra_usage_history as history
     left join iqra_usage_history__consumed_features as line
         on line.account = history.account and line.parent_id = history.id
@@ -29,7 +29,7 @@ lines as (
 -- One call can use a feature twice: within the plan, then as overage.
 numbered as (
     select
-        account, id, recorded_at, business_id, product, feature, amount, line_type, total_usage,
+        account, id, recorded_at, business_id, product, feature, amount, line_type, billed,
         row_number() over (partition by account, recorded_at, id, feature order by list_path) as nth
     from lines
 )
@@ -49,7 +49,8 @@ select
         when meters.unit = 'seconds' then minutes_to_seconds(amount) else as_quantity(amount)
     end as quantity,
     coalesce(meters.unit, 'units') as unit,
-    as_cost(case when line_type in ('PayAsYouGo', 'Overage') then total_usage end) as reported_cost,
+    as_cost(billed) as reported_cost,
+    as_amount(billed) as reported_amount,
     'USD' as reported_currency,
     coalesce(line_type = 'Included', false) as is_included
 from numbered

@@ -67,6 +67,7 @@ select
     as_quantity(rise) as quantity,
     case when property = 'processed_audio_length' then 'seconds' else 'units' end as unit,
     as_cost(null) as reported_cost,
+    as_amount(null) as reported_amount,
     cast(null as text) as reported_currency,
     false as is_included
 from rises

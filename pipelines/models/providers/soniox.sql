@@ -60,6 +60,7 @@ select
     quantity,
     unit,
     as_cost(line_cost) as reported_cost,
+    as_amount(line_cost) as reported_amount,
     'USD' as reported_currency,
     -- Time is paid for by the token. Tokens with no cost of their own are paid on `other`.
     line_cost is null and (unit = 'seconds' or cost_usd is not null) as is_included

@@ -13,6 +13,7 @@ select
     minutes_to_seconds(bucket.minutes_used) as quantity,
     'seconds' as unit,
     as_cost(null) as reported_cost,
+    as_amount(null) as reported_amount,
     cast(null as text) as reported_currency,
     false as is_included
 from supertone_usage as bucket

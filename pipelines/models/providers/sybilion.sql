@@ -1,4 +1,12 @@
 -- Grain: one row per billed event.
+with events as (
+    select
+        account, id, created_at, endpoint, units,
+        -- Not / 100, which is floating point in DuckDB.
+        cast(eur_cents_charged as decimal(28, 10)) * cast(0.01 as decimal(3, 2)) as euros
+    from sybilion_usage_events
+)
+
 select
     account,
     cast(id as text) as record_id,
@@ -12,8 +20,8 @@ select
     'billed_units' as meter,
     as_quantity(units) as quantity,
     'units' as unit,
-    -- Not / 100, which is floating point in DuckDB.
-    as_cost(cast(eur_cents_charged as decimal(28, 10)) * cast(0.01 as decimal(3, 2))) as reported_cost,
+    as_cost(euros) as reported_cost,
+    as_amount(euros) as reported_amount,
     'EUR' as reported_currency,
     false as is_included
-from sybilion_usage_events
+from events

@@ -70,9 +70,8 @@ def bare(url):
     with duckdb.connect(DATABASE) as connection:
         connection.register("logs", pa.concat_tables(pages))
         connection.execute("CREATE SCHEMA usage")
-        connection.execute(
-            f"CREATE TABLE usage.soniox_usage_logs AS SELECT * REPLACE ({', '.join(casts)}) FROM logs"
-        )
+        typed = f"SELECT * REPLACE ({', '.join(casts)}) FROM logs"
+        connection.execute(f"CREATE TABLE usage.soniox_usage_logs AS {typed}")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,8 @@ import os, subprocess, sys, time
 began = time.perf_counter()
 process = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
 _, status, usage = os.wait4(process.pid, 0)
-print(time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+unit = 1 if sys.platform == "darwin" else 1024
+print(time.perf_counter() - began, usage.ru_maxrss * unit / 1e6)
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 

@@ -75,9 +75,7 @@ def backfill_requests(simulator):
     }
     for name, api in simulator.apis.items():
         made = sum((request.method, request.path) in api.routes for request, _ in simulator.log)
-        print(
-            f"  {name}: {made} requests, siblings included; the fewest possible is {fewest[name]}"
-        )
+        print(f"  {name}: {made} requests; the fewest possible is {fewest[name]}")
     judge("requests / the fewest possible", len(simulator.log) / sum(fewest.values()), at_most=1.05)
 
 

@@ -83,9 +83,8 @@ def main():
     ]
     for name, cost in zip(names, later, strict=True):
         show(name, cost)
-    print(
-        f"{'stock dlt / usagehouse, 200,000 rows':<60}{first[stock].seconds / first[small].seconds:8.2f}"
-    )
+    against_stock = first[stock].seconds / first[small].seconds
+    print(f"{'stock dlt / usagehouse, 200,000 rows':<60}{against_stock:8.2f}")
     judge(
         "tuned dlt / usagehouse, 200,000 rows",
         first[tuned].seconds / first[small].seconds,

@@ -30,7 +30,8 @@ _FORCED = {
     "enable_runtime_trace": False,
     # Cursors are in sync_cursors, a row per account, so that accounts never overwrite each other's.
     "restore_from_destination": False,
-    "load": {"raise_on_failed_jobs": True},
+    # A job that failed after its commit would double rows if tried again; the next sync cannot.
+    "load": {"raise_on_failed_jobs": True, "raise_on_max_retries": 1},
 }
 _DEFAULTS = {"runtime": {"log_level": "CRITICAL"}}
 

@@ -20,14 +20,14 @@ from .models.ledger import LedgerSettings
 from .reporting.alerts import AlertSettings
 from .reporting.budgets import TOTAL
 from .reporting.currency import ECB_URL, installed_history, is_convertible
-from .warehouse import DUCKDB, Warehouse
+from .warehouse import DUCKDB, Warehouse, open_warehouse
 
 log = logging.getLogger("usagehouse")
 
 SECTION = "usagehouse"
 DEFAULT_RATE_CARD = Path("rates.csv")
 PRODUCT_SETTINGS = (
-    *("database", "destination", "dataset", "busy_wait_seconds"),
+    *("database", "destination", "dataset", "busy_wait_seconds", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
 )
@@ -41,17 +41,21 @@ def setting(name: str, default: Any = None) -> Any:
 
 
 def chosen_warehouse(
-    database: str | Path | None = None, destination: str | None = None, dataset: str | None = None
+    database: str | Path | None = None,
+    destination: str | None = None,
+    dataset: str | None = None,
+    spark_url: str | None = None,
 ) -> Warehouse:
     """Arguments win over settings."""
     dlt_database = config.lookup("destination", DUCKDB, "credentials")
     fallback = dlt_database if isinstance(dlt_database, str) else "usagehouse.duckdb"
     wait = setting("busy_wait_seconds", 30)
-    return Warehouse(
+    return open_warehouse(
         destination=str(destination or setting("destination", DUCKDB)),
         database=Path(str(database or setting("database", fallback.removeprefix("duckdb:///")))),
         dataset=str(dataset or setting("dataset", "usage")),
         busy_wait=config.number(wait, f"{SECTION}.busy_wait_seconds", least=0),
+        spark_url=spark_url or setting("spark_url"),
     )
 
 
@@ -121,7 +125,7 @@ def all_accounts() -> list[Account]:
     return [account for p in PROVIDERS.values() for account in configured_accounts(p)]
 
 
-def chosen_accounts(providers: Sequence[str] = ()) -> list[Account]:
+def chosen_accounts(providers: Sequence[str] = (), names: Sequence[str] = ()) -> list[Account]:
     """The accounts of the named providers, or of all. Never empty."""
     accounts = []
     for name in dict.fromkeys(name.lower() for name in providers):
@@ -137,7 +141,10 @@ def chosen_accounts(providers: Sequence[str] = ()) -> list[Account]:
             "`usagehouse init` writes that file, and `usagehouse demo` needs no key."
         )
     _warn_about(accounts)
-    return accounts
+    for name in names:
+        if not any(name in (account.name, str(account)) for account in accounts):
+            raise config.unknown_name("account", name, map(str, accounts))
+    return [a for a in accounts if not names or a.name in names or str(a) in names]
 
 
 def check_spelling() -> None:

@@ -6,17 +6,23 @@ import pytest
 from hypothesis import settings
 
 from tests.support.cases import CASES
+from tests.support.destinations import LakeProject, PostgresProject
 from tests.support.project import Project
+from tests.support.servers import postgres_server, s3_server
 from usagehouse.pipelines.demo.simulator import Simulator
-from usagehouse.sources.common import pacing, secrets
+from usagehouse.sources.common import retry_waits, secrets
 
 os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 
-_SETTINGS = ("SOURCES__", "USAGEHOUSE_", "DESTINATION__", "DLT_")
+_SETTINGS = ("SOURCES__", "USAGEHOUSE_", "DESTINATION__", "DLT_", "AWS_", "PG")
 _KEYS = ("_API_KEY", "_API_TOKEN")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--warehouse", choices=["duckdb", "postgres", "lake"], default="duckdb")
 
 
 @pytest.fixture(autouse=True)
@@ -29,10 +35,11 @@ def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(home))
     monkeypatch.setattr("tempfile.tempdir", str(home))
     monkeypatch.setattr("dlt.common.runtime.run_context.global_dir", lambda: str(home))
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(secrets, "_secrets", [])
-    monkeypatch.setattr(pacing, "FIRST_BACKOFF_SECONDS", 0.001)
-    monkeypatch.setattr(pacing, "LONGEST_BACKOFF_SECONDS", 0.01)
+    monkeypatch.setattr(retry_waits, "FIRST_BACKOFF_SECONDS", 0.001)
+    monkeypatch.setattr(retry_waits, "LONGEST_BACKOFF_SECONDS", 0.01)
 
     resolve = socket.getaddrinfo
 
@@ -52,8 +59,25 @@ def simulator():
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
+def project(request, tmp_path, monkeypatch):
+    match request.config.getoption("--warehouse"):
+        case "postgres":
+            return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
+        case "lake":
+            return LakeProject(tmp_path, monkeypatch)
     return Project(tmp_path, monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def s3():
+    with s3_server() as url:
+        yield url
 
 
 @pytest.fixture

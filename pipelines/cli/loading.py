@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 @click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
 @click.option("--since", metavar="TIME", help="Read again from this date or time.")
 @click.option("--until", metavar="TIME", help="Read again up to, but not including, this one.")
+@click.option(
+    "--account",
+    "accounts",
+    metavar="NAME",
+    multiple=True,
+    help="Only this account, as eu or soniox/eu. May be repeated.",
+)
+@click.option("--spark-url", metavar="URL", help="Spark Connect server to build a lake's ledger.")
 @json_option
 @with_warehouse
 def sync(
@@ -23,6 +31,7 @@ def sync(
     providers: tuple[str, ...],
     since: str | None,
     until: str | None,
+    accounts: tuple[str, ...],
     as_json: bool,
 ) -> None:
     """Load new usage from every configured provider, or from those named.
@@ -42,7 +51,7 @@ def sync(
 
     backfill = Backfill.parse(since, until, prefix="--")
     ledger = ledger_settings()
-    jobs = [(account, backfill) for account in chosen_accounts(providers)]
+    jobs = [(account, backfill) for account in chosen_accounts(providers, accounts)]
     with stoppable() as stop:
         with progress() as on_progress:
             result = run_sync(jobs, warehouse, ledger, on_progress=on_progress, stop=stop)
@@ -65,12 +74,12 @@ def demo(database: str | None) -> None:
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
     from ..runtime import dlt_runtime
-    from ..warehouse import DUCKDB, Warehouse
+    from ..warehouse import DUCKDB, open_warehouse
     from .progress import print_result, progress
     from .report_view import print_report
 
     with dlt_runtime(user_settings=False):
-        warehouse = Warehouse(DUCKDB, Path(database or DATABASE), "usage")
+        warehouse = open_warehouse(DUCKDB, file := Path(database or DATABASE), "usage")
         with stoppable() as stop, progress() as on_progress:
             result = run_demo(warehouse, on_progress, stop)
         print_result(result, as_json=False)
@@ -79,7 +88,7 @@ def demo(database: str | None) -> None:
             report = build_report(ledger, *choose_period(ledger.today), ALERTS)
     click.echo()
     print_report(report)
-    write_page(report, page := warehouse.database.with_suffix(".html"))
+    write_page(report, page := file.with_suffix(".html"))
     click.echo(
         f"\nAll of this is made up. Open {page} in a browser, or try:\n"
         f'  usagehouse sql --database {warehouse} "from monthly_spend"'

@@ -88,7 +88,8 @@ def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
 
         with dlt_runtime():
             check_spelling()
-            command(chosen_warehouse(database, destination, dataset), **options)
+            spark_url = options.pop("spark_url", None)
+            command(chosen_warehouse(database, destination, dataset, spark_url), **options)
 
     return run
 

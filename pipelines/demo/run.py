@@ -84,5 +84,5 @@ def _replay_snapshots(
                     items = FeedReader(provider, feed, api, Coverage()).run(catalog)
                     batches += [item for item in items if isinstance(item, Batch)]
     simulator.clock_offset = timedelta()
-    with warehouse.exclusive() as folder, warehouse.writing() as session:
+    with warehouse.exclusive([ACCOUNT]) as folder, warehouse.writing() as session:
         load(session, batches, catalog.layout(), folder)

@@ -15,9 +15,9 @@ from ..reporting.currency import FxRate, conversions
 from ..reporting.rate_card import Rate, read_rate_card
 from ..warehouse import Session
 from . import render
-from .builder import Builder
+from .builder import Builder, builder_for
 from .state import ALL_TIME, LedgerState, read_states, save_states
-from .tables import DAILY_USAGE, FX_RATES, MODELS, RATE_CARD
+from .tables import DAILY_USAGE, FX_RATES, MODEL_NAMES, RATE_CARD
 
 log = logging.getLogger("usagehouse")
 
@@ -34,9 +34,9 @@ class LedgerSettings:
 def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
     """Returns what is wrong with the rate card, if anything. The last good one then stays."""
     states = read_states(session)
-    builder = Builder(session, settings.timezone.key, settings.reporting_currency)
+    builder = builder_for(session, settings.timezone.key, settings.reporting_currency)
     built_from = settings.timezone.key, settings.reporting_currency, render.fingerprint()
-    redefine = not session.relation_names.issuperset(MODELS) or any(
+    redefine = not session.relation_names.issuperset(MODEL_NAMES) or any(
         (state.timezone, state.reporting_currency, state.models) != built_from
         for state in states.values()
     )

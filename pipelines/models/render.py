@@ -8,8 +8,12 @@ from pathlib import Path
 
 import sqlglot
 from sqlglot import exp
+from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
 
+from usagehouse.sources.common.tables import Table
 from usagehouse.sources.registry import PROVIDERS
+
+from .tables import MODELS
 
 FOLDER = Path(__file__).parent
 SOURCE_DIALECT = "duckdb"
@@ -32,13 +36,14 @@ class Renderer:
 
     def model(self, name: str, **tables: str) -> str:
         """`tables` puts a query in the place of each table that it names."""
-        return self.query(_text(f"ledger/{name}.sql"), **tables)
+        return self.query(source(name), **tables)
 
     def query(self, sql: str, **tables: str) -> str:
-        quoted = (
-            self._dialect != SOURCE_DIALECT
-        )  # `position` and `timestamp` are reserved elsewhere
-        return self._parse(sql, tables).sql(self._dialect, comments=False, identify=quoted)
+        tree = self._parse(sql, tables)
+        if self._dialect == "snowflake":  # dlt's names are upper case there
+            tree = normalize_identifiers(tree, self._dialect)
+        # `position` and `timestamp` are reserved words in some engines.
+        return tree.sql(self._dialect, comments=False, identify=self._dialect != SOURCE_DIALECT)
 
     def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
         tree = _expand(sqlglot.parse_one(sql, SOURCE_DIALECT), _macros(self._dialect))
@@ -58,23 +63,20 @@ class Renderer:
         return tree
 
 
+def source(model: str) -> str:
+    return _text(f"ledger/{model}.sql")
+
+
 def description(model: str) -> str:
-    return _text(f"ledger/{model}.sql").partition("\n")[0].removeprefix("-- ")
+    return source(model).partition("\n")[0].removeprefix("-- ")
 
 
-def column_descriptions(model: str) -> dict[str, str]:
+def column_descriptions(model: Table) -> dict[str, str]:
     """From the comments in the model's file. A column without one is as in the models before."""
     described: dict[str, str] = {}
-    for name in ("usage_records", "daily_usage", model):
-        described |= dict(_COLUMN_COMMENT.findall(_text(f"ledger/{name}.sql")))
-    return {column: described[column] for column in columns(model)}
-
-
-@cache
-def columns(model: str) -> list[str]:
-    query = sqlglot.parse_one(_text(f"ledger/{model}.sql"), SOURCE_DIALECT)
-    assert isinstance(query, exp.Query)
-    return query.named_selects
+    for table in MODELS[: MODELS.index(model) + 1]:
+        described |= dict(_COLUMN_COMMENT.findall(source(table.name)))
+    return {column: described[column] for column in model.columns}
 
 
 @cache
@@ -102,8 +104,9 @@ def _text(path: str) -> str:
 @cache
 def _macros(dialect: str) -> Macros:
     macros = {} if dialect == SOURCE_DIALECT else dict(_macros(SOURCE_DIALECT))
-    if (FOLDER / f"macros/{dialect}.sql").exists():
-        for name, parameters, body in _MACRO.findall(_text(f"macros/{dialect}.sql")):
+    file = f"macros/{'spark' if dialect == 'databricks' else dialect}.sql"
+    if (FOLDER / file).exists():
+        for name, parameters, body in _MACRO.findall(_text(file)):
             macros[name] = parameters.split(", "), sqlglot.parse_one(body, dialect)
     return macros
 

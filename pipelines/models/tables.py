@@ -1,4 +1,4 @@
-"""The ledger's tables. `usage_records` and `monthly_spend` are views."""
+"""The ledger's tables. `usage_records` and `monthly_spend` are views, except in a lake."""
 
 import pyarrow as pa
 
@@ -12,32 +12,42 @@ from usagehouse.sources.common.tables import (
     Table,
 )
 
-MODELS = ("usage_records", "daily_usage", "monthly_spend")
 WHOLE_NUMBER = pa.decimal128(38, 0)
 
-DAILY_USAGE = Table(
-    "daily_usage",
-    {
-        "usage_date": DATE,
-        "provider": TEXT,
-        "account": TEXT,
-        "product": TEXT,
-        "subject": TEXT,
-        "subject_name": TEXT,
-        "meter": TEXT,
-        "quantity": NUMBER,
-        "unit": TEXT,
-        "cost": FINE_NUMBER,
-        "currency": TEXT,
-        "cost_basis": TEXT,
-        "reporting_cost": NUMBER,
-        "reporting_currency": TEXT,
-        "fx_rate_date": DATE,
-        "record_count": INTEGER,
-    },
-    key=(),
-    per_account=False,
+_TYPES = {
+    **dict.fromkeys(("usage_date", "usage_month", "fx_rate_date"), DATE),
+    **dict.fromkeys(("period_start", "period_end", "recorded_at"), TIME),
+    **dict.fromkeys(("quantity", "reporting_cost"), NUMBER),
+    "cost": FINE_NUMBER,
+    "record_count": INTEGER,
+}
+
+
+def _model(name: str, columns: str, time: str | None = None) -> Table:
+    types = {column: _TYPES.get(column, TEXT) for column in columns.split()}
+    return Table(name, types, key=(), time=time, per_account=False)
+
+
+USAGE_RECORDS = _model(
+    "usage_records",
+    "provider account record_id period_start period_end usage_date product subject meter quantity "
+    "unit cost currency cost_basis reporting_cost reporting_currency fx_rate_date subject_name "
+    "recorded_at",
+    time="recorded_at",
 )
+DAILY_USAGE = _model(
+    "daily_usage",
+    "usage_date provider account product subject subject_name meter quantity unit cost currency "
+    "cost_basis reporting_cost reporting_currency fx_rate_date record_count",
+)
+MONTHLY_SPEND = _model(
+    "monthly_spend",
+    "usage_month provider account product subject subject_name cost currency cost_basis "
+    "reporting_cost reporting_currency record_count",
+)
+MODELS = (USAGE_RECORDS, DAILY_USAGE, MONTHLY_SPEND)
+MODEL_NAMES = {model.name for model in MODELS}
+
 # In both, an amount is multiplied by numerator / denominator, which is exact where a rate is not.
 RATE_CARD = Table(
     "rate_card",

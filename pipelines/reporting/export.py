@@ -7,12 +7,13 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.errors import SettingsError, UsagehouseError
 
 from ..errors import root_cause
 from ..files import FORMULA_START, replacing
 from ..models import render
-from ..models.tables import MODELS
+from ..models.tables import MODELS, USAGE_RECORDS
+from ..warehouse.literals import literal
 from .ledger_reader import LedgerReader
 
 
@@ -28,35 +29,35 @@ def export_models(ledger: LedgerReader, folder: Path, suffix: str) -> Iterator[E
     if folder.exists() and not folder.is_dir():
         raise SettingsError(f"{folder} is a file. For this format, --out names a folder.")
     for model in MODELS:
-        path = folder / f"{model}.{suffix}"
-        query = f"SELECT * FROM {ledger.session.name(model)}"
-        yield Exported(path, _write(ledger.session.arrow(query), path))
+        path = folder / f"{model.name}.{suffix}"
+        yield Exported(path, _write(ledger.session.stream(model), "FROM ledger", path))
 
 
 def export_focus(ledger: LedgerReader, path: Path) -> Exported:
     session = ledger.session
-    variables = {"timezone": ledger.timezone.key, "reporting_currency": ledger.currency}
-    query = render.Renderer(session.dialect, variables, session.name).model("focus")
     [unpriced] = session.rows(
-        f"SELECT count(*) AS n FROM {session.name('usage_records')} WHERE cost IS NULL"
+        f"SELECT count(*) AS n FROM {session.name(USAGE_RECORDS.name)} WHERE cost IS NULL"
     )
-    rows = _write(session.arrow(query), path, keep_point=True)
+    renderer = render.Renderer("duckdb", {"timezone": ledger.timezone.key}, lambda table: "ledger")
+    rows = _write(session.stream(USAGE_RECORDS), renderer.model("focus"), path, keep_point=True)
     return Exported(path, rows, unpriced["n"])
 
 
-def _write(rows: pa.RecordBatchReader, path: Path, *, keep_point: bool = False) -> int:
+def _write(rows: pa.RecordBatchReader, query: str, path: Path, *, keep_point: bool = False) -> int:
+    """A DuckDB in memory writes the files, so they are the same from every destination."""
     with replacing(path) as draft, duckdb.connect() as writer:
         writer.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-        writer.register("ledger", rows)
-        columns, options = "*", "FORMAT parquet, COMPRESSION zstd"
+        options = "FORMAT parquet, COMPRESSION zstd"
         if path.suffix.lower() != ".parquet":
-            columns, options = ", ".join(_as_text(rows.schema, keep_point)), "FORMAT csv, HEADER"
-        target = str(draft).replace("'", "''")
+            writer.register("ledger", rows.schema.empty_table())
+            columns = _as_text(writer.sql(query).to_arrow_table().schema, keep_point)
+            query, options = f"SELECT {', '.join(columns)} FROM ({query})", "FORMAT csv, HEADER"
+        writer.register("ledger", rows)
         try:
-            copy = writer.execute(f"COPY (SELECT {columns} FROM ledger) TO '{target}' ({options})")
+            copy = f"COPY ({query}) TO {literal(str(draft), 'duckdb')} ({options})"
+            return int(writer.execute(copy).fetchall()[0][0])
         except duckdb.IOException as error:
-            raise OSError(0, f"Cannot write {path}: {root_cause(error)}") from None
-        return int(copy.fetchall()[0][0])
+            raise UsagehouseError(f"Cannot write {path}: {root_cause(error)}") from None
 
 
 def _as_text(fields: Iterable[pa.Field], keep_point: bool) -> Iterator[str]:

@@ -13,7 +13,7 @@ from usagehouse.sources.common.times import now
 from usagehouse.sources.registry import PROVIDERS
 
 from ..models.state import read_states
-from ..models.tables import DAILY_USAGE, MODELS
+from ..models.tables import DAILY_USAGE, MODEL_NAMES
 from ..sync.bookkeeping import saved_cursors
 from ..sync.status import account_statuses
 from ..warehouse import Session
@@ -59,7 +59,7 @@ class LedgerReader:
         self.session = session
         states = list(read_states(session).values())
         zone, currency = states[0].timezone, states[0].reporting_currency
-        if not zone or not currency or not session.relation_names.issuperset(MODELS):
+        if not zone or not currency or not session.relation_names.issuperset(MODEL_NAMES):
             raise SettingsError("The warehouse has no ledger yet. Run `usagehouse sync`.")
         # As the ledger was built, which is not always as the settings are now.
         self.timezone, self.currency = ZoneInfo(zone), currency

@@ -28,7 +28,7 @@ def send_new_alerts(alerts: Sequence[Alert], url: str, warehouse: Warehouse) -> 
     """An alert is noted after it is sent: a crash in between repeats it, and never drops it."""
     if not _unsent(alerts, warehouse):
         return 0
-    with warehouse.exclusive(), warehouse.writing() as session:
+    with warehouse.exclusive(["alerts"]), warehouse.writing() as session:
         sent = {row["alert_id"] for row in session.all_rows(ALERTS_SENT.name)}
         new = [alert for alert in alerts if alert.id not in sent]
         for alert in new:

@@ -28,7 +28,7 @@ from .inbox import Delivery
 log = logging.getLogger("usagehouse")
 
 _FEEDS = {feed.table.name: feed for provider in PROVIDERS.values() for feed in provider.feeds}
-_TABLES = (
+TABLES = (
     *(table for feed in _FEEDS.values() for table in feed.tables),
     REJECTED_RECORDS,
     SYNC_CURSORS,
@@ -46,10 +46,10 @@ class Committer:
         self._folder = working_folder
         # Read-only where possible, so that a warehouse of a newer format stays untouched.
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
-            stored = session.columns(tuple(table.name for table in _TABLES))
+            stored = session.columns(tuple(table.name for table in TABLES))
             cursors = saved_cursors(session)
             self._rows_before = {name: _rows_by_account(session, name) for name in PROVIDERS}
-        self.catalog = Catalog(_TABLES, stored)
+        self.catalog = Catalog(TABLES, stored)
         self.schema_changes: list[str] = []
         self.rate_card_error: str | None = None
         cursors |= self._reset_where_dropped(cursors, set(stored))

@@ -5,6 +5,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
+from usagehouse.sources.common.errors import UsagehouseError
+
 Status = Literal["running", "ok", "failed", "interrupted"]
 
 
@@ -43,3 +45,9 @@ class SyncResult:
     @property
     def ok(self) -> bool:
         return not self.rate_card_error and all(account.status == "ok" for account in self.accounts)
+
+    def raise_on_failure(self) -> None:
+        """For orchestrators, which take an exception for a failed task."""
+        failures = [f"{a}: {a.error or a.status}" for a in self.accounts if a.status != "ok"]
+        if not self.ok:
+            raise UsagehouseError("\n".join(filter(None, [*failures, self.rate_card_error])))

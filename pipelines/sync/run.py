@@ -38,7 +38,7 @@ def run_sync(
     stop: threading.Event | None = None,
 ) -> SyncResult:
     """Setting `stop` commits what has been read and returns."""
-    with warehouse.exclusive() as working_folder:
+    with warehouse.exclusive([str(account) for account, _ in jobs]) as working_folder:
         committer = Committer(warehouse, working_folder, ledger)
         halt = threading.Event()
         inbox = Inbox(len(jobs), stop or halt)

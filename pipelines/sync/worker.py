@@ -80,7 +80,7 @@ class Worker:
                 self._read(api, feed)
             except BadReply as error:
                 errors.append(str(error))
-        if not errors:
+        if not errors and not self._backfill:
             self._read_balance(api)
 
     def _read(self, api: Api, feed: Feed) -> None:

@@ -26,6 +26,8 @@ def run_query(
     try:
         if not _only_reads(session, query):
             raise SettingsError("`sql` is read-only: give it one query, such as a SELECT.")
+        for table in session.relation_names:
+            session.name(table)  # a lake's table is opened when it is first named
         with session.sql.execute_query(query) as cursor:
             rows = chain.from_iterable(iter(lambda: cursor.fetchmany(_FETCH_ROWS), []))
             yield [column[0] for column in cursor.description], rows

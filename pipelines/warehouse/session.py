@@ -1,37 +1,48 @@
-"""An open connection to the warehouse."""
+"""An open connection to the warehouse, as far as all SQL destinations are alike."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime
-from decimal import Decimal
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self, cast
 
 import dlt
 import pyarrow as pa
 from dlt.common.destination import AnyDestination
+from dlt.common.destination.exceptions import DestinationUndefinedEntity
 from dlt.common.schema import Schema
 from dlt.common.schema.typing import TTableSchemaColumns
 from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
-from sqlglot import exp
+from dlt.extract import DltResource
 
 from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.hints import table_hints
 from usagehouse.sources.common.tables import Table
-from usagehouse.sources.common.times import iso
 
-SCHEMA_NAME = "usagehouse"
-_ROWS_PER_BATCH = 50_000
+from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema
+from .literals import literal
+
+Row = Mapping[str, Any]
+
+ROWS_PER_BATCH = 50_000
 _ROWS_PER_STATEMENT = 200
 
 
 class Session:
-    def __init__(self, destination: AnyDestination, dataset: str) -> None:
+    has_views = True
+
+    def __init__(self, destination: AnyDestination, dataset: str, worker: str = "") -> None:
+        # Not dlt's "%s_staging": this one is dropped after each load, and that may be the user's.
+        destination.config_params["staging_dataset_name_layout"] = f"usagehouse_load{worker}_%s"
         self.destination = destination
+        """Where dlt loads to."""
         self.dataset = dataset
         client = dlt.dataset(destination, dataset, Schema(SCHEMA_NAME)).destination_client
         if not hasattr(client, "get_storage_tables"):
             raise SettingsError(f"{destination.destination_name} is not a SQL destination.")
-        self.client = cast(SqlJobClientWithStagingDataset, client)
-        self.sql = self.client.sql_client
+        self._client = cast(SqlJobClientWithStagingDataset, client)
+        self.sql = self._client.sql_client
+        self.dialect = str(self.sql.capabilities.sqlglot_dialect)
 
     def __enter__(self) -> Self:
         self.sql.open_connection()
@@ -40,72 +51,13 @@ class Session:
     def __exit__(self, *exception: object) -> None:
         self.sql.close_connection()
 
-    def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
-        """Parameters are written %s."""
-        with self.sql.execute_query(query, *parameters) as cursor:
-            names = [column[0] for column in cursor.description]
-            return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
-
-    def arrow(self, query: str) -> pa.RecordBatchReader:
-        """Streams. Finish with it before the session's next query."""
-        return self.sql.native_connection.sql(query).to_arrow_reader(_ROWS_PER_BATCH)
-
-    def all_rows(self, table: str) -> list[dict[str, Any]]:
-        """Nothing if the table has not been created yet."""
-        return self.rows(f"SELECT * FROM {self.name(table)}") if table in self.table_names else []
-
-    def count(self, table: str) -> int:
-        return int(self.rows(f"SELECT count(*) AS n FROM {self.name(table)}")[0]["n"])
-
-    def surely_all_new(self, table: Table, data: pa.Table) -> bool:
-        """Whether no two of these rows, and no stored row, share a key."""
-        connection = self.sql.native_connection
-        if self.destination.destination_name != "duckdb" or table.name not in self.table_names:
-            return False
-        key = ", ".join(map(self.column, table.full_key))
-        with connection.cursor() as cursor:
-            cursor.register("incoming", data.select(table.full_key))
-            stored = f"FROM {self.name(table.name)} SEMI JOIN incoming USING ({key})"
-            repeated = f"FROM incoming GROUP BY {key} HAVING count(*) > 1"
-            clashes = cursor.sql(f"SELECT 1 {stored} UNION ALL SELECT 1 {repeated} LIMIT 1")
-            return not clashes.fetchall()
-
-    def upsert(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        """For a few rows of our own, where a dlt load would take fifty times as long."""
-        statements = []
-        for chunk in _chunks(rows):
-            keys = (
-                (f"{self.column(k)} = {self._literal(row[k])}" for k in table.full_key)
-                for row in chunk
-            )
-            matches = " OR ".join(f"({' AND '.join(key)})" for key in keys)
-            statements += [
-                f"DELETE FROM {self.name(table.name)} WHERE {matches}",
-                self._insert(table, chunk),
-            ]
-        self.execute_together(statements)
-
-    def replace_all(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        inserts = [self._insert(table, chunk) for chunk in _chunks(rows)]
-        self.execute_together([f"DELETE FROM {self.name(table.name)} WHERE 1 = 1", *inserts])
-
-    def execute_together(self, statements: Sequence[str]) -> None:
-        """In one transaction, where the engine has them."""
-        if statements:
-            with self.sql.begin_transaction():
-                for statement in statements:
-                    self.sql.execute_sql(statement)
-
-    @property
-    def dialect(self) -> str:
-        return str(self.sql.capabilities.sqlglot_dialect)
+    # Names
 
     def name(self, table: str) -> str:
         return self.sql.make_qualified_table_name(table)
 
     def name_in_views(self, table: str) -> str:
-        """DuckDB finds a bare name beside the view, whatever the file is later renamed to."""
-        return table if self.destination.destination_name == "duckdb" else self.name(table)
+        return self.name(table)
 
     def column(self, name: str) -> str:
         return self.sql.escape_column_name(name)
@@ -122,36 +74,106 @@ class Session:
     def columns(self, prefixes: tuple[str, ...]) -> dict[str, TTableSchemaColumns]:
         """As the tables really are, not as dlt remembers them."""
         names = sorted(name for name in self.table_names if name.startswith(prefixes))
-        return dict(self.client.get_storage_tables(names))
+        return {
+            table: {name.lower(): column for name, column in columns.items()}
+            for table, columns in self._client.get_storage_tables(names)
+        }
 
-    def forget_table_names(self) -> None:
+    # Reading
+
+    def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
+        """Parameters are written %s."""
+        with self.sql.execute_query(query, *parameters) as cursor:
+            names = [column[0].lower() for column in cursor.description]
+            return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+    def all_rows(self, table: str) -> list[dict[str, Any]]:
+        """Nothing if the table has not been created yet."""
+        return self.rows(f"SELECT * FROM {self.name(table)}") if table in self.table_names else []
+
+    def count(self, table: str) -> int:
+        return int(self.rows(f"SELECT count(*) AS n FROM {self.name(table)}")[0]["n"])
+
+    def stream(self, table: Table) -> pa.RecordBatchReader:
+        """Finish with it before the session's next query."""
+        schema = pa.schema(table.columns)
+
+        def batches() -> Iterator[pa.RecordBatch]:
+            with self.streaming_cursor(self._select(table)) as cursor:
+                while rows := cursor.fetchmany(ROWS_PER_BATCH):
+                    yield pa.record_batch(list(map(list, zip(*rows, strict=True))), schema)
+
+        return pa.RecordBatchReader.from_batches(schema, batches())
+
+    def streaming_cursor(self, query: str) -> AbstractContextManager[Any]:
+        return self.sql.execute_query(query)
+
+    # Writing
+
+    def create(self, layout: Layout) -> None:
+        """Adds the tables and columns that are missing."""
+        with dlt.dataset(
+            self.destination, self.dataset, dlt_schema(layout)
+        ).destination_client as client:
+            client.initialize_storage()
+            # Unforced, dlt skips a schema that it has seen, even if a table was dropped since.
+            client.update_stored_schema(force=True)
         vars(self).pop("_relations", None)
+
+    def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
+        """`rows`, which have all of the table's columns, as dlt is to load them."""
+        return dlt.resource([rows], name=table.name, **table_hints(table))
+
+    def clear_staging(self) -> None:
+        with self.sql.with_staging_dataset(), suppress(DestinationUndefinedEntity):
+            self.sql.drop_dataset()
+
+    def upsert(self, table: Table, rows: Sequence[Row]) -> None:
+        """For a few rows of our own, where a dlt load would take fifty times as long."""
+        statements = []
+        for chunk in _chunks(rows):
+            matches = " OR ".join(f"({self._match(table, row)})" for row in chunk)
+            statements.append(f"DELETE FROM {self.name(table.name)} WHERE {matches}")
+            statements.append(self._insert(table, chunk))
+        self.execute_together(statements)
+
+    def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
+        inserts = [self._insert(table, chunk) for chunk in _chunks(rows)]
+        self.execute_together([f"DELETE FROM {self.name(table.name)} WHERE 1 = 1", *inserts])
+
+    def execute_together(self, statements: Sequence[str]) -> None:
+        """In one transaction, where the engine has them."""
+        if statements:
+            with self.sql.begin_transaction():
+                for statement in statements:
+                    self.sql.execute_sql(statement)
 
     @cached_property
     def _relations(self) -> dict[str, str]:
-        query = (
-            "SELECT table_name, table_type FROM information_schema.tables WHERE table_schema = %s"
-        )
-        return {row["table_name"]: row["table_type"] for row in self.rows(query, self.dataset)}
+        # Some engines keep a dataset as a prefix of its tables' names, and some fold case.
+        _, schema, [example] = self.sql._get_information_schema_components("x")
+        tables, prefix = self.sql._qualify_info_schema_table_name("TABLES"), example[:-1]
+        query = f"SELECT table_name, table_type FROM {tables} WHERE table_schema = %s"
+        try:
+            found = {row["table_name"]: row["table_type"] for row in self.rows(query, schema)}
+        except DestinationUndefinedEntity:
+            return {}
+        return {n[len(prefix) :].lower(): kind for n, kind in found.items() if n.startswith(prefix)}
 
-    def _insert(self, table: Table, rows: Sequence[Mapping[str, Any]]) -> str:
+    def _select(self, table: Table) -> str:
+        return f"SELECT {', '.join(map(self.column, table.columns))} FROM {self.name(table.name)}"
+
+    def _match(self, table: Table, row: Row) -> str:
+        equal = (f"{self.column(n)} = {literal(row[n], self.dialect)}" for n in table.full_key)
+        return " AND ".join(equal)
+
+    def _insert(self, table: Table, rows: Sequence[Row]) -> str:
         names = list(table.all_columns)
-        values = ", ".join(f"({', '.join(self._literal(row[n]) for n in names)})" for row in rows)
-        columns = ", ".join(map(self.column, names))
-        return f"INSERT INTO {self.name(table.name)} ({columns}) VALUES {values}"
-
-    def _literal(self, value: Any) -> str:
-        if isinstance(value, datetime):
-            return exp.cast(exp.Literal.string(iso(value)), "timestamptz").sql(self.dialect)
-        if isinstance(value, date):
-            return exp.cast(exp.Literal.string(value), "date").sql(self.dialect)
-        if isinstance(value, str):
-            return exp.Literal.string(value.replace("\0", "\ufffd")).sql(self.dialect)
-        return "NULL" if value is None else f"{Decimal(value):f}"
+        tuples = (", ".join(literal(row[name], self.dialect) for name in names) for row in rows)
+        columns, values = ", ".join(map(self.column, names)), "), (".join(tuples)
+        return f"INSERT INTO {self.name(table.name)} ({columns}) VALUES ({values})"
 
 
-def _chunks(rows: Sequence[Mapping[str, Any]]) -> Iterator[Sequence[Mapping[str, Any]]]:
-    return (
-        rows[start : start + _ROWS_PER_STATEMENT]
-        for start in range(0, len(rows), _ROWS_PER_STATEMENT)
-    )
+def _chunks(rows: Sequence[Row]) -> Iterator[Sequence[Row]]:
+    for start in range(0, len(rows), _ROWS_PER_STATEMENT):
+        yield rows[start : start + _ROWS_PER_STATEMENT]

@@ -56,6 +56,6 @@ class FlatPages:
         except (msgspec.MsgspecError, UnicodeDecodeError):
             return jsontext.loads(body)
         records = getattr(reply, self._field)
-        if not records or jsontext.reveals_secret(body, reply):
+        if not records or jsontext.ESCAPED_NUL in body or jsontext.reveals_secret(body, reply):
             return jsontext.loads(body)
         return asdict(reply) | {self._field: FlatRecords(records, body, self._field)}

@@ -16,7 +16,8 @@ from . import jsontext
 from .account import Account
 from .errors import AccountUnusable, BadReply, ReadAgain, Refused, Stopped
 from .flat_pages import FlatRecords
-from .pacing import Pacer, backoff, http_date, requested_wait
+from .pacer import Pacer
+from .retry_waits import http_date, requested_wait, retry_wait
 
 MAX_REPLY_BYTES = 64 * 1024 * 1024
 LONGEST_REQUESTED_WAIT = 300
@@ -24,7 +25,7 @@ LONGEST_REQUESTED_WAIT = 300
 _MAX_REDIRECTS = 5
 _FEW_ATTEMPTS = 2
 # With these a per-minute limit is outwaited even when the server does not say for how long.
-_EXTRA_ATTEMPTS_WHEN_THROTTLED = 6
+_EXTRA_ATTEMPTS_WHEN_THROTTLED = 3
 # `timeout_seconds` bounds each silence. This many of them bound a reply that trickles in.
 _TIMEOUTS_PER_REPLY = 5
 _EXPLAINING_FIELDS = frozenset(
@@ -96,7 +97,7 @@ class Api:
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(_TryAgain),
             stop=self._out_of_attempts,
-            wait=lambda state: max(_failure(state).wait or 0, backoff(state.attempt_number)),
+            wait=_wait,
             sleep=self._sleep,
             reraise=True,
         )
@@ -229,6 +230,11 @@ def part(reply: Any, name: str, kind: type) -> Any:
     if not isinstance(value, (list, FlatRecords) if kind is list else kind):
         raise ReadAgain(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
     return value
+
+
+def _wait(state: tenacity.RetryCallState) -> float:
+    failure = _failure(state)
+    return retry_wait(state.attempt_number, failure.wait, throttled=failure.status == 429)
 
 
 def _failure(state: tenacity.RetryCallState) -> _TryAgain:

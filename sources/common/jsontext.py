@@ -13,7 +13,9 @@ from .secrets import holds_secret, redact_json
 
 MAX_DEPTH = 64
 
-_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
+# Half a character is not UTF-8, and PostgreSQL cannot store a NUL.
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+ESCAPED_NUL = b"\\u0000"
 
 
 def _exact_number(text: str) -> Decimal | str:
@@ -50,7 +52,8 @@ def reveals_secret(body: bytes, parsed: Any) -> bool:
 
 def _parse(body: bytes) -> Any:
     try:
-        return _decoder.decode(body)
+        document = _decoder.decode(body)
+        return _storable(document) if ESCAPED_NUL in body else document
     except (msgspec.MsgspecError, UnicodeDecodeError):
         # One NaN or one broken character in a caller's text must not cost the page its charges.
         text = body.decode("utf-8-sig", errors="replace")
@@ -61,16 +64,16 @@ def _parse(body: bytes) -> Any:
             parse_int=lambda digits: int(digits) if len(digits) < 40 else Decimal(digits),
             parse_constant=str,
         )
-        return _without_surrogates(lenient)
+        return _storable(lenient)
 
 
-def _without_surrogates(value: Any) -> Any:
+def _storable(value: Any) -> Any:
     if isinstance(value, str):
-        return _LONE_SURROGATE.sub("\ufffd", value)
+        return _UNSTORABLE.sub("\ufffd", value)
     if isinstance(value, list):
-        return [_without_surrogates(item) for item in value]
+        return [_storable(item) for item in value]
     if isinstance(value, dict):
-        return {_without_surrogates(k): _without_surrogates(v) for k, v in value.items()}
+        return {_storable(k): _storable(v) for k, v in value.items()}
     return value
 
 

@@ -105,7 +105,7 @@ class Catalog:
         for root in roots:
             seen = [n for n in stored if n.startswith(f"{root.name}__") and LIST_PATH in stored[n]]
             for table in (root, *root.known_children(), *map(root.child, seen)):
-                self.types(table).update(_arrow_types(stored.get(table.name, {})))
+                self.types(table).update(arrow_types(stored.get(table.name, {})))
 
     def types(self, table: Table) -> dict[str, pa.DataType]:
         """The live mapping of column to type. Hold `lock` while using it."""
@@ -123,7 +123,7 @@ class Catalog:
             return [t for name, t in self.tables.items() if name.startswith(f"{root.name}__")]
 
 
-def _arrow_types(columns: TTableSchemaColumns) -> dict[str, pa.DataType]:
+def arrow_types(columns: TTableSchemaColumns) -> dict[str, pa.DataType]:
     capabilities = DestinationCapabilitiesContext.generic_capabilities()
     simple = {"text": TEXT, "bigint": INTEGER, "timestamp": TIME}
     return {

@@ -51,16 +51,20 @@ class _Counter:
     def __init__(self, api: Api, end_is_exclusive: bool = False) -> None:
         self._api = api
         self.end_is_exclusive = end_is_exclusive
+        self._is_busy = False
 
     def days(self, window: Span) -> Iterator[tuple[Span, _Counts]]:
         """One look at the whole window spares an idle account a request per day."""
         try:
-            if window.length >= _WORTH_A_LOOK_FIRST and not self._count(window):
+            if window.length >= _WORTH_A_LOOK_FIRST and not (self._is_busy or self._count(window)):
                 return
         except WindowTooLarge:
             pass
+        self._is_busy = False
         for day in window.split(DAY):
-            yield day, self._count(day)
+            counts = self._count(day)
+            self._is_busy |= bool(counts)
+            yield day, counts
 
     def _count(self, span: Span) -> _Counts:
         data = self._ask(span)

@@ -14,7 +14,7 @@ from ..common.http import Api, part
 from ..common.paging import field_of
 from ..common.spans import Span
 from ..common.tables import TEXT, Table
-from ..common.times import DAY
+from ..common.times import DAY, HOUR, record_time
 from .buckets import USAGE
 
 LARGEST_RANGE = 30 * DAY
@@ -33,14 +33,18 @@ class VoiceNames:
         self._available = True
 
     def of(self, rows: list[Any], window: Span) -> Iterator[Event]:
-        new = {voice for row in rows if isinstance(voice := field_of(row, "voice_id"), str)}
-        new -= self._met
+        new = {
+            voice: record_time(row.get("starting_at")) or window.start
+            for row in reversed(rows)
+            if isinstance(voice := field_of(row, "voice_id"), str) and voice not in self._met
+        }
         if not new or not self._available:
             return
-        self._met |= new
+        self._met |= new.keys()
+        first_uses = Span(min(new.values()), max(new.values()) + HOUR)
         try:
             with self._api.impatiently():
-                usages = list(_usages(self._api, window))
+                usages = list(_usages(self._api, first_uses))
         except ProviderError as error:
             self._available = False
             yield Notice(f"Going on without voice names. {error}")

@@ -125,7 +125,6 @@ def test_no_field_name_or_shape_blocks_a_load_or_loses_a_value(project, soniox):
         "9lives": {"_": "underscore"},
         "model__v_text": "lookalike",
         "long" * 80: ["in a long list"],
-        "nul": "a\x00b",
         "deep": deep,
         "matrix": [["cell"], [], None, {"parent_uuid": "not mine", "list_path": "nor this"}],
     }

@@ -189,6 +189,7 @@ def test_a_local_clock_ahead_of_the_providers_loses_nothing(project, cases):
     assert_exact(*cases)
 
 
+@pytest.mark.duckdb_only
 def test_only_the_warehouse_is_needed_and_two_never_share_a_cursor(project, cases, isolated):
     seed(cases)
     project.sync()

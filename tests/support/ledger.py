@@ -24,8 +24,8 @@ def rounded(amount):
     return Decimal(int(scaled) * (1 if amount >= 0 else -1)).scaleb(-10)
 
 
-def load_scenario(project, cases, *arguments):
-    soniox, supertone, sybilion, phonexia, paged, cursor = cases
+def prepare_scenario(project, cases):
+    soniox, supertone, sybilion, _, paged, cursor = cases
     project.write("rates.csv", RATES)
     sybilion.api.issues_refunds = True
     for case in cases:
@@ -36,10 +36,15 @@ def load_scenario(project, cases, *arguments):
     paged.add(ago(days=3), metricType="HTTPWebhookCalls", amount=3)
     line = {"featureKey": "Sip_Trunks", "quantity": 2, "appliedUnitUsage": 1, "totalUsage": 2}
     cursor.add(ago(days=3), consumedFeatures=[line | {"type": "Unknown"}])
+
+
+def load_scenario(project, cases):
+    prepare_scenario(project, cases)
+    phonexia = cases[3]
     phonexia.simulator.clock_offset = -timedelta(days=20)
-    project.sync(*arguments)
+    project.sync()
     phonexia.simulator.clock_offset = timedelta()
-    project.sync(*arguments)
+    project.sync()
 
 
 def assert_roll_ups_match(project):

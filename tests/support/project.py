@@ -68,11 +68,11 @@ class Project:
         return subprocess.Popen(command, text=True, **(pipes | options))
 
     def query(self, sql, *parameters):
-        with self._connect(read_only=True) as connection:
+        with self._connect(sql, read_only=True) as connection:
             return connection.execute(sql, parameters).fetchall()
 
     def rows(self, sql, *parameters):
-        with self._connect(read_only=True) as connection:
+        with self._connect(sql, read_only=True) as connection:
             return connection.sql(sql, params=parameters).to_arrow_table().to_pylist()
 
     def value(self, sql, *parameters):
@@ -80,14 +80,17 @@ class Project:
         return value
 
     def execute(self, sql):
-        with self._connect(read_only=False) as connection:
+        with self._connect(sql, read_only=False) as connection:
             connection.execute(sql)
+
+    def drop(self, table):
+        self.execute(f"DROP TABLE {table}")
 
     def cursors(self):
         rows = self.query("SELECT feed, account, read_until FROM sync_cursors")
         return {(feed, account): read_until for feed, account, read_until in rows}
 
-    def _connect(self, read_only):
+    def _connect(self, sql, read_only):
         connection = duckdb.connect()
         mode = "(READ_ONLY)" if read_only else ""
         path = str(self.database).replace("'", "''")

@@ -15,7 +15,7 @@ create macro minutes_to_seconds(x) as
     cast(cast(x as decimal(34, 20)) * cast(60 as decimal(2, 0)) as decimal(38, 18));
 
 create macro milliseconds_to_seconds(x) as
-    cast(cast(x as decimal(30, 10)) * cast(0.001 as decimal(4, 3)) as decimal(38, 18));
+    cast(cast(x as decimal(30, 10)) * cast('0.001' as decimal(4, 3)) as decimal(38, 18));
 
 create macro as_whole(x) as cast(x as hugeint);
 
@@ -39,13 +39,18 @@ create macro times_fraction(x, numerator, denominator) as
                     + as_whole(denominator) * as_whole(50000000),
                 as_whole(denominator) * as_whole(100000000)
             ) as decimal(26, 0)
-        ) * cast(case when x < 0 then -0.0000000001 else 0.0000000001 end as decimal(11, 10))
+        ) * case
+            when x < 0 then cast('-0.0000000001' as decimal(11, 10))
+            else cast('0.0000000001' as decimal(11, 10))
+        end
         as decimal(38, 10)
     );
 
 create macro month_of(day) as cast(date_trunc('month', day) as date);
 
-create macro local_date(moment) as cast(moment at time zone $timezone as date);
+create macro local_day(moment, place) as cast(moment at time zone (place) as date);
+
+create macro local_date(moment) as local_day(moment, $timezone);
 
 create macro local_midnight(day) as cast(day as timestamp) at time zone $timezone;
 

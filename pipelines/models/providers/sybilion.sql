@@ -3,7 +3,7 @@ with events as (
     select
         account, id, created_at, endpoint, units,
         -- Not / 100, which is floating point in DuckDB.
-        cast(eur_cents_charged as decimal(28, 10)) * cast(0.01 as decimal(3, 2)) as euros
+        cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2)) as euros
     from sybilion_usage_events
 )
 

@@ -72,6 +72,7 @@ def test_a_signal_saves_what_was_read_and_does_not_wait_for_a_hung_server(projec
     )
 
 
+@pytest.mark.duckdb_only
 def test_a_full_disk_is_reported_and_the_next_sync_is_exact(project, case):
     soniox = case("soniox")
     soniox.api.seed(39)
@@ -97,7 +98,7 @@ def test_a_dropped_table_is_rebuilt_even_if_another_provider_syncs_first(project
 
     tables = ("soniox_usage_logs__tags", "supertone_usage", "sybilion_usage_events")
     for table in (*tables, "iqra_usage_history__consumed_features", "phonexia_consumptions"):
-        project.execute(f"DROP TABLE {table}")
+        project.drop(table)
     assert "supertone_usage is gone" in project.run("sync", "phonexia").stderr
     project.sync()
 

@@ -35,8 +35,8 @@ def test_a_fifth_of_all_replies_broken_changes_nothing(project, cases):
 
 
 def test_a_server_that_limits_the_rate_gets_few_requests_too_many(project, case, monkeypatch):
-    monkeypatch.setattr("usagehouse.sources.common.pacing.FIRST_BACKOFF_SECONDS", 0.25)
-    monkeypatch.setattr("usagehouse.sources.common.pacing.LONGEST_BACKOFF_SECONDS", 10)
+    monkeypatch.setattr("usagehouse.sources.common.retry_waits.FIRST_BACKOFF_SECONDS", 0.25)
+    monkeypatch.setattr("usagehouse.sources.common.retry_waits.LONGEST_BACKOFF_SECONDS", 10)
     iqra = case("iqra")
     iqra.api.seed(39, scale=0.1)
     iqra.api.requests_per_second, iqra.api.sends_retry_after = 20, True

@@ -65,12 +65,12 @@ def test_flattening_keeps_every_leaf(record):
 
 
 def test_json_that_is_slightly_broken_still_gives_its_charges():
-    body = b'\xef\xbb\xbf{"cost": 0.1, "a": NaN, "b": "\\ud83d cut", "c": "\xff", "d": "\t"}'
+    body = b'\xef\xbb\xbf{"cost": 0.1, "a": NaN, "b": "\\ud83d cut", "c": "\xff", "d": "\t\\u0000"}'
 
     assert jsontext.loads(body) == {
         "cost": Decimal("0.1"),
         "a": "NaN",
         "b": "\ufffd cut",
         "c": "\ufffd",
-        "d": "\t",
+        "d": "\t\ufffd",
     }

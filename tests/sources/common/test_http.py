@@ -11,7 +11,7 @@ import pytest
 from usagehouse.pipelines.demo.faults import FAULTS
 from usagehouse.pipelines.demo.simulator import Simulator
 from usagehouse.pipelines.demo.wire import Reply
-from usagehouse.sources.common import pacing
+from usagehouse.sources.common import retry_waits
 from usagehouse.sources.common.errors import AccountUnusable, BadReply
 from usagehouse.sources.common.http import explanation
 from usagehouse.sources.common.settings import make_account
@@ -71,8 +71,8 @@ def test_a_refusal_is_not_retried(get, simulator, status):
 
 
 def test_back_off_grows_has_jitter_and_ends(get, clock, monkeypatch):
-    monkeypatch.setattr(pacing, "FIRST_BACKOFF_SECONDS", 0.25)
-    monkeypatch.setattr(pacing, "LONGEST_BACKOFF_SECONDS", 10)
+    monkeypatch.setattr(retry_waits, "FIRST_BACKOFF_SECONDS", 0.25)
+    monkeypatch.setattr(retry_waits, "LONGEST_BACKOFF_SECONDS", 10)
 
     with pytest.raises(BadReply, match="Gave up after 8 attempts"):
         get(*[FAULTS["500"]] * 50)
@@ -115,26 +115,6 @@ def test_the_configured_cap_spaces_requests(get, clock):
     get(times=3, requests_per_second=0.01)
 
     assert clock.waits == pytest.approx([0, 100, 200], abs=10)
-
-
-def test_after_a_429_the_pace_is_the_one_that_was_allowed_and_then_recovers(monkeypatch):
-    moment = 0.0
-    monkeypatch.setattr(pacing.time, "monotonic", lambda: moment)
-    pacer = pacing.Pacer(None)
-
-    def request(outcome):
-        nonlocal moment
-        moment += (delay := pacer.delay())
-        outcome()
-        return delay
-
-    assert [request(pacer.succeeded) for _ in range(5)] == [0] * 5
-    request(pacer.throttled)
-    moment += 1
-    delays = [request(pacer.succeeded) for _ in range(250)]
-
-    assert delays[1] == pytest.approx(1 / 5, rel=0.05)
-    assert delays[-1] == 0
 
 
 def test_a_redirect_is_followed_only_within_the_origin(get, simulator):

@@ -1,0 +1,10 @@
+create macro as_whole(x) as cast(x as bignumeric);
+
+create macro whole_quotient(a, b) as div(a, b);
+
+create macro microseconds(moment) as unix_micros(moment);
+
+create macro month_of(day) as date_trunc(day, month);
+
+create macro replace_all(haystack, pattern, replacement) as
+    regexp_replace(haystack, pattern, replacement);

@@ -1,0 +1,8 @@
+create macro as_whole(x) as cast(x as decimal(38, 0));
+
+create macro whole_quotient(a, b) as cast((a - mod(a, b)) / b as decimal(38, 0));
+
+create macro microseconds(moment) as date_part(epoch_microsecond, moment);
+
+create macro replace_all(haystack, pattern, replacement) as
+    regexp_replace(haystack, pattern, replacement);

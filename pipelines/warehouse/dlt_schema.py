@@ -1,0 +1,44 @@
+"""Our tables, in dlt's terms."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import dlt
+import pyarrow as pa
+import pyarrow.parquet as pq
+from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
+from dlt.common.schema import Schema
+from dlt.extract import DltResource
+
+from usagehouse.sources.common.hints import table_hints
+from usagehouse.sources.common.tables import Table
+
+SCHEMA_NAME = "usagehouse"
+
+Layout = Mapping[Table, pa.Schema]
+
+
+def dlt_schema(layout: Layout) -> Schema:
+    schema = Schema(SCHEMA_NAME)
+    for table, columns in layout.items():
+        described = dlt.resource([], name=table.name, **table_hints(table)).compute_table_schema()
+        hinted = described["columns"]
+        described["columns"] = {
+            name: column | hinted.get(name, {})
+            for name, column in py_arrow_to_table_schema_columns(columns).items()
+        }
+        schema.update_table(described)
+    schema._bump_version()
+    return schema
+
+
+def parquet_resource(table: Table, rows: pa.Table, folder: Path, **hints: Any) -> DltResource:
+    """dlt's own writer builds dictionaries and compresses, for a file that is read once."""
+    file = folder / table.name
+    # Given any other nullability than the table's, dlt would write the file again.
+    fields = [field.with_nullable(field.name not in table.full_key) for field in rows.schema]
+    rows = rows.cast(pa.schema(fields))
+    pq.write_table(rows, file, use_dictionary=False, compression=None, write_statistics=False)
+    item = dlt.mark.with_file_import(str(file), "parquet", rows.num_rows)
+    return dlt.resource([item], name=table.name, **table_hints(table) | hints)

@@ -1,0 +1,132 @@
+"""Gets at a DuckDB file, which admits one writer or many readers, while others are using it."""
+
+import os
+import re
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from usagehouse.sources.common.errors import SettingsError
+
+from ..errors import WarehouseBusy
+from ..files import replacing
+
+# BI tools' drivers lag behind DuckDB, and cannot open a file in a newer format than their own.
+STORAGE_VERSION = "v1.2.0"
+
+_MAX_THREADS = 4
+_POLL_SECONDS = 0.1
+NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False
+}
+_IN_USE = re.compile(
+    r"Could not set lock|already open|used by another process|different configuration"
+)
+_HOLDER = re.compile(r"(?:is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
+
+
+def exists(path: Path) -> bool:
+    if path.is_dir():
+        raise SettingsError(
+            f"{path} is a folder. Name a file, such as {path / 'usagehouse.duckdb'}."
+        )
+    return path.exists() and path.stat().st_size > 0
+
+
+@contextmanager
+def connect(
+    path: Path, dataset: str, *, read_only: bool, wait: float
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    if not read_only and not exists(path):
+        _create(path)
+    with ExitStack() as stack:
+        connection = stack.enter_context(_open_when_free(path, read_only, wait, stack))
+        connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+        if not read_only:
+            _limit_memory(connection)
+        [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
+        if catalog.lower() == dataset.lower():
+            # DuckDB names the catalog after the file, and then cannot tell it from the dataset.
+            connection.execute(f'ALTER DATABASE "{catalog}" SET ALIAS TO "{dataset}_file"')
+        yield connection
+
+
+def _limit_memory(connection: duckdb.DuckDBPyConnection) -> None:
+    """DuckDB would otherwise cache all that it writes and reads, up to most of the machine's RAM.
+    Past the limit it spills to disk; what it cannot spill grows with columns and threads.
+    """
+    threads = min(_MAX_THREADS, os.cpu_count() or 1)
+    widest = "SELECT coalesce(max(column_count), 0) FROM duckdb_tables()"
+    [(columns,)] = connection.execute(widest).fetchall()
+    megabytes = 64 + threads * (40 + columns)
+    connection.execute(f"SET threads = {threads}; SET memory_limit = '{megabytes}MB'")
+
+
+def _open_when_free(
+    path: Path, read_only: bool, wait: float, stack: ExitStack
+) -> duckdb.DuckDBPyConnection:
+    deadline, swaps = time.monotonic() + wait, 0
+    while True:
+        try:
+            # The prefix stops DuckDB from taking a .csv or SQLite file for a database.
+            return duckdb.connect(f"duckdb:{path}", read_only=read_only, config=NO_DOWNLOADS)
+        except (duckdb.IOException, duckdb.ConnectionException) as error:
+            if "not a valid DuckDB database" in str(error):
+                raise SettingsError(f"{path} is not a DuckDB file. Name another.") from None
+            if not _IN_USE.search(str(error)):
+                raise
+            holder = _HOLDER.search(str(error))
+            out_of_time = time.monotonic() >= deadline
+            may_swap = holder and not read_only and not (swaps and out_of_time)
+            if may_swap and _leave_readers_behind(path, stack):
+                swaps += 1
+            elif out_of_time:
+                raise WarehouseBusy(
+                    f"{path} is held by {holder[1] if holder else 'another connection'}; "
+                    f"waited {wait:g} s. Close that, or have it open the file read-only."
+                ) from None
+            else:
+                time.sleep(_POLL_SECONDS)
+
+
+def _leave_readers_behind(path: Path, stack: ExitStack) -> bool:
+    """Swap in an identical copy; readers keep the old file until they reconnect.
+
+    The swap comes before the load, not after it. The bytes are then the same, so a write-ahead log
+    fits either file and a crash at any step leaves a whole database.
+    """
+    if sys.platform == "win32":  # an open file cannot be replaced there
+        return False
+    import fcntl
+
+    with ExitStack() as attempt:
+        original = attempt.enter_context(path.open("rb"))
+        try:
+            fcntl.lockf(original, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):  # the holder is a writer
+            return False
+        owner = os.fstat(original.fileno())
+        with replacing(path, f"{path.name}.swap") as spare:
+            spare.touch(mode=0o600)
+            with spare.open("wb") as copy:
+                shutil.copyfileobj(original, copy, 1 << 20)
+            with suppress(PermissionError):
+                os.chown(spare, -1, owner.st_gid)
+                os.chown(spare, owner.st_uid, -1)
+        # Held on, so that a writer who opened the old file just now cannot write to an orphan.
+        stack.push(attempt.pop_all())
+    return True
+
+
+def _create(path: Path) -> None:
+    """A kill while DuckDB writes a new file's header would leave one that never opens."""
+    with replacing(path, f"{path.name}.swap") as spare:
+        config = {"storage_compatibility_version": STORAGE_VERSION, **NO_DOWNLOADS}
+        duckdb.connect(f"duckdb:{spare}", config=config).close()
+        # Left by a file that was deleted; DuckDB would refuse the new one beside it.
+        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)

@@ -1,0 +1,181 @@
+"""A lake of Delta tables. dlt writes them, and a DuckDB in memory reads them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import dlt
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+from deltalake import DeltaTable
+from deltalake.exceptions import DeltaError
+from dlt.common.destination import AnyDestination
+from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
+from dlt.common.schema.typing import TTableSchemaColumns
+from dlt.extract import DltResource
+
+from usagehouse.sources.common.hints import table_hints
+from usagehouse.sources.common.tables import ACCOUNT, TEXT, WITHDRAWN, Table
+
+from .delta_tables import MONTH, DeltaTables
+from .dlt_schema import Layout
+from .duckdb_session import DuckDbSession
+from .file_sharing import NO_DOWNLOADS
+from .literals import literal
+from .session import Row, Session
+from .warehouse import Warehouse
+
+
+class LakeSession(DuckDbSession):
+    has_views = False
+
+    def __init__(
+        self,
+        memory: duckdb.DuckDBPyConnection,
+        lake: AnyDestination,
+        dataset: str,
+        spark_url: str | None,
+    ) -> None:
+        memory.execute(f"SET GLOBAL TimeZone = 'UTC'; CREATE SCHEMA \"{dataset}\"")
+        super().__init__(dlt.destinations.duckdb(memory), dataset)
+        self.destination = lake
+        self.spark_url = spark_url
+        self.delta = DeltaTables(lake, dataset)
+        self._current: set[str] = set()
+        self._written: set[str] = set()
+        if not self.delta.is_local:
+            memory.register_filesystem(self.delta.filesystem)
+
+    def name(self, table: str) -> str:
+        """Also points the view of that name at the table's current files."""
+        name = super().name(table)
+        if table not in self._current and (delta := self._tables.get(table)):
+            delta.update_incremental()
+            self.connection.register("shape", _columns(delta).empty_table())
+            self.connection.execute(f'CREATE OR REPLACE TEMP TABLE "{table} shape" AS FROM shape')
+            query = f'FROM "{table} shape"'  # has the columns that no file has yet
+            if files := self.delta.files(table, delta):
+                paths = ", ".join(literal(file, self.dialect) for file in files)
+                options = "union_by_name = true, hive_partitioning = false"
+                query += f" UNION ALL BY NAME FROM read_parquet([{paths}], {options})"
+            columns = ", ".join(map(self.column, _columns(delta).names))
+            self.connection.execute(
+                f"CREATE OR REPLACE VIEW {name} AS SELECT {columns} FROM ({query})"
+            )
+            self._current.add(table)
+        return name
+
+    def columns(self, prefixes: tuple[str, ...]) -> dict[str, TTableSchemaColumns]:
+        return {
+            name: py_arrow_to_table_schema_columns(_columns(table))
+            for name, table in self._tables.items()
+            if name.startswith(prefixes)
+        }
+
+    def create(self, layout: Layout, **description: Any) -> None:
+        for table, columns in layout.items():
+            is_partitioned = table.time is not None
+            with_month = columns.append(pa.field(MONTH, TEXT)) if is_partitioned else columns
+            self.delta.ensure(table.name, with_month, **description)
+        vars(self).pop("_tables", None)
+        self._current.clear()
+
+    def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
+        hints = table_hints(table) | {"merge_key": (), "table_format": "delta"}
+        if self._all_new(table, rows):
+            hints["write_disposition"] = "append"
+        else:
+            hints["write_disposition"] = {"disposition": "merge", "strategy": "upsert"}
+            rows = self._as_upserts(table, rows)
+        if table.time:
+            rows = rows.append_column(MONTH, pc.strftime(rows[table.time], "%Y-%m"))
+            hints["columns"] = hints.get("columns", {}) | {
+                MONTH: {"data_type": "text", "partition": True}
+            }
+        self.changed(table.name)
+        return dlt.resource([rows], name=table.name, **hints) if rows.num_rows else None
+
+    def clear_staging(self) -> None:
+        """Delta needs none. But a load begins or ends here, so the views are out of date."""
+        self._current -= self._written
+
+    def upsert(self, table: Table, rows: Sequence[Row]) -> None:
+        if rows:
+            merged = [*self.all_rows(table.name), *rows]
+            by_key = {tuple(row[name] for name in table.full_key): row for row in merged}
+            self.replace_all(table, list(by_key.values()))
+
+    def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
+        self.delta.overwrite(table.name, pa.Table.from_pylist(rows, pa.schema(table.all_columns)))
+        self.changed(table.name)
+
+    def changed(self, table: str) -> None:
+        self._current.discard(table)
+        self._written.add(table)
+
+    def tidy(self) -> None:
+        for table in self._written:
+            self.delta.tidy(table)
+
+    @cached_property
+    def _tables(self) -> dict[str, DeltaTable]:
+        return {name: table for name in self.delta.folders() if (table := self.delta.open(name))}
+
+    @property
+    def _relations(self) -> dict[str, str]:
+        return dict.fromkeys(self._tables, "TABLE")
+
+    def _as_upserts(self, table: Table, rows: pa.Table) -> pa.Table:
+        """dlt's Delta merge knows only keys, and wants each once. So the stored rows that a group
+        no longer has are named one by one, in place of the placeholders.
+        """
+        key = ", ".join(map(self.column, table.full_key))
+        is_real = f"{WITHDRAWN} IS NULL" if table.group else "true"
+        query = f"SELECT DISTINCT ON ({key}) * FROM incoming WHERE {is_real}"
+        if table.group:
+            group = ", ".join(map(self.column, (ACCOUNT, *table.group)))
+            query = f"""
+                WITH kept AS ({query})
+                FROM kept
+                UNION ALL BY NAME
+                SELECT {key}, true AS {WITHDRAWN} FROM {self.name(table.name)}
+                SEMI JOIN incoming USING ({group}) ANTI JOIN kept USING ({key})
+            """
+        return self._with_incoming(rows, query).cast(rows.schema)
+
+
+@dataclass(frozen=True)
+class Lake(Warehouse):
+    spark_url: str | None
+
+    engine_errors = (*Warehouse.engine_errors, DeltaError)
+
+    def __str__(self) -> str:
+        return f"the lake's dataset '{self.dataset}'"
+
+    @contextmanager
+    def _session(self, read_only: bool) -> Iterator[Session]:
+        with (
+            duckdb.connect(config=NO_DOWNLOADS) as memory,
+            LakeSession(memory, self._dlt_destination(), self.dataset, self.spark_url) as session,
+        ):
+            yield session
+            session.tidy()
+
+    @contextmanager
+    def _lock(self, names: Sequence[str]) -> Iterator[str]:
+        """An object store has no locks, so there it only keeps this machine's syncs apart."""
+        delta = DeltaTables(self._dlt_destination(), self.dataset)
+        with self._file_lock(Path(delta.root, ".lock")) if delta.is_local else super()._lock(names):
+            yield delta.url("")
+
+
+def _columns(table: DeltaTable) -> pa.Schema:
+    schema = pa.schema(table.schema().to_arrow())
+    return pa.schema(
+        field.with_nullable(True).remove_metadata() for field in schema if field.name != MONTH
+    )

@@ -1,0 +1,145 @@
+"""A dataset at any of dlt's SQL destinations, and who may use it when."""
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import duckdb
+import filelock
+from dlt.common.configuration.exceptions import ConfigFieldMissingException
+from dlt.common.destination import AnyDestination, Destination
+from dlt.common.exceptions import DltException, MissingDependencyException
+
+from usagehouse.sources.common.errors import SettingsError
+
+from ..errors import WarehouseBusy, WarehouseError, root_cause
+from .format import refuse_newer_format
+from .session import Session
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    destination: str
+    dataset: str
+    busy_wait: float
+
+    engine_errors: ClassVar[tuple[type[Exception], ...]] = (DltException, duckdb.Error, OSError)
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", self.dataset):
+            raise SettingsError(
+                f"The dataset is '{self.dataset}'. Use lower-case letters, digits and single "
+                "underscores, starting with a letter."
+            )
+
+    def __str__(self) -> str:
+        return f"the {self.destination} dataset '{self.dataset}'"
+
+    @property
+    def exists(self) -> bool:
+        """False only where opening it would create it."""
+        return True
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        if not self.exists:
+            raise SettingsError(
+                f"There is no warehouse at {self}. Run `usagehouse sync`, or pass --database."
+            )
+        with self._opened(read_only=True) as session:
+            yield session
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        """Only inside `exclusive`. Keep it short: others may be waiting."""
+        with self._opened(read_only=False) as session:
+            yield session
+
+    @contextmanager
+    def exclusive(self, names: Sequence[str]) -> Iterator[Path]:
+        """Keeps out other runs that would work on the named accounts, and gives dlt an empty
+        working folder.
+
+        A package left by a crash is thus never loaded in place of a fresh read: its cursor was
+        not saved, so its rows are fetched again.
+        """
+        with ExitStack() as stack:
+            with self._explained():
+                prefix = f"usagehouse-{digest(stack.enter_context(self._lock(names)))}-"
+                for abandoned in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
+                    shutil.rmtree(abandoned, ignore_errors=True)
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=prefix))
+            yield Path(folder)
+
+    def check(self) -> None:
+        """Raises what would stop a sync, as far as can be seen without changing anything."""
+        if self.exists:
+            with self.reading():
+                pass
+
+    @contextmanager
+    def _session(self, read_only: bool) -> Iterator[Session]:
+        with Session(self._dlt_destination(), self.dataset) as session:
+            yield session
+
+    @contextmanager
+    def _lock(self, names: Sequence[str]) -> Iterator[str]:
+        """Yields a text that no two holders of the lock have at the same time."""
+        identity = f"{self.destination} {self.dataset}"
+        with self._file_lock(Path(tempfile.gettempdir(), f"usagehouse-{digest(identity)}.lock")):
+            yield identity
+
+    def _file_lock(self, path: Path) -> Any:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            return filelock.FileLock(path).acquire(timeout=self.busy_wait)
+        except filelock.Timeout:
+            raise self._busy() from None
+
+    def _busy(self, with_what: str = "") -> WarehouseBusy:
+        return WarehouseBusy(
+            f"Another sync is using {self}{with_what}; waited {self.busy_wait:g} s. Try later."
+        )
+
+    def _dlt_destination(self, **options: Any) -> AnyDestination:
+        destination = Destination.from_reference(self.destination, **options)
+        assert destination
+        return destination
+
+    @contextmanager
+    def _opened(self, *, read_only: bool) -> Iterator[Session]:
+        with self._explained(), self._session(read_only) as session:
+            refuse_newer_format(session, str(self))
+            yield session
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (MissingDependencyException, ModuleNotFoundError):
+            raise SettingsError(
+                f'The destination {self.destination} needs: pip install "dlt[{self.destination}]"'
+            ) from None
+        except ConfigFieldMissingException as error:
+            section = f"destination.{self.destination}" + ".credentials" * (
+                "Credentials" in error.spec_name
+            )
+            raise SettingsError(
+                f"The destination {self.destination} lacks {', '.join(error.fields)}. "
+                f"Set that under [{section}] in .dlt/secrets.toml."
+            ) from None
+        except BrokenPipeError:  # of our own output
+            raise
+        except self.engine_errors as error:
+            raise WarehouseError(f"Cannot use {self}: {root_cause(error)}") from error
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:16]

@@ -1,0 +1,96 @@
+"""Spaces requests to the configured cap, or to the rate that the server is seen to allow."""
+
+import math
+import time
+from collections.abc import Callable
+
+_SLOWEST_INTERVAL = 10.0
+_MARGIN = 1.04
+_NUDGE = 1.04
+_LARGEST_RISE = 1.8
+_FASTER = 0.6
+_HOLD = 200
+"""Requests for which a pace that works is kept before a faster one is tried."""
+_MEASURED_EPISODES = 3
+_EPISODES_UNTIL_NOISE = 7
+
+
+class Pacer:
+    """The requests before a 429, and the wait after it, measure one allowance. That pace is held
+    for a while; then faster ones are tried, closing in on the fastest that works.
+
+    Paces are seconds between requests. An episode is a run of 429s up to the next success.
+    """
+
+    def __init__(
+        self, requests_per_second: float | None, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock = clock
+        self._configured = 1 / requests_per_second if requests_per_second else 0.0
+        self._safe = self._too_fast = 0.0
+        self._on_trial: float | None = None
+        self._episodes = 0
+        self._allowance = 1
+        self._successes_to_next_step = math.inf
+        self._last_start = -math.inf
+        self._streak = 0
+        self._streak_began = self._streak_ended = 0.0
+        self._refused_at: float | None = None
+
+    def delay(self) -> float:
+        """Seconds to wait before the next request, which is then taken to have started."""
+        # A retry has had its own wait, and more would spoil the measurement.
+        learned = (self._on_trial or self._safe) if self._refused_at is None else 0.0
+        moment, interval = self._clock(), max(self._configured, learned)
+        self._last_start = max(moment, self._last_start + interval)
+        return self._last_start - moment
+
+    def throttled(self) -> None:
+        if self._refused_at is None:
+            self._streak_ended, self._refused_at = self._last_start, self._clock()
+
+    def succeeded(self) -> None:
+        if self._refused_at is not None and self._streak:
+            self._slow_down(waited=self._last_start - self._refused_at)
+            self._streak = 0
+        if not self._streak:
+            self._streak_began, self._refused_at = self._last_start, None
+        self._streak += 1
+        self._successes_to_next_step -= 1
+        if self._successes_to_next_step <= 0:
+            self._speed_up()
+
+    def _slow_down(self, waited: float) -> None:
+        if self._on_trial:
+            self._too_fast, self._on_trial = self._on_trial, None
+            return
+        self._episodes += 1
+        if self._episodes > _EPISODES_UNTIL_NOISE:
+            # Slowing down has not helped, so these 429s are not about our pace.
+            self._safe = self._too_fast = 0.0
+            return
+        measured = self._measure(waited) if self._episodes <= _MEASURED_EPISODES else 0.0
+        self._safe = min(max(measured * _MARGIN, self._safe * _NUDGE), _SLOWEST_INTERVAL)
+        # One request per wait says little about the limit, so that pace is not held for long.
+        self._successes_to_next_step = 3 if self._allowance == 1 else _HOLD
+
+    def _measure(self, waited: float) -> float:
+        # A wait in whole seconds was probably longer than it had to be.
+        is_rounded_up = waited >= 0.999
+        if self._episodes == 1:
+            self._allowance, busy = self._streak, self._streak_ended - self._streak_began
+            return (waited + (max(0.0, busy - 1) if is_rounded_up else busy)) / self._streak
+        if self._streak > 3 * self._allowance:  # the pace very nearly worked
+            return 0.0
+        measured = (self._last_start - self._streak_began) / self._streak
+        return min(measured, _LARGEST_RISE * self._safe) if is_rounded_up else measured
+
+    def _speed_up(self) -> None:
+        self._safe, self._on_trial = self._on_trial or self._safe, None
+        if self._streak >= _HOLD or not self._safe:
+            self._episodes = 1 if self._safe else 0
+        if self._streak > 2 * _HOLD:  # the limit may have been lifted since
+            self._too_fast = 0.0
+        if self._safe > self._too_fast * _NUDGE:
+            self._on_trial = max(self._safe * _FASTER, math.sqrt(self._safe * self._too_fast))
+        self._successes_to_next_step = min(3 * self._allowance, _HOLD)

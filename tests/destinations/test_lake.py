@@ -1,0 +1,57 @@
+import pytest
+
+from tests.support.cases import assert_exact
+from tests.support.destinations import LakeProject
+from tests.support.ledger import assert_roll_ups_match
+from tests.support.project import ago
+from tests.support.servers import free_port, sail_server
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    return LakeProject(tmp_path, monkeypatch)
+
+
+def test_large_tables_are_partitioned_by_month_and_small_files_are_merged(
+    project, case, monkeypatch
+):
+    monkeypatch.setattr("usagehouse.pipelines.warehouse.delta_tables._COMMITS_BETWEEN_TIDYING", 3)
+    sybilion = case("sybilion")
+    sybilion.add(ago(days=35))
+    for _ in range(3):
+        sybilion.add(ago(seconds=1))
+        project.sync()
+
+    assert_exact(sybilion)
+    months = {f"{at:%Y-%m}" for at, _ in sybilion.api.account().entries}
+    for table in ("sybilion_usage_events", "usage_records"):
+        assert {partition["_month"] for partition in project.delta(table).partitions()} == months
+    operations = {
+        commit["operation"] for commit in project.delta("sybilion_usage_events").history()
+    }
+    assert operations & {"OPTIMIZE", "VACUUM START"}
+
+
+def test_spark_writes_the_ledger_and_an_absent_one_loses_nothing(project, case):
+    soniox = case("soniox")
+    soniox.api.seed(5)
+
+    errors = project.run("sync", "--spark-url", f"sc://127.0.0.1:{free_port()}", code=1).stderr
+    assert "Spark did not build the ledger" in errors
+    assert_exact(soniox)
+
+    with sail_server() as url:
+        project.sync("--spark-url", url)
+    assert "sail" in str(project.delta("usage_records").history(1)).lower()
+    assert (
+        project.value("SELECT count(DISTINCT record_id) FROM usage_records")
+        == soniox.stored().total()
+    )
+    assert_roll_ups_match(project)
+
+
+def test_a_lake_without_a_place_is_explained(project, case, monkeypatch):
+    case("soniox")
+    monkeypatch.delenv("DESTINATION__FILESYSTEM__BUCKET_URL")
+
+    assert "lacks bucket_url" in project.run("sync", code=2).stderr

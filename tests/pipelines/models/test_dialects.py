@@ -1,0 +1,63 @@
+"""What can be known about the cloud warehouses without an account at one."""
+
+import re
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import dlt
+import pytest
+import sqlglot
+from sqlglot import exp
+
+from usagehouse.pipelines.models.render import Renderer
+from usagehouse.pipelines.models.tables import MODELS
+from usagehouse.pipelines.sync.committer import TABLES
+from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
+from usagehouse.pipelines.warehouse.literals import literal
+from usagehouse.sources.common.tables import Catalog
+
+CLOUDS = ["bigquery", "snowflake", "clickhouse", "databricks", "motherduck"]
+# Real functions of the engine that SQLGlot has no class for.
+NATIVE = {"intdiv", "tounixtimestamp64micro", "todate", "replaceregexpall", "epoch_us"}
+
+
+def capabilities(destination):
+    return getattr(dlt.destinations, destination)()._raw_capabilities()
+
+
+@pytest.mark.parametrize("destination", CLOUDS)
+def test_the_models_render_and_parse_with_exact_types(destination):
+    dialect = capabilities(destination).sqlglot_dialect
+    variables = {"timezone": "Europe/Berlin", "reporting_currency": "EUR"}
+    renderer = Renderer(dialect, variables, lambda table: f"usage.{table}")
+
+    for model in MODELS:
+        sql = renderer.model(model.name)
+        tree = sqlglot.parse_one(sql, dialect)
+
+        assert [name.lower() for name in tree.named_selects] == list(model.columns)
+        unknown = {call.name.lower() for call in tree.find_all(exp.Anonymous)}
+        assert unknown <= (NATIVE if dialect in ("clickhouse", "duckdb") else set())
+        assert not re.search(r"\b(DOUBLE|FLOAT\d*)\b", sql, re.IGNORECASE)
+        assert ("INT128" in sql.upper()) <= (dialect in ("clickhouse", "duckdb"))
+        if dialect == "bigquery":  # NUMERIC has nine decimals, and a cast takes no parameters
+            assert not re.search(r"\bNUMERIC\b|NUMERIC\(", sql)
+    for value in ("it's \\ 100%", datetime(2026, 1, 1, tzinfo=UTC), Decimal("0.1"), 10**27):
+        assert sqlglot.parse_one(f"SELECT {literal(value, dialect)}", dialect).selects
+
+
+@pytest.mark.parametrize("destination", CLOUDS)
+def test_every_decimal_column_keeps_its_digits(destination):
+    mapper = capabilities(destination).get_type_mapper()
+    tables = dlt_schema(Catalog(TABLES, {}).layout()).data_tables()
+    decimals = [
+        (t, c) for t in tables for c in t["columns"].values() if c["data_type"] == "decimal"
+    ]
+
+    assert len(decimals) > 25
+    for table, column in decimals:
+        name, *digits = re.findall(r"\w+", mapper.to_destination_type(column, table))
+        assert list(map(int, digits)) == [column["precision"], column["scale"]]
+        assert column["precision"] <= 38
+        if destination == "bigquery":
+            assert name == "BIGNUMERIC"

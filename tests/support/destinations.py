@@ -1,0 +1,110 @@
+"""Projects whose warehouse is not a DuckDB file.
+
+A query copies the tables that it names into DuckDB with the engine's own client, so that one
+test's SQL serves every destination, and none of the code under test does the reading.
+"""
+
+import re
+import shutil
+import tempfile
+import uuid
+from contextlib import closing, contextmanager
+
+import duckdb
+
+from tests.support.project import Project
+from tests.support.servers import S3_KEYS
+
+
+class Mirrored(Project):
+    def _connect(self, sql, read_only):
+        connection = duckdb.connect()
+        connection.execute("SET TimeZone = 'UTC'")
+        for table in self.tables():
+            if table in re.findall(r"\w+", sql) or "SHOW" in sql:
+                self.copy(table, connection)
+        return connection
+
+
+class PostgresProject(Mirrored):
+    def __init__(self, folder, monkeypatch, server):
+        super().__init__(folder, monkeypatch)
+        name, self.url = f"test_{uuid.uuid4().hex}", f"{server}/postgres"
+        self.execute(f"CREATE DATABASE {name}")
+        self.url = f"{server}/{name}"
+        self.set("usagehouse", destination="postgres")
+        self.set("destination.postgres", credentials=self.url)
+
+    @contextmanager
+    def cursor(self):
+        import psycopg2
+
+        options = "-c search_path=usage -c timezone=UTC"
+        with closing(psycopg2.connect(self.url, options=options)) as connection:
+            connection.autocommit = True
+            yield connection.cursor()
+
+    def execute(self, sql):
+        with self.cursor() as cursor:
+            cursor.execute(sql)
+            return cursor.fetchall() if cursor.description else None
+
+    def drop(self, table):
+        self.execute(f"DROP TABLE {table} CASCADE")
+
+    def tables(self):
+        query = "SELECT table_name FROM information_schema.tables WHERE table_schema = 'usage'"
+        return [name for (name,) in self.execute(query)]
+
+    def copy(self, table, connection):
+        types = self.execute(f"""
+            SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute
+            WHERE attrelid = '{table}'::regclass AND attnum > 0 ORDER BY attnum
+        """)
+        with self.cursor() as cursor, tempfile.NamedTemporaryFile() as file:
+            cursor.copy_expert(f"COPY (SELECT * FROM {table}) TO STDOUT CSV", file)
+            file.flush()
+            options = f"columns = {dict(types)}, auto_detect = false, allow_quoted_nulls = false"
+            connection.execute(f"CREATE TABLE {table} AS FROM read_csv('{file.name}', {options})")
+
+
+class LakeProject(Mirrored):
+    def __init__(self, folder, monkeypatch, s3=None):
+        super().__init__(folder, monkeypatch)
+        self.url, self.options, self.s3 = str(folder / "the lake"), None, None
+        if s3:
+            import boto3
+
+            bucket, place = uuid.uuid4().hex, {"endpoint_url": s3, "region_name": "us-east-1"}
+            self.s3 = boto3.client("s3", **place, **S3_KEYS)
+            self.s3.create_bucket(Bucket=bucket)
+            self.url = f"s3://{bucket}/lake"
+            self.options = S3_KEYS | {
+                "endpoint_url": s3,
+                "region": "us-east-1",
+                "allow_http": "true",
+            }
+            self.set("destination.filesystem.credentials", **place, **S3_KEYS)
+        self.set("usagehouse", destination="filesystem")
+        self.set("destination.filesystem", bucket_url=self.url)
+
+    def delta(self, table):
+        from deltalake import DeltaTable
+
+        return DeltaTable(f"{self.url}/usage/{table}", storage_options=self.options)
+
+    def drop(self, table):
+        shutil.rmtree(f"{self.url}/usage/{table}")
+
+    def tables(self):
+        if self.s3:
+            bucket = self.url.split("/")[2]
+            listed = self.s3.list_objects_v2(Bucket=bucket, Prefix="lake/usage/", Delimiter="/")
+            names = [entry["Prefix"].split("/")[-2] for entry in listed["CommonPrefixes"]]
+        else:
+            names = [path.name for path in self.folder.glob("the lake/usage/*") if path.is_dir()]
+        return [name for name in names if not name.startswith("_")]
+
+    def copy(self, table, connection):
+        rows = self.delta(table).to_pyarrow_table()
+        connection.register(table, rows.select([n for n in rows.column_names if n != "_month"]))

@@ -1,0 +1,75 @@
+"""Throwaway servers on loopback. One that cannot start fails its tests; none is skipped."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+from tests.support.project import wait_until
+
+S3_KEYS = {"aws_access_key_id": "testing", "aws_secret_access_key": "testing-secret"}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+@contextmanager
+def serving(command, port, **options):
+    def is_up():
+        assert server.poll() is None, f"{command[0]} did not start"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, command)), **quiet, **options) as server:
+        try:
+            wait_until(is_up)
+            yield
+        finally:
+            server.terminate()
+            try:
+                server.wait(10)
+            except subprocess.TimeoutExpired:
+                server.kill()
+
+
+@contextmanager
+def postgres_server():
+    """Yields its URL, without a database."""
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = shutil.which("initdb") or (debian and debian[-1])
+    assert initdb, "These tests need PostgreSQL's server programs."
+    user = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        if user:
+            shutil.chown(folder, **user)
+        setup = [initdb, "-D", "data", "-U", "loader", "-A", "trust", "-E", "UTF8", "--no-sync"]
+        subprocess.run(setup, cwd=folder, check=True, stdout=subprocess.DEVNULL, **user)
+        port, programs = free_port(), Path(initdb).parent
+        options = ["-h", "127.0.0.1", "-p", port, "-k", "", "-F", "-c", "timezone=Pacific/Auckland"]
+        with serving([programs / "postgres", "-D", "data", *options], port, cwd=folder, **user):
+            ready = [programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]
+            wait_until(lambda: subprocess.run(ready).returncode == 0)
+            yield f"postgresql://loader:the-db-password@127.0.0.1:{port}"
+
+
+@contextmanager
+def s3_server():
+    port = free_port()
+    with serving([sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port], port):
+        yield f"http://127.0.0.1:{port}"
+
+
+@contextmanager
+def sail_server(**environment):
+    port = free_port()
+    sail = [Path(sys.executable).with_name("sail"), "spark", "server", "--ip", "127.0.0.1"]
+    environment |= {"SAIL_MODE": "local-cluster"}
+    with serving([*sail, "--port", port], port, env=os.environ | environment):
+        yield f"sc://127.0.0.1:{port}"

@@ -2,14 +2,20 @@ PYTHON ?= python3
 # The vendors' SDKs need 3.12. pyenv hides a version that is not selected, hence the variable.
 PYTHON312 ?= PYENV_VERSION=3.12 python3.12
 BIN := .venv/bin
+EXTRAS := .venv-extras/bin
+PARALLEL := -n auto --maxprocesses 4
+# What must hold on every destination.
+SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
+	tests/pipelines/sync/test_crashes.py
 
-.PHONY: demo test lint conformance wheel-check soak pin clean
+.PHONY: demo test lint conformance wheel-check soak bench pin clean
+.PHONY: test-postgres test-lake test-browser test-schedulers
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
 
 test: .venv/installed
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest $(PARALLEL)
 
 # mypy cannot follow the package mapping in pyproject.toml, so it gets the installed layout.
 lint: .venv/installed
@@ -25,6 +31,24 @@ conformance: .venv/installed .venv-conformance/installed
 wheel-check: .venv/installed
 	$(BIN)/pytest tests/installed
 
+test-postgres: .venv-extras/installed
+	$(EXTRAS)/pytest $(PARALLEL) --warehouse postgres $(SHARED) tests/pipelines/sync/test_verify.py
+	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k postgres
+
+test-lake: .venv-extras/installed
+	$(EXTRAS)/pytest $(PARALLEL) --warehouse lake $(SHARED)
+	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "not postgres"
+
+test-browser: .venv-extras/installed
+	$(EXTRAS)/pytest tests/browser
+
+test-schedulers: .venv-extras/installed
+	$(EXTRAS)/pytest tests/schedulers
+
+bench: .venv/installed
+	$(BIN)/python benchmarks/volume.py
+	$(BIN)/python benchmarks/requests_and_start_up.py
+
 soak: .venv/installed
 	$(BIN)/pytest tests/soak -s
 
@@ -33,6 +57,8 @@ pin:
 	rm -rf build/pin && $(PYTHON) -m venv build/pin
 	build/pin/bin/pip install --quiet --editable ".[dev]"
 	build/pin/bin/pip freeze --exclude-editable > requirements/dev.txt
+	build/pin/bin/pip install --quiet --editable ".[dev,postgres,spark,suites]"
+	build/pin/bin/pip freeze --exclude-editable > requirements/extras.txt
 
 clean:
 	rm -rf .venv* build dist *.egg-info .*_cache .hypothesis usagehouse-demo*
@@ -41,6 +67,11 @@ clean:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Usagehouse needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint requirements/dev.txt --editable ".[dev]"
+	touch $@
+
+.venv-extras/installed: pyproject.toml requirements/extras.txt
+	$(PYTHON) -m venv .venv-extras
+	$(EXTRAS)/pip install --quiet --constraint requirements/extras.txt --editable ".[dev,postgres,spark,suites]"
 	touch $@
 
 .venv-conformance/installed: requirements/conformance.txt

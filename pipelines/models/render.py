@@ -39,27 +39,34 @@ class Renderer:
         return self.query(source(name), **tables)
 
     def query(self, sql: str, **tables: str) -> str:
-        tree = self._parse(sql, tables)
+        tree = self._parse(sql, {**_provider_lines(), **tables})
         if self._dialect == "snowflake":  # dlt's names are upper case there
             tree = normalize_identifiers(tree, self._dialect)
+        if self._dialect == "bigquery":  # its NUMERIC has nine decimals, which products outgrow
+            for kind in [k for k in tree.find_all(exp.DataType) if k.is_type("decimal")]:
+                kind.replace(exp.DataType.build("bignumeric", "bigquery"))
         # `position` and `timestamp` are reserved words in some engines.
         return tree.sql(self._dialect, comments=False, identify=self._dialect != SOURCE_DIALECT)
 
-    def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
+    def _parse(self, sql: str, tables: Mapping[str, str], prefix: str = "") -> exp.Expr:
         tree = _expand(sqlglot.parse_one(sql, SOURCE_DIALECT), _macros(self._dialect))
         for variable in list(tree.find_all(exp.Placeholder)):
             variable.replace(exp.Literal.string(self._variables[variable.name]))
-        own = {cte.alias for cte in tree.find_all(exp.CTE)}
-        for table in [table for table in tree.find_all(exp.Table) if table.name not in own]:
-            inner = _provider_lines() if table.name == "provider_lines" else tables.get(table.name)
-            if inner:
+        # For some engines SQLGlot moves all CTEs to the top, where two files' names could clash.
+        own = {cte.alias: cte for cte in tree.find_all(exp.CTE)}
+        for name, cte in own.items():
+            cte.set("alias", _alias(prefix + name))
+        for table in list(tree.find_all(exp.Table)):
+            found: exp.Expr
+            if table.name in own:
+                found = exp.table_(prefix + table.name)
+            elif table.name in tables:
                 others = {name: query for name, query in tables.items() if name != table.name}
-                query = self._parse(inner, others)
-                table.replace(exp.Subquery(this=query, alias=_alias(table)))
+                found = exp.Subquery(this=self._parse(tables[table.name], others, f"{table.name}_"))
             else:
-                qualified = exp.to_table(self._qualify(table.name), dialect=self._dialect)
-                qualified.set("alias", _alias(table))
-                table.replace(qualified)
+                found = exp.to_table(self._qualify(table.name), dialect=self._dialect)
+            found.set("alias", _alias(table.alias_or_name))
+            table.replace(found)
         return tree
 
 
@@ -86,15 +93,16 @@ def fingerprint() -> str:
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
 
 
-def _provider_lines() -> str:
-    return " union all ".join(
-        f"select '{name}' as provider, mapped.* from ({_text(f'providers/{name}.sql')}) as mapped"
-        for name in PROVIDERS
-    )
+@cache
+def _provider_lines() -> dict[str, str]:
+    """`provider_lines` is all the mappings together."""
+    selects = (f"select '{name}' as provider, {name}.* from {name}" for name in PROVIDERS)
+    mappings = {name: _text(f"providers/{name}.sql") for name in PROVIDERS}
+    return {"provider_lines": " union all ".join(selects), **mappings}
 
 
-def _alias(table: exp.Table) -> exp.TableAlias:
-    return exp.TableAlias(this=exp.to_identifier(table.alias_or_name))
+def _alias(name: str) -> exp.TableAlias:
+    return exp.TableAlias(this=exp.to_identifier(name))
 
 
 def _text(path: str) -> str:

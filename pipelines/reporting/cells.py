@@ -69,7 +69,9 @@ def day(cell: Cell) -> date:
     elif found := _YEAR_LAST.fullmatch(text):
         first, separator, second, year = found.groups()
         # Wherever dates are written with dots, the day comes first.
-        orders = [(year, second, first)] + [(year, first, second)] * (separator != ".")
+        orders = [(year, second, first)]
+        if separator != ".":
+            orders.append((year, first, second))
     readings = set()
     for order in orders:
         with suppress(ValueError):

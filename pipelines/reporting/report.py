@@ -96,9 +96,11 @@ def build_report(
 
 
 def unpriced_usage(ledger: LedgerReader, days: Days) -> list[Unpriced]:
-    measures = "coalesce(sum(quantity), 0) AS quantity, sum(record_count) AS records"
+    measures = (
+        "coalesce(sum(quantity), 0) AS quantity, CAST(sum(record_count) AS bigint) AS records"
+    )
     rows = ledger.totals(days, "provider, meter, unit", measures, "cost IS NULL", "ORDER BY 1, 2")
-    return [Unpriced(**row | {"records": int(row["records"])}) for row in rows]
+    return [Unpriced(**row) for row in rows]
 
 
 def caveats(ledger: LedgerReader, days: Days) -> list[str]:
@@ -148,7 +150,9 @@ def _providers(
                 projected_cost=forecast.projected_month(own, ledger.today)
                 if is_projected
                 else None,
-                daily={d: sum((s.by_day.get(d, 0) for s in own), Decimal(0)) for d in days},
+                daily={
+                    d: sum((s.by_day[d] for s in own if d in s.by_day), Decimal(0)) for d in days
+                },
             )
         )
     return sorted(providers, key=lambda provider: -(provider.cost or 0))

@@ -12,10 +12,15 @@ from .duckdb_file import DuckDbFile
 from .warehouse import Warehouse
 
 DUCKDB, POSTGRES, LAKE = "duckdb", "postgres", "filesystem"
+# What to install for each destination, and the modules that show whether it has been.
 _EXTRAS = {
-    "postgres": ("psycopg2", "adbc_driver_postgresql"),
-    "delta": ("deltalake",),
-    "spark": ("deltalake", "pyspark"),
+    POSTGRES: ("usagehouse[postgres]", "psycopg2", "adbc_driver_postgresql"),
+    LAKE: ("usagehouse[delta]", "deltalake"),
+    "spark": ("usagehouse[spark]", "deltalake", "pyspark"),
+    "bigquery": ("dlt[bigquery]", "google.cloud.bigquery"),
+    "snowflake": ("dlt[snowflake]", "snowflake.connector"),
+    "clickhouse": ("dlt[clickhouse]", "clickhouse_connect"),
+    "databricks": ("dlt[databricks]", "databricks.sql"),
 }
 
 
@@ -31,21 +36,25 @@ def open_warehouse(
         raise config.unknown_name("destination", destination, known)
     if spark_url and destination != LAKE:
         raise SettingsError(f"Spark builds the ledger of a lake: add --destination {LAKE}.")
+    _require("spark" if spark_url else destination)
     if destination == DUCKDB:
         return DuckDbFile(destination, dataset, busy_wait, database)
     if destination == POSTGRES:
-        _require("postgres")
         from .postgres import Postgres
 
         return Postgres(destination, dataset, busy_wait)
     if destination == LAKE:
-        _require("spark" if spark_url else "delta")
         from .lake import Lake
 
         return Lake(destination, dataset, busy_wait, spark_url)
     return Warehouse(destination, dataset, busy_wait)
 
 
-def _require(extra: str) -> None:
-    if not all(map(importlib.util.find_spec, _EXTRAS[extra])):
-        raise SettingsError(f'That needs the {extra} extra: pip install "usagehouse[{extra}]"')
+def _require(name: str) -> None:
+    package, *modules = _EXTRAS.get(name, ("",))
+    try:
+        is_installed = all(map(importlib.util.find_spec, modules))
+    except ModuleNotFoundError:  # of a parent package
+        is_installed = False
+    if not is_installed:
+        raise SettingsError(f'Using {name} needs an extra: pip install "{package}"')

@@ -34,6 +34,13 @@ class DeltaTables:
         self.is_local: bool = client.is_local_filesystem
         self.root: str = client.dataset_path
 
+    def initialize(self) -> None:
+        marker = self._client.init_file_path
+        # dlt refuses a folder without its marker, which is what a kill at the start can leave.
+        if self.filesystem.isdir(self.root) and not self.filesystem.exists(marker):
+            self.filesystem.touch(marker)
+        self._client.initialize_storage()
+
     def url(self, name: str) -> str:
         return str(self._client.make_remote_url(f"{self.root}{name}"))
 
@@ -79,11 +86,17 @@ class DeltaTables:
         if table := self.open(name):
             evolve_delta_table_schema(table, columns)
         else:
+            # Delta keeps a decimal's minimum and maximum as floats, and where the two are equal
+            # some engines return that in place of the stored value.
+            indexed = [
+                f.name for f in columns if not pa.types.is_decimal(f.type) and f.name != MONTH
+            ]
             DeltaTable.create(
                 self.url(name),
                 columns,
                 partition_by=[MONTH] if MONTH in columns.names else None,
                 description=about,
+                configuration={"delta.dataSkippingStatsColumns": ",".join(indexed)},
                 storage_options=self._options,
             )
 

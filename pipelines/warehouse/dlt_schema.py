@@ -33,6 +33,11 @@ def dlt_schema(layout: Layout) -> Schema:
     return schema
 
 
+def table_resource(table: Table, item: Any, **hints: Any) -> DltResource:
+    resource: DltResource = dlt.resource([item], name=table.name, **table_hints(table) | hints)
+    return resource
+
+
 def parquet_resource(table: Table, rows: pa.Table, folder: Path, **hints: Any) -> DltResource:
     """dlt's own writer builds dictionaries and compresses, for a file that is read once."""
     file = folder / table.name
@@ -41,4 +46,4 @@ def parquet_resource(table: Table, rows: pa.Table, folder: Path, **hints: Any) -
     rows = rows.cast(pa.schema(fields))
     pq.write_table(rows, file, use_dictionary=False, compression=None, write_statistics=False)
     item = dlt.mark.with_file_import(str(file), "parquet", rows.num_rows)
-    return dlt.resource([item], name=table.name, **table_hints(table) | hints)
+    return table_resource(table, item, **hints)

@@ -1,11 +1,12 @@
 """A lake of Delta tables. dlt writes them, and a DuckDB in memory reads them."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import dlt
 import duckdb
@@ -22,12 +23,14 @@ from usagehouse.sources.common.hints import table_hints
 from usagehouse.sources.common.tables import ACCOUNT, TEXT, WITHDRAWN, Table
 
 from .delta_tables import MONTH, DeltaTables
-from .dlt_schema import Layout
+from .dlt_schema import Layout, table_resource
 from .duckdb_session import DuckDbSession
 from .file_sharing import NO_DOWNLOADS
 from .literals import literal
 from .session import Row, Session
 from .warehouse import Warehouse
+
+_OPENED_AT_ONCE = 8  # each takes several round trips to an object store
 
 
 class LakeSession(DuckDbSession):
@@ -41,7 +44,7 @@ class LakeSession(DuckDbSession):
         spark_url: str | None,
     ) -> None:
         memory.execute(f"SET GLOBAL TimeZone = 'UTC'; CREATE SCHEMA \"{dataset}\"")
-        super().__init__(dlt.destinations.duckdb(memory), dataset)
+        super().__init__(cast(AnyDestination, dlt.destinations.duckdb(memory)), dataset)
         self.destination = lake
         self.spark_url = spark_url
         self.delta = DeltaTables(lake, dataset)
@@ -77,6 +80,7 @@ class LakeSession(DuckDbSession):
         }
 
     def create(self, layout: Layout, **description: Any) -> None:
+        self.delta.initialize()
         for table, columns in layout.items():
             is_partitioned = table.time is not None
             with_month = columns.append(pa.field(MONTH, TEXT)) if is_partitioned else columns
@@ -85,7 +89,7 @@ class LakeSession(DuckDbSession):
         self._current.clear()
 
     def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
-        hints = table_hints(table) | {"merge_key": (), "table_format": "delta"}
+        hints: dict[str, Any] = table_hints(table) | {"merge_key": (), "table_format": "delta"}
         if self._all_new(table, rows):
             hints["write_disposition"] = "append"
         else:
@@ -97,7 +101,7 @@ class LakeSession(DuckDbSession):
                 MONTH: {"data_type": "text", "partition": True}
             }
         self.changed(table.name)
-        return dlt.resource([rows], name=table.name, **hints) if rows.num_rows else None
+        return table_resource(table, rows, **hints) if rows.num_rows else None
 
     def clear_staging(self) -> None:
         """Delta needs none. But a load begins or ends here, so the views are out of date."""
@@ -123,7 +127,10 @@ class LakeSession(DuckDbSession):
 
     @cached_property
     def _tables(self) -> dict[str, DeltaTable]:
-        return {name: table for name in self.delta.folders() if (table := self.delta.open(name))}
+        names = self.delta.folders()
+        with ThreadPoolExecutor(_OPENED_AT_ONCE) as pool:
+            opened = zip(names, pool.map(self.delta.open, names), strict=True)
+            return {name: table for name, table in opened if table}
 
     @property
     def _relations(self) -> dict[str, str]:
@@ -170,7 +177,11 @@ class Lake(Warehouse):
     def _lock(self, names: Sequence[str]) -> Iterator[str]:
         """An object store has no locks, so there it only keeps this machine's syncs apart."""
         delta = DeltaTables(self._dlt_destination(), self.dataset)
-        with self._file_lock(Path(delta.root, ".lock")) if delta.is_local else super()._lock(names):
+        with (
+            self._file_lock(Path(f"{delta.root.rstrip('/')}.lock"))
+            if delta.is_local
+            else super()._lock(names)
+        ):
             yield delta.url("")
 
 

@@ -40,7 +40,7 @@ class PostgresSession(Session):
 
     def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
         # Binary COPY. dlt's CSV path would turn empty text into null.
-        return parquet_resource(table, rows, folder)
+        return parquet_resource(table, rows, folder, file_format="parquet")
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,9 @@ from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
 from dlt.extract import DltResource
 
 from usagehouse.sources.common.errors import SettingsError
-from usagehouse.sources.common.hints import table_hints
 from usagehouse.sources.common.tables import Table
 
-from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema
+from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema, table_resource
 from .literals import literal
 
 Row = Mapping[str, Any]
@@ -122,7 +121,7 @@ class Session:
 
     def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
         """`rows`, which have all of the table's columns, as dlt is to load them."""
-        return dlt.resource([rows], name=table.name, **table_hints(table))
+        return table_resource(table, rows)
 
     def clear_staging(self) -> None:
         with self.sql.with_staging_dataset(), suppress(DestinationUndefinedEntity):

@@ -128,12 +128,10 @@ class Warehouse:
                 f'The destination {self.destination} needs: pip install "dlt[{self.destination}]"'
             ) from None
         except ConfigFieldMissingException as error:
-            section = f"destination.{self.destination}" + ".credentials" * (
-                "Credentials" in error.spec_name
-            )
+            lacking = ", ".join(f"destination.{self.destination}.{name}" for name in error.fields)
             raise SettingsError(
-                f"The destination {self.destination} lacks {', '.join(error.fields)}. "
-                f"Set that under [{section}] in .dlt/secrets.toml."
+                f"The destination {self.destination} lacks {lacking}. "
+                "Set that in .dlt/secrets.toml or the environment, as for any dlt pipeline."
             ) from None
         except BrokenPipeError:  # of our own output
             raise

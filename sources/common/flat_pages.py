@@ -6,6 +6,7 @@ Anything unexpected, such as a new field or a fraction, sends the page the gener
 
 from collections.abc import Sequence
 from functools import cached_property
+from types import GenericAlias
 from typing import Any
 
 import msgspec
@@ -43,11 +44,11 @@ class FlatPages:
 
     def __init__(self, table: Table, field: str, *scalars: str) -> None:
         def shape(names: Sequence[str], *first: tuple[str, Any]) -> Any:
-            fields = [*first, *((name, str | int | None, None) for name in names)]
+            fields: list[Any] = [*first, *((name, str | int | None, None) for name in names)]
             return msgspec.defstruct("Shape", fields, forbid_unknown_fields=True, gc=False)
 
         self._field = field
-        records = list[shape(list(table.columns))]  # type: ignore[misc]
+        records = GenericAlias(list, shape(list(table.columns)))
         self._decoder = msgspec.json.Decoder(shape(scalars, (field, records)))
 
     def loads(self, body: bytes) -> Any:

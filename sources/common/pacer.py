@@ -7,12 +7,12 @@ from collections.abc import Callable
 _SLOWEST_INTERVAL = 10.0
 _MARGIN = 1.04
 _NUDGE = 1.04
-_LARGEST_RISE = 1.8
+_LARGEST_RISE = 1.5
 _FASTER = 0.6
 _HOLD = 200
 """Requests for which a pace that works is kept before a faster one is tried."""
-_MEASURED_EPISODES = 3
-_EPISODES_UNTIL_NOISE = 7
+_MEASURED_EPISODES = 4
+_EPISODES_UNTIL_NOISE = 8
 
 
 class Pacer:

@@ -34,7 +34,7 @@ def elsewhere(request, tmp_path, monkeypatch):
             if kind == "postgres":
                 return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
             s3 = request.getfixturevalue("s3") if kind.endswith("s3") else None
-            lake = LakeProject(tmp_path, monkeypatch, s3)
+            lake = LakeProject(tmp_path, monkeypatch, s3, name=kind)
             if kind.startswith("spark"):
                 access = S3_KEYS | {
                     "aws_endpoint": s3,

@@ -9,29 +9,28 @@ from tests.support.servers import free_port, sail_server
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    return LakeProject(tmp_path, monkeypatch)
+    return LakeProject(tmp_path, monkeypatch, name="lake")  # Sail cannot read a path with a space
 
 
 def test_large_tables_are_partitioned_by_month_and_small_files_are_merged(
     project, case, monkeypatch
 ):
     monkeypatch.setattr("usagehouse.pipelines.warehouse.delta_tables._COMMITS_BETWEEN_TIDYING", 3)
-    sybilion = case("sybilion")
+    sybilion, phonexia = case("sybilion"), case("phonexia")
+    phonexia.add(ago(days=1))
     sybilion.add(ago(days=35))
     for _ in range(3):
         sybilion.add(ago(seconds=1))
         project.sync()
 
-    assert_exact(sybilion)
+    assert_exact(sybilion, phonexia)
     months = {f"{at:%Y-%m}" for at, _ in sybilion.api.account().entries}
     for table in ("sybilion_usage_events", "usage_records"):
         assert {partition["_month"] for partition in project.delta(table).partitions()} == months
-    operations = {
-        commit["operation"] for commit in project.delta("sybilion_usage_events").history()
-    }
-    assert operations & {"OPTIMIZE", "VACUUM START"}
+    assert len(project.delta("phonexia_consumptions").file_uris()) < 3
 
 
+@pytest.mark.filterwarnings("ignore:The 'warn' method:DeprecationWarning")  # in PySpark
 def test_spark_writes_the_ledger_and_an_absent_one_loses_nothing(project, case):
     soniox = case("soniox")
     soniox.api.seed(5)
@@ -54,4 +53,4 @@ def test_a_lake_without_a_place_is_explained(project, case, monkeypatch):
     case("soniox")
     monkeypatch.delenv("DESTINATION__FILESYSTEM__BUCKET_URL")
 
-    assert "lacks bucket_url" in project.run("sync", code=2).stderr
+    assert "lacks destination.filesystem.bucket_url" in project.run("sync", code=2).stderr

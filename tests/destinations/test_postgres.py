@@ -122,4 +122,4 @@ def test_missing_or_wrong_credentials_are_explained(project, case, monkeypatch):
     assert "hunter-two" not in errors
 
     monkeypatch.delenv("DESTINATION__POSTGRES__CREDENTIALS")
-    assert "[destination.postgres.credentials]" in project.run("sync", code=2).stderr
+    assert "lacks destination.postgres.credentials" in project.run("sync", code=2).stderr

@@ -22,7 +22,7 @@ def test_sync_returns_its_result(project, case):
     with pytest.raises(usagehouse.UsagehouseError, match="sybilion/default: HTTP 401"):
         result.raise_on_failure()
     assert usagehouse.sync(accounts=["soniox/default"]).ok
-    with pytest.raises(usagehouse.SettingsError, match="Did you mean 'soniox/default'"):
+    with pytest.raises(usagehouse.SettingsError, match="Choose from: soniox/default"):
         usagehouse.sync("soniox", accounts=["defualt"])
 
 

@@ -9,6 +9,7 @@ import shutil
 import tempfile
 import uuid
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import duckdb
 
@@ -58,7 +59,7 @@ class PostgresProject(Mirrored):
 
     def copy(self, table, connection):
         types = self.execute(f"""
-            SELECT attname, format_type(atttypid, atttypmod) FROM pg_attribute
+            SELECT attname, replace(format_type(atttypid, atttypmod), '(6)', '') FROM pg_attribute
             WHERE attrelid = '{table}'::regclass AND attnum > 0 ORDER BY attnum
         """)
         with self.cursor() as cursor, tempfile.NamedTemporaryFile() as file:
@@ -69,9 +70,9 @@ class PostgresProject(Mirrored):
 
 
 class LakeProject(Mirrored):
-    def __init__(self, folder, monkeypatch, s3=None):
+    def __init__(self, folder, monkeypatch, s3=None, name="the lake"):
         super().__init__(folder, monkeypatch)
-        self.url, self.options, self.s3 = str(folder / "the lake"), None, None
+        self.url, self.options, self.s3 = str(folder / name), None, None
         if s3:
             import boto3
 
@@ -102,9 +103,9 @@ class LakeProject(Mirrored):
             listed = self.s3.list_objects_v2(Bucket=bucket, Prefix="lake/usage/", Delimiter="/")
             names = [entry["Prefix"].split("/")[-2] for entry in listed["CommonPrefixes"]]
         else:
-            names = [path.name for path in self.folder.glob("the lake/usage/*") if path.is_dir()]
+            names = [path.name for path in Path(self.url).glob("usage/*") if path.is_dir()]
         return [name for name in names if not name.startswith("_")]
 
     def copy(self, table, connection):
-        rows = self.delta(table).to_pyarrow_table()
+        rows = self.delta(table).to_pyarrow_table(engine="datafusion")
         connection.register(table, rows.select([n for n in rows.column_names if n != "_month"]))

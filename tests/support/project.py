@@ -51,7 +51,7 @@ class Project:
         result = CliRunner().invoke(main, [str(a) for a in arguments], catch_exceptions=False)
         assert code in (None, result.exit_code), result.output
         assert "Traceback" not in result.output
-        assert "Unexpected" not in result.output
+        assert "Unexpected" not in result.output, result.output
         return result
 
     def json(self, *arguments, code=0):

@@ -43,7 +43,7 @@ def serving(command, port, **options):
 def postgres_server():
     """Yields its URL, without a database."""
     debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    initdb = shutil.which("initdb") or (debian and debian[-1])
+    initdb = debian[-1] if debian else shutil.which("initdb")
     assert initdb, "These tests need PostgreSQL's server programs."
     user = {"user": "postgres"} if os.geteuid() == 0 else {}  # it refuses to run as root
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
@@ -51,7 +51,7 @@ def postgres_server():
             shutil.chown(folder, **user)
         setup = [initdb, "-D", "data", "-U", "loader", "-A", "trust", "-E", "UTF8", "--no-sync"]
         subprocess.run(setup, cwd=folder, check=True, stdout=subprocess.DEVNULL, **user)
-        port, programs = free_port(), Path(initdb).parent
+        port, programs = free_port(), Path(initdb).resolve().parent
         options = ["-h", "127.0.0.1", "-p", port, "-k", "", "-F", "-c", "timezone=Pacific/Auckland"]
         with serving([programs / "postgres", "-D", "data", *options], port, cwd=folder, **user):
             ready = [programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]

@@ -132,7 +132,7 @@ class API(SimulatedApi):
         days = [[r for r in day if model in (None, r.get("model"))] for day in by_day.values()]
         duration = [self.daily_duration_cost if day and not model else Decimal(0) for day in days]
         costs: dict[str, list[Any]] = {
-            name: [sum(Decimal(r[name]) for r in day) for day in days] for name in _COSTS
+            name: [sum(Decimal(r[name] or 0) for r in day) for day in days] for name in _COSTS
         }
         costs["cost_usd"] = [a + b for a, b in zip(costs["cost_usd"], duration, strict=True)]
         counts = {name: [sum(r[name] for r in day) for day in days] for name in _MEASURES}

@@ -8,7 +8,7 @@ PARALLEL := -n auto --maxprocesses 4
 SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
 	tests/pipelines/sync/test_crashes.py
 
-.PHONY: demo test lint conformance wheel-check soak bench pin clean
+.PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
 .PHONY: test-postgres test-lake test-browser test-schedulers
 
 demo: .venv/installed
@@ -48,6 +48,9 @@ test-schedulers: .venv-extras/installed
 bench: .venv/installed
 	$(BIN)/python benchmarks/volume.py
 	$(BIN)/python benchmarks/requests_and_start_up.py
+
+bench-destinations: .venv-extras/installed
+	$(EXTRAS)/python benchmarks/destinations.py
 
 soak: .venv/installed
 	$(BIN)/pytest tests/soak -s

@@ -56,6 +56,13 @@ def comparable(rows):
     return Counter(map(cells, rows))
 
 
+def difference(found, expected):
+    """The cells in which one wrong row differs from the nearest right one."""
+    if isinstance(found, Counter) and (wrong := next(iter(found - expected), None)):
+        return min((wrong ^ right for right in expected), key=len)
+    return None
+
+
 def outputs(project):
     project.run("export", "--format", "parquet", "--out", "out")
     project.run("export", "--format", "focus", "--out", "focus.csv")
@@ -107,6 +114,6 @@ def test_results_equal_duckdbs(project, cases, elsewhere):
 
     assert all(expected[table] for table in TABLES)
     for name in expected:
-        assert found[name] == expected[name], name
+        assert found[name] == expected[name], (name, difference(found[name], expected[name]))
     assert_roll_ups_match(other)
     assert "read-only" in other.run("sql", "DELETE FROM sync_runs", code=2).stderr

@@ -30,7 +30,7 @@ def test_large_tables_are_partitioned_by_month_and_small_files_are_merged(
     assert len(project.delta("phonexia_consumptions").file_uris()) < 3
 
 
-@pytest.mark.filterwarnings("ignore:The 'warn' method:DeprecationWarning")  # in PySpark
+@pytest.mark.filterwarnings("ignore:The 'warn' method", "ignore:.RETRIES_EXCEEDED")  # PySpark's
 def test_spark_writes_the_ledger_and_an_absent_one_loses_nothing(project, case):
     soniox = case("soniox")
     soniox.api.seed(5)
@@ -41,7 +41,7 @@ def test_spark_writes_the_ledger_and_an_absent_one_loses_nothing(project, case):
 
     with sail_server() as url:
         project.sync("--spark-url", url)
-    assert "sail" in str(project.delta("usage_records").history(1)).lower()
+    assert "sail" in str(list(project.delta("usage_records").history(1))).lower()
     assert (
         project.value("SELECT count(DISTINCT record_id) FROM usage_records")
         == soniox.stored().total()

@@ -57,16 +57,18 @@ select
     product,  -- The model, endpoint or technology.
     subject,  -- Whom or what it was for: a client reference, voice or business.
     meter,  -- What was measured.
-    quantity,  -- How much was used, in unit.
+    as_quantity(quantity) as quantity,  -- How much was used, in unit.
     unit,  -- The unit of quantity. Never add up quantities of different meters.
-    cost,  -- In currency. Null if unknown, never zero.
+    as_cost(cost) as cost,  -- In currency. Null if unknown, never zero.
     costed.currency,  -- The currency of cost.
     cost_basis,  -- reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
-    case
-        when costed.currency = $reporting_currency then amount
-        else as_amount(times_fraction(amount, fx.numerator, fx.denominator))
-    end as reporting_cost,  -- The cost in reporting_currency. Sum this one.
-    $reporting_currency as reporting_currency,  -- The currency of reporting_cost.
+    as_amount(
+        case
+            when costed.currency = $reporting_currency then amount
+            else as_amount(times_fraction(amount, fx.numerator, fx.denominator))
+        end
+    ) as reporting_cost,  -- The cost in reporting_currency. Sum this one.
+    cast($reporting_currency as text) as reporting_currency,  -- The currency of reporting_cost.
     fx.rate_date as fx_rate_date,  -- The day of the ECB rate used. Null if none was needed.
     subject_name,  -- A readable name for subject, where the provider gives one.
     recorded_at  -- The moment that decides usage_date. Filtering on it is fastest.

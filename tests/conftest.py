@@ -38,6 +38,7 @@ def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(secrets, "_secrets", [])
+    monkeypatch.setattr(secrets, "_secrets_in_data", [])
     monkeypatch.setattr(retry_waits, "FIRST_BACKOFF_SECONDS", 0.001)
     monkeypatch.setattr(retry_waits, "LONGEST_BACKOFF_SECONDS", 0.01)
 

@@ -1,16 +1,19 @@
 """Brings the ledger up to date, redoing only the days that have changed."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import duckdb
+from dlt.destinations.exceptions import DatabaseException
+
 from usagehouse.sources.common.errors import SettingsError
 from usagehouse.sources.common.spans import Span
 from usagehouse.sources.registry import PROVIDERS
 
+from ..errors import WarehouseError, root_cause
 from ..reporting.currency import FxRate, conversions
 from ..reporting.rate_card import Rate, read_rate_card
 from ..warehouse import Session
@@ -19,7 +22,7 @@ from .builder import Builder, builder_for
 from .state import ALL_TIME, LedgerState, read_states, save_states
 from .tables import DAILY_USAGE, FX_RATES, MODEL_NAMES, RATE_CARD
 
-log = logging.getLogger("usagehouse")
+_QUERY_ERRORS = (DatabaseException, duckdb.Error)
 
 
 @dataclass(frozen=True)
@@ -59,12 +62,18 @@ def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
         builder.define()
     # Of the providers with no rows, only those that once had some need their days cleared.
     may_have_days = session.count(DAILY_USAGE.name) > 0
+    failure = None
     for state in states.values():
-        if state.stale and (state.raw_rows or may_have_days):
-            builder.rebuild(state.provider, *_local_days(state.stale, settings.timezone))
         state.timezone, state.reporting_currency, state.models = built_from
-        state.stale_from = state.stale_until = None
+        try:
+            if state.stale and (state.raw_rows or may_have_days):
+                builder.rebuild(state.provider, *_local_days(state.stale, settings.timezone))
+            state.stale_from = state.stale_until = None
+        except _QUERY_ERRORS as error:  # one provider's values must not hold back the others
+            failure = f"{state.provider}'s part of the ledger was not built: {root_cause(error)}"
     save_states(session, states.values())
+    if failure:
+        raise WarehouseError(f"Usage is loaded, but {failure}")
     return problem
 
 

@@ -60,6 +60,7 @@ RATE_CARD = Table(
         "numerator": WHOLE_NUMBER,
         "denominator": WHOLE_NUMBER,
         "currency": TEXT,
+        "quantity_limit": NUMBER,
     },
     key=("provider",),
     per_account=False,

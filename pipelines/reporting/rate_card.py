@@ -27,6 +27,7 @@ _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "h
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
 # The ledger multiplies in 38 digits, of which a quantity takes up to 26.
 _LARGEST_NUMERATOR, _LARGEST_DENOMINATOR = 10**12, 10**28
+_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**9
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Rate:
     numerator: int
     denominator: int
     currency: str
+    quantity_limit: int
+    """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
 
 
 def read_rate_card(path: Path, reporting_currency: str) -> list[Rate]:
@@ -101,7 +104,14 @@ def _rate(row: dict[str, Cell], mark: str | None, reporting_currency: str) -> Ra
         price.numerator,
         price.denominator,
         currency,
+        _quantity_limit(price),
     )
+
+
+def _quantity_limit(price: Fraction) -> int:
+    if not price:
+        return _LARGEST_PRODUCT
+    return min(_LARGEST_PRODUCT // price.numerator, _LARGEST_COST // price)
 
 
 def _price(row: dict[str, Cell]) -> Cell:

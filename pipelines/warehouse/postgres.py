@@ -26,7 +26,8 @@ _LONGEST_COMMIT_SECONDS = 3600
 
 class PostgresSession(Session):
     def __enter__(self) -> Any:
-        secrets.remember(getattr(self._client.config.credentials, "password", None) or "")
+        password = getattr(self._client.config.credentials, "password", None) or ""
+        secrets.remember(password, in_data=False)  # no provider has seen it
         super().__enter__()
         self.sql.execute_sql("SET TIME ZONE 'UTC'")
         return self

@@ -1,6 +1,7 @@
 """A page of records to Arrow batches: the table, its child tables, and the rejected records."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -86,6 +87,8 @@ class _Page:
         self._catalog = catalog
         self._children = {table.name: _Rows(table) for table in catalog.children(page.table)}
         self._rejections: dict[int, str] = {}
+        self._listed: dict[str, set[int]] = defaultdict(set)
+        """For each child table, the records that had that list, if only an empty one."""
 
     def batches(self) -> Iterator[Batch]:
         root = self._root_rows()
@@ -101,7 +104,8 @@ class _Page:
             for name in self._root.key:
                 child_data = child_data.append_column(f"parent_{name}", parents[name])
             # A record read again may have a shorter list, or none.
-            groups = pa.concat_tables([accepted.select(emptied.column_names), emptied])
+            replaced = self._replacing(child.table, root, data).select(emptied.column_names)
+            groups = pa.concat_tables([replaced, emptied])
             groups = groups.rename_columns(child.table.group)
             yield self._batch(child.table, self._accepted(child, child_data), groups)
         if self._rejections:
@@ -125,6 +129,7 @@ class _Page:
         for name in [name for name, value in row.items() if isinstance(value, list)]:
             items = row.pop(name)
             child_name = identifier(f"{table.name}__{name}")
+            self._listed[child_name].add(origin)
             if items and child_name not in self._children:
                 if len(self._children) >= MAX_CHILD_TABLES:
                     row[name] = jsontext.dumps(items)
@@ -192,6 +197,13 @@ class _Page:
         if not self._rejections or not source.origins:
             return data
         return data.filter([origin not in self._rejections for origin in source.origins])
+
+    def _replacing(self, child: Table, root: _Rows, data: pa.Table) -> pa.Table:
+        """A record that comes again without its list of costs keeps those that it had."""
+        if not child.costs or not root.origins:
+            return self._accepted(root, data)
+        listed = self._listed[child.name] - self._rejections.keys()
+        return data.filter([origin in listed for origin in root.origins])
 
     def _emptied(self) -> pa.Table:
         types = self._catalog.types(self._root)

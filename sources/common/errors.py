@@ -27,7 +27,7 @@ class BadReply(ProviderError):
 
 
 class Refused(BadReply):
-    """An HTTP error that repeating the same request will not cure."""
+    """A failure that repeating the same request does not cure."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)

@@ -28,6 +28,7 @@ _FEW_ATTEMPTS = 2
 _EXTRA_ATTEMPTS_WHEN_THROTTLED = 3
 # `timeout_seconds` bounds each silence. This many of them bound a reply that trickles in.
 _TIMEOUTS_PER_REPLY = 5
+_BROKEN_REPLY = (httpx.ReadError, httpx.ReadTimeout, httpx.RemoteProtocolError)
 _EXPLAINING_FIELDS = frozenset(
     {"code", "detail", "error", "error_type", "errors", "message", "type", "validation_errors"}
 )
@@ -36,11 +37,17 @@ _EXPLAINING_FIELDS = frozenset(
 Loads = Callable[[bytes], Any]
 
 
-class _TryAgain(Exception):
-    def __init__(self, problem: str, status: int | None = None, wait: float | None = None) -> None:
+class TryAgain(Exception):
+    """Repeat this request. A `Loads` may raise it too, for a fault that comes under HTTP 200."""
+
+    def __init__(self, problem: str, status: int = 200, wait: float | None = None) -> None:
         super().__init__(problem)
         self.status = status
         self.wait = wait
+
+
+class _Unreachable(TryAgain):
+    """Unlike a reply that breaks off, this has nothing to do with what was asked."""
 
 
 class Api:
@@ -79,9 +86,9 @@ class Api:
         sent = {name: value for name, value in params.items() if value is not None}
         return self._fetch(self._client.build_request("GET", path, params=sent), loads)
 
-    def post(self, path: str, **body: Any) -> dict[str, Any]:
+    def post(self, path: str, loads: Loads = jsontext.loads, /, **body: Any) -> dict[str, Any]:
         sent = {name: value for name, value in body.items() if value is not None}
-        return self._fetch(self._client.build_request("POST", path, json=sent), jsontext.loads)
+        return self._fetch(self._client.build_request("POST", path, json=sent), loads)
 
     @contextmanager
     def impatiently(self) -> Iterator[None]:
@@ -95,7 +102,7 @@ class Api:
 
     def _fetch(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(_TryAgain),
+            retry=tenacity.retry_if_exception_type(TryAgain),
             stop=self._out_of_attempts,
             wait=_wait,
             sleep=self._sleep,
@@ -103,10 +110,10 @@ class Api:
         )
         try:
             document = retrying(self._attempt, request, loads)
-        except _TryAgain as failure:
+        except TryAgain as failure:
             attempts = retrying.statistics["attempt_number"]
             message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
-            if failure.status is None or failure.status == 429:
+            if isinstance(failure, _Unreachable) or failure.status == 429:
                 raise AccountUnusable(message) from None
             self._failing = True
             raise Refused(message, failure.status) from None
@@ -128,13 +135,16 @@ class Api:
         try:
             response, body = self._exchange(request)
         except httpx.DecodingError:
-            raise _TryAgain("The reply's compression is broken.", status=200) from None
+            raise TryAgain("The reply's compression is broken.") from None
         except httpx.HTTPError as error:
-            problem = f"Cannot reach {self.account.origin}: {str(error) or type(error).__name__}."
+            cause = f"{self.account.origin}: {str(error).rstrip('.') or type(error).__name__}."
+            if isinstance(error, _BROKEN_REPLY):
+                raise TryAgain(f"No whole reply came from {cause}") from None
+            problem = f"Cannot reach {cause}"
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 fix = f"If it has a private authority, set {self.account.setting('ca_bundle')}."
                 raise AccountUnusable(f"{problem} {fix}") from None
-            raise _TryAgain(f"{problem} Check the network and base_url.") from None
+            raise _Unreachable(f"{problem} Check the network and base_url.") from None
         self.first_reply_time = self.first_reply_time or http_date(response.headers.get("date"))
         if not response.is_success:
             raise self._error(response, body)
@@ -145,7 +155,7 @@ class Api:
         if not isinstance(document, dict):
             # The body is not quoted: a cut-off page can hold keys that we do not know.
             kind = "an HTML page" if body.lstrip().startswith(b"<") else "not a whole JSON object"
-            raise _TryAgain(f"The reply from {request.url.path} is {kind}.", response.status_code)
+            raise TryAgain(f"The reply from {request.url.path} is {kind}.")
         self._pacer.succeeded()
         return document
 
@@ -206,7 +216,7 @@ class Api:
             return AccountUnusable(f"{problem} It asks for a wait of {wait:.0f} s; sync later.")
         if status == 429:
             self._pacer.throttled()
-        return _TryAgain(problem, status, wait)
+        return TryAgain(problem, status, wait)
 
 
 def explanation(error_body: Any) -> str:
@@ -237,9 +247,9 @@ def _wait(state: tenacity.RetryCallState) -> float:
     return retry_wait(state.attempt_number, failure.wait, throttled=failure.status == 429)
 
 
-def _failure(state: tenacity.RetryCallState) -> _TryAgain:
+def _failure(state: tenacity.RetryCallState) -> TryAgain:
     failure = state.outcome.exception() if state.outcome else None
-    assert isinstance(failure, _TryAgain)
+    assert isinstance(failure, TryAgain)
     return failure
 
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from .batches import Records
-from .errors import BadReply, ReadAgain
+from .errors import BadReply, ReadAgain, Refused
 from .feed import Covered, Event, Failed, Reading
 from .paging import Page, field_of
 from .spans import Span
@@ -50,9 +50,12 @@ def newest_first(
     resume_at = bookmark["token"] if bookmark.get("end") == iso(span.end) else None
     for reads in range(1, MAX_READS + 1):
         try:
-            yield from walk(resume_at if reads == 1 else None)
+            yield from walk(resume_at)
         except BadReply as error:
-            if isinstance(error, ReadAgain) and reads < MAX_READS:
+            # A token from an earlier sync may have expired.
+            is_stale = resume_at and isinstance(error, Refused) and error.status < 500
+            resume_at = None
+            if (isinstance(error, ReadAgain) or is_stale) and reads < MAX_READS:
                 continue
             yield Failed(span, error)
         else:

@@ -10,14 +10,23 @@ from typing import Any
 # Anything shorter is no credential, and replacing it would damage ordinary text.
 _SHORTEST_SECRET = 6
 _MARKER = re.compile(r"\[key:([0-9a-f]{12})\]")
+_WORD = re.compile(r"[A-Za-z]{,11}|[0-9]{,11}")
 
 _secrets: list[str] = []
+_secrets_in_data: list[str] = []
 
 
-def remember(secret: str) -> None:
-    if len(secret) >= _SHORTEST_SECRET and secret not in _secrets:
-        # Longest first, so that a key which contains another is replaced whole.
-        _secrets[:] = sorted([*_secrets, secret], key=len, reverse=True)
+def remember(secret: str, *, in_data: bool = True) -> None:
+    """Without `in_data`, it is hidden only in messages."""
+    for known in (_secrets, _secrets_in_data) if in_data else (_secrets,):
+        if len(secret) >= _SHORTEST_SECRET and secret not in known:
+            # Longest first, so that a key which contains another is replaced whole.
+            known[:] = sorted([*known, secret], key=len, reverse=True)
+
+
+def remember_password(password: str) -> None:
+    """One that a person chose may be a word that records hold too, and those must not change."""
+    remember(password, in_data=not _WORD.fullmatch(password))
 
 
 def fingerprint(key: str) -> str:
@@ -28,21 +37,25 @@ def fingerprint(key: str) -> str:
 
 
 def holds_secret(data: bytes) -> bool:
-    return any(secret.encode() in data for secret in _secrets)
+    return any(secret.encode() in data for secret in _secrets_in_data)
 
 
 def redact(text: str) -> str:
-    for secret in _secrets:
-        if secret in text:
-            text = text.replace(secret, f"[key:{fingerprint(secret)}]")
-    return text
+    return _without(_secrets, text)
 
 
 def redact_json(value: Any) -> Any:
     if isinstance(value, str):
-        return redact(value)
+        return _without(_secrets_in_data, value)
     if isinstance(value, list):
         return [redact_json(item) for item in value]
     if isinstance(value, dict):
-        return {redact(name): redact_json(item) for name, item in value.items()}
+        return {redact_json(name): redact_json(item) for name, item in value.items()}
     return value
+
+
+def _without(secrets: list[str], text: str) -> str:
+    for secret in secrets:
+        if secret in text:
+            text = text.replace(secret, f"[key:{fingerprint(secret)}]")
+    return text

@@ -140,7 +140,7 @@ def _headers(value: Any, name: str) -> dict[str, str]:
     headers = {str(header).lower(): str(text or "").strip() for header, text in given.items()}
     for header, text in headers.items():
         if _CREDENTIAL_HEADER.search(header):
-            secrets.remember(text.rpartition(" ")[2])  # without a scheme such as "Bearer"
+            secrets.remember_password(text.rpartition(" ")[2])  # without a scheme such as "Bearer"
         if not (_HEADER_NAME.fullmatch(header) and text.isascii() and text.isprintable()):
             raise problem
     return headers
@@ -174,7 +174,7 @@ def _base_url(value: Any, provider: Provider, name: str) -> str:
         url = httpx.URL(str(value).strip())
     except httpx.InvalidURL:
         raise problem from None
-    secrets.remember(url.password)
+    secrets.remember_password(url.password)
     usable_host = re.fullmatch(r"[\w.:-]+", url.host) and (url.port or 0) < 65536
     if url.scheme not in ("http", "https") or not usable_host or url.query:
         raise problem

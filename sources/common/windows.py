@@ -13,6 +13,7 @@ MAX_READS = 4
 """How often a range whose paging keeps breaking is read before it is left as a gap."""
 
 _FAILURES_BEFORE_SKIPPING = 3
+_NOT_WORTH_HALVING = 7 * DAY
 
 
 def in_windows(
@@ -25,6 +26,7 @@ def in_windows(
     of the window, which is then not read again; after `Unavailable` it must return.
     """
     start, restarts, failures = span.start, 0, 0
+    last_good_size = size
     while start < span.end:
         window = Span(start, min(start + size, span.end))
         try:
@@ -35,6 +37,8 @@ def in_windows(
                     start, restarts = event.span.end, 0
             if not isinstance(event, Unavailable):
                 yield Covered(window)
+                # If a range failed however small the window, its size was not the trouble.
+                size = last_good_size = last_good_size if failures else size
                 start, restarts, failures = window.end, 0, 0
         except BadReply as error:
             if isinstance(error, WindowTooLarge) and window.length > smallest:
@@ -42,13 +46,20 @@ def in_windows(
             elif isinstance(error, ReadAgain) and restarts + 1 < MAX_READS:
                 restarts += 1
             else:
-                failed, failures, restarts = Span(start, window.end), failures + 1, 0
-                yield Failed(failed, error)
-                start = _after_failure(failed, span, failures)
+                failures, restarts = failures + 1, 0
+                resume = _after_failure(Span(start, window.end), span, failures, smallest)
+                yield Failed(Span(start, resume), error)
+                start = resume
 
 
-def _after_failure(failed: Span, span: Span, failures: int) -> datetime:
-    """The newest day is always tried, so that one bad old page cannot hold back new charges."""
+def _after_failure(failed: Span, span: Span, failures: int, step: timedelta) -> datetime:
+    """Failures in a row skip half of what is left, which finds where the provider answers again.
+    The newest day is always tried, so that one bad old page cannot hold back new charges.
+    """
     newest_day = span.end - DAY
-    target = newest_day if failed.start < newest_day else span.end
-    return min(failed.end, target) if failures < _FAILURES_BEFORE_SKIPPING else target
+    limit = newest_day if failed.start < newest_day else span.end
+    if failures < _FAILURES_BEFORE_SKIPPING:
+        return min(failed.end, limit)
+    if limit - failed.end < _NOT_WORTH_HALVING:
+        return limit
+    return failed.end + (limit - failed.end) // step // 2 * step

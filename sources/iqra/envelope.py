@@ -1,10 +1,12 @@
 """Iqra wraps every reply, and may report an error under HTTP 200."""
 
 import re
+from functools import partial
 from typing import Any
 
-from ..common.errors import AccountUnusable, ProviderError, ReadAgain, Refused, WindowTooLarge
-from ..common.http import Api, explanation, part
+from ..common import jsontext
+from ..common.errors import AccountUnusable, ProviderError, Refused, WindowTooLarge
+from ..common.http import Api, TryAgain, explanation, part
 
 _DENIED = re.compile(r"PERMISSION_DENIED|API_ACCESS_MANAGEMENT_RESTRICTION")
 _BAD_KEY = re.compile(r"API_?KEY|UNAUTH|INVALID_(AUTH|TOKEN|SESSION)|AUTH(ORIZATION)?_HEADER")
@@ -13,17 +15,22 @@ _BAD_KEY = re.compile(r"API_?KEY|UNAUTH|INVALID_(AUTH|TOKEN|SESSION)|AUTH(ORIZAT
 def call(api: Api, path: str, **body: Any) -> dict[str, Any]:
     """The reply's `data`."""
     try:
-        reply = api.post(path, **body)
+        reply = api.post(path, partial(_loads, api, path), **body)
     except Refused as error:
         raise _by_code(str(error), api) or error from None
     except AccountUnusable as error:
         raise (_by_code(str(error), api) if _DENIED.search(str(error)) else None) or error from None
-    if reply.get("success") is False:
-        problem = f"Iqra refused {path}: {explanation(reply) or 'no reason given'}."
-        # Its server reports passing faults this way too.
-        raise _by_code(problem, api) or ReadAgain(problem)
     data: dict[str, Any] = part(reply, "data", dict)
     return data
+
+
+def _loads(api: Api, path: str, body: bytes) -> Any:
+    reply = jsontext.loads(body)
+    if isinstance(reply, dict) and reply.get("success") is False:
+        problem = f"Iqra refused {path}: {explanation(reply) or 'no reason given'}."
+        # Its server reports passing faults this way too.
+        raise Refused(problem, 200) if _by_code(problem, api) else TryAgain(problem)
+    return reply
 
 
 def _by_code(problem: str, api: Api) -> ProviderError | None:

@@ -44,9 +44,11 @@ EMPTY_SNAPSHOTS = Table("phonexia_empty_snapshots", {"observed_at": TIME}, key=(
 def read(reading: Reading, span: Span) -> Iterator[Event]:
     counters, unreadable = fetch(reading.api)
     observed_at = _observed_at(reading)
+    # An unreadable group leaves a blank row, so that the ledger does not take it for absent.
+    counters += [{} for _ in unreadable]
     rows = [beside(row, observed_at=observed_at, position=n) for n, row in enumerate(counters)]
-    if rows or unreadable:
-        # With no position, an unreadable group goes to the rejected records.
+    if rows:
+        # With no position, the group itself goes to the rejected records.
         rejects = [{"observed_at": observed_at, "group": group} for group in unreadable]
         yield Records(CONSUMPTIONS, rows + rejects)
     else:
@@ -76,7 +78,7 @@ def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
     live = _by_counter(fetch(api)[0])
     snapshots = stored.latest(CONSUMPTIONS), stored.latest(EMPTY_SNAPSHOTS)
     last = max(snapshots, key=lambda rows: rows[0]["observed_at"] if rows else EPOCH)
-    ours = _by_counter([row for row in last if "label_set" in row])
+    ours = _by_counter([row for row in last if row.get("label_set")])
     for counter in sorted({*live, *ours}):
         rise = live[counter] - ours[counter]
         note = "Counters have grown since the last snapshot." if rise > _STORED_PRECISION else None
@@ -104,7 +106,8 @@ def _labels(group: Any) -> dict[str, Any] | None:
 
 def _observed_at(reading: Reading) -> datetime:
     moment, theirs = now(), reading.api.first_reply_time
-    if theirs and abs(moment - theirs) > _TOLERATED_SKEW:
+    # The earlier clock wins: one snapshot in the future would drag all later ones after it.
+    if theirs and moment - theirs > _TOLERATED_SKEW:
         moment = theirs
     # Snapshots out of order would look like a restart, and count all usage twice.
     previous = record_time(reading.memo.get("observed_at"))

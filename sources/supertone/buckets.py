@@ -10,7 +10,7 @@ from ..common.paging import Page, count, field_of, follow
 from ..common.secrets import fingerprint
 from ..common.spans import Span
 from ..common.tables import FINE_NUMBER, INTEGER, TEXT, TIME, Table
-from ..common.times import DAY, HOUR, floor, iso, now
+from ..common.times import DAY, HOUR, floor, iso, now, record_time
 
 PATH = "/v1/usage"
 PAGE_SIZE = 20
@@ -48,7 +48,9 @@ def remembers_before(api: Api, span: Span) -> bool:
             page = _page(api, Span(end - PAGE_SIZE * DAY, end), None, width="day")
     except BadReply:
         return False
-    return any(field_of(bucket, "results") for bucket in page.records)
+    starts = (record_time(b.get("starting_at")) for b in page.records if field_of(b, "results"))
+    # If the end is inclusive, the last bucket is the span's own first day.
+    return any(start and start + DAY <= end for start in starts)
 
 
 def probe(api: Api) -> None:

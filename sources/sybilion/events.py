@@ -40,7 +40,7 @@ USAGE_EVENTS = Table(
 
 def read(reading: Reading, span: Span) -> Iterator[Event]:
     # A job that settles late gets a new id but may keep an old time, so ids are tracked too.
-    known_id = None if reading.is_backfill else reading.before.memo.get("highest_id")
+    known_id = None if reading.is_backfill else reading.memo.get("highest_id")
     top_id = None
 
     def is_new(event: Any) -> bool:
@@ -53,6 +53,8 @@ def read(reading: Reading, span: Span) -> Iterator[Event]:
         for page in follow_numbers(partial(_page, reading.api), *start):
             if top_id is None and not resume_at:
                 top_id = max(map(_id, page.records), default=0)
+                # Saved with the first checkpoint, in case the first load breaks off.
+                reading.memo.setdefault("highest_id", top_id)
             reading.memo["total"] = page.total
             yield page
 

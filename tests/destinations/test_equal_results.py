@@ -92,6 +92,7 @@ def test_results_equal_duckdbs(project, cases, elsewhere):
     soniox.add(ago(days=1), client_reference_id=awkward, tags=["a", ""], retries=1)
     soniox.add(ago(days=1), client_reference_id="", input_text_cost_usd="0.0000000001")
     soniox.add(ago(days=1), uuid=None)
+    soniox.add(ago(days=1), cost_usd="12345678901.5", input_text_tokens=10**21)
     shortened = cursor.add(ago(minutes=5))
     lines = shortened["consumedFeatures"]
 

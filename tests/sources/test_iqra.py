@@ -107,31 +107,50 @@ def test_a_cursor_that_silently_restarts_at_page_one_is_noticed(project, cursor)
     assert_exact(cursor)
 
 
-def test_a_first_load_in_cursor_form_resumes_where_it_broke_off(project, cursor):
+@pytest.mark.parametrize("expired", [False, True])
+def test_a_first_load_in_cursor_form_resumes_where_it_broke_off(project, cursor, expired):
     for n in range(1000):
         cursor.add(midnight(30) + timedelta(minutes=n))
     cursor.tamper(lambda request, reply: Reply({}, 500) if len(cursor.requests()) >= 8 else None)
     project.sync(code=1)
 
-    cursor.behave()
     cursor.simulator.log.clear()
+    cursor.tamper(lambda r, reply: expired and len(cursor.requests()) == 1 and Reply({}, 400))
     project.sync()
 
     assert_exact(cursor)
-    assert len(cursor.requests()) <= 4
+    assert expired or len(cursor.requests()) <= 4
 
 
-def test_the_service_may_change_form_between_syncs(project, paged):
+def test_a_fault_under_http_200_repeats_only_its_page(project, cursor):
+    for n in range(500):
+        cursor.add(midnight(30) + timedelta(minutes=n))
+    fault = {"success": False, "code": "GetUsageHistory:EXCEPTION", "message": "Try again."}
+    cursor.tamper(lambda request, reply: len(cursor.requests()) % 3 == 2 and Reply(fault))
+
+    project.sync()
+
+    assert_exact(cursor)
+    assert len(cursor.requests()) == 5 + 2
+
+
+def test_the_service_may_change_form_between_syncs_and_costs_stay(project, paged):
     paged.add(ago(minutes=30))
     project.sync()
 
     paged.api.forget_before(ago(minutes=20))
     paged.api.form = "cursor"
-    paged.add(ago(minutes=10))
+    line = {"featureKey": "Call_Minutes", "type": "PayAsYouGo", "totalUsage": Decimal("2.5")}
+    billed = paged.add(ago(minutes=10), consumedFeatures=[line])
     project.sync()
-
     query = "SELECT count(amount), count(plan_id), count(*) FROM iqra_usage_history"
     assert project.query(query) == [(1, 1, 2)]
+
+    paged.api.withdraw(billed)
+    paged.api.form = "paged"
+    paged.add(ago(minutes=10), id=billed["id"])
+    project.sync()
+    assert project.query("SELECT count(*), sum(cost) FROM usage_records") == [(2, Decimal("2.5"))]
 
 
 @pytest.mark.parametrize("with_status", [True, False])

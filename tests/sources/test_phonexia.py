@@ -33,6 +33,24 @@ def test_snapshots_are_kept_in_order_through_a_restart_and_a_clock_set_back(proj
     assert history(project) == [Decimal("10.25"), 3]
 
 
+def test_a_server_clock_far_ahead_dates_no_snapshot_in_the_future(project, phonexia):
+    phonexia.add(ago(days=1))
+    phonexia.simulator.clock_offset = timedelta(days=400)
+
+    project.sync()
+
+    assert project.value("SELECT max(observed_at) FROM phonexia_consumptions") < ago(seconds=0)
+
+
+def test_a_password_that_is_also_a_label_changes_no_counter(project, phonexia):
+    phonexia.add(ago(days=1), labels={"vendor": "phonexia"})
+    phonexia.configure(headers='{"X-Auth-User": "phonexia"}')
+
+    project.sync()
+
+    assert project.value("SELECT vendor FROM phonexia_consumptions") == "phonexia"
+
+
 def test_labels_and_properties_that_the_reference_does_not_list(project, phonexia):
     labels = {"technology": "deepfake_detection", "gpuModel": "L4", "property": "leased"}
     phonexia.add(ago(days=1), labels=labels, property="compared_voiceprints", consumption=7)

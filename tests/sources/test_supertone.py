@@ -71,6 +71,19 @@ def test_a_backfill_withdraws_an_old_bucket_if_earlier_usage_is_still_there(proj
     assert_exact(supertone)
 
 
+def test_a_backfill_keeps_the_forgotten_start_of_a_day(project, supertone):
+    supertone.api.end_is_inclusive, supertone.api.clips_edge_buckets = True, False
+    for hour in (2, 20):
+        supertone.add(midnight(35) + timedelta(hours=hour))
+    project.sync()
+    everything = supertone.expected()
+
+    supertone.api.forget_before(midnight(35) + timedelta(hours=12))
+    project.sync("--since", midnight(35).date())
+
+    assert supertone.stored() == everything
+
+
 def test_missing_dimensions_and_keys_that_mask_alike_lose_no_minutes(project, supertone):
     supertone.api.masks_keys = True
     at = ago(hours=2)

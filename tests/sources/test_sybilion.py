@@ -61,6 +61,7 @@ def test_a_first_load_that_broke_off_resumes_at_its_page(project, sybilion):
     sybilion.simulator.log.clear()
     for _ in range(30):
         sybilion.add(ago(seconds=1))
+    sybilion.add(ago(days=3))  # settled meanwhile, and dated within what has been read
     project.sync()
 
     assert_exact(sybilion)

@@ -5,6 +5,10 @@ with rated as (
         line.recorded_at, line.usage_date, line.product, line.subject, line.subject_name,
         line.meter, line.quantity, line.unit, line.reported_cost, line.reported_amount,
         line.reported_currency, line.is_included,
+        case
+            when abs(line.quantity) < coalesce(for_product.quantity_limit, for_any.quantity_limit)
+                then line.quantity
+        end as rated_quantity,
         coalesce(for_product.numerator, for_any.numerator) as numerator,
         coalesce(for_product.denominator, for_any.denominator) as denominator,
         coalesce(for_product.currency, for_any.currency) as rate_currency
@@ -27,21 +31,21 @@ costed as (
         case
             when reported_cost is not null then reported_cost
             when is_included then as_cost(0)
-            else as_cost(times_fraction(quantity, numerator, denominator))
+            else as_cost(times_fraction(rated_quantity, numerator, denominator))
         end as cost,
         case
             when reported_cost is not null then reported_amount
             when is_included then as_amount(0)
-            else as_amount(times_fraction(quantity, numerator, denominator))
+            else as_amount(times_fraction(rated_quantity, numerator, denominator))
         end as amount,
         case
             when reported_cost is not null or is_included then reported_currency
-            when quantity is not null then rate_currency
+            when rated_quantity is not null then rate_currency
         end as currency,
         case
             when reported_cost is not null then 'reported'
             when is_included then 'included'
-            when quantity is not null and rate_currency is not null then 'rate_card'
+            when rated_quantity is not null then 'rate_card'
             else 'unpriced'
         end as cost_basis
     from rated

@@ -10,6 +10,12 @@ create macro as_cost(x) as cast(x as decimal(38, 28));
 -- from that one to this is a 128-bit division that would take half of the ledger's time.
 create macro as_amount(x) as cast(x as decimal(38, 18));
 
+-- Raw tables hold larger values than these types do. Such a value is unknown to the ledger,
+-- since a failed cast would stop every query.
+create macro countable(x) as case when abs(x) < 1000000000000000000 then x end;
+
+create macro is_too_dear(cost) as abs(cost) >= 1000000000;
+
 -- Narrow casts before a product: some engines drop decimals to keep within 38 digits.
 create macro minutes_to_seconds(x) as
     cast(cast(x as decimal(34, 20)) * cast(60 as decimal(2, 0)) as decimal(38, 18));

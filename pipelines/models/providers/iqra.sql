@@ -16,10 +16,16 @@ lines as (
         history.business_id,
         coalesce(history.source_type, history.metric_type) as product,
         snake_case(coalesce(line.feature_key, history.metric_type)) as feature,
-        coalesce(cast(line.quantity as decimal(38, 20)), cast(history.amount as decimal(38, 20))) as amount,
+        coalesce(
+            cast(line.quantity as decimal(38, 20)),
+            case when abs(history.amount) < 100000000000000 then cast(history.amount as decimal(38, 20)) end
+        ) as amount,
         line.list_path,
         line.type as line_type,
-        case when line.type in ('PayAsYouGo', 'Overage') then line.total_usage end as billed
+        case
+            when line.type in ('PayAsYouGo', 'Overage') and not is_too_dear(line.total_usage)
+                then line.total_usage
+        end as billed
     from iqra_usage_history as history
     left join iqra_usage_history__consumed_features as line
         on line.account = history.account and line.parent_id = history.id

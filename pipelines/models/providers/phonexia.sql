@@ -1,15 +1,18 @@
 -- Grain: one row per counter and snapshot in which it rose.
 with snapshot_times as (
-    select account, observed_at from phonexia_consumptions
-    union
-    select account, observed_at from phonexia_empty_snapshots
+    select account, observed_at, count(property) = count(*) as is_whole
+    from phonexia_consumptions
+    group by account, observed_at
+    union all
+    select distinct account, observed_at, true from phonexia_empty_snapshots
 ),
 
 snapshots as (
     select
         account,
         observed_at,
-        lag(observed_at) over (partition by account order by observed_at) as previous_snapshot_at
+        lag(observed_at) over (partition by account order by observed_at) as previous_snapshot_at,
+        min(case when is_whole then observed_at end) over (partition by account) as opened_at
     from snapshot_times
 ),
 
@@ -18,7 +21,7 @@ counters as (
         account, observed_at, label_set, property,
         min(technology) as technology,
         min(position) as first_position,
-        as_quantity(sum(consumption)) as total,
+        as_quantity(sum(countable(consumption))) as total,
         min(observed_at) over (partition by account, label_set, property) as first_seen_at
     from phonexia_consumptions
     group by account, observed_at, label_set, property
@@ -43,8 +46,8 @@ rises as (
             when total >= previous_total then total - previous_total
             -- A fall is a restart from zero.
             when total < previous_total then total
-            -- A new counter began at zero. In an account's first snapshot it is an opening balance.
-            when steps.observed_at = first_seen_at and previous_snapshot_at is not null then total
+            -- A counter that a whole snapshot lacked began at zero. Any other is an opening balance.
+            when first_seen_at > opened_at then total
         end as rise
     from steps
     join snapshots

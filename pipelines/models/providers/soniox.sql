@@ -16,33 +16,48 @@ logs as (
         input_text_tokens, input_audio_tokens, output_text_tokens, output_audio_tokens,
         input_audio_duration_ms, output_audio_duration_ms,
         input_text_cost_usd, input_audio_cost_usd, output_text_cost_usd, output_audio_cost_usd,
-        cost_usd
-            - coalesce(input_text_cost_usd, 0) - coalesce(input_audio_cost_usd, 0)
-            - coalesce(output_text_cost_usd, 0) - coalesce(output_audio_cost_usd, 0) as left_over
+        coalesce(
+            is_too_dear(cost_usd)
+            or is_too_dear(input_text_cost_usd) or is_too_dear(input_audio_cost_usd)
+            or is_too_dear(output_text_cost_usd) or is_too_dear(output_audio_cost_usd),
+            false
+        ) as too_dear
     from soniox_usage_logs
+),
+
+reconciled as (
+    select
+        logs.*,
+        case when not too_dear then
+            cost_usd
+            - coalesce(input_text_cost_usd, 0) - coalesce(input_audio_cost_usd, 0)
+            - coalesce(output_text_cost_usd, 0) - coalesce(output_audio_cost_usd, 0)
+        end as left_over
+    from logs
 ),
 
 lines as (
     select
-        account, uuid, start_time, end_time, usage_date, model, client_reference_id, cost_usd,
-        meter, unit,
+        account, uuid, start_time, end_time, usage_date, model, client_reference_id, meter, unit,
+        left_over is not null as is_paid,
         case meter
-            when 'input_text' then as_quantity(input_text_tokens)
-            when 'input_audio' then as_quantity(input_audio_tokens)
-            when 'output_text' then as_quantity(output_text_tokens)
-            when 'output_audio' then as_quantity(output_audio_tokens)
-            when 'input_audio_time' then milliseconds_to_seconds(input_audio_duration_ms)
-            when 'output_audio_time' then milliseconds_to_seconds(output_audio_duration_ms)
-            when 'other' then as_quantity(case when left_over <> 0 then 1 else 0 end)
+            when 'input_text' then as_quantity(countable(input_text_tokens))
+            when 'input_audio' then as_quantity(countable(input_audio_tokens))
+            when 'output_text' then as_quantity(countable(output_text_tokens))
+            when 'output_audio' then as_quantity(countable(output_audio_tokens))
+            when 'input_audio_time' then milliseconds_to_seconds(countable(input_audio_duration_ms))
+            when 'output_audio_time' then milliseconds_to_seconds(countable(output_audio_duration_ms))
+            when 'other' then as_quantity(case when left_over <> 0 or too_dear then 1 else 0 end)
         end as quantity,
-        case meter
-            when 'input_text' then input_text_cost_usd
-            when 'input_audio' then input_audio_cost_usd
-            when 'output_text' then output_text_cost_usd
-            when 'output_audio' then output_audio_cost_usd
-            when 'other' then left_over
+        case
+            when too_dear then null
+            when meter = 'input_text' then input_text_cost_usd
+            when meter = 'input_audio' then input_audio_cost_usd
+            when meter = 'output_text' then output_text_cost_usd
+            when meter = 'output_audio' then output_audio_cost_usd
+            when meter = 'other' then left_over
         end as line_cost
-    from logs
+    from reconciled
     cross join meters
 )
 
@@ -63,6 +78,6 @@ select
     as_amount(line_cost) as reported_amount,
     'USD' as reported_currency,
     -- Time is paid for by the token. Tokens with no cost of their own are paid on `other`.
-    line_cost is null and (unit = 'seconds' or cost_usd is not null) as is_included
+    line_cost is null and (unit = 'seconds' or is_paid) as is_included
 from lines
 where quantity <> 0 or line_cost <> 0

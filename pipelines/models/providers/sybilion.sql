@@ -3,7 +3,9 @@ with events as (
     select
         account, id, created_at, endpoint, units,
         -- Not / 100, which is floating point in DuckDB.
-        cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2)) as euros
+        case when abs(eur_cents_charged) < 100000000000 then
+            cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2))
+        end as euros
     from sybilion_usage_events
 )
 
@@ -18,7 +20,7 @@ select
     cast(null as text) as subject,
     cast(null as text) as subject_name,
     'billed_units' as meter,
-    as_quantity(units) as quantity,
+    as_quantity(countable(units)) as quantity,
     'units' as unit,
     as_cost(euros) as reported_cost,
     as_amount(euros) as reported_amount,

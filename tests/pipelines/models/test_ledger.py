@@ -128,6 +128,14 @@ def test_phonexia_usage_is_the_rise_between_snapshots(project, case):
                 phonexia.api.add(ago(days=1), key, labels={"technology": name}, consumption=value)
         project.sync()
 
+    def garble(request, reply):
+        for group in reply.body["items"]:
+            if group["labels"][0]["value"] == "b":
+                group["consumptions"] = None
+
+    phonexia.tamper(garble)
+    snapshot({"a": 1000, "b": 490}, {})  # b's opening balance is unreadable, which is not zero
+    phonexia.behave()
     snapshot({"a": 1000, "b": 500}, {})
     snapshot({"a": 1060, "c": 7}, {"a": 40})  # b is missing for once, and c is new
     snapshot({"a": 25, "b": 503, "c": 7}, {"a": 40})  # a has restarted
@@ -141,6 +149,42 @@ def test_phonexia_usage_is_the_rise_between_snapshots(project, case):
     ]
     assert Counter(rises) == Counter([*expected, ("new", "a", 40)])
     assert_roll_ups_match(project)
+
+
+def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, cases):
+    soniox, supertone, sybilion, phonexia, paged, cursor = cases
+    project.write("rates.csv", "provider,meter,price,unit,currency\niqra,llm_tokens,2,token,USD")
+    at, huge = ago(hours=3), 9 * 10**19
+    soniox.add(at, cost_usd=str(huge), input_text_cost_usd=str(-huge), input_text_tokens=10**27)
+    soniox.add(at, output_text_cost_usd="1000000000", input_audio_duration_ms=10**27)
+    supertone.add(at, minutes_used=9 * 10**9)
+    sybilion.add(at, eur_cents_charged=10**27, units=10**27)
+    sybilion.add(at, eur_cents_charged=7)
+    phonexia.add(at, consumption=huge)
+    paged.add(at, metricType="callMinutes", amount=huge)
+    paged.add(at, metricType="llmTokens", amount=10**13)
+    for _ in range(2):
+        cursor.add(at, consumedFeatures=[{"type": "Overage", "totalUsage": 9 * 10**9}])
+
+    project.sync()
+
+    assert project.value("SELECT max(cost_usd) FROM soniox_usage_logs") == huge
+    assert project.value("SELECT sum(cost) FROM usage_records") == Decimal("0.07")
+    unpriced = "SELECT DISTINCT provider, account, record_id FROM usage_records WHERE cost IS NULL"
+    assert len(project.query(unpriced)) == 8
+    assert_roll_ups_match(project)
+
+
+def test_a_sum_too_large_for_the_ledger_holds_back_no_other_provider(project, case):
+    soniox, sybilion = case("soniox"), case("sybilion")
+    for _ in range(20):
+        soniox.add(midnight(1), cost_usd="999999999", model="m", client_reference_id="c")
+    sybilion.add(midnight(1), eur_cents_charged=7)
+
+    assert "soniox's part of the ledger was not built" in project.run("sync", code=1).stderr
+
+    assert soniox.stored().total() == 20
+    assert project.value("SELECT sum(cost) FROM daily_usage") == Decimal("0.07")
 
 
 def test_days_follow_the_setting_and_the_file_works_alone_with_users_views(project, case):

@@ -60,7 +60,7 @@ def test_one_failing_account_stops_no_other_and_is_named(project, cases):
     assert_exact(*healthy)
     assert "soniox/default failed. HTTP 401" in errors
     assert "supertone/default failed. HTTP 500 from /v1/usage: on fire" in errors
-    assert "sybilion/default failed. Cannot reach" in errors
+    assert "sybilion/default failed. No whole reply came from" in errors
     assert len(broken.requests()) < 20
 
     for case in cases:
@@ -126,12 +126,15 @@ def test_a_reply_of_the_wrong_shape_is_not_taken_for_no_usage(project, cases):
     assert not any(project.cursors().get((case.table, case.account)) for case in cases)
 
 
-def test_an_old_page_that_always_fails_is_a_gap_and_holds_nothing_back(project, case):
+@pytest.mark.parametrize(("reset", "said"), [(False, "HTTP 500"), (True, "No whole reply")])
+def test_an_old_page_that_always_fails_is_a_gap_and_holds_nothing_back(project, case, reset, said):
     soniox = case("soniox", start_date=midnight(100).date())
     poison = soniox.add(ago(days=60))
     soniox.add(ago(days=90))
     soniox.add(ago(days=5))
-    soniox.tamper(lambda r, reply: Reply({}, 500) if poison in reply.body["usage_logs"] else None)
+    soniox.tamper(
+        lambda r, reply: poison in reply.body["usage_logs"] and Reply({}, 500, reset=reset)
+    )
 
     project.sync(code=1)
 
@@ -141,7 +144,7 @@ def test_an_old_page_that_always_fails_is_a_gap_and_holds_nothing_back(project, 
     assert [(gap["start"][:10], gap["end"][:10]) for gap in status["gaps"]] == [
         (str(midnight(69).date()), str(midnight(38).date()))
     ]
-    assert "HTTP 500" in status["last_error"]
+    assert said in status["last_error"]
 
     soniox.behave()
     assert project.sync()["soniox/default"]["requests"] == 2

@@ -45,7 +45,8 @@ def test_an_altered_or_doubled_row_is_found(project, cases):
     old = f"TIMESTAMPTZ '{midnight(2)}'"
     project.execute(f"""
         UPDATE soniox_usage_logs SET cost_usd = cost_usd + 0.0000000001 WHERE end_time < {old};
-        INSERT INTO supertone_usage FROM supertone_usage WHERE starting_at < {old} LIMIT 1;
+        INSERT INTO supertone_usage
+            SELECT * FROM supertone_usage WHERE starting_at < {old} LIMIT 1;
         UPDATE sybilion_usage_events SET eur_cents_charged = 0 WHERE created_at < {old};
         UPDATE phonexia_consumptions SET consumption = consumption * 2;
         DELETE FROM iqra_usage_history WHERE timestamp < {old};

@@ -73,6 +73,25 @@ def test_only_windows_that_were_read_count_as_covered(hours, outcomes):
     assert events[-1].span.end > whole.end - 24 * HOUR  # the newest day is always tried
 
 
+@given(st.integers(20, 360))
+def test_repeated_syncs_reach_back_as_far_as_the_provider_answers(days_kept):
+    whole = span(0, 365 * 24, HOUR)
+    oldest, asked, covered = whole.end - timedelta(days=days_kept), [], Spans()
+
+    def read(window):
+        asked.append(window)
+        if window.start < oldest:
+            raise WindowTooLarge("a 400 that could mean anything")
+        return []
+
+    for _ in range(5):
+        events = [event for gap in Spans([whole]) - covered for event in in_windows(gap, read)]
+        covered |= [event.span for event in events if isinstance(event, Covered)]
+
+    assert covered.length > timedelta(days=days_kept - 12)
+    assert len(asked) < 5 * 50
+
+
 steps = st.lists(
     st.tuples(
         st.integers(0, 25),  # minutes that pass

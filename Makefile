@@ -3,19 +3,22 @@ PYTHON ?= python3
 PYTHON312 ?= PYENV_VERSION=3.12 python3.12
 BIN := .venv/bin
 EXTRAS := .venv-extras/bin
-PARALLEL := -n auto --maxprocesses 4
+PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 # What must hold on every destination.
 SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
 	tests/pipelines/sync/test_crashes.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
-.PHONY: test-postgres test-lake test-browser test-schedulers
+.PHONY: test-processes test-postgres test-lake test-browser test-schedulers
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
 
 test: .venv/installed
-	$(BIN)/pytest $(PARALLEL)
+	$(BIN)/pytest $(PARALLEL) -m "not processes"
+
+test-processes: .venv/installed
+	$(BIN)/pytest $(PARALLEL) -m processes
 
 # mypy cannot follow the package mapping in pyproject.toml, so it gets the installed layout.
 lint: .venv/installed

@@ -73,6 +73,7 @@ def test_a_stray_variable_configures_nothing(project, simulator, monkeypatch):
         soniox_source(apikey="something")
 
 
+@pytest.mark.processes
 def test_the_folder_works_when_copied_into_another_project(project, case):
     soniox = case("soniox")
     soniox.add(ago(days=1))

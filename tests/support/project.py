@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -14,6 +15,7 @@ from click.testing import CliRunner
 from usagehouse.pipelines.cli import main
 
 REPOSITORY = Path(__file__).parents[2]
+_ENGINE = duckdb.connect()  # starting one takes longer than most queries
 
 
 def ago(**length):
@@ -90,9 +92,14 @@ class Project:
         rows = self.query("SELECT feed, account, read_until FROM sync_cursors")
         return {(feed, account): read_until for feed, account, read_until in rows}
 
+    @contextmanager
     def _connect(self, sql, read_only):
-        connection = duckdb.connect()
         mode = "(READ_ONLY)" if read_only else ""
         path = str(self.database).replace("'", "''")
-        connection.execute(f"ATTACH '{path}' AS w {mode}; USE w.usage; SET TimeZone = 'UTC'")
-        return connection
+        _ENGINE.execute(f"ATTACH '{path}' AS w {mode}")
+        try:
+            with _ENGINE.cursor() as connection:
+                connection.execute("USE w.usage; SET TimeZone = 'UTC'")
+                yield connection
+        finally:
+            _ENGINE.execute("DETACH w")

@@ -162,6 +162,7 @@ class Api:
     def _exchange(self, request: httpx.Request) -> tuple[httpx.Response, bytes]:
         for _ in range(_MAX_REDIRECTS):
             self._sleep(self._pacer.delay())
+            self._pacer.started()
             self.requests += 1
             response = self._client.send(request, stream=True)
             try:

@@ -38,12 +38,14 @@ class Pacer:
         self._refused_at: float | None = None
 
     def delay(self) -> float:
-        """Seconds to wait before the next request, which is then taken to have started."""
+        """Seconds to wait before the next request."""
         # A retry has had its own wait, and more would spoil the measurement.
         learned = (self._on_trial or self._safe) if self._refused_at is None else 0.0
-        moment, interval = self._clock(), max(self._configured, learned)
-        self._last_start = max(moment, self._last_start + interval)
-        return self._last_start - moment
+        return max(0.0, self._last_start + max(self._configured, learned) - self._clock())
+
+    def started(self) -> None:
+        """Counted from here, since catching up after a late start would break the limit."""
+        self._last_start = self._clock()
 
     def throttled(self) -> None:
         if self._refused_at is None:
@@ -80,7 +82,7 @@ class Pacer:
         if self._episodes == 1:
             self._allowance, busy = self._streak, self._streak_ended - self._streak_began
             return (waited + (max(0.0, busy - 1) if is_rounded_up else busy)) / self._streak
-        if self._streak > 3 * self._allowance:  # the pace very nearly worked
+        if self._streak > 2 * self._allowance:  # the pace very nearly worked
             return 0.0
         measured = (self._last_start - self._streak_began) / self._streak
         return min(measured, _LARGEST_RISE * self._safe) if is_rounded_up else measured

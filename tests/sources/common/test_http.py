@@ -114,7 +114,7 @@ def test_a_wait_of_hours_is_left_to_the_next_sync(get, clock):
 def test_the_configured_cap_spaces_requests(get, clock):
     get(times=3, requests_per_second=0.01)
 
-    assert clock.waits == pytest.approx([0, 100, 200], abs=10)
+    assert clock.waits == pytest.approx([0, 100, 100], abs=10)
 
 
 def test_a_redirect_is_followed_only_within_the_origin(get, simulator):

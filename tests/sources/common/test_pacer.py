@@ -63,7 +63,8 @@ def run(limiter, hint, latency, requests):
     pacer = Pacer(None, clock=lambda: moment)
     for _ in range(requests):
         for failures in range(1, 20):
-            moment += pacer.delay()
+            moment += pacer.delay() + 0.08 * (rng.random() < 0.03)  # a commit holds the thread up
+            pacer.started()
             wait = limiter(moment + rng.uniform(0, 0.002))
             moment += latency
             if wait <= 0:

@@ -1,5 +1,6 @@
 """`sync` and `demo`."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -52,6 +53,7 @@ def sync(
     backfill = Backfill.parse(since, until, prefix="--")
     ledger = ledger_settings()
     jobs = [(account, backfill) for account in chosen_accounts(providers, accounts)]
+    gc.freeze()  # so that the collection after each commit does not search all that was imported
     with stoppable() as stop:
         with progress() as on_progress:
             result = run_sync(jobs, warehouse, ledger, on_progress=on_progress, stop=stop)

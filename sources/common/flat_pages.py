@@ -57,6 +57,7 @@ class FlatPages:
         except (msgspec.MsgspecError, UnicodeDecodeError):
             return jsontext.loads(body)
         records = getattr(reply, self._field)
-        if not records or jsontext.ESCAPED_NUL in body or jsontext.reveals_secret(body, reply):
+        has_nul = b"\\" in body and jsontext.ESCAPED_NUL in body  # one byte is found much faster
+        if not records or has_nul or jsontext.reveals_secret(body, reply):
             return jsontext.loads(body)
         return asdict(reply) | {self._field: FlatRecords(records, body, self._field)}

@@ -65,6 +65,7 @@ def _limit_memory(connection: duckdb.DuckDBPyConnection) -> None:
     [(columns,)] = connection.execute(widest).fetchall()
     megabytes = 64 + threads * (40 + columns)
     connection.execute(f"SET threads = {threads}; SET memory_limit = '{megabytes}MB'")
+    connection.execute("SET preserve_insertion_order = false")  # which would buffer rows
 
 
 def _open_when_free(

@@ -31,6 +31,9 @@ def read_text(path: Path) -> str:
         raise NotUnicode(
             f"{path}, line {line}: not valid {encoding.upper()}. Save the file as UTF-8."
         ) from None
+    if "\0" in text:
+        line = text.partition("\0")[0].count("\n") + 1
+        raise SettingsError(f"{path}, line {line}: a NUL character. Is it a plain text file?")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -38,7 +41,8 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
-    if even or odd:  # without a mark, the zero half of ASCII letters gives UTF-16 away
+    # Without a mark, the zero half of ASCII letters gives UTF-16 away.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

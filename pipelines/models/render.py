@@ -48,24 +48,32 @@ class Renderer:
         # `position` and `timestamp` are reserved words in some engines.
         return tree.sql(self._dialect, comments=False, identify=self._dialect != SOURCE_DIALECT)
 
-    def _parse(self, sql: str, tables: Mapping[str, str], prefix: str = "") -> exp.Expr:
+    def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
         tree = _expand(sqlglot.parse_one(sql, SOURCE_DIALECT), _macros(self._dialect))
         for variable in list(tree.find_all(exp.Placeholder)):
             variable.replace(exp.Literal.string(self._variables[variable.name]))
-        # For some engines SQLGlot moves all CTEs to the top, where two files' names could clash.
-        own = {cte.alias: cte for cte in tree.find_all(exp.CTE)}
-        for name, cte in own.items():
-            cte.set("alias", _alias(prefix + name))
+        # CTEs become subqueries: DuckDB 1.4 cannot read a newer one's view that nests them, and
+        # for some engines SQLGlot moves them all to the top, where two files' names could clash.
+        own: dict[str, exp.Expr] = {}
+        ctes = [cte.pop() for cte in list(tree.find_all(exp.CTE))]
+        tree.set("with_", None)
+        for cte in ctes:
+            own[cte.alias] = self._resolve(cte.this, own, tables)
+        return self._resolve(tree, own, tables)
+
+    def _resolve(
+        self, tree: exp.Expr, own: Mapping[str, exp.Expr], tables: Mapping[str, str]
+    ) -> exp.Expr:
         for table in list(tree.find_all(exp.Table)):
             found: exp.Expr
             if table.name in own:
-                found = exp.table_(prefix + table.name)
+                found = exp.Subquery(this=own[table.name].copy())
             elif table.name in tables:
                 others = {name: query for name, query in tables.items() if name != table.name}
-                found = exp.Subquery(this=self._parse(tables[table.name], others, f"{table.name}_"))
+                found = exp.Subquery(this=self._parse(tables[table.name], others))
             else:
                 found = exp.to_table(self._qualify(table.name), dialect=self._dialect)
-            found.set("alias", _alias(table.alias_or_name))
+            found.set("alias", exp.TableAlias(this=exp.to_identifier(table.alias_or_name)))
             table.replace(found)
         return tree
 
@@ -99,10 +107,6 @@ def _provider_lines() -> dict[str, str]:
     selects = (f"select '{name}' as provider, {name}.* from {name}" for name in PROVIDERS)
     mappings = {name: _text(f"providers/{name}.sql") for name in PROVIDERS}
     return {"provider_lines": " union all ".join(selects), **mappings}
-
-
-def _alias(name: str) -> exp.TableAlias:
-    return exp.TableAlias(this=exp.to_identifier(name))
 
 
 def _text(path: str) -> str:

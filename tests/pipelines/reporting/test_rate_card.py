@@ -1,3 +1,4 @@
+import zipfile
 from datetime import date
 from fractions import Fraction
 
@@ -42,6 +43,7 @@ def read(project):
         CLEAN,
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
         CLEAN.encode("cp1252"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", " | "),
@@ -92,6 +94,7 @@ def test_however_it_was_saved_it_means_the_same(read, content):
         ("valid_from", "valid_form", "Did you mean 'valid_from'?"),
         (",unit,", ",remark,", "lacks the column unit"),
         ("USD,\n", "USD,\n\nIQRA,llm_tokens,,1,1,token,USD,\n", "line 3 and line 5 both price"),
+        ("llm_tokens", "llm\0tokens", "line 3: a NUL character"),
         (CLEAN, "", "is empty"),
     ],
 )
@@ -100,3 +103,11 @@ def test_what_is_wrong_or_ambiguous_is_named(read, right, wrong, message):
         read(CLEAN.replace(right, wrong))
 
     assert message in str(raised.value)
+
+
+def test_a_workbook_is_named_as_one(read, tmp_path):
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/worksheets/sheet1.xml", CLEAN)
+
+    with pytest.raises(SettingsError, match="is a workbook"):
+        read((tmp_path / "book.xlsx").read_bytes())

@@ -14,6 +14,18 @@ FORMULA_START = re.compile(r"^(\s*[=+@-]|[\t\r\n])")
 """A spreadsheet would run a cell that starts like this; an apostrophe before it makes it text."""
 
 
+def output_file(name: str) -> Path:
+    """Where a report or an export may be written."""
+    path = Path(name).expanduser()
+    if name.endswith(("/", os.sep)):
+        raise SettingsError(f"{name} names a folder. Name a file in it.")
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(12)[8:] == b"DUCK":
+                raise SettingsError(f"{name} is a DuckDB file, and is not overwritten.")
+    return path
+
+
 @contextmanager
 def replacing(path: Path, draft_name: str | None = None) -> Iterator[Path]:
     """A draft that takes `path`'s place, and its permissions, only once it is whole."""

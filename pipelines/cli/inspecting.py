@@ -70,7 +70,10 @@ def verify(
     sys.exit(0 if ok else FAILED)
 
 
-@click.command(short_help="Run a read-only query.")
+# A query that starts with a -- comment looks like an option.
+@click.command(
+    short_help="Run a read-only query.", context_settings={"ignore_unknown_options": True}
+)
 @click.argument("query")
 @click.option(
     "--format",

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @click.option("--month", metavar="YYYY-MM", help="A calendar month, or 'last'.")
 @click.option("--since", metavar="DATE", help="The first day.")
 @click.option("--until", metavar="DATE", help="The day after the last.")
-@click.option("--html", type=Path, metavar="FILE", help="Write a self-contained page instead.")
+@click.option("--html", metavar="FILE", help="Write a self-contained page instead.")
 @json_option
 @with_warehouse
 def report(
@@ -25,7 +25,7 @@ def report(
     month: str | None,
     since: str | None,
     until: str | None,
-    html: Path | None,
+    html: str | None,
     as_json: bool,
 ) -> None:
     """Show what was spent, on what and for whom, against the period before.
@@ -44,9 +44,10 @@ def report(
         period, previous = choose_period(ledger.today, month, since, until)
         figures = build_report(ledger, period, previous, alert_settings())
     if html:
+        from ..files import output_file
         from ..reporting.page import write_page
 
-        write_page(figures, html)
+        write_page(figures, output_file(html))
         note(f"Wrote {html}")
     if as_json:
         print_json(figures)
@@ -88,16 +89,15 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
 
 @click.command(short_help="Write the ledger as files for BI and FinOps tools.")
 @click.option("--format", "layout", type=click.Choice(["parquet", "csv", "focus"]), required=True)
-@click.option(
-    "--out", type=Path, metavar="PATH", required=True, help="A folder; for focus, a file."
-)
+@click.option("--out", metavar="PATH", required=True, help="A folder; for focus, a file.")
 @json_option
 @with_warehouse
-def export(warehouse: "Warehouse", layout: str, out: Path, as_json: bool) -> None:
+def export(warehouse: "Warehouse", layout: str, out: str, as_json: bool) -> None:
     """Write a file per ledger model, or one FinOps FOCUS file. Each is replaced atomically.
 
     A FOCUS file is CSV, unless its name ends in .parquet.
     """
+    from ..files import output_file
     from ..reporting.export import export_focus, export_models
     from ..reporting.ledger_reader import LedgerReader
     from .output import print_json, print_line
@@ -105,9 +105,9 @@ def export(warehouse: "Warehouse", layout: str, out: Path, as_json: bool) -> Non
     with warehouse.reading() as session:
         ledger = LedgerReader(session)
         files = (
-            [export_focus(ledger, out)]
+            [export_focus(ledger, output_file(out))]
             if layout == "focus"
-            else list(export_models(ledger, out, layout))
+            else list(export_models(ledger, Path(out).expanduser(), layout))
         )
     if as_json:
         print_json({"files": files})

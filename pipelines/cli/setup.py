@@ -26,12 +26,13 @@ def init() -> None:
 @json_option
 @with_warehouse
 def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> None:
-    """Make one request for each configured account and try the warehouse. Loads nothing."""
-    from ..settings import chosen_accounts
+    """Try the settings, each account, the warehouse and the rate card. Loads nothing."""
+    from ..settings import alert_settings, chosen_accounts, ledger_settings, webhook_url
     from ..sync.check import check
     from .output import print_json, print_table
 
-    findings = check(chosen_accounts(providers), warehouse)
+    alert_settings(), webhook_url()  # each raises if a setting is wrong
+    findings = check(chosen_accounts(providers), warehouse, ledger_settings())
     ok = all(finding.ok for finding in findings)
     if as_json:
         print_json({"ok": ok, "checks": findings})

@@ -60,7 +60,10 @@ class LedgerReader:
         states = list(read_states(session).values())
         zone, currency = states[0].timezone, states[0].reporting_currency
         if not zone or not currency or not session.relation_names.issuperset(MODEL_NAMES):
-            raise SettingsError("The warehouse has no ledger yet. Run `usagehouse sync`.")
+            raise SettingsError(
+                f"The dataset '{session.dataset}' has no ledger. "
+                "Check its name, or run `usagehouse sync`."
+            )
         # As the ledger was built, which is not always as the settings are now.
         self.timezone, self.currency = ZoneInfo(zone), currency
         self.is_behind = any(state.stale for state in states)

@@ -52,9 +52,8 @@ def choose_period(
         whole = _month(month, today)
         period = Days(whole.first, min(whole.last, today))
     if not period:
-        raise SettingsError(
-            f"That period has no days. Today is {today}, and --until is not itself included."
-        )
+        why = "--until is not itself included" if until else f"today is {today}"
+        raise SettingsError(f"That period has no days: {why}.")
     whole = month_of(period.first)
     if period.first != whole.first or period.last > whole.last:
         return period, Days(period.first - len(period) * DAY, period.first - DAY)

@@ -9,7 +9,7 @@ from . import forecast
 from .alerts import AlertSettings, anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
 from .budgets import Budget
-from .currency import OLD_RATE
+from .caveats import caveats
 from .ledger_reader import CutOff, LedgerReader, Series
 from .periods import Days, month_of
 
@@ -91,7 +91,7 @@ def build_report(
         anomalies=anomalies_in(period, ledger, settings),
         cut_offs=ledger.cut_offs,
         stale=stale_feeds(ledger, settings),
-        notes=caveats(ledger, period),
+        notes=caveats(ledger, period, previous),
     )
 
 
@@ -101,32 +101,6 @@ def unpriced_usage(ledger: LedgerReader, days: Days) -> list[Unpriced]:
     )
     rows = ledger.totals(days, "provider, meter, unit", measures, "cost IS NULL", "ORDER BY 1, 2")
     return [Unpriced(**row) for row in rows]
-
-
-def caveats(ledger: LedgerReader, days: Days) -> list[str]:
-    notes = []
-    if ledger.is_behind:
-        notes.append("A sync is under way or was cut short: its latest usage is not counted yet.")
-    used = ledger.totals(
-        days,
-        "currency, fx_rate_date",
-        "max(usage_date) AS day",
-        "fx_rate_date IS NOT NULL",
-        "ORDER BY 1, 2",
-    )
-    notes += [
-        f"{row['currency']} amounts up to {row['day']} are converted at the ECB rate of "
-        f"{row['fx_rate_date']}, which is over a week old. Set refresh_fx_rates = true for newer."
-        for row in used
-        if row["day"] - row["fx_rate_date"] > OLD_RATE
-    ]
-    unconverted = ledger.totals(
-        days, "currency", "sum(cost) AS cost", "cost <> 0 AND reporting_cost IS NULL"
-    )
-    return notes + [
-        f"{row['cost'].normalize():f} {row['currency']} has no exchange rate, and is in no total."
-        for row in unconverted
-    ]
 
 
 def _providers(

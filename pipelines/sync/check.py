@@ -1,4 +1,4 @@
-"""Tries each account and the warehouse, without loading anything."""
+"""Tries each account, the warehouse and the rate card, without loading anything."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +9,8 @@ from usagehouse.sources.common.account import Account
 from usagehouse.sources.common.errors import UsagehouseError
 from usagehouse.sources.registry import PROVIDERS
 
+from ..models.ledger import LedgerSettings
+from ..reporting.rate_card import read_rate_card
 from ..warehouse import Warehouse
 
 
@@ -19,12 +21,18 @@ class Finding:
     detail: str
 
 
-def check(accounts: Sequence[Account], warehouse: Warehouse) -> list[Finding]:
+def check(
+    accounts: Sequence[Account], warehouse: Warehouse, ledger: LedgerSettings
+) -> list[Finding]:
     with ThreadPoolExecutor() as pool:
         findings = list(
             pool.map(lambda a: _attempt(str(a), a.origin, partial(_probe, a)), accounts)
         )
-    return [*findings, _attempt("warehouse", str(warehouse), warehouse.check)]
+    findings.append(_attempt("warehouse", str(warehouse), warehouse.check))
+    if card := ledger.rate_card:
+        read = partial(read_rate_card, card, ledger.reporting_currency)
+        findings.append(_attempt("rate card", str(card), read))
+    return findings
 
 
 def _probe(account: Account) -> None:
@@ -33,7 +41,7 @@ def _probe(account: Account) -> None:
         provider.probe(api)
 
 
-def _attempt(name: str, place: str, action: Callable[[], None]) -> Finding:
+def _attempt(name: str, place: str, action: Callable[[], object]) -> Finding:
     try:
         action()
     except UsagehouseError as error:

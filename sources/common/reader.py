@@ -12,7 +12,7 @@ from .http import Api
 from .provider import Provider
 from .spans import Span, Spans
 from .tables import Catalog
-from .times import DAY, END_OF_TIME, EPOCH, SECOND, ceil, floor, now
+from .times import DAY, END_OF_TIME, EPOCH, SECOND, ceil, floor, iso, now
 
 
 class FeedReader:
@@ -54,6 +54,8 @@ class FeedReader:
 
     def run(self, catalog: Catalog) -> Iterator[Batch | Coverage | Notice]:
         failures: list[Failed] = []
+        if not (bounds := self._reading.bounds):
+            yield Notice(f"The range ends before the start date, {iso(bounds.start)}. Add --since.")
         for span in self.plan:
             for event in self._feed.read(self._reading, span):
                 match event:

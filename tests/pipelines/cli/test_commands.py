@@ -92,6 +92,11 @@ def test_check_tries_every_account_and_creates_nothing(project, cases):
     assert "Cannot write" in failed[1]
     assert [path.name for path in project.folder.iterdir()] == ["file"]
 
+    project.write("rates.csv", "provider,meter\n")
+    assert "lacks the column" in project.run("check", "iqra", code=1).stdout
+    project.set("usagehouse", timezone="Berlin")
+    assert "usagehouse.timezone" in project.run("check", code=2).stderr
+
 
 def test_sync_and_sql_output(project, case):
     soniox = case("soniox")
@@ -100,6 +105,9 @@ def test_sync_and_sql_output(project, case):
     run = project.run("sync")
     assert run.stderr == "soniox/default: read 1 row\n"
     assert re.search(r"soniox/default +ok +1 +1 +0 +2\d.* to 2\d.* \d+\.\d s", run.stdout)
+
+    assert "Add --since" in project.run("sync", "--until", "2020-01-01").stderr
+    assert project.json("sql", "-- a comment first\nSELECT 1 AS n") == [{"n": 1}]
 
     query = "SELECT cost_usd, client_reference_id AS who, NULL AS n FROM soniox_usage_logs"
     row = project.run("sql", query).stdout.splitlines()[2]

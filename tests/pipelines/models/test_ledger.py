@@ -237,8 +237,11 @@ def test_the_roll_ups_follow_every_kind_of_change(project, case, monkeypatch):
 
 def test_a_changed_card_reprices_and_a_bad_one_stops_no_data(project, case):
     supertone = case("supertone")
-    supertone.add(ago(days=30), minutes_used=2)
-    card = "provider,meter,price,unit,currency\nsupertone,generated_audio,{},minute,USD\n"
+    supertone.add(ago(days=30), minutes_used=2, model="sona_speech_2")
+    card = (
+        "provider,meter,price,unit,currency,product\nsupertone,generated_audio,{},minute,USD,\n"
+        "supertone,generated_audio,7,minute,USD,sona_speach_2"
+    )
 
     def spend():
         return project.value("SELECT sum(reporting_cost) FROM daily_usage")
@@ -246,6 +249,7 @@ def test_a_changed_card_reprices_and_a_bad_one_stops_no_data(project, case):
     project.write("rates.csv", card.format("0.25"))
     project.sync()
     assert spend() == Decimal("0.5")
+    assert "Did you mean 'sona_speech_2'?" in project.run("report").stdout
 
     project.write("rates.csv", card.format("cheap"))
     supertone.add(ago(minutes=1), minutes_used=1)

@@ -49,6 +49,16 @@ def test_report_adds_up_what_was_sent_and_shows_what_is_unpriced(project, case):
     assert "<img src=x" not in page
     assert "&lt;img src=x" in page
 
+    project.set("usagehouse.budgets", supertone=10)
+    assert "'supertone' leaves out unpriced generated_audio" in project.run("alerts").stderr
+    assert not any("Not loaded" in note for note in report["notes"])
+    [note] = project.json("report", "--month", "2020-01")["notes"]
+    assert note.endswith(f"no total or comparison: supertone/default before {midnight(70).date()}.")
+
+    for output in (("report", "--html"), ("export", "--format", "focus", "--out")):
+        assert "is a DuckDB file" in project.run(*output, project.database, code=2).stderr
+        assert "names a folder" in project.run(*output, "new/", code=2).stderr
+
 
 def test_alerts_exit_3_and_reach_the_webhook_once(project, case, simulator):
     iqra, stale = case("iqra"), case("soniox")

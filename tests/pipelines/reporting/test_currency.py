@@ -34,7 +34,8 @@ def test_an_old_rate_is_pointed_out_and_refreshing_is_opt_in(project, case, monk
     project.set("usagehouse", refresh_fx_rates="true")
     project.sync()
     report = project.json("report", *since)
-    assert (report["total"], report["notes"]) == (Decimal("1.25"), [])
+    assert report["total"] == Decimal("1.25")
+    assert not any("week old" in note for note in report["notes"])
 
     sybilion.tamper(lambda request, reply: Reply(b"<html>"), "/ecb.zip")
     sybilion.add(ago(seconds=1), eur_cents_charged=200)

@@ -1,0 +1,64 @@
+"""What a reader must know before trusting a report's totals."""
+
+from collections.abc import Iterator
+from datetime import datetime, time
+
+from usagehouse.sources.common.config import nearest
+
+from ..models.tables import DAILY_USAGE, RATE_CARD
+from ..sync.status import account_statuses
+from .currency import OLD_RATE
+from .ledger_reader import LedgerReader
+from .periods import Days
+
+
+def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
+    behind = ["A sync is under way or was cut short: its latest usage is not counted yet."]
+    return [
+        *(behind if ledger.is_behind else []),
+        *_conversions(ledger, period),
+        *_late_starts(ledger, previous),
+        *_misspelt_products(ledger),
+    ]
+
+
+def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
+    by, latest = "currency, fx_rate_date", "max(usage_date) AS day"
+    for row in ledger.totals(days, by, latest, "fx_rate_date IS NOT NULL", "ORDER BY 1, 2"):
+        if row["day"] - row["fx_rate_date"] > OLD_RATE:
+            yield (
+                f"{row['currency']} amounts up to {row['day']} are converted at the ECB rate of "
+                f"{row['fx_rate_date']}, which is over a week old. "
+                "Set refresh_fx_rates = true for newer."
+            )
+    unconverted = "cost <> 0 AND reporting_cost IS NULL"
+    for row in ledger.totals(days, "currency", "sum(cost) AS cost", unconverted):
+        amount = f"{row['cost'].normalize():f} {row['currency']}"
+        yield f"{amount} has no exchange rate, and is in no total."
+
+
+def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
+    """Days that were never read must not pass for days without usage."""
+    wanted_from = datetime.combine(days.first, time(), ledger.timezone)
+    starts = [
+        f"{status.provider}/{status.account} before {start.astimezone(ledger.timezone).date()}"
+        for status in account_statuses(ledger.session)
+        if (start := status.covered_from) and start > wanted_from
+    ]
+    if starts:
+        yield f"Not loaded, and so in no total or comparison: {', '.join(starts)}."
+
+
+def _misspelt_products(ledger: LedgerReader) -> Iterator[str]:
+    """Only near misses, since a card may well price what is not in use."""
+    session = ledger.session
+    rates = session.all_rows(RATE_CARD.name)
+    priced = {(rate["provider"], rate["product"]) for rate in rates if rate["product"]}
+    if not priced:
+        return
+    query = f"SELECT DISTINCT provider, product FROM {session.name(DAILY_USAGE.name)}"
+    used = {(row["provider"], (row["product"] or "").lower()) for row in session.rows(query)}
+    for provider, product in sorted(priced - used):
+        without_own_rate = sorted(name for owner, name in used - priced if owner == provider)
+        if guess := nearest(product, without_own_rate, cutoff=0.8):
+            yield f"The rate card's '{product}' matches no usage. Did you mean '{guess}'?"

@@ -49,6 +49,7 @@ def test_report_adds_up_what_was_sent_and_shows_what_is_unpriced(project, case):
     assert "<img src=x" not in page
     assert "&lt;img src=x" in page
 
+    project.set("usagehouse", anomaly_days=0)  # early in a month, its first day would be one
     project.set("usagehouse.budgets", supertone=10)
     assert "'supertone' leaves out unpriced generated_audio" in project.run("alerts").stderr
     assert not any("Not loaded" in note for note in report["notes"])

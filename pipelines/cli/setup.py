@@ -31,7 +31,9 @@ def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> 
     from ..sync.check import check
     from .output import print_json, print_table
 
-    alert_settings(), webhook_url()  # each raises if a setting is wrong
+    # Read only for their errors.
+    alert_settings()
+    webhook_url()
     findings = check(chosen_accounts(providers), warehouse, ledger_settings())
     ok = all(finding.ok for finding in findings)
     if as_json:

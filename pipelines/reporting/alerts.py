@@ -48,14 +48,16 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
 
 
 def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budget]:
-    unpriced = ledger.unpriced(month_of(ledger.today)) if settings.budgets else []
+    if not settings.budgets:
+        return []
+    unpriced = ledger.unpriced(month_of(ledger.today))
     for scope in settings.budgets:
         if not any(is_in_scope(cut_off.name, scope) for cut_off in ledger.cut_offs):
             log.warning("The budget '%s' matches no account in the warehouse.", scope)
         elif left_out := sorted({s.measure for s in unpriced if is_in_scope(s.name, scope)}):
             log.warning("The budget '%s' leaves out unpriced %s.", scope, ", ".join(left_out))
     days = Days(ledger.today - 2 * forecast.HISTORY, month_of(ledger.today).last)
-    return budgets(settings.budgets, ledger.spend(days), ledger.today) if settings.budgets else []
+    return budgets(settings.budgets, ledger.spend(days), ledger.today)
 
 
 def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> list[Anomaly]:

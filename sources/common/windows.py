@@ -37,8 +37,9 @@ def in_windows(
                     start, restarts = event.span.end, 0
             if not isinstance(event, Unavailable):
                 yield Covered(window)
-                # If a range failed however small the window, its size was not the trouble.
-                size = last_good_size = last_good_size if failures else size
+                if failures:  # a range failed however small the window, so size was not the trouble
+                    size = last_good_size
+                last_good_size = size
                 start, restarts, failures = window.end, 0, 0
         except BadReply as error:
             if isinstance(error, WindowTooLarge) and window.length > smallest:

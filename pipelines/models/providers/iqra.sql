@@ -18,6 +18,7 @@ lines as (
         snake_case(coalesce(line.feature_key, history.metric_type)) as feature,
         coalesce(
             cast(line.quantity as decimal(38, 20)),
+            -- Lower than countable's limit, since minutes_to_seconds holds no more.
             case when abs(history.amount) < 100000000000000 then cast(history.amount as decimal(38, 20)) end
         ) as amount,
         line.list_path,

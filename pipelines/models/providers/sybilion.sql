@@ -2,7 +2,7 @@
 with events as (
     select
         account, id, created_at, endpoint, units,
-        -- Not / 100, which is floating point in DuckDB.
+        -- The limit is that of is_too_dear, in cents. Not / 100, which is floating point in DuckDB.
         case when abs(eur_cents_charged) < 100000000000 then
             cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2))
         end as euros

@@ -35,7 +35,7 @@ def test_an_old_rate_is_pointed_out_and_refreshing_is_opt_in(project, case, monk
     project.sync()
     report = project.json("report", *since)
     assert report["total"] == Decimal("1.25")
-    assert not any("week old" in note for note in report["notes"])
+    assert [note for note in report["notes"] if not note.startswith("Not loaded")] == []
 
     sybilion.tamper(lambda request, reply: Reply(b"<html>"), "/ecb.zip")
     sybilion.add(ago(seconds=1), eur_cents_charged=200)

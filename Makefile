@@ -6,7 +6,8 @@ EXTRAS := .venv-extras/bin
 PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 # What must hold on every destination.
 SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
-	tests/pipelines/sync/test_crashes.py
+	tests/pipelines/sync/test_crashes.py tests/pipelines/models/test_staleness.py \
+	tests/pipelines/models/test_many_subjects.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
 .PHONY: test-processes test-postgres test-lake test-browser test-schedulers

@@ -1,10 +1,11 @@
-"""Three other ways to load the same rows into usage.soniox_usage_logs in usagehouse.duckdb.
+"""Two other ways to load the same rows into usage.soniox_usage_logs in usagehouse.duckdb.
 
-Usage: baselines.py stock|tuned|bare URL
+Usage: baselines.py tuned|bare URL
 """
 
 import sys
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 
 DATABASE = "usagehouse.duckdb"
 COSTS = [
@@ -17,6 +18,8 @@ COSTS = [
         "output_",
         "output_text_",
         "output_audio_",
+        "duration_",
+        "input_agent_text_",
     )
 ]
 
@@ -30,7 +33,7 @@ def windows():
         start = end
 
 
-def with_dlt(url, file_format):
+def tuned(url):
     import dlt
     from dlt.sources.helpers.rest_client import RESTClient
     from dlt.sources.helpers.rest_client.paginators import JSONResponseCursorPaginator
@@ -46,7 +49,7 @@ def with_dlt(url, file_format):
 
     destination = dlt.destinations.duckdb(DATABASE)
     pipeline = dlt.pipeline("baseline", "work", destination=destination, dataset_name="usage")
-    pipeline.run(soniox_usage_logs, loader_file_format=file_format)
+    pipeline.run(soniox_usage_logs, loader_file_format="parquet")
 
 
 def bare(url):
@@ -60,15 +63,17 @@ def bare(url):
         for query in windows():
             while True:
                 reply = orjson.loads(client.get("/v1/usage-logs", params=query).content)
-                if reply["usage_logs"]:
-                    pages.append(pa.Table.from_pylist(reply["usage_logs"]))
+                if rows := reply["usage_logs"]:
+                    # from_pylist keeps only the first row's fields, and any ten rows have them all.
+                    rows[0] = dict.fromkeys(chain(*rows[:10])) | rows[0]
+                    pages.append(pa.Table.from_pylist(rows))
                 if not reply["next_page_cursor"]:
                     break
                 query["cursor"] = reply["next_page_cursor"]
     casts = [f"{name}::DECIMAL(38, 10) AS {name}" for name in COSTS]
     casts += [f"{name}::TIMESTAMPTZ AS {name}" for name in ("start_time", "end_time")]
     with duckdb.connect(DATABASE) as connection:
-        connection.register("logs", pa.concat_tables(pages))
+        connection.register("logs", pa.concat_tables(pages, promote_options="permissive"))
         connection.execute("CREATE SCHEMA usage")
         typed = f"SELECT * REPLACE ({', '.join(casts)}) FROM logs"
         connection.execute(f"CREATE TABLE usage.soniox_usage_logs AS {typed}")
@@ -76,7 +81,4 @@ def bare(url):
 
 if __name__ == "__main__":
     way, url = sys.argv[1:]
-    if way == "bare":
-        bare(url)
-    else:
-        with_dlt(url, "parquet" if way == "tuned" else None)
+    {"tuned": tuned, "bare": bare}[way](url)

@@ -1,10 +1,22 @@
-"""Rows per second and bytes per row on each destination that runs without an account."""
+"""First loads and small syncs on each destination that runs without an account."""
 
 import sys
+import uuid
 from contextlib import closing
+from functools import partial
 
 import psycopg2
-from harness import HERE, USAGEHOUSE, measure, new_folder, page_server
+from harness import (
+    HERE,
+    USAGEHOUSE,
+    judge,
+    measure,
+    medians,
+    new_folder,
+    page_server,
+    run_chosen,
+    show,
+)
 
 sys.path.insert(0, str(HERE.parent))
 from tests.support.servers import postgres_server
@@ -12,38 +24,82 @@ from tests.support.servers import postgres_server
 ROWS = 1_000_000
 
 
-def run(name, url, size, *arguments, **environment):
-    folder, sources = new_folder(), {"soniox": {"api_key": "benchmark-key", "base_url": url}}
-    command = ["env", *(f"{key}={value}" for key, value in environment.items()), USAGEHOUSE]
-    first, again = (measure([*command, "sync", *arguments], folder, sources) for _ in range(2))
-    report = measure([*command, "report", *arguments], folder)
-    print(
-        f"{name:<12}{ROWS / first.seconds:8,.0f} rows/s {size(folder) / ROWS:6.0f} bytes/row "
-        f"{first.megabytes:6.0f} MB   nothing new {again.seconds:4.1f} s   "
-        f"report {report.seconds:4.1f} s",
-        flush=True,
-    )
+class Warehouse:
+    """An empty one. `server` is PostgreSQL's URL."""
+
+    def __init__(self, destination, server=None):
+        self.destination, self.folder, self.url = destination, new_folder(), None
+        self.variable = "DESTINATION__FILESYSTEM__BUCKET_URL=lake"
+        if destination == "postgres":
+            query(f"{server}/postgres", f"CREATE DATABASE {(name := f'b{uuid.uuid4().hex}')}")
+            self.url = f"{server}/{name}"
+            self.variable = f"DESTINATION__POSTGRES__CREDENTIALS={self.url}"
+
+    def run(self, *command, pages=None):
+        command = ["env", self.variable, USAGEHOUSE, *command, "--destination", self.destination]
+        return measure(command, self.folder, pages and pages.sources)
+
+    def size(self):
+        if self.url:
+            return query(self.url, "SELECT pg_database_size(current_database())")
+        return sum(path.stat().st_size for path in self.folder.rglob("*") if path.is_file())
 
 
-def files(folder):
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+def query(url, sql):
+    with closing(psycopg2.connect(url)) as connection:
+        connection.autocommit = True
+        cursor = connection.cursor()
+        cursor.execute(sql)
+        return cursor.fetchone()[0] if cursor.description else None
 
 
-def main():
-    with page_server(ROWS) as url, postgres_server() as server:
+def first_and_later_loads():
+    names, large, first = ("duckdb", "postgres", "filesystem"), {}, {}
+    with page_server(ROWS) as many, page_server(ROWS // 10) as few, postgres_server() as server:
 
-        def database(folder):
-            with closing(psycopg2.connect(f"{server}/postgres")) as connection:
-                cursor = connection.cursor()
-                cursor.execute("SELECT pg_database_size(current_database())")
-                return cursor.fetchone()[0]
+        def first_load(name):
+            large[name] = Warehouse(name, server)
+            return large[name].run("sync", pages=many)
 
-        run("DuckDB", url, files)
-        credentials = {"DESTINATION__POSTGRES__CREDENTIALS": f"{server}/postgres"}
-        run("PostgreSQL", url, database, "--destination", "postgres", **credentials)
-        lake = {"DESTINATION__FILESYSTEM__BUCKET_URL": "lake"}
-        run("Delta lake", url, files, "--destination", "filesystem", **lake)
+        first = dict(
+            zip(names, medians(*(partial(first_load, name) for name in names)), strict=True)
+        )
+        for name in names:
+            show(f"{name}: first load, {large[name].size() / ROWS:.0f} bytes a row", first[name])
+            show(f"{name}: report", large[name].run("report"))
+            small = Warehouse(name, server)
+            small.run("sync", pages=few)
+
+            def add_rows(warehouse, pages):
+                pages.add(1000)
+                return warehouse.run("sync", pages=pages)
+
+            for warehouse, pages in ((small, few), (large[name], many)):
+                warehouse.run("sync", pages=pages)  # catches up with the other destinations' rows
+            costs = medians(
+                partial(add_rows, small, few), partial(add_rows, large[name], many), runs=5
+            )
+            show(f"{name}: 1,000 rows more than 100,000", costs[0])
+            show(f"{name}: 1,000 rows more than 1,000,000", costs[1])
+            judge(f"{name}: ten times the table", costs[1].seconds / costs[0].seconds, at_most=1.2)
+    judge("PostgreSQL / DuckDB", first["postgres"].seconds / first["duckdb"].seconds, at_most=2.5)
+    judge("the lake's peak MB", first["filesystem"].megabytes, at_most=900)
+
+
+def references():
+    with page_server(ROWS, references=0) as pages, postgres_server() as server:
+        for name in ("postgres", "filesystem"):
+            warehouse = Warehouse(name, server)
+            show(f"{name}: a reference each", warehouse.run("sync", pages=pages))
+            show("  then report", warehouse.run("report", "--since", "2000-01-01"))
+            show("  then export", warehouse.run("export", "--format", "parquet", "--out", "bi"))
+            show("  then sql", warehouse.run("sql", "SELECT subject, cost FROM monthly_spend"))
+
+
+def larger_lake():
+    with page_server(3 * ROWS) as pages:
+        show("filesystem: 3,000,000 rows", Warehouse("filesystem").run("sync", pages=pages))
 
 
 if __name__ == "__main__":
-    main()
+    run_chosen(first_and_later_loads, references, larger_lake)

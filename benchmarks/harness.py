@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -70,10 +71,31 @@ def judge(name, value, *, at_most=None, at_least=None):
     print(f"{name:<60}{value:8.2f}   {target}: {'met' if met else 'MISSED'}", flush=True)
 
 
+class PageServer(NamedTuple):
+    url: str
+    add: Callable[[int], None]
+
+    @property
+    def sources(self):
+        return {"soniox": {"api_key": "benchmark-key", "base_url": self.url}}
+
+
 @contextmanager
-def page_server(rows):
-    command = [sys.executable, HERE / "page_server.py", str(rows)]
+def page_server(rows, references=50):
+    command = [sys.executable, HERE / "page_server.py", str(rows), str(references)]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as server:
-        yield server.stdout.readline().strip()
+
+        def add(count):
+            print(count, file=server.stdin, flush=True)
+            server.stdout.readline()
+
+        yield PageServer(server.stdout.readline().strip(), add)
+
+
+def run_chosen(*benchmarks):
+    """Those named on the command line, or all."""
+    for benchmark in benchmarks:
+        if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            benchmark()

@@ -56,6 +56,26 @@ def latency(simulator):
     judge("all five / the slowest alone", together.seconds / one.seconds, at_most=1.2)
 
 
+def concurrency(_):
+    with Simulator() as simulator:
+        for name in ("supertone", "iqra"):
+            simulator.apis[name].seed(365)
+            simulator.latency = 0.2
+            sources = settings(simulator, [name], days=365)
+            together = first_sync(sources)
+            in_turn = first_sync({name: sources[name] | {"max_concurrency": 1}})
+            show(f"a year of {name}, 200 ms a request, one at a time", in_turn)
+            show("the same, concurrently", together)
+            judge(f"{name}: speed-up", in_turn.seconds / together.seconds, at_least=4)
+        for simulator.apis["iqra"].requests_per_second in (10, 30):
+            simulator.log.clear()
+            cost = first_sync(sources)
+            refused = sum(status == 429 for _, status in simulator.log)
+            limit = simulator.apis["iqra"].requests_per_second
+            show(f"the same, limited to {limit} requests a second", cost)
+            judge("  % refused", 100 * refused / len(simulator.log), at_most=5)
+
+
 def backfill_requests(simulator):
     """The fewest: full pages, and no window limit worse than the provider's own."""
     start = TODAY - timedelta(days=DAYS)
@@ -104,7 +124,7 @@ def main():
     with Simulator() as simulator:
         for api in simulator.apis.values():
             api.seed(DAYS)
-        for benchmark in (start_up, latency, backfill_requests, rate_limit):
+        for benchmark in (start_up, latency, concurrency, backfill_requests, rate_limit):
             if benchmark.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 benchmark(simulator)
 

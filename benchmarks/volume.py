@@ -4,15 +4,24 @@ import sys
 
 import duckdb
 from baselines import COSTS, DATABASE
-from harness import HERE, USAGEHOUSE, judge, measure, medians, new_folder, page_server, show
+from harness import (
+    HERE,
+    USAGEHOUSE,
+    judge,
+    measure,
+    medians,
+    new_folder,
+    page_server,
+    run_chosen,
+    show,
+)
 
 SMALL, LARGE = 200_000, 2_000_000
 
 
 class Load:
-    def __init__(self, way, url, rows):
-        self.way, self.url, self.rows = way, url, rows
-        self.sources = {"soniox": {"api_key": "benchmark-key", "base_url": url}}
+    def __init__(self, way, server, rows):
+        self.way, self.url, self.rows, self.sources = way, server.url, rows, server.sources
         self.folder = new_folder()
 
     def first(self):
@@ -38,12 +47,14 @@ class Load:
             f"{side}_{kind}_tokens" for side in ("input", "output") for kind in ("text", "audio")
         ]
         numbers = [*COSTS, *tokens, "input_audio_duration_ms", "output_audio_duration_ms"]
+        numbers += ["duration_ms", "input_agent_text_tokens"]
         columns = [f"{name}::DECIMAL(38, 10)" for name in numbers]
         columns += [
             "uuid",
             "request_scope",
             "client_reference_id",
             "model",
+            "edge_region",
             "start_time",
             "end_time",
         ]
@@ -62,18 +73,15 @@ def require_same_rows(ours, *others):
     print(f"  {', '.join(contents)}: the same {ours.rows:,} rows")
 
 
-def main():
-    with page_server(SMALL) as small_url, page_server(LARGE) as large_url:
-        small, tuned, bare, stock = (
-            Load(way, small_url, SMALL) for way in ("usagehouse", "tuned", "bare", "stock")
-        )
-        large, large_bare = (Load(way, large_url, LARGE) for way in ("usagehouse", "bare"))
+def first_loads():
+    with page_server(SMALL) as few, page_server(LARGE) as many:
+        small, tuned, bare = (Load(way, few, SMALL) for way in ("usagehouse", "tuned", "bare"))
+        large, large_bare = (Load(way, many, LARGE) for way in ("usagehouse", "bare"))
         repeated = (small, tuned, bare, large, large_bare)
         first = dict(zip(repeated, medians(*(load.first for load in repeated)), strict=True))
-        first[stock] = stock.first()
         for load in sorted(first, key=lambda load: load.rows):
             show(f"first load, {load.rows:,} rows: {load.way}", first[load])
-        require_same_rows(small, tuned, bare, stock)
+        require_same_rows(small, tuned, bare)
         require_same_rows(large, large_bare)
         print(f"  {(large.folder / DATABASE).stat().st_size / LARGE:.0f} bytes per row on disk")
         later = medians(small.again, large.again, small.report, large.report, runs=7)
@@ -83,26 +91,60 @@ def main():
     ]
     for name, cost in zip(names, later, strict=True):
         show(name, cost)
-    against_stock = first[stock].seconds / first[small].seconds
-    print(f"{'stock dlt / usagehouse, 200,000 rows':<60}{against_stock:8.2f}")
     judge(
         "tuned dlt / usagehouse, 200,000 rows",
         first[tuned].seconds / first[small].seconds,
-        at_least=4,
+        at_least=5,
     )
     judge(
         "usagehouse / bare script, 2,000,000 rows",
         first[large].seconds / first[large_bare].seconds,
-        at_most=1.5,
+        at_most=1.0,
     )
     judge("ten times the rows: time", first[large].seconds / first[small].seconds, at_most=10)
     judge(
         "ten times the rows: memory", first[large].megabytes / first[small].megabytes, at_most=1.5
     )
-    judge("peak MB at 2,000,000 rows", first[large].megabytes, at_most=600)
+    judge("peak MB at 2,000,000 rows", first[large].megabytes, at_most=700)
     judge("ten times the rows: nothing new", later[1].seconds / later[0].seconds, at_most=1.3)
     judge("ten times the rows: report", later[3].seconds / later[2].seconds, at_most=2)
 
 
+def references():
+    rows = 1_000_000
+    with page_server(rows) as shared, page_server(rows, references=0) as own:
+        loads = Load("usagehouse", shared, rows), Load("usagehouse", own, rows)
+        few, many = medians(*(load.first for load in loads))
+        for load in loads:
+            require_same_rows(load)
+    show("1,000,000 rows, 50 references", few)
+    show("1,000,000 rows, a reference each", many)
+    for command in (
+        ["report", "--since", "2000-01-01"],
+        ["alerts"],
+        ["export", "--format", "parquet", "--out", "bi"],
+        ["export", "--format", "focus", "--out", "focus.parquet"],
+        ["sql", "SELECT subject, cost FROM monthly_spend"],
+    ):
+        show(
+            f"  then {' '.join(command[:3])[:40]}", measure([USAGEHOUSE, *command], loads[1].folder)
+        )
+    judge("a reference each / 50 references", many.seconds / few.seconds, at_most=1.5)
+    judge("peak MB with a reference each", many.megabytes, at_most=700)
+
+
+def twenty_million():
+    """Not run unless it is named: it needs 20 GB of disk and a quarter of an hour."""
+    with page_server(rows := 20_000_000) as server:
+        load = Load("usagehouse", server, rows)
+        show("first load, 20,000,000 rows", load.first())
+        require_same_rows(load)
+        print(f"  {(load.folder / DATABASE).stat().st_size / rows:.0f} bytes per row on disk")
+        show("nothing new", load.again())
+        server.add(1000)
+        show("1,000 more rows", load.again())
+        show("report", load.report())
+
+
 if __name__ == "__main__":
-    main()
+    run_chosen(first_loads, references, *[twenty_million] * (len(sys.argv) > 1))

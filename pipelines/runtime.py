@@ -22,7 +22,9 @@ from tomlkit.exceptions import KeyAlreadyPresent, ParseError, TOMLKitError
 
 from usagehouse.sources.common.errors import SettingsError
 
-from .textfiles import read_text
+from .textfiles import decode_text, read_bytes
+
+_FILE_LIMIT_MB = 1
 
 # No setting of the user's can undo these.
 _FORCED = {
@@ -77,7 +79,7 @@ class _AnyEncoding:
             return None
         # The parser's own message is not shown: it can quote a line that holds a key.
         try:
-            return tomlkit.parse(text := read_text(path))
+            return tomlkit.parse(text := decode_text(read_bytes(path, _FILE_LIMIT_MB), path))
         except ParseError as error:
             where = f"{path}, line {error.line}"
             twice = isinstance(error.__context__, KeyAlreadyPresent) or "exists" in str(error)

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from decimal import Decimal
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -27,7 +26,7 @@ log = logging.getLogger("usagehouse")
 SECTION = "usagehouse"
 DEFAULT_RATE_CARD = Path("rates.csv")
 PRODUCT_SETTINGS = (
-    *("database", "destination", "dataset", "busy_wait_seconds", "spark_url"),
+    *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
 )
@@ -50,12 +49,15 @@ def chosen_warehouse(
     dlt_database = config.lookup("destination", DUCKDB, "credentials")
     fallback = dlt_database if isinstance(dlt_database, str) else "usagehouse.duckdb"
     wait = setting("busy_wait_seconds", 30)
+    if (memory := setting("memory_limit_mb")) is not None:
+        memory = int(config.number(memory, f"{SECTION}.memory_limit_mb", least=64, most=1e7))
     return open_warehouse(
         destination=str(destination or setting("destination", DUCKDB)),
         database=Path(str(database or setting("database", fallback.removeprefix("duckdb:///")))),
         dataset=str(dataset or setting("dataset", "usage")),
         busy_wait=config.number(wait, f"{SECTION}.busy_wait_seconds", least=0),
         spark_url=spark_url or setting("spark_url"),
+        memory_limit=memory,
     )
 
 
@@ -149,9 +151,10 @@ def chosen_accounts(providers: Sequence[str] = (), names: Sequence[str] = ()) ->
 
 def check_spelling() -> None:
     """A mistyped setting would otherwise be ignored, and an account with it."""
-    _check_near_misses("section", config.top_level_names(), ("sources", SECTION), "the settings")
+    top_level = config.top_level_names()
+    _check_near_misses("section", top_level, ("sources", SECTION), "the settings")
     _check_near_misses("provider", config.names_in("sources"), PROVIDERS, "[sources]")
-    for name in {*config.top_level_names()} & {*SETTING_NAMES, *PRODUCT_SETTINGS} - {"destination"}:
+    for name in {*top_level} & {*SETTING_NAMES, *PRODUCT_SETTINGS} - {"destination"}:
         home = SECTION if name in PRODUCT_SETTINGS else "sources.<provider>"
         raise SettingsError(
             f"The setting '{name}' stands outside any section. Put it under [{home}]."
@@ -159,7 +162,7 @@ def check_spelling() -> None:
     _check_keys((SECTION,), PRODUCT_SETTINGS)
     for provider in PROVIDERS:
         section = ("sources", provider)
-        if provider in config.top_level_names():
+        if provider in top_level:
             raise SettingsError(f"[{provider}] is not read. Write [sources.{provider}].")
         _check_keys(section, (*SETTING_NAMES, "accounts"), also=_DLT_SUBSECTIONS)
         for account in config.names_in(*section, "accounts"):
@@ -180,8 +183,8 @@ def _check_near_misses(kind: str, names: Iterable[str], valid: Iterable[str], wh
 
 
 def _warn_about(accounts: Sequence[Account]) -> None:
+    first_with: dict[object, Account] = {}
     for account in accounts:
         account.warn_if_insecure()
-    for one, other in combinations(accounts, 2):
-        if one.identity == other.identity:
-            log.warning(f"{one} and {other} have the same key and address: usage counts twice.")
+        if (first := first_with.setdefault(account.identity, account)) is not account:
+            log.warning(f"{first} and {account} have the same key and address: usage counts twice.")

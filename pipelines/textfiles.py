@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.errors import FileTooLarge, SettingsError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,12 +17,19 @@ class NotUnicode(SettingsError):
     """Probably a legacy code page, which nothing in the file names."""
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends. A legacy code page is an error, not a guess."""
+def read_bytes(path: Path, limit_mb: int) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read((limit_mb << 20) + 1)
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > limit_mb << 20:
+        raise FileTooLarge(path, limit_mb)
+    return data
+
+
+def decode_text(data: bytes, path: Path) -> str:
+    """The file's text with plain line ends. A legacy code page is an error, not a guess."""
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

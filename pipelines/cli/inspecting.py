@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING
 
 import click
 
+from usagehouse.sources.common.errors import SettingsError
+
 from .shell import FAILED, json_option, with_warehouse
 
 if TYPE_CHECKING:
     from ..warehouse import Warehouse
+
+_LONGEST_QUERY = 1_000_000
 
 
 @click.command(short_help="Show coverage, gaps, freshness, errors and balances.")
@@ -19,6 +23,7 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
 
     It reads the warehouse only, and contacts no provider.
     """
+    from ..models.staleness import ledger_backlog, raise_if_behind
     from ..settings import all_accounts
     from ..sync.status import account_statuses
     from .account_views import print_statuses
@@ -26,10 +31,12 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
 
     with warehouse.reading() as session:
         statuses = account_statuses(session, all_accounts())
+        backlog = ledger_backlog(session, warehouse)
     if as_json:
-        print_json({"accounts": statuses})
+        print_json({"accounts": statuses, "ledger_behind": backlog})
     else:
         print_statuses(statuses)
+    raise_if_behind(backlog)
 
 
 @click.command(short_help="Compare the warehouse with the providers' own totals.")
@@ -94,6 +101,8 @@ def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool) -> None:
     from ..warehouse.query import run_query
     from .query_views import print_rows
 
-    text = sys.stdin.read() if query == "-" else query
+    text = sys.stdin.read(_LONGEST_QUERY + 1) if query == "-" else query
+    if len(text) > _LONGEST_QUERY:
+        raise SettingsError(f"The query is longer than the limit of {_LONGEST_QUERY:,} characters.")
     with warehouse.reading() as session, run_query(session, text) as (names, rows):
         print_rows(names, rows, "json" if as_json else layout)

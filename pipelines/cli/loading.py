@@ -86,7 +86,7 @@ def demo(database: str | None) -> None:
             result = run_demo(warehouse, on_progress, stop)
         print_result(result, as_json=False)
         with warehouse.reading() as session:
-            ledger = LedgerReader(session)
+            ledger = LedgerReader(session, warehouse)
             report = build_report(ledger, *choose_period(ledger.today), ALERTS)
     click.echo()
     print_report(report)

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Collection, Iterable, Sequence
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import chain, islice
 from typing import Any
 
 import click
@@ -15,12 +16,16 @@ from usagehouse.sources.common.times import iso
 
 from .text import UNPRINTABLE, plain_number, printable
 
+ROWS_THAT_SET_THE_LAYOUT = 5_000
+"""Later rows are printed as they come, so that a table of any length fits in memory."""
+
 
 def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[str]], numeric: Collection[int] = ()
 ) -> None:
     """Never wraps or cuts a cell: half an amount is worse than a long line."""
-    cells = [[printable(cell) for cell in row] for row in (headers, *rows)]
+    rest = ([printable(cell) for cell in row] for row in rows)
+    cells = [list(map(printable, headers)), *islice(rest, ROWS_THAT_SET_THE_LAYOUT)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def line(row: Sequence[str]) -> str:
@@ -30,7 +35,7 @@ def print_table(
 
     click.secho(line(cells[0]), bold=True)
     click.secho(line(["-" * width for width in widths]), dim=True)
-    sys.stdout.writelines(f"{line(row)}\n" for row in cells[1:])
+    sys.stdout.writelines(f"{line(row)}\n" for row in chain(cells[1:], rest))
     sys.stdout.flush()
 
 

@@ -2,16 +2,17 @@
 
 import csv
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import chain, islice
 from typing import Any
 
 from ..files import FORMULA_START
-from .output import cell_text, json_text, print_table
+from .output import ROWS_THAT_SET_THE_LAYOUT, cell_text, json_text, print_table
 from .text import printable
 
 
-def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], layout: str) -> None:
+def print_rows(names: Sequence[str], rows: Iterator[Sequence[Any]], layout: str) -> None:
     if layout == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(_csv_text, names))
@@ -25,9 +26,12 @@ def print_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], layout: str)
             )
         sys.stdout.write("\n]\n")
     else:
-        held = list(rows)
+        held = list(islice(rows, ROWS_THAT_SET_THE_LAYOUT))
         numeric = {n for row in held for n, v in enumerate(row) if type(v) in (int, float, Decimal)}
-        texts = (["NULL" if value is None else cell_text(value) for value in row] for row in held)
+        texts = (
+            ["NULL" if value is None else cell_text(value) for value in row]
+            for row in chain(held, rows)
+        )
         print_table(names, texts, numeric)
 
 

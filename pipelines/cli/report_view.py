@@ -13,7 +13,10 @@ _BUDGET_STATES = {"ok": "on track", "projected": "heading over", "reached": "rea
 
 def print_report(report: Report) -> None:
     currency, zone = report.currency, ZoneInfo(report.timezone)
-    print_line(f"Spend, {report.period} ({report.timezone}): {money(report.total, currency)}")
+    total = money(report.total, currency) + " (INCOMPLETE: the ledger is behind)" * bool(
+        report.ledger_behind
+    )
+    print_line(f"Spend, {report.period} ({report.timezone}): {total}")
     trend = change(report.total, report.previous_total)
     before = f"{report.previous_period}: {money(report.previous_total, currency)}"
     print_line(f"  against {before}{f' ({trend})' if trend else ''}")

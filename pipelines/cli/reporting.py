@@ -32,6 +32,7 @@ def report(
 
     By default: this month to date, against the same days of last month.
     """
+    from ..models.staleness import raise_if_behind
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
@@ -40,7 +41,7 @@ def report(
     from .report_view import print_report
 
     with warehouse.reading() as session:
-        ledger = LedgerReader(session)
+        ledger = LedgerReader(session, warehouse)
         period, previous = choose_period(ledger.today, month, since, until)
         figures = build_report(ledger, period, previous, alert_settings())
     if html:
@@ -53,6 +54,7 @@ def report(
         print_json(figures)
     elif not html:
         print_report(figures)
+    raise_if_behind(ledger.backlog)
 
 
 @click.command(short_help="Check budgets, anomalies and stale feeds.")
@@ -65,6 +67,7 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
     """
     from usagehouse.sources.common.errors import UsagehouseError
 
+    from ..models.staleness import raise_if_behind
     from ..reporting.alerts import current_alerts
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.webhook import send_new_alerts
@@ -73,10 +76,13 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
 
     settings, url = alert_settings(), webhook_url()
     with warehouse.reading() as session:
-        fired = current_alerts(LedgerReader(session), settings)
+        ledger = LedgerReader(session, warehouse)
+        fired = current_alerts(ledger, settings)
     if as_json:
-        print_json({"ok": not fired, "alerts": fired})
-    else:
+        print_json(
+            {"ok": not (fired or ledger.backlog), "alerts": fired, "ledger_behind": ledger.backlog}
+        )
+    elif fired or not ledger.backlog:
         for line in [alert.message for alert in fired] or ["No alerts."]:
             print_line(line)
     try:
@@ -84,6 +90,7 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
             note(f"Posted {counted(sent, 'new alert')} to the webhook.")
     except UsagehouseError as error:
         note(f"Error: {error} The next run posts what this one could not.")
+    raise_if_behind(ledger.backlog)
     sys.exit(ALERT if fired else 0)
 
 
@@ -98,12 +105,14 @@ def export(warehouse: "Warehouse", layout: str, out: str, as_json: bool) -> None
     A FOCUS file is CSV, unless its name ends in .parquet.
     """
     from ..files import output_file
+    from ..models.staleness import raise_if_behind
     from ..reporting.export import export_focus, export_models
     from ..reporting.ledger_reader import LedgerReader
     from .output import print_json, print_line
 
     with warehouse.reading() as session:
-        ledger = LedgerReader(session)
+        ledger = LedgerReader(session, warehouse)
+        raise_if_behind(ledger.backlog)  # files would carry wrong totals to where no one is told
         files = (
             [export_focus(ledger, output_file(out))]
             if layout == "focus"

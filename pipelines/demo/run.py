@@ -24,7 +24,7 @@ from ..sync.results import SyncResult
 from ..sync.run import run_sync
 from ..sync.worker import OnProgress
 from ..warehouse import Warehouse
-from ..warehouse.loader import load
+from ..warehouse.loader import create_missing, load, plan_changes
 from .simulator import Simulator
 
 DATABASE = Path("usagehouse-demo.duckdb")
@@ -84,5 +84,6 @@ def _replay_snapshots(
                     items = FeedReader(provider, feed, api, Coverage()).run(catalog)
                     batches += [item for item in items if isinstance(item, Batch)]
     simulator.clock_offset = timedelta()
-    with warehouse.exclusive([ACCOUNT]) as folder, warehouse.writing() as session:
-        load(session, batches, catalog.layout(), folder)
+    with warehouse.exclusive([ACCOUNT]) as folder, warehouse.writing(folder) as session:
+        create_missing(session, layout := catalog.layout())
+        load(session, plan_changes(session, batches, layout))

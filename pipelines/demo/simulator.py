@@ -25,6 +25,7 @@ class Simulator:
         """Sees every request with its correct reply, and returns what to send."""
         self.log: list[tuple[Request, int]] = []
         """Every request, with the status that it got."""
+        self.most_in_flight = self._in_flight = 0
         self.apis: dict[str, SimulatedApi] = {}
         for found in pkgutil.iter_modules(apis.__path__):
             api = importlib.import_module(f"{apis.__name__}.{found.name}").API(self.now)
@@ -49,6 +50,14 @@ class Simulator:
     def settings(self, provider: str) -> dict[str, str]:
         api = self.apis[provider]
         return {"base_url": self.url, **({"api_key": api.key} if api.needs_key else {})}
+
+    def delay(self, seconds: float) -> None:
+        with self._lock:
+            self._in_flight += 1
+            self.most_in_flight = max(self.most_in_flight, self._in_flight)
+        self.closing.wait(seconds)
+        with self._lock:
+            self._in_flight -= 1
 
     def answer(self, request: Request) -> Reply:
         with self._lock:
@@ -89,7 +98,7 @@ class _Handler(BaseHTTPRequestHandler):
                 self.rfile.read(int(self.headers.get("content-length", 0))),
             )
         )
-        simulator.closing.wait(simulator.latency + reply.delay)
+        simulator.delay(simulator.latency + reply.delay)
         self.send_response_only(reply.status)
         headers = {
             "date": self.date_time_string(simulator.now().timestamp()),

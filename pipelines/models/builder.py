@@ -1,32 +1,52 @@
 """Runs the models in a SQL warehouse."""
 
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from usagehouse.sources.common.times import iso
+from dlt.common.schema.typing import TTableSchemaColumns
+
+from usagehouse.sources.common.tables import untyped_measures
+from usagehouse.sources.common.times import DAY, iso
 from usagehouse.sources.registry import PROVIDERS
 
 from ..warehouse import Session
 from ..warehouse.literals import literal
 from . import render
-from .tables import DAILY_USAGE, MODELS
+from .partitions import Partition, Partitioner
+from .tables import DAILY_USAGE, MODELS, USAGE_RECORDS
+
+IN_PARTITION = (
+    "provider = '<provider>' AND usage_date >= DATE '<first>' AND usage_date <= DATE '<last>'"
+)
 
 # The engine's time zone rules may be a release behind Python's.
 _SLACK = timedelta(hours=2)
+_MAIN_TABLES = {provider.table.name: provider.table for provider in PROVIDERS.values()}
 _DIALECTS_WITH_COMMENTS = ("duckdb", "postgres")
 
 
 class Builder:
+    _most_raw_rows = 250_000
+
     def __init__(self, session: Session, timezone: str, reporting_currency: str) -> None:
         self._session = session
         self._zone = ZoneInfo(timezone)
         self._variables = {"timezone": timezone, "reporting_currency": reporting_currency}
-        self._renderer = render.Renderer(session.dialect, self._variables, session.name)
+        self._stored = session.columns(tuple(_MAIN_TABLES))
+        self._inputs = _with_typed_measures(self._stored)
+        self._renderer = render.Renderer(
+            session.dialect, self._variables, session.name, self._inputs
+        )
+        self._templates: dict[object, str] = {}
 
     def define(self) -> None:
         """Replaced, never dropped, so that users' views on top of these survive."""
         session, comments = self._session, []
-        renderer = render.Renderer(session.dialect, self._variables, session.name_in_views)
+        renderer = render.Renderer(
+            session.dialect, self._variables, session.name_in_views, self._inputs
+        )
         for model in MODELS:
             name, kind = session.name(model.name), "TABLE" if model is DAILY_USAGE else "VIEW"
             if kind == "VIEW":
@@ -42,42 +62,95 @@ class Builder:
         if session.dialect in _DIALECTS_WITH_COMMENTS:
             session.execute_together(comments)
 
-    def rebuild(self, provider: str, first: date, last: date) -> None:
-        days, within = self._days(provider, first, last), self._within("recorded_at", first, last)
-        records = f"SELECT * FROM usage_records WHERE {days} AND {within}"
-        table, columns = self._session.name(DAILY_USAGE.name), DAILY_USAGE.columns
-        self._session.execute_together(
+    def rebuild(self, stale: Partition, rows_by_day: Mapping[date, int]) -> None:
+        partitions = Partitioner(stale, rows_by_day, self._most_raw_rows)
+        if partitions.is_single:
+            self._rebuild(self._session, stale)
+            return
+
+        def work(session: Session) -> None:
+            for partition in partitions:
+                self._rebuild(session, partition)
+                table, where = session.name(DAILY_USAGE.name), self._sql(partition, IN_PARTITION)
+                [daily] = session.rows(f"SELECT count(*) AS n FROM {table} WHERE {where}")
+                partitions.built(partition, daily["n"])
+
+        with self._session.for_bulk_work() as sessions, ThreadPoolExecutor(len(sessions)) as pool:
+            try:
+                for worker in as_completed([pool.submit(work, session) for session in sessions]):
+                    worker.result()
+            finally:
+                partitions.abandon()  # after an error or Ctrl-C, the other threads stop too
+
+    def rows_by_day(self, partition: Partition) -> dict[date, int]:
+        table = PROVIDERS[partition.provider].table
+        moment = f"{table.name}.{table.time}"
+        query = (
+            f"SELECT local_date({moment}) AS usage_date, count(*) AS n FROM {table.name} "
+            f"WHERE {near_partition(moment)} GROUP BY 1"
+        )
+        return {r["usage_date"]: r["n"] for r in self._session.rows(self._sql(partition, query))}
+
+    def _rebuild(self, session: Session, partition: Partition) -> None:
+        table, columns = session.name(DAILY_USAGE.name), DAILY_USAGE.columns
+        daily = self._sql(partition, render.source(DAILY_USAGE.name), fresh=True)
+        session.execute_together(
             [
-                f"DELETE FROM {table} WHERE {self._renderer.query(days)}",
-                f"INSERT INTO {table} ({', '.join(map(self._session.column, columns))}) "
-                + self._renderer.model(DAILY_USAGE.name, usage_records=records),
+                f"DELETE FROM {table} WHERE {self._sql(partition, IN_PARTITION)}",
+                f"INSERT INTO {table} ({', '.join(map(session.column, columns))}) {daily}",
             ]
         )
 
-    def days_with_usage(self, provider: str, first: date, last: date) -> list[date]:
-        table = PROVIDERS[provider].table
-        moment = f"{table.name}.{table.time}"
-        query = (
-            f"SELECT DISTINCT local_date({moment}) AS usage_date FROM {table.name} "
-            f"WHERE {self._within(moment, first, last)}"
-        )
-        return [row["usage_date"] for row in self._session.rows(self._renderer.query(query))]
+    def _sql(
+        self,
+        partition: Partition,
+        query: str,
+        *,
+        fresh: bool = False,
+        renderer: render.Renderer | None = None,
+    ) -> str:
+        """`query` with the partition's bounds filled in. With `fresh`, its `usage_records` are
+        the partition's alone, and come from the raw tables.
+        """
+        key = partition.provider, query, fresh, renderer
+        if key not in self._templates:  # rendering takes longer than building a small partition
+            tables = fresh_records(partition.provider) if fresh else {}
+            self._templates[key] = (renderer or self._renderer).query(query, **tables)
+        return self._filled(self._templates[key], partition)
 
-    def _within(self, column: str, first: date, last: date) -> str:
-        """A filter on the raw time lets the engine skip the rest of the table."""
-        start = datetime.combine(first, time(), self._zone) - _SLACK
-        end = datetime.combine(last + timedelta(days=1), time(), self._zone) + _SLACK
-        return f"{column} >= TIMESTAMPTZ '{iso(start)}' AND {column} < TIMESTAMPTZ '{iso(end)}'"
-
-    def _days(self, provider: str, first: date, last: date) -> str:
-        days = f"usage_date >= DATE '{first}' AND usage_date <= DATE '{last}'"
-        return f"provider = '{provider}' AND {days}"
+    def _filled(self, template: str, partition: Partition) -> str:
+        start = datetime.combine(partition.first, time(), self._zone) - _SLACK
+        end = datetime.combine(partition.last + DAY, time(), self._zone) + _SLACK
+        for name, value in (partition._asdict() | {"start": iso(start), "end": iso(end)}).items():
+            template = template.replace(f"<{name}>", str(value))
+        return template
 
 
-def builder_for(session: Session, timezone: str, reporting_currency: str) -> Builder:
-    if session.has_views:
-        return Builder(session, timezone, reporting_currency)
-    from .lake_builder import LakeBuilder, SparkBuilder
+def near_partition(moment: str) -> str:
+    """A filter on the raw time lets the engine skip the rest of the table."""
+    return f"{moment} >= TIMESTAMPTZ '<start>' AND {moment} < TIMESTAMPTZ '<end>'"
 
-    kind = SparkBuilder if getattr(session, "spark_url", None) else LakeBuilder
-    return kind(session, timezone, reporting_currency)
+
+def fresh_records(provider: str) -> dict[str, str]:
+    where = f"{IN_PARTITION} AND {near_partition('recorded_at')}"
+    return {
+        "usage_records": f"SELECT * FROM all_records WHERE {where}",
+        "all_records": render.source(USAGE_RECORDS.name),
+        "provider_lines": render.lines_of([provider]),
+    }
+
+
+def _with_typed_measures(tables: Mapping[str, TTableSchemaColumns]) -> dict[str, str]:
+    """A query for each raw table in which a measure was stored as something other than a number.
+
+    That happens to a field that a provider sent, as text perhaps, before Usagehouse knew of it.
+    """
+    queries = {}
+    for name, stored in tables.items():
+        if name in _MAIN_TABLES and (untyped := untyped_measures(_MAIN_TABLES[name], stored)):
+            columns = (
+                f'as_number("{column}") AS "{column}"' if column in untyped else f'"{column}"'
+                for column in _MAIN_TABLES[name].all_columns
+            )
+            queries[name] = f"SELECT {', '.join(columns)} FROM {name}"
+    return queries

@@ -1,15 +1,15 @@
 """Brings the ledger up to date, redoing only the days that have changed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import duckdb
-from dlt.destinations.exceptions import DatabaseException
-
 from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.secrets import redact
 from usagehouse.sources.common.spans import Span
 from usagehouse.sources.registry import PROVIDERS
 
@@ -18,11 +18,11 @@ from ..reporting.currency import FxRate, conversions
 from ..reporting.rate_card import Rate, read_rate_card
 from ..warehouse import Session
 from . import render
-from .builder import Builder, builder_for
+from .builder import Builder
+from .partitions import Partition
+from .postgres_builder import PostgresBuilder
 from .state import ALL_TIME, LedgerState, read_states, save_states
-from .tables import DAILY_USAGE, FX_RATES, MODEL_NAMES, RATE_CARD
-
-_QUERY_ERRORS = (DatabaseException, duckdb.Error)
+from .tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,30 @@ class LedgerSettings:
 def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
     """Returns what is wrong with the rate card, if anything. The last good one then stays."""
     states = read_states(session)
-    builder = builder_for(session, settings.timezone.key, settings.reporting_currency)
+    failures: dict[str, str] = {}
+    try:
+        problem = _refresh(session, settings, states, failures)
+    except Exception as error:
+        # If even this fails, the days are still marked as stale.
+        with suppress(Exception):
+            _save_failures(session, dict.fromkeys(states, root_cause(error)))
+        raise
+    _save_failures(session, failures)
+    if failures:
+        parts = (
+            f"{name}'s part of the ledger was not built: {why}" for name, why in failures.items()
+        )
+        raise WarehouseError(f"Usage is loaded, but {' '.join(parts)}")
+    return problem
+
+
+def _refresh(
+    session: Session,
+    settings: LedgerSettings,
+    states: Mapping[str, LedgerState],
+    failures: dict[str, str],
+) -> str | None:
+    builder = _builder_class(session)(session, settings.timezone.key, settings.reporting_currency)
     built_from = settings.timezone.key, settings.reporting_currency, render.fingerprint()
     redefine = not session.relation_names.issuperset(MODEL_NAMES) or any(
         (state.timezone, state.reporting_currency, state.models) != built_from
@@ -47,11 +70,12 @@ def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
     rates, problem = _rates(settings, stored_rates)
     repriced = {rate.provider for rate in rates ^ stored_rates}
     for name, state in states.items():
-        raw_rows = session.count(PROVIDERS[name].table.name)
+        raw_rows = session.recount(PROVIDERS[name].table.name, state.raw_rows)
         if redefine or name in repriced or raw_rows != state.raw_rows:
             state.raw_rows = raw_rows
             state.mark_stale(ALL_TIME)
-    new_fx = _changed_fx_rates(session, builder, states, list(rates), settings)
+    rows_by_day = cache(builder.rows_by_day)
+    new_fx = _changed_fx_rates(session, rows_by_day, states, list(rates), settings)
 
     # Saved before anything changes, so that a crash leaves the work marked as still to do.
     save_states(session, states.values())
@@ -61,20 +85,36 @@ def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
     if redefine:
         builder.define()
     # Of the providers with no rows, only those that once had some need their days cleared.
-    may_have_days = session.count(DAILY_USAGE.name) > 0
-    failure = None
-    for state in states.values():
+    may_have_days = bool(
+        session.rows(f"SELECT 1 AS one FROM {session.name(DAILY_USAGE.name)} LIMIT 1")
+    )
+    for name, state in states.items():
         state.timezone, state.reporting_currency, state.models = built_from
         try:
             if state.stale and (state.raw_rows or may_have_days):
-                builder.rebuild(state.provider, *_local_days(state.stale, settings.timezone))
+                stale = _stale_days(name, state.stale, settings.timezone)
+                builder.rebuild(stale, rows_by_day(stale) if state.raw_rows else {})
             state.stale_from = state.stale_until = None
-        except _QUERY_ERRORS as error:  # one provider's values must not hold back the others
-            failure = f"{state.provider}'s part of the ledger was not built: {root_cause(error)}"
+        except session.query_errors as error:  # one provider's values must not hold back the others
+            failures[name] = root_cause(error)
     save_states(session, states.values())
-    if failure:
-        raise WarehouseError(f"Usage is loaded, but {failure}")
     return problem
+
+
+def _builder_class(session: Session) -> type[Builder]:
+    if session.dialect == "postgres":
+        return PostgresBuilder
+    if session.has_views:
+        return Builder
+    from .lake_builder import LakeBuilder, SparkBuilder  # they need an extra
+
+    return SparkBuilder if getattr(session, "spark_url", None) else LakeBuilder
+
+
+def _save_failures(session: Session, failures: Mapping[str, str]) -> None:
+    if failures or session.all_rows(LEDGER_ERRORS.name):
+        rows = [{"provider": name, "error": redact(why)} for name, why in failures.items()]
+        session.replace_all(LEDGER_ERRORS, rows)
 
 
 def _rates(settings: LedgerSettings, stored: set[Rate]) -> tuple[set[Rate], str | None]:
@@ -88,7 +128,7 @@ def _rates(settings: LedgerSettings, stored: set[Rate]) -> tuple[set[Rate], str 
 
 def _changed_fx_rates(
     session: Session,
-    builder: Builder,
+    rows_by_day: Callable[[Partition], Mapping[date, int]],
     states: Mapping[str, LedgerState],
     rates: Sequence[Rate],
     settings: LedgerSettings,
@@ -105,7 +145,7 @@ def _changed_fx_rates(
     needed = {(rate.usage_date, rate.currency) for rate in stored}
     for name, state in states.items():
         if state.stale and state.raw_rows and currencies[name]:
-            days = builder.days_with_usage(name, *_local_days(state.stale, settings.timezone))
+            days = rows_by_day(_stale_days(name, state.stale, settings.timezone))
             needed |= {(day, currency) for day in days for currency in currencies[name] if currency}
 
     changed = list(set(conversions(needed, target, stored, settings.fx_rates_url)) - set(stored))
@@ -117,5 +157,5 @@ def _changed_fx_rates(
     return changed
 
 
-def _local_days(span: Span, zone: ZoneInfo) -> tuple[date, date]:
-    return span.start.astimezone(zone).date(), span.end.astimezone(zone).date()
+def _stale_days(provider: str, span: Span, zone: ZoneInfo) -> Partition:
+    return Partition(provider, span.start.astimezone(zone).date(), span.end.astimezone(zone).date())

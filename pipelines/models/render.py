@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -25,21 +25,27 @@ Macros = Mapping[str, tuple[list[str], exp.Expr]]
 
 
 class Renderer:
-    """`qualify` turns a bare table name into the engine's own, as SQL."""
+    """`qualify` turns a bare table name into the engine's own, as SQL. `tables` puts a query in
+    the place of each table that it names.
+    """
 
     def __init__(
-        self, dialect: str, variables: Mapping[str, str], qualify: Callable[[str], str]
+        self,
+        dialect: str,
+        variables: Mapping[str, str],
+        qualify: Callable[[str], str],
+        tables: Mapping[str, str] = {},
     ) -> None:
         self._dialect = dialect
         self._variables = variables
         self._qualify = qualify
+        self._tables = {**_provider_lines(), **tables}
 
     def model(self, name: str, **tables: str) -> str:
-        """`tables` puts a query in the place of each table that it names."""
         return self.query(source(name), **tables)
 
     def query(self, sql: str, **tables: str) -> str:
-        tree = self._parse(sql, {**_provider_lines(), **tables})
+        tree = self._parse(sql, {**self._tables, **tables})
         if self._dialect == "snowflake":  # dlt's names are upper case there
             tree = normalize_identifiers(tree, self._dialect)
         if self._dialect == "bigquery":  # its NUMERIC has nine decimals, which products outgrow
@@ -101,12 +107,16 @@ def fingerprint() -> str:
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
 
 
+def lines_of(providers: Iterable[str]) -> str:
+    selects = (f"select '{name}' as provider, {name}.* from {name}" for name in providers)
+    return " union all ".join(selects)
+
+
 @cache
 def _provider_lines() -> dict[str, str]:
     """`provider_lines` is all the mappings together."""
-    selects = (f"select '{name}' as provider, {name}.* from {name}" for name in PROVIDERS)
     mappings = {name: _text(f"providers/{name}.sql") for name in PROVIDERS}
-    return {"provider_lines": " union all ".join(selects), **mappings}
+    return {"provider_lines": lines_of(PROVIDERS), **mappings}
 
 
 def _text(path: str) -> str:

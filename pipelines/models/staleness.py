@@ -1,53 +1,81 @@
-"""Notes which part of the ledger a load puts out of date."""
+"""Which part of the ledger is behind the raw tables, and why."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import timedelta
+from dataclasses import dataclass
+from typing import Literal
 
-import pyarrow.compute as pc
-
-from usagehouse.sources.common.batches import Batch
-from usagehouse.sources.common.spans import Span
 from usagehouse.sources.common.tables import Table
 from usagehouse.sources.registry import PROVIDERS
 
-from ..warehouse import Session
-from .state import ALL_TIME, read_states, save_states
+from ..errors import WarehouseBusy, WarehouseError
+from ..warehouse import Session, Warehouse
+from ..warehouse.changes import Change
+from .state import read_states, save_states
+from .tables import LEDGER_ERRORS
+
+Cause = Literal["sync_running", "build_failed", "sync_cut_short", "raw_table_changed"]
+
+_REASONS: Mapping[Cause, str] = {
+    "sync_running": "a sync is under way. Try again when it has ended.",
+    "build_failed": "its build failed. {error}",
+    "sync_cut_short": "a sync was cut short before it built the ledger. Run `usagehouse sync`.",
+    "raw_table_changed": "something else has changed the raw table. Run `usagehouse sync`.",
+}
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """Raw rows that the ledger does not show as they are."""
+
+    providers: list[str]
+    cause: Cause
+    message: str
 
 
 @contextmanager
-def tracking_staleness(session: Session, batches: Sequence[Batch]) -> Iterator[None]:
-    """Wraps a load. The note is saved first, so that a crash cannot leave the ledger behind."""
-    spans = {n: span for n, p in PROVIDERS.items() if (span := _time_span(p.table, batches))}
-    states = [state for state in read_states(session).values() if state.provider in spans]
-    untouched = {}
-    for state in states:
-        span = spans[state.provider]
-        total, untouched[state.provider] = _count(session, state.provider, span)
-        state.mark_stale(span if total == state.raw_rows else ALL_TIME)
-    save_states(session, states)
+def tracking_staleness(session: Session, changes: Mapping[Table, Change]) -> Iterator[None]:
+    """Wraps a load. The note is saved first, so that a crash cannot hide what it changed."""
+    touched = []
+    for name, state in read_states(session).items() if changes else ():
+        if (change := changes.get(PROVIDERS[name].table)) and (span := change.span):
+            state.mark_stale(span)
+            touched.append((state, change.rows_added.total()))
+    save_states(session, [state for state, _ in touched])
     yield
-    for state in states:
-        state.raw_rows, outside = _count(session, state.provider, spans[state.provider])
-        if outside != untouched[state.provider]:  # a record came back with another time
-            state.mark_stale(ALL_TIME)
-    save_states(session, states)
+    for state, added in touched:
+        state.raw_rows += added
+    save_states(session, [state for state, added in touched if added])
 
 
-def _time_span(table: Table, batches: Sequence[Batch]) -> Span | None:
-    extremes = (pc.min_max(batch.data[table.time]) for batch in batches if batch.table is table)
-    times = [time for pair in extremes for time in pair.as_py().values() if time]
-    return Span(min(times), max(times) + timedelta(seconds=1)) if times else None
+def ledger_backlog(session: Session, warehouse: Warehouse) -> list[Backlog]:
+    """Empty if the ledger's totals are those of the raw tables."""
+    errors = {row["provider"]: row["error"] for row in session.all_rows(LEDGER_ERRORS.name)}
+    behind: dict[tuple[Cause, str | None], list[str]] = {}
+    for name, state in read_states(session).items():
+        cause: Cause
+        if state.stale:
+            cause = "build_failed" if name in errors else "sync_cut_short"
+        elif session.count(PROVIDERS[name].table.name) != state.raw_rows:
+            cause = "raw_table_changed"
+        else:
+            continue
+        if cause != "build_failed" and warehouse.is_being_synced(session):
+            cause = "sync_running"
+        behind.setdefault((cause, errors.get(name)), []).append(name)
+    return [
+        Backlog(
+            names,
+            cause,
+            f"The ledger is behind the raw tables for {', '.join(names)}, so its totals are "
+            f"incomplete: {_REASONS[cause].format(error=error)}",
+        )
+        for (cause, error), names in behind.items()
+    ]
 
 
-def _count(session: Session, provider: str, span: Span) -> tuple[int, int]:
-    """All of a provider's raw rows, and those outside `span`."""
-    table = PROVIDERS[provider].table
-    name, time = session.name(table.name), session.column(table.time or "")
-    [counts] = session.rows(
-        f"SELECT (SELECT count(*) FROM {name}) AS total, "
-        f"(SELECT count(*) FROM {name} WHERE {time} >= %s AND {time} < %s) AS inside",
-        span.start,
-        span.end,
-    )
-    return counts["total"], counts["total"] - counts["inside"]
+def raise_if_behind(backlog: Sequence[Backlog]) -> None:
+    if backlog:
+        only_needs_time = all(part.cause == "sync_running" for part in backlog)
+        error = WarehouseBusy if only_needs_time else WarehouseError
+        raise error("\n".join(part.message for part in backlog))

@@ -92,5 +92,8 @@ LEDGER_STATE = Table(
     key=("provider",),
     per_account=False,
 )
+LEDGER_ERRORS = Table(
+    "ledger_errors", {"provider": TEXT, "error": TEXT}, key=("provider",), per_account=False
+)
 
-LEDGER_TABLES = (DAILY_USAGE, RATE_CARD, FX_RATES, LEDGER_STATE)
+LEDGER_TABLES = (DAILY_USAGE, RATE_CARD, FX_RATES, LEDGER_STATE, LEDGER_ERRORS)

@@ -9,6 +9,7 @@ from typing import Literal
 
 from usagehouse.sources.common.times import DAY, iso
 
+from ..models.staleness import Backlog
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
@@ -32,7 +33,7 @@ class AlertSettings:
 class Alert:
     id: str
     """The same for as long as it is the same trouble."""
-    kind: Literal["budget_reached", "budget_projected", "anomaly", "stale"]
+    kind: Literal["budget_reached", "budget_projected", "anomaly", "stale", "ledger_behind"]
     scope: str
     message: str
 
@@ -41,6 +42,7 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
     recent = Days(ledger.today - settings.anomaly_days * DAY, ledger.today)
     stale = {c.name: c for c in reversed(stale_feeds(ledger, settings))}
     return [
+        *(_backlog_alert(part, ledger) for part in ledger.backlog if part.cause != "sync_running"),
         *(_budget_alert(b, ledger) for b in current_budgets(ledger, settings) if b.state != "ok"),
         *map(_anomaly_alert, anomalies_in(recent, ledger, settings)),
         *(_stale_alert(stale[name]) for name in sorted(stale)),
@@ -73,6 +75,12 @@ def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> l
 def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[CutOff]:
     oldest_fresh = ledger.now - settings.stale_after
     return [c for c in ledger.cut_offs if not c.read_until or c.read_until < oldest_fresh]
+
+
+def _backlog_alert(backlog: Backlog, ledger: LedgerReader) -> Alert:
+    scope = ",".join(backlog.providers)
+    key = f"ledger_behind:{scope}:{backlog.cause}:{ledger.today}"
+    return Alert(key, "ledger_behind", scope, backlog.message)
 
 
 def _budget_alert(budget: Budget, ledger: LedgerReader) -> Alert:

@@ -11,11 +11,12 @@ from .currency import OLD_RATE
 from .ledger_reader import LedgerReader
 from .periods import Days
 
+_MOST_PRODUCTS_CHECKED = 200
+
 
 def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
-    behind = ["A sync is under way or was cut short: its latest usage is not counted yet."]
     return [
-        *(behind if ledger.is_behind else []),
+        *(part.message for part in ledger.backlog),
         *_conversions(ledger, period),
         *_late_starts(ledger, previous),
         *_misspelt_products(ledger),
@@ -58,7 +59,8 @@ def _misspelt_products(ledger: LedgerReader) -> Iterator[str]:
         return
     query = f"SELECT DISTINCT provider, product FROM {session.name(DAILY_USAGE.name)}"
     used = {(row["provider"], (row["product"] or "").lower()) for row in session.rows(query)}
-    for provider, product in sorted(priced - used):
-        without_own_rate = sorted(name for owner, name in used - priced if owner == provider)
+    unmatched = used - priced
+    for provider, product in sorted(priced - used)[:_MOST_PRODUCTS_CHECKED]:
+        without_own_rate = sorted(name for owner, name in unmatched if owner == provider)
         if guess := nearest(product, without_own_rate, cutoff=0.8):
             yield f"The rate card's '{product}' matches no usage. Did you mean '{guess}'?"

@@ -76,7 +76,7 @@ def day(cell: Cell) -> date:
     for order in orders:
         with suppress(ValueError):
             readings.add(date(*map(int, order)))
-    for layout in _MONTH_NAMED:
+    for layout in () if orders else _MONTH_NAMED:
         with suppress(ValueError):
             readings.add(datetime.strptime(re.sub(r"[-,./\s]+", " ", text), layout).date())  # noqa: DTZ007
     if len(readings) > 1:

@@ -13,6 +13,7 @@ from ..errors import root_cause
 from ..files import FORMULA_START, replacing
 from ..models import render
 from ..models.tables import MODELS, USAGE_RECORDS
+from ..warehouse.duckdb_memory import in_memory
 from ..warehouse.literals import literal
 from .ledger_reader import LedgerReader
 
@@ -45,9 +46,8 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
 
 def _write(rows: pa.RecordBatchReader, query: str, path: Path, *, keep_point: bool = False) -> int:
     """A DuckDB in memory writes the files, so they are the same from every destination."""
-    with replacing(path) as draft, duckdb.connect() as writer:
-        writer.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-        options = "FORMAT parquet, COMPRESSION zstd"
+    with replacing(path) as draft, in_memory(threads=1) as writer:
+        options = "FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 50000"
         if path.suffix.lower() != ".parquet":
             writer.register("ledger", rows.schema.empty_table())
             columns = _as_text(writer.sql(query).to_arrow_table().schema, keep_point)

@@ -12,11 +12,12 @@ from usagehouse.sources.common.errors import SettingsError
 from usagehouse.sources.common.times import now
 from usagehouse.sources.registry import PROVIDERS
 
+from ..models.staleness import ledger_backlog, raise_if_behind
 from ..models.state import read_states
 from ..models.tables import DAILY_USAGE, MODEL_NAMES
 from ..sync.bookkeeping import saved_cursors
 from ..sync.status import account_statuses
-from ..warehouse import Session
+from ..warehouse import Session, Warehouse
 from .periods import Days
 
 
@@ -55,18 +56,19 @@ class Series:
 
 
 class LedgerReader:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, warehouse: Warehouse) -> None:
         self.session = session
+        self.backlog = ledger_backlog(session, warehouse)
         states = list(read_states(session).values())
         zone, currency = states[0].timezone, states[0].reporting_currency
         if not zone or not currency or not session.relation_names.issuperset(MODEL_NAMES):
+            raise_if_behind(self.backlog)
             raise SettingsError(
                 f"The dataset '{session.dataset}' has no ledger. "
                 "Check its name, or run `usagehouse sync`."
             )
         # As the ledger was built, which is not always as the settings are now.
         self.timezone, self.currency = ZoneInfo(zone), currency
-        self.is_behind = any(state.stale for state in states)
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
         self.cut_offs = self._cut_offs()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
+from ..models.staleness import Backlog
 from . import forecast
 from .alerts import AlertSettings, anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
@@ -65,6 +66,8 @@ class Report:
     cut_offs: list[CutOff]
     stale: list[CutOff]
     notes: list[str]
+    ledger_behind: list[Backlog]
+    """Unless this is empty, the figures are not the true totals."""
 
 
 def build_report(
@@ -92,6 +95,7 @@ def build_report(
         cut_offs=ledger.cut_offs,
         stale=stale_feeds(ledger, settings),
         notes=caveats(ledger, period, previous),
+        ledger_behind=ledger.backlog,
     )
 
 

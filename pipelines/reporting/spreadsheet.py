@@ -10,8 +10,10 @@ from pathlib import Path
 from usagehouse.sources.common.config import nearest
 from usagehouse.sources.common.errors import SettingsError
 
-from ..textfiles import NotUnicode, read_text
+from ..textfiles import NotUnicode, decode_text, read_bytes
 
+FILE_LIMIT_MB = 2
+_LONGEST_CELL = 500
 _SEPARATORS = ",;\t|"
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 
@@ -34,10 +36,11 @@ class Sheet:
 
 
 def read_sheet(path: Path, required: Collection[str], optional: Collection[str]) -> Sheet:
+    data = read_bytes(path, FILE_LIMIT_MB)
     try:
-        text, guessed = read_text(path), False
+        text, guessed = decode_text(data, path), False
     except NotUnicode:
-        text, guessed = path.read_bytes().decode("cp1252", errors="replace"), True
+        text, guessed = data.decode("cp1252", errors="replace"), True
     if text.startswith(("PK\x03\x04", "\xd0\xcf")):
         raise SettingsError(f"{path} is a workbook. Save it as CSV.")
 
@@ -67,6 +70,8 @@ def read_sheet(path: Path, required: Collection[str], optional: Collection[str])
             name: Cell(texts.get(name, ""), f"{path}, line {line}, column {name}")
             for name in (*required, *optional)
         }
+        for cell in (cell for cell in rows[line].values() if len(cell.text) > _LONGEST_CELL):
+            raise cell.problem(f"it is longer than the limit of {_LONGEST_CELL} characters.")
     return Sheet(rows, separator, guessed)
 
 
@@ -91,11 +96,11 @@ def _check_header(
     names: list[str], required: Collection[str], optional: Collection[str], where: str
 ) -> None:
     known = (*required, *optional)
-    for name in filter(None, names):
+    absent = [column for column in known if column not in names]
+    for name in dict.fromkeys(filter(None, names)):
         if name in known and names.count(name) > 1:
             raise SettingsError(f"{where}: the column '{name}' appears twice.")
         # Other columns are notes; one that nearly is ours would be ignored by mistake.
-        absent = [column for column in known if column not in names]
         if name not in known and (meant := nearest(name, absent, cutoff=0.75)):
             raise SettingsError(f"{where}: unknown column '{name}'. Did you mean '{meant}'?")
     if missing := [name for name in required if name not in names]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.errors import UsagehouseError
+from usagehouse.sources.common.errors import FileTooLarge, UsagehouseError
+from usagehouse.sources.common.http import few_retries
 from usagehouse.sources.registry import PROVIDERS
 
 from ..models.ledger import LedgerSettings
@@ -37,13 +38,15 @@ def check(
 
 def _probe(account: Account) -> None:
     provider = PROVIDERS[account.provider]
-    with provider.connect(account) as api, api.impatiently():
+    with provider.connect(account) as api, few_retries():
         provider.probe(api)
 
 
 def _attempt(name: str, place: str, action: Callable[[], object]) -> Finding:
     try:
         action()
+    except FileTooLarge:
+        raise
     except UsagehouseError as error:
         return Finding(name, False, str(error))
     return Finding(name, True, place)

@@ -1,20 +1,26 @@
 """Writes deliveries to the warehouse: first the rows, then the cursors that vouch for them."""
 
+import gc
 import logging
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 
+import pyarrow as pa
+
+from usagehouse.sources.common.batches import Batch
 from usagehouse.sources.common.coverage import Coverage
 from usagehouse.sources.common.tables import REJECTED_RECORDS, Catalog
 from usagehouse.sources.registry import PROVIDERS
 
 from ..models.ledger import LedgerSettings, refresh_ledger
 from ..models.staleness import tracking_staleness
-from ..models.tables import LEDGER_STATE, LEDGER_TABLES
+from ..models.tables import DAILY_USAGE, LEDGER_STATE, LEDGER_TABLES
 from ..reporting.webhook import ALERTS_SENT
 from ..warehouse import Session, Warehouse
+from ..warehouse.dlt_schema import Layout
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
-from ..warehouse.loader import create_missing, load
+from ..warehouse.loader import create_missing, load, plan_changes
 from .bookkeeping import (
     SYNC_CURSORS,
     SYNC_RUNS,
@@ -27,6 +33,7 @@ from .inbox import Delivery
 
 log = logging.getLogger("usagehouse")
 
+_ROWS_WORTH_FREEING = 10_000
 _FEEDS = {feed.table.name: feed for provider in PROVIDERS.values() for feed in provider.feeds}
 TABLES = (
     *(table for feed in _FEEDS.values() for table in feed.tables),
@@ -37,6 +44,7 @@ TABLES = (
     *LEDGER_TABLES,
     ALERTS_SENT,
 )
+_GROWING_TABLES = (*_FEEDS, REJECTED_RECORDS.name, DAILY_USAGE.name)
 
 
 class Committer:
@@ -48,8 +56,10 @@ class Committer:
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
             stored = session.columns(tuple(table.name for table in TABLES))
             cursors = saved_cursors(session)
-            self._rows_before = {name: _rows_by_account(session, name) for name in PROVIDERS}
         self.catalog = Catalog(TABLES, stored)
+        self._rows_added: Counter[tuple[str, str]] = Counter()
+        """By provider and account."""
+        self._layout: Layout = {}
         self.schema_changes: list[str] = []
         self.rate_card_error: str | None = None
         cursors |= self._reset_where_dropped(cursors, set(stored))
@@ -62,22 +72,40 @@ class Committer:
         cursors = {
             feed: self._to_save(feed, coverage) for feed, coverage in delivery.coverage.items()
         }
-        with self._warehouse.writing() as session:
+        with self._warehouse.writing(self._folder) as session:
             layout = self.catalog.layout()
-            for column in create_missing(session, layout):
-                log.warning("New column: %s", column)
-                self.schema_changes.append(column)
-            record_format(session)
-            with tracking_staleness(session, delivery.batches):
-                load(session, delivery.batches, layout, self._folder)
+            if layout != self._layout:
+                self._prepare(session, layout)
+            self._load(session, delivery.batches, layout)
             for result in delivery.finished:
-                before = self._rows_before[result.provider].get(result.account, 0)
-                after = _rows_by_account(session, result.provider).get(result.account, 0)
-                result.rows_added = after - before
+                result.rows_added = self._rows_added[result.provider, result.account]
             save_cursors(session, cursors)
             session.upsert(SYNC_RUNS, [asdict(result) for result in delivery.finished])
             if last:
                 self.rate_card_error = refresh_ledger(session, self._ledger)
+
+    def _load(self, session: Session, batches: list[Batch], layout: Layout) -> None:
+        """Frees a large load's memory at once, for the ledger and the next rows."""
+        changes = plan_changes(session, batches, layout)
+        with tracking_staleness(session, changes):
+            load(session, changes)
+        for name, provider in PROVIDERS.items():
+            if provider.table in changes:
+                added = changes[provider.table].rows_added
+                self._rows_added.update({(name, account): n for account, n in added.items()})
+        if sum(batch.data.num_rows for batch in batches) > _ROWS_WORTH_FREEING:
+            batches.clear()
+            changes.clear()
+            gc.collect()  # dlt leaves cycles that hold on to the rows
+            pa.default_memory_pool().release_unused()
+
+    def _prepare(self, session: Session, layout: Layout) -> None:
+        for column in create_missing(session, layout):
+            log.warning("New column: %s", column)
+            self.schema_changes.append(column)
+        record_format(session)
+        session.tune(table for table in layout if table.name.startswith(_GROWING_TABLES))
+        self._layout = layout
 
     def _to_save(self, feed: FeedId, coverage: Coverage) -> SavedCursor:
         tables = (
@@ -102,11 +130,3 @@ class Committer:
             with self._warehouse.writing() as session:
                 save_cursors(session, resets)
         return resets
-
-
-def _rows_by_account(session: Session, provider: str) -> dict[str, int]:
-    table = PROVIDERS[provider].table.name
-    if table not in session.table_names:
-        return {}
-    query = f"SELECT account, count(*) AS n FROM {session.name(table)} GROUP BY account"
-    return {row["account"]: row["n"] for row in session.rows(query)}

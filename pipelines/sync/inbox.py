@@ -11,7 +11,7 @@ from usagehouse.sources.common.errors import Stopped
 from .bookkeeping import FeedId
 from .results import AccountResult
 
-FULL_BYTES = 48 * 1024 * 1024
+FULL_BYTES = 100 * 1024 * 1024
 _POLL_SECONDS = 0.1
 
 
@@ -28,23 +28,30 @@ class Delivery:
 
 
 class Inbox:
-    def __init__(self, senders: int, stop: threading.Event) -> None:
+    def __init__(self, senders: int, full_rows: int, stop: threading.Event) -> None:
         self._senders = senders
+        self._full_rows = full_rows
         self._stop = stop
         self._changed = threading.Condition()
         self._delivery = Delivery()
-        self._bytes = 0
+        self._bytes = self._rows = 0
         self._closed = False
+
+    @property
+    def _is_full(self) -> bool:
+        return self._bytes >= FULL_BYTES or self._rows >= self._full_rows
 
     def put_batch(self, batch: Batch) -> None:
         """Waits while the inbox is full, which is what keeps memory flat."""
         with self._changed:
-            self._changed.wait_for(lambda: self._bytes < FULL_BYTES or self._closed)
+            self._changed.wait_for(lambda: not self._is_full or self._closed)
             if self._closed:
                 raise Stopped
             self._delivery.batches.append(batch)
             self._bytes += batch.data.get_total_buffer_size()
-            self._changed.notify_all()
+            self._rows += batch.data.num_rows
+            if self._is_full:
+                self._changed.notify_all()
 
     def put_coverage(self, feed: FeedId, coverage: Coverage) -> None:
         with self._changed:
@@ -61,10 +68,11 @@ class Inbox:
         deadline = time.monotonic() + patience
         with self._changed:
             while not (last := self._senders == 0 or self._stop.is_set()):
-                if self._bytes >= FULL_BYTES or (self._delivery and time.monotonic() >= deadline):
+                if self._is_full or (self._delivery and time.monotonic() >= deadline):
                     break
                 self._changed.wait(_POLL_SECONDS)
-            delivery, self._delivery, self._bytes = self._delivery, Delivery(), 0
+            delivery, self._delivery = self._delivery, Delivery()
+            self._bytes = self._rows = 0
             self._closed = last
             self._changed.notify_all()
             return delivery, last

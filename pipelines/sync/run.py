@@ -1,6 +1,5 @@
 """A sync: accounts are read side by side while one thread loads what they have so far."""
 
-import gc
 import queue
 import threading
 import time
@@ -41,7 +40,7 @@ def run_sync(
     with warehouse.exclusive([str(account) for account, _ in jobs]) as working_folder:
         committer = Committer(warehouse, working_folder, ledger)
         halt = threading.Event()
-        inbox = Inbox(len(jobs), stop or halt)
+        inbox = Inbox(len(jobs), warehouse.rows_per_load, stop or halt)
         shared = Shared(
             uuid.uuid4().hex, committer.catalog, committer.coverage, inbox, halt, on_progress
         )
@@ -94,8 +93,4 @@ def _commit_until_done(
         committer.commit(delivery, last=last)
         patience = max(CHECKPOINT_SECONDS, _READING_PER_COMMIT * (time.monotonic() - began))
         results |= {str(result): result for result in delivery.finished}
-        # dlt leaves cycles that hold on to the rows, and too few objects to set off a collection.
-        del delivery
-        if not last:
-            gc.collect()
     return [results[str(worker.result)] for worker in workers]

@@ -1,6 +1,7 @@
 """One account's rows, in the terms that a provider's audit asks for."""
 
 from dataclasses import dataclass
+from datetime import UTC, date
 from typing import Any
 
 from usagehouse.sources.common.audit import Daily
@@ -34,6 +35,13 @@ class StoredRows:
         quoted = self.session.column(column)
         rows = self._select(f"DISTINCT {quoted}", table, f"AND {quoted} IS NOT NULL")
         return [row[column] for row in rows]
+
+    def first_day_with(self, table: Table, column: str) -> date | None:
+        if column not in self.session.columns((table.name,)).get(table.name, {}):
+            return None  # no sync has added it yet
+        time, quoted = self.session.column(table.time or ""), self.session.column(column)
+        [row] = self._select(f"min({time}) AS earliest", table, f"AND {quoted} IS NOT NULL")
+        return row["earliest"].astimezone(UTC).date() if row["earliest"] else None
 
     def latest(self, table: Table) -> list[dict[str, Any]]:
         time, name = self.session.column(table.time or table.key[0]), self.session.name(table.name)

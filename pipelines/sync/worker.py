@@ -4,14 +4,16 @@ import logging
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from usagehouse.sources.common.account import Account
 from usagehouse.sources.common.batches import Batch
 from usagehouse.sources.common.columns import to_column
 from usagehouse.sources.common.coverage import Backfill, Coverage
 from usagehouse.sources.common.errors import BadReply, ProviderError, Stopped
-from usagehouse.sources.common.feed import Feed
-from usagehouse.sources.common.http import Api
+from usagehouse.sources.common.feed import Feed, Notice
+from usagehouse.sources.common.http import Api, few_retries
+from usagehouse.sources.common.lanes import Ended, Lanes
 from usagehouse.sources.common.reader import FeedReader
 from usagehouse.sources.common.secrets import redact
 from usagehouse.sources.common.tables import NUMBER, REJECTED_RECORDS, Catalog
@@ -75,38 +77,47 @@ class Worker:
 
     def _read_all(self, api: Api, errors: list[str]) -> None:
         self._shared.on_progress(self.result, 0.0)
-        for feed in self._provider.feeds:
-            try:
-                self._read(api, feed)
-            except BadReply as error:
-                errors.append(str(error))
+        waiting, readers = list(self._provider.feeds), {}
+        with Lanes[Feed, Batch | Coverage | Notice]() as lanes:
+            while waiting or lanes.running:
+                if waiting and len(lanes.running) < api.concurrency():
+                    feed = waiting.pop(0)
+                    coverage = self._shared.coverage.get(self._id(feed), Coverage())
+                    readers[feed] = FeedReader(self._provider, feed, api, coverage, self._backfill)
+                    lanes.start(feed, partial(readers[feed].run, self._shared.catalog))
+                for feed, item in lanes.take():
+                    if not isinstance(item, Ended):
+                        self._deliver(feed, item, readers[feed])
+                    elif isinstance(item.error, BadReply):
+                        errors.append(str(item.error))
+                    elif item.error:
+                        raise item.error
+                    self.result.requests = api.requests
+                    done = sum(reader.progress for reader in readers.values())
+                    self._shared.on_progress(self.result, done / len(self._provider.feeds))
         if not errors and not self._backfill:
             self._read_balance(api)
 
-    def _read(self, api: Api, feed: Feed) -> None:
-        shared, feeds = self._shared, self._provider.feeds
-        feed_id = FeedId(self._account.provider, self._account.name, feed.table.name)
-        coverage = shared.coverage.get(feed_id, Coverage())
-        reader = FeedReader(self._provider, feed, api, coverage, self._backfill)
-        for item in reader.run(shared.catalog):
-            if isinstance(item, Batch):
-                shared.inbox.put_batch(item)
-                if item.table is REJECTED_RECORDS:
-                    self.result.rows_rejected += item.records
-                elif item.table is feeds[0].table:
-                    self.result.rows_read += item.records
-            elif isinstance(item, Coverage):
-                shared.inbox.put_coverage(feed_id, item)
-                if feed is feeds[0] and (read := reader.read.hull):
-                    self.result.range_start, self.result.range_end = read.start, read.end
-            else:
-                log.warning("%s: %s", self._account, item.text)
-            self.result.requests = api.requests
-            shared.on_progress(self.result, (feeds.index(feed) + reader.progress) / len(feeds))
+    def _deliver(self, feed: Feed, item: Batch | Coverage | Notice, reader: FeedReader) -> None:
+        if isinstance(item, Batch):
+            self._shared.inbox.put_batch(item)
+            if item.table is REJECTED_RECORDS:
+                self.result.rows_rejected += item.records
+            elif item.table is self._provider.table:
+                self.result.rows_read += item.records
+        elif isinstance(item, Coverage):
+            self._shared.inbox.put_coverage(self._id(feed), item)
+            if feed.table is self._provider.table and (read := reader.read.hull):
+                self.result.range_start, self.result.range_end = read.start, read.end
+        else:
+            log.warning("%s: %s", self._account, item.text)
+
+    def _id(self, feed: Feed) -> FeedId:
+        return FeedId(self._account.provider, self._account.name, feed.table.name)
 
     def _read_balance(self, api: Api) -> None:
         try:
-            with api.impatiently():
+            with few_retries():
                 balance = self._provider.balance(api) if self._provider.balance else None
         except ProviderError as error:
             log.info("%s: going on without the balance. %s", self._account, error)

@@ -30,6 +30,7 @@ def open_warehouse(
     dataset: str,
     busy_wait: float = 30,
     spark_url: str | None = None,
+    memory_limit: int | None = None,
 ) -> Warehouse:
     known = [name for name in dlt.destinations.__all__ if name not in ("dummy", "destination")]
     if destination not in known:
@@ -38,16 +39,16 @@ def open_warehouse(
         raise SettingsError(f"Spark builds the ledger of a lake: add --destination {LAKE}.")
     _require("spark" if spark_url else destination)
     if destination == DUCKDB:
-        return DuckDbFile(destination, dataset, busy_wait, database)
+        return DuckDbFile(destination, dataset, busy_wait, memory_limit, database)
     if destination == POSTGRES:
         from .postgres import Postgres
 
-        return Postgres(destination, dataset, busy_wait)
+        return Postgres(destination, dataset, busy_wait, memory_limit)
     if destination == LAKE:
         from .lake import Lake
 
-        return Lake(destination, dataset, busy_wait, spark_url)
-    return Warehouse(destination, dataset, busy_wait)
+        return Lake(destination, dataset, busy_wait, memory_limit, spark_url)
+    return Warehouse(destination, dataset, busy_wait, memory_limit)
 
 
 def _require(name: str) -> None:

@@ -14,7 +14,10 @@ from dlt.extract import DltResource
 from usagehouse.sources.common.hints import table_hints
 from usagehouse.sources.common.tables import Table
 
+from .changes import Change
+
 SCHEMA_NAME = "usagehouse"
+_ROW_GROUP = 122_880  # DuckDB's own size, so that each of its threads takes one
 
 Layout = Mapping[Table, pa.Schema]
 
@@ -33,17 +36,27 @@ def dlt_schema(layout: Layout) -> Schema:
     return schema
 
 
-def table_resource(table: Table, item: Any, **hints: Any) -> DltResource:
-    resource: DltResource = dlt.resource([item], name=table.name, **table_hints(table) | hints)
+def table_resource(change: Change, item: Any, **hints: Any) -> DltResource:
+    usual: dict[str, Any] = table_hints(change.table) | (
+        {"write_disposition": "append"} if change.only_adds else {}
+    )
+    resource: DltResource = dlt.resource([item], name=change.table.name, **usual | hints)
     return resource
 
 
-def parquet_resource(table: Table, rows: pa.Table, folder: Path, **hints: Any) -> DltResource:
+def parquet_resource(change: Change, rows: pa.Table, folder: Path, **hints: Any) -> DltResource:
     """dlt's own writer builds dictionaries and compresses, for a file that is read once."""
-    file = folder / table.name
+    file, key = folder / change.table.name, hints.get("primary_key", change.table.full_key)
     # Given any other nullability than the table's, dlt would write the file again.
-    fields = [field.with_nullable(field.name not in table.full_key) for field in rows.schema]
-    rows = rows.cast(pa.schema(fields))
-    pq.write_table(rows, file, use_dictionary=False, compression=None, write_statistics=False)
+    fields = [field.with_nullable(field.name not in key) for field in rows.schema]
+    rows = pa.table(rows.columns, pa.schema(fields))
+    pq.write_table(
+        rows,
+        file,
+        use_dictionary=False,
+        compression=None,
+        write_statistics=False,
+        row_group_size=_ROW_GROUP,
+    )
     item = dlt.mark.with_file_import(str(file), "parquet", rows.num_rows)
-    return table_resource(table, item, **hints)
+    return table_resource(change, item, **hints)

@@ -1,7 +1,7 @@
 """The default warehouse: one DuckDB file."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,9 @@ from .warehouse import Warehouse
 @dataclass(frozen=True)
 class DuckDbFile(Warehouse):
     database: Path
+
+    # With the page that reaches it, two full row groups: DuckDB writes those at once, in parallel.
+    rows_per_load = 2 * 122_880 - 1_000
 
     def __str__(self) -> str:
         return str(self.database)
@@ -40,14 +43,16 @@ class DuckDbFile(Warehouse):
     def _session(self, read_only: bool) -> Iterator[Session]:
         with (
             file_sharing.connect(
-                self.path, self.dataset, read_only=read_only, wait=self.busy_wait
+                self.path,
+                self.dataset,
+                read_only=read_only,
+                wait=self.busy_wait,
+                megabytes=self.memory_limit,
             ) as connection,
             DuckDbSession(self._dlt_destination(credentials=connection), self.dataset) as session,
         ):
             yield session
 
-    @contextmanager
-    def _lock(self, names: Sequence[str]) -> Iterator[str]:
+    def _lock_file(self) -> Path:
         file_sharing.exists(self.path)  # a folder is refused before a lock file appears beside it
-        with self._file_lock(Path(f"{self.path}.lock")):
-            yield str(self.path)
+        return Path(f"{self.path}.lock")

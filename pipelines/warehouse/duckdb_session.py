@@ -1,5 +1,7 @@
 """What DuckDB can do beyond the common ground."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import duckdb
@@ -8,8 +10,12 @@ from dlt.extract import DltResource
 
 from usagehouse.sources.common.tables import Table
 
+from .changes import Change, locating_columns, matching_columns
 from .dlt_schema import parquet_resource
+from .duckdb_memory import THREADS
 from .session import ROWS_PER_BATCH, Session
+
+_BULK_ROWS = 20_000
 
 
 class DuckDbSession(Session):
@@ -25,20 +31,25 @@ class DuckDbSession(Session):
     def stream(self, table: Table) -> pa.RecordBatchReader:
         return self.connection.sql(self._select(table)).to_arrow_reader(ROWS_PER_BATCH)
 
-    def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
-        # A merge writes every row twice, and sorts them in between.
-        hints = {"write_disposition": "append"} if self._all_new(table, rows) else {}
-        return parquet_resource(table, rows, folder, **hints)
+    def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
+        matching = matching_columns(table)
+        wanted, key = (", ".join(map(self.column, c)) for c in (locating_columns(table), matching))
+        query = f"SELECT {wanted} FROM {self.name(table.name)} SEMI JOIN incoming USING ({key})"
+        found = self._with_incoming(rows.select(matching), query)
+        return found.cast(rows.select(found.column_names).schema)
 
-    def _all_new(self, table: Table, rows: pa.Table) -> bool:
-        """Whether no two of these rows, and no stored row, share a key."""
-        if table.group or table.name not in self.table_names:
-            return False
-        key = ", ".join(map(self.column, table.full_key))
-        stored = f"FROM {self.name(table.name)} SEMI JOIN incoming USING ({key})"
-        repeated = f"FROM incoming GROUP BY {key} HAVING count(*) > 1"
-        clashes = f"SELECT 1 {stored} UNION ALL SELECT 1 {repeated} LIMIT 1"
-        return not self._with_incoming(rows.select(table.full_key), clashes).num_rows
+    def resource(self, change: Change, folder: Path) -> DltResource:
+        if change.rows.num_rows >= _BULK_ROWS:
+            self._leave_row_groups_unmerged()
+        return parquet_resource(change, change.rows_to_load, folder)
+
+    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+        self._leave_row_groups_unmerged()
+        return self._with_siblings(THREADS - 1)
+
+    def _leave_row_groups_unmerged(self) -> None:
+        """Until the next commit. Merging each large write with the last would write it twice."""
+        self.connection.execute("SET max_vacuum_tasks = 0")
 
     def _with_incoming(self, rows: pa.Table, query: str) -> pa.Table:
         self.connection.register("incoming", rows)

@@ -15,15 +15,12 @@ from usagehouse.sources.common.errors import SettingsError
 
 from ..errors import WarehouseBusy
 from ..files import replacing
+from .duckdb_memory import NO_DOWNLOADS, bounded
 
 # BI tools' drivers lag behind DuckDB, and cannot open a file in a newer format than their own.
 STORAGE_VERSION = "v1.2.0"
 
-_MAX_THREADS = 4
 _POLL_SECONDS = 0.1
-NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False
-}
 _IN_USE = re.compile(
     r"Could not set lock|already open|used by another process|different configuration"
 )
@@ -40,32 +37,25 @@ def exists(path: Path) -> bool:
 
 @contextmanager
 def connect(
-    path: Path, dataset: str, *, read_only: bool, wait: float
+    path: Path, dataset: str, *, read_only: bool, wait: float, megabytes: int | None
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     if not read_only and not exists(path):
         _create(path)
     with ExitStack() as stack:
-        connection = stack.enter_context(_open_when_free(path, read_only, wait, stack))
-        connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+        # Left to itself, DuckDB would spill to a path that starts with "duckdb:". Readers may be
+        # many, and may not write here, so they spill among the temporary files.
+        spill_folder = None if read_only else path.with_name(f"{path.name}.tmp")
+        connection = _open_when_free(path, read_only, wait, stack)
+        stack.enter_context(bounded(connection, megabytes, spill_folder))
         if not read_only:
-            _limit_memory(connection)
+            # Either would hold rows in memory that can be written at once.
+            connection.execute("SET preserve_insertion_order = false")
+            connection.execute("SET write_buffer_row_group_count = 1")
         [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
         if catalog.lower() == dataset.lower():
             # DuckDB names the catalog after the file, and then cannot tell it from the dataset.
             connection.execute(f'ALTER DATABASE "{catalog}" SET ALIAS TO "{dataset}_file"')
         yield connection
-
-
-def _limit_memory(connection: duckdb.DuckDBPyConnection) -> None:
-    """DuckDB would otherwise cache all that it writes and reads, up to most of the machine's RAM.
-    Past the limit it spills to disk; what it cannot spill grows with columns and threads.
-    """
-    threads = min(_MAX_THREADS, os.cpu_count() or 1)
-    widest = "SELECT coalesce(max(column_count), 0) FROM duckdb_tables()"
-    [(columns,)] = connection.execute(widest).fetchall()
-    megabytes = 64 + threads * (40 + columns)
-    connection.execute(f"SET threads = {threads}; SET memory_limit = '{megabytes}MB'")
-    connection.execute("SET preserve_insertion_order = false")  # which would buffer rows
 
 
 def _open_when_free(

@@ -1,8 +1,8 @@
 """A lake of Delta tables. dlt writes them, and a DuckDB in memory reads them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,12 +20,13 @@ from dlt.common.schema.typing import TTableSchemaColumns
 from dlt.extract import DltResource
 
 from usagehouse.sources.common.hints import table_hints
-from usagehouse.sources.common.tables import ACCOUNT, TEXT, WITHDRAWN, Table
+from usagehouse.sources.common.tables import DATE, TEXT, WITHDRAWN, Table
 
+from .changes import Change, locating_columns
 from .delta_tables import MONTH, DeltaTables
-from .dlt_schema import Layout, table_resource
+from .dlt_schema import Layout, parquet_resource
+from .duckdb_memory import in_memory
 from .duckdb_session import DuckDbSession
-from .file_sharing import NO_DOWNLOADS
 from .literals import literal
 from .session import Row, Session
 from .warehouse import Warehouse
@@ -43,7 +44,7 @@ class LakeSession(DuckDbSession):
         dataset: str,
         spark_url: str | None,
     ) -> None:
-        memory.execute(f"SET GLOBAL TimeZone = 'UTC'; CREATE SCHEMA \"{dataset}\"")
+        memory.execute(f'CREATE SCHEMA "{dataset}"')
         super().__init__(cast(AnyDestination, dlt.destinations.duckdb(memory)), dataset)
         self.destination = lake
         self.spark_url = spark_url
@@ -88,24 +89,40 @@ class LakeSession(DuckDbSession):
         vars(self).pop("_tables", None)
         self._current.clear()
 
-    def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
+    def count(self, table: str) -> int:
+        if delta := self._tables.get(table):
+            delta.update_incremental()
+            sizes = pa.table(delta.get_add_actions(flatten=True))["num_records"]
+            if not sizes.null_count:  # another writer may keep no statistics
+                return sum(sizes.to_pylist())
+        return super().count(table)
+
+    def resource(self, change: Change, folder: Path) -> DltResource:
+        table, rows = change.table, change.real_rows
         hints: dict[str, Any] = table_hints(table) | {"merge_key": (), "table_format": "delta"}
-        if self._all_new(table, rows):
-            hints["write_disposition"] = "append"
-        else:
+        hints["write_disposition"] = "append"
+        if not change.only_adds:
             hints["write_disposition"] = {"disposition": "merge", "strategy": "upsert"}
-            rows = self._as_upserts(table, rows)
+            rows = self._as_upserts(change)
+            if _keeps_times(change):  # then the merge can skip the files of other times
+                hints["primary_key"] = locating_columns(table)
         if table.time:
-            rows = rows.append_column(MONTH, pc.strftime(rows[table.time], "%Y-%m"))
+            months = rows[table.time].cast(DATE).cast(TEXT)
+            rows = rows.append_column(MONTH, pc.utf8_slice_codeunits(months, 0, len("YYYY-MM")))
             hints["columns"] = hints.get("columns", {}) | {
                 MONTH: {"data_type": "text", "partition": True}
             }
-        self.changed(table.name)
-        return table_resource(table, rows, **hints) if rows.num_rows else None
+        return parquet_resource(change, rows, folder, **hints)
+
+    def after_load(self, changes: Mapping[Table, Change]) -> None:
+        for table in changes:
+            self.changed(table.name)
+
+    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+        return nullcontext([self])
 
     def clear_staging(self) -> None:
-        """Delta needs none. But a load begins or ends here, so the views are out of date."""
-        self._current -= self._written
+        """Delta needs none."""
 
     def upsert(self, table: Table, rows: Sequence[Row]) -> None:
         if rows:
@@ -136,23 +153,19 @@ class LakeSession(DuckDbSession):
     def _relations(self) -> dict[str, str]:
         return dict.fromkeys(self._tables, "TABLE")
 
-    def _as_upserts(self, table: Table, rows: pa.Table) -> pa.Table:
+    def _as_upserts(self, change: Change) -> pa.Table:
         """dlt's Delta merge knows only keys, and wants each once. So the stored rows that a group
         no longer has are named one by one, in place of the placeholders.
         """
+        table = change.table
         key = ", ".join(map(self.column, table.full_key))
-        is_real = f"{WITHDRAWN} IS NULL" if table.group else "true"
-        query = f"SELECT DISTINCT ON ({key}) * FROM incoming WHERE {is_real}"
-        if table.group:
-            group = ", ".join(map(self.column, (ACCOUNT, *table.group)))
-            query = f"""
-                WITH kept AS ({query})
-                FROM kept
-                UNION ALL BY NAME
-                SELECT {key}, true AS {WITHDRAWN} FROM {self.name(table.name)}
-                SEMI JOIN incoming USING ({group}) ANTI JOIN kept USING ({key})
-            """
-        return self._with_incoming(rows, query).cast(rows.schema)
+        rows = self._with_incoming(change.real_rows, f"SELECT DISTINCT ON ({key}) * FROM incoming")
+        rows = rows.cast(change.rows.schema)
+        if not table.group:
+            return rows
+        gone = _not_in(change.replaced, rows, list(table.full_key))
+        gone = gone.append_column(WITHDRAWN, pa.repeat(True, gone.num_rows))
+        return pa.concat_tables([rows, gone], promote_options="default")
 
 
 @dataclass(frozen=True)
@@ -166,23 +179,33 @@ class Lake(Warehouse):
 
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:
+        # Only with all of its rows at hand does a merge work out which files it can skip.
+        lake = self._dlt_destination(deltalake_streamed_exec=False)
         with (
-            duckdb.connect(config=NO_DOWNLOADS) as memory,
-            LakeSession(memory, self._dlt_destination(), self.dataset, self.spark_url) as session,
+            in_memory(self.memory_limit) as memory,
+            LakeSession(memory, lake, self.dataset, self.spark_url) as session,
         ):
             yield session
             session.tidy()
 
-    @contextmanager
-    def _lock(self, names: Sequence[str]) -> Iterator[str]:
+    def _lock_file(self) -> Path:
         """An object store has no locks, so there it only keeps this machine's syncs apart."""
         delta = DeltaTables(self._dlt_destination(), self.dataset)
-        with (
-            self._file_lock(Path(f"{delta.root.rstrip('/')}.lock"))
-            if delta.is_local
-            else super()._lock(names)
-        ):
-            yield delta.url("")
+        return Path(f"{delta.root.rstrip('/')}.lock") if delta.is_local else super()._lock_file()
+
+
+def _keeps_times(change: Change) -> bool:
+    """Whether every record that comes again has its stored time, and no other."""
+    key, located = list(change.table.full_key), locating_columns(change.table)
+    again = change.real_rows.select(located).join(change.replaced, key, join_type="left semi")
+    return key == located or not (
+        _not_in(again, change.replaced, located).num_rows
+        or _not_in(change.replaced, again, located).num_rows
+    )
+
+
+def _not_in(rows: pa.Table, others: pa.Table, columns: list[str]) -> pa.Table:
+    return rows.join(others.select(columns), columns, join_type="left anti")
 
 
 def _columns(table: DeltaTable) -> pa.Schema:

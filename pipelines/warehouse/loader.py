@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import dlt
@@ -12,6 +12,7 @@ from usagehouse.sources.common.batches import Batch
 from usagehouse.sources.common.tables import Table, arrow_types
 
 from ..errors import WarehouseBusy
+from .changes import Change
 from .dlt_schema import Layout, dlt_schema
 from .session import Session
 
@@ -38,18 +39,26 @@ def create_missing(session: Session, layout: Layout) -> list[str]:
     return [f"{table.name}.{name}" for table, name in missing if name not in table.all_columns]
 
 
-def load(session: Session, batches: Sequence[Batch], layout: Layout, folder: Path) -> None:
+def plan_changes(session: Session, batches: Sequence[Batch], layout: Layout) -> dict[Table, Change]:
+    """The tables must exist."""
     parts: dict[Table, list[pa.Table]] = defaultdict(list)
     for batch in batches:
         parts[batch.table].append(batch.data)
-    with tempfile.TemporaryDirectory(dir=folder) as working_folder:
-        resources = []
-        for table, data in parts.items():
-            rows = pa.concat_tables([layout[table].empty_table(), *data], promote_options="default")
-            if (resource := session.resource(table, rows, Path(working_folder))) is not None:
-                resources.append(resource)
-        if not resources:
-            return
+    changes = {}
+    for table, data in parts.items():
+        rows = pa.concat_tables([layout[table].empty_table(), *data], promote_options="default")
+        change = Change(table, rows, session.replaced_by(table, rows))
+        if change.real_rows.num_rows or change.replaced.num_rows:
+            changes[table] = change
+    return changes
+
+
+def load(session: Session, changes: Mapping[Table, Change]) -> None:
+    if not changes:
+        return
+    layout = {table: change.rows.schema for table, change in changes.items()}
+    with tempfile.TemporaryDirectory(dir=session.working_folder) as working_folder:
+        resources = [session.resource(change, Path(working_folder)) for change in changes.values()]
         # A crash may have left staging tables whose types are no longer the right ones.
         session.clear_staging()
         pipeline = dlt.pipeline(
@@ -59,8 +68,8 @@ def load(session: Session, batches: Sequence[Batch], layout: Layout, folder: Pat
             dataset_name=session.dataset,
         )
         try:
-            pipeline.run(resources, schema=dlt_schema({table: layout[table] for table in parts}))
+            pipeline.run(resources, schema=dlt_schema(layout))
         finally:
             if pipeline.is_active:
                 pipeline.deactivate()
-    session.clear_staging()
+    session.after_load(changes)

@@ -7,7 +7,6 @@ from typing import Any
 
 import duckdb
 import sqlglot
-from dlt.destinations.exceptions import DatabaseException
 from sqlglot import exp
 
 from usagehouse.sources.common.errors import SettingsError
@@ -23,15 +22,17 @@ def run_query(
     session: Session, query: str
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names, and the rows as they come."""
+    failures = (*session.query_errors, sqlglot.ParseError, sqlglot.TokenError)
     try:
         if not _only_reads(session, query):
             raise SettingsError("`sql` is read-only: give it one query, such as a SELECT.")
         for table in session.relation_names:
             session.name(table)  # a lake's table is opened when it is first named
-        with session.sql.execute_query(query) as cursor:
-            rows = chain.from_iterable(iter(lambda: cursor.fetchmany(_FETCH_ROWS), []))
-            yield [column[0] for column in cursor.description], rows
-    except (DatabaseException, duckdb.Error, sqlglot.ParseError, sqlglot.TokenError) as error:
+        with session.streaming_cursor(query) as cursor:
+            first = cursor.fetchmany(_FETCH_ROWS)  # some cursors have no description before that
+            rest = chain.from_iterable(iter(lambda: cursor.fetchmany(_FETCH_ROWS), []))
+            yield [column[0] for column in cursor.description], chain(first, rest)
+    except failures as error:
         raise SettingsError(f"The query failed. {root_cause(error)}") from None
 
 

@@ -1,34 +1,43 @@
 """An open connection to the warehouse, as far as all SQL destinations are alike."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, cast
+from typing import Any, ClassVar, Self, cast
 
 import dlt
+import duckdb
 import pyarrow as pa
 from dlt.common.destination import AnyDestination
 from dlt.common.destination.exceptions import DestinationUndefinedEntity
 from dlt.common.schema import Schema
 from dlt.common.schema.typing import TTableSchemaColumns
+from dlt.destinations.exceptions import DatabaseException
 from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
 from dlt.extract import DltResource
 
 from usagehouse.sources.common.errors import SettingsError
 from usagehouse.sources.common.tables import Table
 
+from .changes import Change, locating_columns, matching_columns
 from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema, table_resource
 from .literals import literal
 
 Row = Mapping[str, Any]
 
-ROWS_PER_BATCH = 50_000
+ROWS_PER_BATCH = 20_000
 _ROWS_PER_STATEMENT = 200
+_KEYS_PER_QUERY = 5_000
 
 
 class Session:
     has_views = True
+    query_errors: ClassVar[tuple[type[Exception], ...]] = (DatabaseException, duckdb.Error)
+    memory_limit: int | None = None
+    """In MB, for a DuckDB that works for this session."""
+    working_folder: Path | None = None
+    """For files that a later sync is to remove if this one is killed."""
 
     def __init__(self, destination: AnyDestination, dataset: str, worker: str = "") -> None:
         # Not dlt's "%s_staging": this one is dropped after each load, and that may be the user's.
@@ -36,6 +45,7 @@ class Session:
         self.destination = destination
         """Where dlt loads to."""
         self.dataset = dataset
+        self._worker = worker
         client = dlt.dataset(destination, dataset, Schema(SCHEMA_NAME)).destination_client
         if not hasattr(client, "get_storage_tables"):
             raise SettingsError(f"{destination.destination_name} is not a SQL destination.")
@@ -91,7 +101,28 @@ class Session:
         return self.rows(f"SELECT * FROM {self.name(table)}") if table in self.table_names else []
 
     def count(self, table: str) -> int:
+        if table not in self.table_names:
+            return 0
         return int(self.rows(f"SELECT count(*) AS n FROM {self.name(table)}")[0]["n"])
+
+    def recount(self, table: str, expected: int) -> int:
+        """`count`, for a writer. Some engines can confirm `expected` without counting."""
+        return self.count(table)
+
+    def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
+        """The `locating_columns` of the stored rows that loading `rows` would replace."""
+        columns, matching = locating_columns(table), matching_columns(table)
+        lookup = (table.group or table.key)[0]
+        select = f"SELECT {', '.join(map(self.column, columns))} FROM {self.name(table.name)}"
+        values, found = rows[lookup].unique().sort().to_pylist(), []
+        for start in range(0, len(values), _KEYS_PER_QUERY):
+            chunk = values[start : start + _KEYS_PER_QUERY]
+            places = ", ".join(["%s"] * len(chunk))
+            found += self.rows(f"{select} WHERE {self.column(lookup)} IN ({places})", *chunk)
+        candidates = pa.Table.from_pylist(found, rows.select(columns).schema)
+        if not found:
+            return candidates
+        return candidates.join(rows.select(matching), matching, join_type="left semi")
 
     def stream(self, table: Table) -> pa.RecordBatchReader:
         """Finish with it before the session's next query."""
@@ -119,9 +150,32 @@ class Session:
             client.update_stored_schema(force=True)
         vars(self).pop("_relations", None)
 
-    def resource(self, table: Table, rows: pa.Table, folder: Path) -> DltResource | None:
-        """`rows`, which have all of the table's columns, as dlt is to load them."""
-        return table_resource(table, rows)
+    def resource(self, change: Change, folder: Path) -> DltResource:
+        return table_resource(change, change.rows_to_load)
+
+    def for_bulk_work(self) -> AbstractContextManager[Sequence["Session"]]:
+        """As many sessions as can usefully write side by side, this one among them."""
+        return nullcontext([self])
+
+    @contextmanager
+    def _with_siblings(self, count: int) -> Iterator[Sequence["Session"]]:
+        with ExitStack() as stack:
+            siblings = [
+                type(self)(self.destination, self.dataset, self._worker) for _ in range(count)
+            ]
+            for sibling in siblings:
+                sibling.memory_limit, sibling.working_folder = (
+                    self.memory_limit,
+                    self.working_folder,
+                )
+                stack.enter_context(sibling)
+            yield [self, *siblings]
+
+    def tune(self, tables: Iterable[Table]) -> None:
+        """Whatever keeps loads into these tables quick as they grow."""
+
+    def after_load(self, changes: Mapping[Table, Change]) -> None:
+        self.clear_staging()
 
     def clear_staging(self) -> None:
         with self.sql.with_staging_dataset(), suppress(DestinationUndefinedEntity):

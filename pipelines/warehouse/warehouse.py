@@ -29,7 +29,10 @@ class Warehouse:
     destination: str
     dataset: str
     busy_wait: float
+    memory_limit: int | None
+    """In MB, for each DuckDB in this process; None for the default."""
 
+    rows_per_load: ClassVar[int] = 100_000
     engine_errors: ClassVar[tuple[type[Exception], ...]] = (DltException, duckdb.Error, OSError)
 
     def __post_init__(self) -> None:
@@ -57,9 +60,10 @@ class Warehouse:
             yield session
 
     @contextmanager
-    def writing(self) -> Iterator[Session]:
+    def writing(self, working_folder: Path | None = None) -> Iterator[Session]:
         """Only inside `exclusive`. Keep it short: others may be waiting."""
         with self._opened(read_only=False) as session:
+            session.working_folder = working_folder
             yield session
 
     @contextmanager
@@ -78,6 +82,17 @@ class Warehouse:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=prefix))
             yield Path(folder)
 
+    def is_being_synced(self, session: Session) -> bool:
+        """As far as the lock shows, which on some destinations covers only this machine."""
+        try:
+            if (path := self._lock_file()).exists():
+                filelock.FileLock(path).acquire(timeout=0).lock.release()
+        except filelock.Timeout:
+            return True
+        except OSError:  # a reader may have no right to it
+            pass
+        return False
+
     def check(self) -> None:
         """Raises what would stop a sync, as far as can be seen without changing anything."""
         if self.exists:
@@ -92,16 +107,18 @@ class Warehouse:
     @contextmanager
     def _lock(self, names: Sequence[str]) -> Iterator[str]:
         """Yields a text that no two holders of the lock have at the same time."""
-        identity = f"{self.destination} {self.dataset}"
-        with self._file_lock(Path(tempfile.gettempdir(), f"usagehouse-{digest(identity)}.lock")):
-            yield identity
-
-    def _file_lock(self, path: Path) -> Any:
+        path = self._lock_file()
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            return filelock.FileLock(path).acquire(timeout=self.busy_wait)
+            lock = filelock.FileLock(path).acquire(timeout=self.busy_wait)
         except filelock.Timeout:
             raise self._busy() from None
+        with lock:
+            yield str(path)
+
+    def _lock_file(self) -> Path:
+        identity = digest(f"{self.destination} {self.dataset}")
+        return Path(tempfile.gettempdir(), f"usagehouse-{identity}.lock")
 
     def _busy(self, with_what: str = "") -> WarehouseBusy:
         return WarehouseBusy(
@@ -117,6 +134,7 @@ class Warehouse:
     def _opened(self, *, read_only: bool) -> Iterator[Session]:
         with self._explained(), self._session(read_only) as session:
             refuse_newer_format(session, str(self))
+            session.memory_limit = self.memory_limit
             yield session
 
     @contextmanager

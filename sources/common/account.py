@@ -24,6 +24,7 @@ class Account:
     ca_bundle: str | None = None
     timeout_seconds: float = 60
     max_attempts: int = 8
+    max_concurrency: int = 12
 
     def __str__(self) -> str:
         return f"{self.provider}/{self.name}"
@@ -52,7 +53,7 @@ class Account:
     @property
     def identity(self) -> tuple[object, ...]:
         """Two accounts that share this read the same usage."""
-        return self.provider, self.base_url, self.api_key, self.headers
+        return self.provider, self.base_url, self.api_key, frozenset(self.headers.items())
 
     def warn_if_insecure(self) -> None:
         has_secret = self.api_key or self.headers or httpx.URL(self.base_url).password

@@ -23,6 +23,9 @@ class Stored(Protocol):
     def distinct(self, table: Table, column: str) -> list[Any]:
         """The values of a column, null aside."""
 
+    def first_day_with(self, table: Table, column: str) -> date | None:
+        """The first UTC day on which a row has a value in the column."""
+
     def latest(self, table: Table) -> list[dict[str, Any]]:
         """The rows that have the table's greatest time."""
 

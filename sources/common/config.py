@@ -7,11 +7,11 @@ environment would apply to every provider, and send a key to the wrong host.
 import difflib
 import math
 import os
+import tomllib
 from collections.abc import Iterable
 from typing import Any
 
 import dlt
-import tomlkit
 from dlt.common.configuration.providers import ConfigProvider, EnvironProvider, SettingsTomlProvider
 from dlt.common.typing import TSecretValue
 
@@ -51,7 +51,7 @@ def names_in(*section: str) -> list[str]:
 def top_level_names() -> list[str]:
     """In the files only: the environment is full of other programs' variables."""
     files = (p for p in dlt.config.config_providers if isinstance(p, SettingsTomlProvider))
-    return [name for file in files for name in tomlkit.parse(file.to_toml())]
+    return [name for file in files for name in tomllib.loads(file.to_toml())]
 
 
 def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:

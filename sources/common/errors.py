@@ -14,6 +14,11 @@ class SettingsError(UsagehouseError):
     """Fix a setting or an argument."""
 
 
+class FileTooLarge(SettingsError):
+    def __init__(self, path: object, megabytes: int) -> None:
+        super().__init__(f"{path} is larger than the limit of {megabytes} MB for such a file.")
+
+
 class ProviderError(UsagehouseError):
     """A provider did not deliver. Nothing is lost: the next sync asks again."""
 

@@ -9,7 +9,7 @@ from .batches import Records
 from .coverage import Coverage
 from .errors import BadReply
 from .http import Api
-from .spans import Span
+from .spans import Span, Spans
 from .tables import Table
 from .times import SECOND
 
@@ -67,7 +67,8 @@ class Reading:
 @dataclass(frozen=True)
 class Feed:
     table: Table
-    read: Callable[[Reading, Span], Iterable[Event]]
+    read: Callable[[Reading, Spans], Iterable[Event]]
+    """Reads the ranges that are due."""
     step: timedelta = SECOND
     """Ranges are widened to whole steps."""
     extra_tables: tuple[Table, ...] = ()

@@ -4,7 +4,8 @@ import ssl
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from datetime import datetime
 from functools import cache
 from typing import Any, Self
@@ -14,9 +15,10 @@ import tenacity
 
 from . import jsontext
 from .account import Account
-from .errors import AccountUnusable, BadReply, ReadAgain, Refused, Stopped
-from .flat_pages import FlatRecords
+from .errors import AccountUnusable, BadReply, ReadAgain, Refused
+from .gate import Gate
 from .pacer import Pacer
+from .page_decoder import TransposedRecords
 from .retry_waits import http_date, requested_wait, retry_wait
 
 MAX_REPLY_BYTES = 64 * 1024 * 1024
@@ -32,9 +34,19 @@ _BROKEN_REPLY = (httpx.ReadError, httpx.ReadTimeout, httpx.RemoteProtocolError)
 _EXPLAINING_FIELDS = frozenset(
     {"code", "detail", "error", "error_type", "errors", "message", "type", "validation_errors"}
 )
-
+_is_optional = ContextVar("is_optional", default=False)
 
 Loads = Callable[[bytes], Any]
+
+
+@contextmanager
+def few_retries() -> Iterator[None]:
+    """For this thread's requests that the caller can do without."""
+    token = _is_optional.set(True)
+    try:
+        yield
+    finally:
+        _is_optional.reset(token)
 
 
 class TryAgain(Exception):
@@ -55,12 +67,10 @@ class Api:
         self, account: Account, auth: Mapping[str, str], stop: threading.Event | None = None
     ) -> None:
         self.account = account
-        self.requests = 0
         self.first_reply_time: datetime | None = None
         """By the provider's clock, if it sends a Date header."""
-        self._stop = stop or threading.Event()
-        self._pacer = Pacer(account.requests_per_second)
-        self._attempts = account.max_attempts
+        pacer = Pacer(account.requests_per_second)
+        self._gate = Gate(pacer, account.max_concurrency, stop or threading.Event())
         self._failing = False
         self._client = httpx.Client(
             base_url=account.base_url,
@@ -72,6 +82,7 @@ class Api:
                 **auth,
             },
             timeout=account.timeout_seconds,
+            limits=httpx.Limits(max_connections=None),  # the gate bounds them
             verify=_trust(account.ca_bundle) if account.uses_tls else _trust_nobody(),
             trust_env=not account.is_loopback,  # a proxy cannot reach this machine's loopback
         )
@@ -82,6 +93,14 @@ class Api:
     def __exit__(self, *exception: object) -> None:
         self._client.close()
 
+    @property
+    def requests(self) -> int:
+        return self._gate.requests
+
+    def concurrency(self) -> int:
+        """How many requests are worth making at once, as of now."""
+        return self._gate.concurrency
+
     def get(self, path: str, loads: Loads = jsontext.loads, /, **params: Any) -> dict[str, Any]:
         sent = {name: value for name, value in params.items() if value is not None}
         return self._fetch(self._client.build_request("GET", path, params=sent), loads)
@@ -90,22 +109,12 @@ class Api:
         sent = {name: value for name, value in body.items() if value is not None}
         return self._fetch(self._client.build_request("POST", path, json=sent), loads)
 
-    @contextmanager
-    def impatiently(self) -> Iterator[None]:
-        """For requests that the caller can do without."""
-        before = self._attempts, self._failing
-        self._attempts = min(self._attempts, _FEW_ATTEMPTS)
-        try:
-            yield
-        finally:
-            self._attempts, self._failing = before
-
     def _fetch(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(TryAgain),
             stop=self._out_of_attempts,
             wait=_wait,
-            sleep=self._sleep,
+            sleep=self._gate.sleep,
             reraise=True,
         )
         try:
@@ -115,21 +124,21 @@ class Api:
             message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
             if isinstance(failure, _Unreachable) or failure.status == 429:
                 raise AccountUnusable(message) from None
-            self._failing = True
+            self._failing |= not _is_optional.get()
             raise Refused(message, failure.status) from None
+        finally:
+            self._gate.request_ended()
         self._failing = False
         return document
 
     def _out_of_attempts(self, state: tenacity.RetryCallState) -> bool:
         # Once one request has used up its attempts, the next ones only check for recovery.
-        allowed = min(self._attempts, _FEW_ATTEMPTS) if self._failing else self._attempts
+        allowed = self.account.max_attempts
+        if self._failing or _is_optional.get():
+            allowed = min(allowed, _FEW_ATTEMPTS)
         if _failure(state).status == 429 and allowed > _FEW_ATTEMPTS:
             allowed += _EXTRA_ATTEMPTS_WHEN_THROTTLED
         return state.attempt_number >= allowed
-
-    def _sleep(self, seconds: float) -> None:
-        if self._stop.wait(seconds):
-            raise Stopped
 
     def _attempt(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
         try:
@@ -156,20 +165,19 @@ class Api:
             # The body is not quoted: a cut-off page can hold keys that we do not know.
             kind = "an HTML page" if body.lstrip().startswith(b"<") else "not a whole JSON object"
             raise TryAgain(f"The reply from {request.url.path} is {kind}.")
-        self._pacer.succeeded()
+        self._gate.succeeded()
         return document
 
     def _exchange(self, request: httpx.Request) -> tuple[httpx.Response, bytes]:
         for _ in range(_MAX_REDIRECTS):
-            self._sleep(self._pacer.delay())
-            self._pacer.started()
-            self.requests += 1
-            response = self._client.send(request, stream=True)
-            try:
+            with (
+                self._gate.turn() as turn,
+                closing(self._client.send(request, stream=True)) as response,
+            ):
+                if response.status_code == 429:
+                    self._gate.throttled(turn)
                 if response.next_request is None:
                     return response, self._read(response)
-            finally:
-                response.close()
             here, there = request.url, response.next_request.url
             if (here.scheme, here.netloc) != (there.scheme, there.netloc):
                 raise AccountUnusable(
@@ -215,8 +223,6 @@ class Api:
         wait = requested_wait(response.headers, throttled=status == 429)
         if wait and wait > LONGEST_REQUESTED_WAIT:
             return AccountUnusable(f"{problem} It asks for a wait of {wait:.0f} s; sync later.")
-        if status == 429:
-            self._pacer.throttled()
         return TryAgain(problem, status, wait)
 
 
@@ -238,7 +244,7 @@ def explanation(error_body: Any) -> str:
 def part(reply: Any, name: str, kind: type) -> Any:
     """A field that the contract promises. Its absence must never pass for "no usage"."""
     value = reply.get(name) if isinstance(reply, dict) else None
-    if not isinstance(value, (list, FlatRecords) if kind is list else kind):
+    if not isinstance(value, (list, TransposedRecords) if kind is list else kind):
         raise ReadAgain(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
     return value
 

@@ -3,7 +3,7 @@
 import json
 import re
 from decimal import Decimal, InvalidOperation
-from itertools import chain
+from itertools import chain, compress
 from typing import Any
 
 import msgspec
@@ -12,10 +12,10 @@ from .errors import BadReply
 from .secrets import holds_secret, redact_json
 
 MAX_DEPTH = 64
+NUMBER_TYPES = frozenset({int, Decimal})
 
 # Half a character is not UTF-8, and PostgreSQL cannot store a NUL.
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
-ESCAPED_NUL = b"\\u0000"
 
 
 def _exact_number(text: str) -> Decimal | str:
@@ -25,7 +25,11 @@ def _exact_number(text: str) -> Decimal | str:
         return text
 
 
-_decoder = msgspec.json.Decoder(float_hook=_exact_number)
+def decoder(shape: Any = Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(shape, float_hook=_exact_number)
+
+
+_decoder = decoder()
 _encoder = msgspec.json.Encoder(decimal_format="number")
 
 
@@ -40,20 +44,24 @@ def loads(body: bytes) -> Any:
         document = _parse(body)
     except RecursionError:
         raise too_deep from None
-    if _deeper_than(MAX_DEPTH, document, body.count(b"{") + body.count(b"[")):
+    if _deeper_than(MAX_DEPTH, [document]):
         raise too_deep
-    return redact_json(document) if reveals_secret(body, document) else document
+    return redact_json(document) if _reveals_secret(body, document) else document
 
 
-def reveals_secret(body: bytes, parsed: Any) -> bool:
+def _reveals_secret(body: bytes, parsed: Any) -> bool:
     # An escape such as \u0041 would hide a key from a search of the bytes as sent.
     return holds_secret(_encoder.encode(parsed) if b"\\" in body else body)
+
+
+def _holds_nul(body: bytes) -> bool:
+    return b"\\" in body and b"\\u0000" in body  # one byte is found much faster
 
 
 def _parse(body: bytes) -> Any:
     try:
         document = _decoder.decode(body)
-        return _storable(document) if ESCAPED_NUL in body else document
+        return _storable(document) if _holds_nul(body) else document
     except (msgspec.MsgspecError, UnicodeDecodeError):
         # One NaN or one broken character in a caller's text must not cost the page its charges.
         text = body.decode("utf-8-sig", errors="replace")
@@ -77,16 +85,10 @@ def _storable(value: Any) -> Any:
     return value
 
 
-def _deeper_than(limit: int, document: Any, brackets: int) -> bool:
-    """Stops once too few opening brackets are left for the limit, which spares a look at every
-    value of an ordinary page.
-    """
-    level = [document]
-    for levels_left in range(limit, -1, -1):
-        if not (containers := [item for item in level if type(item) in (dict, list)]):
+def _deeper_than(limit: int, values: list[Any]) -> bool:
+    for _ in range(limit + 1):
+        are_nested = map({dict, list}.__contains__, map(type, values))
+        if not (nested := list(compress(values, are_nested))):
             return False
-        brackets -= len(containers)
-        if brackets < levels_left:
-            return False
-        level = list(chain.from_iterable(c.values() if type(c) is dict else c for c in containers))
+        values = list(chain.from_iterable(c.values() if type(c) is dict else c for c in nested))
     return True

@@ -62,6 +62,10 @@ class Pacer:
         if self._successes_to_next_step <= 0:
             self._speed_up()
 
+    def succeeded_before_refusal(self) -> None:
+        """For a request that was still in flight when another was refused."""
+        self._streak += 1
+
     def _slow_down(self, waited: float) -> None:
         if self._on_trial:
             self._too_fast, self._on_trial = self._on_trial, None

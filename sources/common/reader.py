@@ -56,21 +56,20 @@ class FeedReader:
         failures: list[Failed] = []
         if not (bounds := self._reading.bounds):
             yield Notice(f"The range ends before the start date, {iso(bounds.start)}. Add --since.")
-        for span in self.plan:
-            for event in self._feed.read(self._reading, span):
-                match event:
-                    case Records():
-                        yield from to_batches(event, self._account, catalog)
-                    case Covered():
-                        yield self._cover(event.span)
-                    case Unavailable():
-                        self._coverage = self._coverage.after_refusal(event.span)
-                        yield Notice(f"{event.span} is unavailable. {event.reason}")
-                        yield self._coverage
-                    case Failed():
-                        failures.append(event)
-                    case Notice():
-                        yield event
+        for event in self._feed.read(self._reading, self.plan) if self.plan else ():
+            match event:
+                case Records():
+                    yield from to_batches(event, self._account, catalog)
+                case Covered():
+                    yield self._cover(event.span)
+                case Unavailable():
+                    self._coverage = self._coverage.after_refusal(event.span)
+                    yield Notice(f"{event.span} is unavailable. {event.reason}")
+                    yield self._coverage
+                case Failed():
+                    failures.append(event)
+                case Notice():
+                    yield event
         if failures:
             unread = Spans(failure.span for failure in failures).hull
             raise BadReply(f"{failures[0].error} The next sync tries again from {unread}.")

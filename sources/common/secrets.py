@@ -5,6 +5,7 @@ The list is per process, not per account, because one account's reply can hold a
 
 import hashlib
 import re
+from bisect import insort
 from typing import Any
 
 # Anything shorter is no credential, and replacing it would damage ordinary text.
@@ -21,7 +22,7 @@ def remember(secret: str, *, in_data: bool = True) -> None:
     for known in (_secrets, _secrets_in_data) if in_data else (_secrets,):
         if len(secret) >= _SHORTEST_SECRET and secret not in known:
             # Longest first, so that a key which contains another is replaced whole.
-            known[:] = sorted([*known, secret], key=len, reverse=True)
+            insort(known, secret, key=lambda text: -len(text))
 
 
 def remember_password(password: str) -> None:

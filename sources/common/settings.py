@@ -13,12 +13,13 @@ import httpx
 
 from . import config, secrets
 from .account import DEFAULT_ACCOUNT, Account, section_of
-from .errors import SettingsError
+from .errors import FileTooLarge, SettingsError
 from .provider import Provider
 from .times import now, user_time
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _CREDENTIAL_HEADER = re.compile("auth|key|token|secret|cookie|pass|session|sign", re.IGNORECASE)
+_CA_BUNDLE_LIMIT_MB = 5
 _TEN_YEARS_IN_MINUTES = 10 * 366 * 24 * 60
 
 
@@ -34,6 +35,7 @@ class Settings(TypedDict, total=False):
     ca_bundle: str
     timeout_seconds: float
     max_attempts: int
+    max_concurrency: int
 
 
 SETTING_NAMES = tuple(Settings.__annotations__)
@@ -95,6 +97,8 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
         checked["timeout_seconds"] = number("timeout_seconds", 0.01, 3600)
     if "max_attempts" in values:
         checked["max_attempts"] = int(number("max_attempts", 1, 100))
+    if "max_concurrency" in values:
+        checked["max_concurrency"] = int(number("max_concurrency", 1, 64))
     base_url = _base_url(values.get("base_url", provider.base_url), provider, f"{section}.base_url")
     return Account(provider=provider.name, name=name, base_url=base_url, **checked)
 
@@ -149,6 +153,8 @@ def _headers(value: Any, name: str) -> dict[str, str]:
 def _ca_bundle(value: Any, name: str) -> str:
     path = str(Path(str(value)).expanduser())
     try:
+        if Path(path).stat().st_size > _CA_BUNDLE_LIMIT_MB << 20 or Path(path).is_char_device():
+            raise FileTooLarge(path, _CA_BUNDLE_LIMIT_MB)
         ssl.create_default_context(cafile=path)
     except OSError as error:
         raise SettingsError(

@@ -131,3 +131,12 @@ def arrow_types(columns: TTableSchemaColumns) -> dict[str, pa.DataType]:
         for name, column in columns.items()
         if (kind := column.get("data_type")) and not name.startswith("_dlt_")
     }
+
+
+def untyped_measures(table: Table, stored: TTableSchemaColumns) -> set[str]:
+    """The columns that are declared as decimals, and stored as text or another type."""
+    return {
+        name
+        for name, kind in arrow_types(stored).items()
+        if pa.types.is_decimal(table.columns.get(name, TEXT)) and not pa.types.is_decimal(kind)
+    }

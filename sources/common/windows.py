@@ -1,11 +1,15 @@
-"""Reads a range oldest first, in windows that the provider accepts."""
+"""Reads ranges oldest first, in windows that the provider accepts, several at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import partial
 
 from .errors import BadReply, ReadAgain, WindowTooLarge
 from .feed import Covered, Event, Failed, Unavailable
-from .spans import Span
+from .lanes import Ended, Lanes
+from .spans import Span, Spans
 from .times import DAY, HOUR
 
 LARGEST_WINDOW = 31 * DAY
@@ -17,40 +21,99 @@ _NOT_WORTH_HALVING = 7 * DAY
 
 
 def in_windows(
-    span: Span,
+    due: Iterable[Span],
     read: Callable[[Span], Iterable[Event]],
+    concurrency: Callable[[], int] = lambda: 1,
     size: timedelta = LARGEST_WINDOW,
     smallest: timedelta = HOUR,
+    in_order: bool = False,
 ) -> Iterator[Event]:
-    """`read` yields a window's records. It may yield `Covered` or `Unavailable` for a first part
-    of the window, which is then not read again; after `Unavailable` it must return.
+    """`read` yields a window's records, on a thread of its own. It may yield `Covered` for a first
+    part of the window, which is then not read again; or `Unavailable` for a range that starts with
+    the window, and then return.
+
+    With `in_order`, a window that has an event ready waits until the earlier ones have ended.
     """
-    start, restarts, failures = span.start, 0, 0
-    last_good_size = size
-    while start < span.end:
-        window = Span(start, min(start + size, span.end))
-        try:
-            event = None
-            for event in read(window):
+    plan = _Plan(Spans(due), size, smallest)
+    with Lanes[_Window, Event](ahead=0 if in_order else 2) as lanes:
+        while plan.unread or lanes.running:
+            while plan.unread and (
+                len(lanes.running) < concurrency() or (in_order and plan.is_behind(lanes.running))
+            ):
+                window = plan.next_window()
+                lanes.start(window, partial(read, window.unread))
+            oldest = min(lanes.running, key=lambda window: window.span)
+            for window, event in lanes.take(oldest if in_order else None):
+                yield from plan.after(window, event)
+
+
+@dataclass(eq=False)
+class _Window:
+    span: Span
+    unread: Span
+    is_given_back: bool = False
+
+
+class _Plan:
+    """What no window has taken yet, and how large the next one is to be."""
+
+    def __init__(self, due: Spans, size: timedelta, smallest: timedelta) -> None:
+        self.unread = self._due = due
+        self._size = self._last_good_size = size
+        self._smallest = smallest
+        self._failed_reads: Counter[datetime] = Counter()
+        self._failures_in_a_row = 0
+
+    def is_behind(self, windows: Iterable[_Window]) -> bool:
+        return next(iter(self.unread)) < min(window.span for window in windows)
+
+    def next_window(self) -> _Window:
+        span = next(next(iter(self.unread)).split(self._size))
+        self.unread -= [span]
+        return _Window(span, span)
+
+    def after(self, window: _Window, event: Event | Ended) -> Iterator[Event]:
+        match event:
+            case Unavailable():
+                self._give_back(window)
+                yield from (Unavailable(span, event.reason) for span in self._skip(event.span))
+            case Ended(BadReply() as error):
+                self._give_back(window)
+                yield from self._after_error(window, error)
+            case Ended(BaseException() as error):
+                raise error
+            case Ended() if not window.is_given_back:
+                if self._failures_in_a_row:  # however small the window, so size was not the trouble
+                    self._size = self._last_good_size
+                self._last_good_size, self._failures_in_a_row = self._size, 0
+                yield Covered(window.span)
+            case Ended():
+                pass
+            case _:
+                if isinstance(event, Covered):
+                    window.unread = Span(event.span.end, window.span.end)
                 yield event
-                if isinstance(event, Covered | Unavailable):
-                    start, restarts = event.span.end, 0
-            if not isinstance(event, Unavailable):
-                yield Covered(window)
-                if failures:  # a range failed however small the window, so size was not the trouble
-                    size = last_good_size
-                last_good_size = size
-                start, restarts, failures = window.end, 0, 0
-        except BadReply as error:
-            if isinstance(error, WindowTooLarge) and window.length > smallest:
-                size = max(1, window.length // smallest // 2) * smallest
-            elif isinstance(error, ReadAgain) and restarts + 1 < MAX_READS:
-                restarts += 1
-            else:
-                failures, restarts = failures + 1, 0
-                resume = _after_failure(Span(start, window.end), span, failures, smallest)
-                yield Failed(Span(start, resume), error)
-                start = resume
+
+    def _after_error(self, window: _Window, error: BadReply) -> Iterator[Failed]:
+        length, start = window.span.length, window.unread.start
+        if isinstance(error, WindowTooLarge) and length > self._smallest:
+            self._size = min(self._size, max(1, length // self._smallest // 2) * self._smallest)
+            return
+        self._failed_reads[start] += 1
+        if not isinstance(error, ReadAgain) or self._failed_reads[start] >= MAX_READS:
+            self._failures_in_a_row += 1
+            [around] = [span for span in self._due if window.span.start in span]
+            resume = _after_failure(window.unread, around, self._failures_in_a_row, self._smallest)
+            yield from (Failed(span, error) for span in self._skip(Span(start, resume)))
+
+    def _give_back(self, window: _Window) -> None:
+        self.unread |= [window.unread]
+        window.is_given_back = True
+
+    def _skip(self, span: Span) -> Spans:
+        skipped = self.unread & [span]
+        self.unread -= skipped
+        return skipped
 
 
 def _after_failure(failed: Span, span: Span, failures: int, step: timedelta) -> datetime:

@@ -17,7 +17,7 @@ from ..common.errors import WindowTooLarge
 from ..common.feed import Covered, Event, Reading
 from ..common.flatten import beside
 from ..common.http import Api
-from ..common.spans import Span
+from ..common.spans import Span, Spans
 from ..common.tables import DATE, NUMBER, TEXT, TIME, Table
 from ..common.times import DAY, iso
 from ..common.windows import LARGEST_WINDOW, in_windows
@@ -60,29 +60,31 @@ class _Counter:
                 return
         except WindowTooLarge:
             pass
-        self._is_busy = False
+        had_usage = False
         for day in window.split(DAY):
-            counts = self._count(day)
-            self._is_busy |= bool(counts)
+            if counts := self._count(day):
+                had_usage = self._is_busy = True
             yield day, counts
+        self._is_busy = had_usage
 
     def _count(self, span: Span) -> _Counts:
-        data = self._ask(span)
-        if ("currentCounts" in data) != self.end_is_exclusive:
-            self.end_is_exclusive = not self.end_is_exclusive
-            data = self._ask(span)
+        assumed = self.end_is_exclusive  # read once, since other windows may change it
+        data = self._ask(span, assumed)
+        if ("currentCounts" in data) != assumed:
+            self.end_is_exclusive = not assumed
+            data = self._ask(span, not assumed)
         if isinstance(data.get("currentCounts"), dict):
             return _Counts(data.pop("currentCounts"), data, are_records=True)
         rest = {name: value for name, value in data.items() if isinstance(value, dict | list)}
         return _Counts({k: v for k, v in data.items() if k not in rest}, rest, are_records=False)
 
-    def _ask(self, span: Span) -> dict[str, Any]:
+    def _ask(self, span: Span, end_is_exclusive: bool) -> dict[str, Any]:
         # The paged form's example ends at 23:59:59, so its end is taken to be inclusive.
-        end = span.end if self.end_is_exclusive else span.end - _TICK
+        end = span.end if end_is_exclusive else span.end - _TICK
         return call(self._api, PATH, startDate=iso(span.start), endDate=iso(end))
 
 
-def read(reading: Reading, span: Span) -> Iterator[Event]:
+def read(reading: Reading, due: Spans) -> Iterator[Event]:
     counter = _Counter(reading.api, reading.memo.get("end_is_exclusive", False))
 
     def read_window(window: Span) -> Iterator[Event]:
@@ -98,7 +100,7 @@ def read(reading: Reading, span: Span) -> Iterator[Event]:
             yield Covered(day)
         reading.memo["end_is_exclusive"] = counter.end_is_exclusive
 
-    return in_windows(span, read_window, smallest=DAY)
+    return in_windows(due, read_window, reading.api.concurrency, smallest=DAY)
 
 
 def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:

@@ -17,7 +17,7 @@ from ..common.feed import Event, Reading
 from ..common.http import Api, part
 from ..common.newest_first import newest_first
 from ..common.paging import Page, field_of, follow, follow_numbers, numbered_page
-from ..common.spans import Span
+from ..common.spans import Span, Spans
 from ..common.tables import FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME, ChildTable, Table
 from ..common.times import HOUR, SECOND, floor, iso, now, record_time
 from ..common.windows import in_windows
@@ -65,12 +65,13 @@ class _CursorForm(Exception):
         self.first_page = first_page
 
 
-def read(reading: Reading, span: Span) -> Iterator[Event]:
+def read(reading: Reading, due: Spans) -> Iterator[Event]:
     try:
-        yield from in_windows(span, partial(_read_window, reading))
+        yield from in_windows(due, partial(_read_window, reading), reading.api.concurrency)
     except _CursorForm as found:
         pages = partial(_cursor_pages, reading.api, [found.first_page])
-        yield from newest_first(reading, span, USAGE_HISTORY, pages)
+        for span in due:
+            yield from newest_first(reading, span, USAGE_HISTORY, pages)
 
 
 def probe(api: Api) -> None:

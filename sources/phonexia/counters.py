@@ -14,7 +14,7 @@ from ..common.feed import Covered, Event, Reading
 from ..common.flatten import beside
 from ..common.http import Api, part
 from ..common.paging import field_of
-from ..common.spans import Span
+from ..common.spans import Span, Spans
 from ..common.tables import INTEGER, NUMBER, TEXT, TIME, Table
 from ..common.times import EPOCH, iso, now, record_time
 
@@ -41,7 +41,7 @@ CONSUMPTIONS = Table(
 EMPTY_SNAPSHOTS = Table("phonexia_empty_snapshots", {"observed_at": TIME}, key=("observed_at",))
 
 
-def read(reading: Reading, span: Span) -> Iterator[Event]:
+def read(reading: Reading, due: Spans) -> Iterator[Event]:
     counters, unreadable = fetch(reading.api)
     observed_at = _observed_at(reading)
     # An unreadable group leaves a blank row, so that the ledger does not take it for absent.
@@ -54,7 +54,7 @@ def read(reading: Reading, span: Span) -> Iterator[Event]:
     else:
         yield Records(EMPTY_SNAPSHOTS, [{"observed_at": observed_at}])
     reading.memo["observed_at"] = iso(observed_at)
-    yield Covered(span)
+    yield from map(Covered, due)
 
 
 def fetch(api: Api) -> tuple[list[dict[str, Any]], list[Any]]:

@@ -24,10 +24,12 @@ PROVIDER = Provider(
     meters={
         "input_text": "tokens",
         "input_audio": "tokens",
+        "input_agent_text": "tokens",
         "output_text": "tokens",
         "output_audio": "tokens",
         "input_audio_time": "seconds",
         "output_audio_time": "seconds",
+        "session_time": "seconds",
         "other": "requests",
     },
     currency="USD",

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
+from ..common import jsontext
 from ..common.batches import Records
 from ..common.errors import ReadAgain, Refused, WindowTooLarge
 from ..common.feed import Covered, Event, Reading, Unavailable
-from ..common.flat_pages import FlatPages
-from ..common.http import Api, part
+from ..common.http import Api, Loads, part
+from ..common.page_decoder import PageDecoder
 from ..common.paging import Page, field_of, follow
-from ..common.spans import Span
+from ..common.spans import Span, Spans
 from ..common.tables import COUNT, NUMBER, TEXT, TIME, Table
 from ..common.times import DAY, HOUR, SECOND, floor, iso, now, record_time
 from ..common.windows import in_windows
@@ -44,18 +45,24 @@ USAGE_LOGS = Table(
         "output_cost_usd": NUMBER,
         "output_text_cost_usd": NUMBER,
         "output_audio_cost_usd": NUMBER,
+        # Not on the reference page, but in real replies. Any of them may be absent.
+        "duration_ms": COUNT,
+        "duration_cost_usd": NUMBER,
+        "input_agent_text_tokens": COUNT,
+        "input_agent_text_cost_usd": NUMBER,
     },
     key=("uuid",),
     time="end_time",
     costs=("cost_usd",),
 )
-_FLAT_PAGES = FlatPages(USAGE_LOGS, "usage_logs", "next_page_cursor")
 
 
-def read(reading: Reading, span: Span) -> Iterator[Event]:
+def read(reading: Reading, due: Spans) -> Iterator[Event]:
+    decoder = PageDecoder("usage_logs")
+
     def read_window(window: Span) -> Iterator[Event]:
         try:
-            yield from _pages(reading.api, window)
+            yield from _pages(reading.api, decoder.loads, window)
         except Refused as error:
             if error.status != 400:
                 raise
@@ -64,18 +71,18 @@ def read(reading: Reading, span: Span) -> Iterator[Event]:
             reach = floor(reading.provider_now - REACH, SECOND)
             if window.start >= reach:
                 raise
-            yield Unavailable(Span(window.start, min(reach, span.end)), f"Soniox said: {error}")
+            yield Unavailable(Span(window.start, reach), f"Soniox said: {error}")
 
-    return in_windows(span, read_window)
+    return in_windows(due, read_window, reading.api.concurrency)
 
 
 def probe(api: Api) -> None:
     end = floor(now(), SECOND)
-    _page(api, Span(end - HOUR, end), None, limit=1)
+    _page(api, jsontext.loads, Span(end - HOUR, end), None, limit=1)
 
 
-def _pages(api: Api, window: Span) -> Iterator[Event]:
-    for page in follow(partial(_page, api, window)):
+def _pages(api: Api, loads: Loads, window: Span) -> Iterator[Event]:
+    for page in follow(partial(_page, api, loads, window)):
         yield Records(USAGE_LOGS, page.records)
         last = record_time(field_of(page.records[-1], "end_time")) if page.records else None
         # Entries that share the last time may go on in the next page, so it is not included.
@@ -83,11 +90,11 @@ def _pages(api: Api, window: Span) -> Iterator[Event]:
             yield Covered(Span(window.start, floor(last, SECOND)))
 
 
-def _page(api: Api, window: Span, cursor: str | None, limit: int = PAGE_SIZE) -> Page:
+def _page(api: Api, loads: Loads, window: Span, cursor: str | None, limit: int = PAGE_SIZE) -> Page:
     try:
         reply = api.get(
             PATH,
-            _FLAT_PAGES.loads,
+            loads,
             start_time=iso(window.start),
             end_time=iso(window.end),
             limit=limit,

@@ -24,6 +24,7 @@ _MEASURES = (
 
 
 def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
+    logged_from = stored.first_day_with(USAGE_LOGS, "duration_cost_usd") or date.max
     for window in span.widened_to(DAY).split(LARGEST_RANGE):
         reply = api.get("/v1/usage/summary", start_time=iso(window.start), end_time=iso(window.end))
         total = part(reply, "total", dict)
@@ -39,10 +40,9 @@ def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
         )
         ours = stored.daily(USAGE_LOGS, window, "cost_usd")
         for figure in compare("cost_usd", _series(total, "cost_usd", window), ours):
-            # The logs have no column for this cost, so their cost_usd may or may not include it.
-            if not figure.agrees and figure.provider - figure.warehouse == by_duration.get(
-                figure.day
-            ):
+            # Logs without this field may or may not have its amount in their cost_usd.
+            unlogged = by_duration.get(figure.day) if figure.day < logged_from else None
+            if not figure.agrees and figure.provider - figure.warehouse == unlogged:
                 note = "Soniox's summary adds a duration_cost_usd that its usage logs leave out."
                 yield replace(figure, agrees=True, note=note)
             else:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from ..common.errors import BadReply, ReadAgain, Refused, WindowTooLarge
-from ..common.http import Api, part
+from ..common.http import Api, few_retries, part
 from ..common.paging import Page, count, field_of, follow
 from ..common.secrets import fingerprint
 from ..common.spans import Span
@@ -44,7 +44,7 @@ def remembers_before(api: Api, span: Span) -> bool:
     """Whether Supertone still has usage from the weeks before `span`."""
     end = floor(span.start, DAY)
     try:
-        with api.impatiently():
+        with few_retries():
             page = _page(api, Span(end - PAGE_SIZE * DAY, end), None, width="day")
     except BadReply:
         return False

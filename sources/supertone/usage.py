@@ -9,7 +9,7 @@ from ..common.errors import BadReply
 from ..common.feed import Event, Reading
 from ..common.flatten import beside
 from ..common.paging import field_of
-from ..common.spans import Span
+from ..common.spans import Span, Spans
 from ..common.times import DAY, HOUR, floor, record_time
 from ..common.windows import MAX_READS, in_windows
 from . import buckets
@@ -20,21 +20,23 @@ WINDOW = 30 * DAY  # 720 buckets, which fill 36 pages exactly
 _SURELY_REMEMBERED = 31 * DAY
 
 
-def read(reading: Reading, span: Span) -> Iterator[Event]:
-    return in_windows(span, _Usage(reading, span).read_window, WINDOW)
+def read(reading: Reading, due: Spans) -> Iterator[Event]:
+    # In order, because usage in an earlier window shows that a later empty hour is not forgotten.
+    read_window = _Usage(reading, due).read_window
+    return in_windows(due, read_window, reading.api.concurrency, WINDOW, in_order=True)
 
 
 class _Usage:
-    def __init__(self, reading: Reading, span: Span) -> None:
+    def __init__(self, reading: Reading, due: Spans) -> None:
         self._reading = reading
-        self._span = span
+        self._due = due
         self._names = VoiceNames(reading.api)
         # An hour with no usage was either withdrawn or forgotten, and forgotten history must
         # stay. From this time on it counts as withdrawn; any usage seen moves it back.
         edge = min(reading.before.cursor or reading.started, reading.started)
         recent = max(edge - reading.api.account.lookback, reading.started - _SURELY_REMEMBERED)
         self._remembered_from = floor(recent, HOUR)
-        self._asked_about_earlier = False
+        self._asked_about: set[Span] = set()
 
     def read_window(self, window: Span) -> Iterator[Event]:
         found, shortfall = self._fetch(window)
@@ -47,6 +49,7 @@ class _Usage:
             if bucket_rows := _rows(bucket):
                 rows += bucket_rows
                 hours_used.add(start)
+        yield Records(USAGE, [])  # waits for the earlier windows
         emptied = [] if shortfall else self._emptied(window, hours_used)
         yield Records(USAGE, rows, [{"starting_at": hour} for hour in emptied])
         yield from self._names.of(rows, window)
@@ -70,10 +73,11 @@ class _Usage:
             return []
         self._remembered_from = min([self._remembered_from, *filter(None, hours_used)])
         in_doubt = self._reading.before.covered & [Span(window.start, self._remembered_from)]
-        if in_doubt and not self._asked_about_earlier:
-            self._asked_about_earlier = True
-            if buckets.remembers_before(self._reading.api, self._span):
-                self._remembered_from = self._span.start
+        [around] = [span for span in self._due if window.start in span]
+        if in_doubt and around not in self._asked_about:
+            self._asked_about.add(around)
+            if buckets.remembers_before(self._reading.api, around):
+                self._remembered_from = min(self._remembered_from, around.start)
         hours = (hour.start for hour in window.split(HOUR))
         return [hour for hour in hours if hour >= self._remembered_from and hour not in hours_used]
 

@@ -10,7 +10,7 @@ from ..common.audit import Figure, Stored, compare, reported_day, reported_numbe
 from ..common.batches import Records
 from ..common.errors import ProviderError
 from ..common.feed import Event, Notice
-from ..common.http import Api, part
+from ..common.http import Api, few_retries, part
 from ..common.paging import field_of
 from ..common.spans import Span
 from ..common.tables import TEXT, Table
@@ -43,7 +43,7 @@ class VoiceNames:
         self._met |= new.keys()
         first_uses = Span(min(new.values()), max(new.values()) + HOUR)
         try:
-            with self._api.impatiently():
+            with few_retries():
                 usages = list(_usages(self._api, first_uses))
         except ProviderError as error:
             self._available = False

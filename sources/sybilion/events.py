@@ -14,7 +14,7 @@ from ..common.feed import Covered, Event, Reading
 from ..common.http import Api, part
 from ..common.newest_first import newest_first
 from ..common.paging import Page, count, field_of, follow_numbers, numbered_page
-from ..common.spans import Span
+from ..common.spans import Span, Spans
 from ..common.tables import COUNT, INTEGER, TEXT, TIME, Table
 from ..common.times import record_time
 
@@ -38,7 +38,12 @@ USAGE_EVENTS = Table(
 )
 
 
-def read(reading: Reading, span: Span) -> Iterator[Event]:
+def read(reading: Reading, due: Spans) -> Iterator[Event]:
+    for span in due:
+        yield from _read_span(reading, span)
+
+
+def _read_span(reading: Reading, span: Span) -> Iterator[Event]:
     # A job that settles late gets a new id but may keep an old time, so ids are tracked too.
     known_id = None if reading.is_backfill else reading.memo.get("highest_id")
     top_id = None

@@ -21,6 +21,7 @@ def test_soak(project, cases):
     for n, case in enumerate(cases):
         case.api.seed(39, scale=0.5, seed=SEED)
         case.configure(timeout_seconds=1)
+        case.simulator.latency = 0.03  # without any, windows are hardly read side by side
         case.simulator.tamper = random_faults(0.2, seed=SEED + n)
 
     kills = rows = 0

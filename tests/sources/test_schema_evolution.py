@@ -24,7 +24,7 @@ def test_new_fields_become_columns_and_child_tables_and_are_reported_once(projec
         regionName="eu",
         cached=True,
         queued_at="2026-05-01T09:00:00+09:00",
-        duration_cost_usd="0.0000000007",
+        queue_cost_usd="0.0000000007",
         sdk={"name": "py", "version": {"text": "1.10"}},
         tags=["a", "b"],
         speakers=[{"id": 1, "turns": [{"ms": 5}, {"ms": 6}]}],
@@ -32,7 +32,7 @@ def test_new_fields_become_columns_and_child_tables_and_are_reported_once(projec
     run = project.run("sync")
 
     assert_exact(soniox)
-    columns = "region_name, cached, queued_at, duration_cost_usd, sdk__name, sdk__version__text"
+    columns = "region_name, cached, queued_at, queue_cost_usd, sdk__name, sdk__version__text"
     assert project.query(f"SELECT {columns} FROM soniox_usage_logs ORDER BY end_time") == [
         (None,) * 6,
         (None,) * 6,
@@ -143,8 +143,8 @@ def test_no_field_name_or_shape_blocks_a_load_or_loses_a_value(project, soniox):
 
 
 def test_data_used_as_field_names_overflows_into_json(project, soniox, monkeypatch):
-    monkeypatch.setattr("usagehouse.sources.common.batches.MAX_COLUMNS", 25)
-    monkeypatch.setattr("usagehouse.sources.common.batches.MAX_CHILD_TABLES", 1)
+    monkeypatch.setattr("usagehouse.sources.common.flat_page.MAX_COLUMNS", 29)
+    monkeypatch.setattr("usagehouse.sources.common.flat_page.MAX_CHILD_TABLES", 1)
     soniox.add(midnight(1), one=[1], two=[2])
     for n in range(20):
         soniox.add(midnight(1) + timedelta(seconds=n + 1), by_user={f"user{n}": n})
@@ -152,6 +152,6 @@ def test_data_used_as_field_names_overflows_into_json(project, soniox, monkeypat
     project.sync()
 
     rows = project.rows("FROM soniox_usage_logs ORDER BY end_time")
-    assert len(rows[0]) == 26
+    assert len(rows[0]) == 30
     assert (rows[0]["two"], rows[1]["by_user__user0"]) == ("[2]", 0)
     assert json.loads(rows[-1]["_overflow"]) == {"by_user__user19": 19}

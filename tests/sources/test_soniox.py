@@ -92,3 +92,30 @@ def test_a_key_without_the_permission_is_asked_once(project, soniox):
     assert "permission_denied" in error
     assert "sources.soniox.api_key" in error
     assert len(soniox.requests()) == 1
+
+
+@pytest.mark.parametrize("in_input_cost", [True, False])
+def test_session_time_and_agent_text_have_meters_of_their_own(project, soniox, in_input_cost):
+    soniox.api.agent_text_is_in_input_cost = in_input_cost
+    soniox.api.seed(2)
+    soniox.api.sends_unlisted_fields = False
+    soniox.add(ago(hours=1))
+
+    assert project.json("sync")["schema_changes"] == []
+
+    def sent(field):
+        return sum(Decimal(log.get(field, 0)) for log in soniox.api.records())
+
+    query = "SELECT meter, unit, sum(quantity), sum(cost) FROM daily_usage GROUP BY 1, 2"
+    meters = {meter: tuple(rest) for meter, *rest in project.query(query)}
+    agent_cost = sent("input_agent_text_cost_usd")
+    assert agent_cost > 0
+    assert meters["session_time"] == (
+        "seconds",
+        sent("duration_ms") / 1000,
+        sent("duration_cost_usd"),
+    )
+    assert meters["input_agent_text"] == ("tokens", sent("input_agent_text_tokens"), agent_cost)
+    assert meters.get("other", [0])[-1] == (0 if in_input_cost else -agent_cost)
+    assert sum(cost for *_, cost in meters.values()) == sent("cost_usd")
+    assert project.json("verify")["ok"]

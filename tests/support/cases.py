@@ -63,6 +63,12 @@ class Soniox(Case):
         *(f"{line}_tokens" for line in lines),
         *(f"{line}_cost_usd" for line in (*lines, "input", "output")),
         *("input_audio_duration_ms", "output_audio_duration_ms", "cost_usd"),
+        *(
+            "duration_ms",
+            "duration_cost_usd",
+            "input_agent_text_tokens",
+            "input_agent_text_cost_usd",
+        ),
     )
     select = f"""
         SELECT {", ".join(texts + numbers)}, start_time, end_time FROM {table} WHERE account = ?
@@ -72,7 +78,7 @@ class Soniox(Case):
         for at, record in entries:
             yield (
                 *(record.get(name) for name in self.texts),
-                *(Decimal(record[name]) for name in self.numbers),
+                *(Decimal(record[name]) if name in record else None for name in self.numbers),
                 datetime.fromisoformat(record["start_time"]),
                 at,
             )

@@ -94,6 +94,9 @@ class LakeProject(Mirrored):
 
         return DeltaTable(f"{self.url}/usage/{table}", storage_options=self.options)
 
+    def delete(self, table, condition):
+        self.delta(table).delete(condition)
+
     def drop(self, table):
         shutil.rmtree(f"{self.url}/usage/{table}")
 

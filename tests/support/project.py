@@ -88,6 +88,9 @@ class Project:
     def drop(self, table):
         self.execute(f"DROP TABLE {table}")
 
+    def delete(self, table, condition):
+        self.execute(f"DELETE FROM {table} WHERE {condition}")
+
     def cursors(self):
         rows = self.query("SELECT feed, account, read_until FROM sync_cursors")
         return {(feed, account): read_until for feed, account, read_until in rows}

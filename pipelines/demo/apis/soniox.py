@@ -16,12 +16,15 @@ _PRICES = {
     "stt-rt-v3": ("4", "2", "4", "0"),
     "tts-rt-v1": ("4", "0", "0", "21.5"),
 }
+_SESSION_PRICE = Decimal("0.000000002")  # a millisecond, in real time only
+_AGENT_TEXT_PRICE = Decimal("0.000004")
 _LINES = ("input_text", "input_audio", "output_text", "output_audio")
-_COSTS = ("cost_usd", "input_cost_usd", "output_cost_usd")
+_COSTS = ("cost_usd", "input_cost_usd", "output_cost_usd", "duration_cost_usd")
 _MEASURES = (
     *(f"{line}_tokens" for line in _LINES),
     "input_audio_duration_ms",
     "output_audio_duration_ms",
+    "duration_ms",
 )
 _ERROR_TYPES = {
     400: "invalid_request",
@@ -38,6 +41,9 @@ class API(SimulatedApi):
     oldest_start: timedelta | None = None
     last_cursor: Blank = "null"
     unset_reference: Blank = "empty"
+    sends_unlisted_fields = True
+    """Those that real replies have, and the reference page does not."""
+    agent_text_is_in_input_cost = True
     daily_duration_cost = Decimal(0)
     """In the summary of each day with usage, and in no log entry."""
 
@@ -57,6 +63,10 @@ class API(SimulatedApi):
         [customer] = rng.choices(CUSTOMERS, CUSTOMER_SHARES)
         is_unset = rng.random() < 0.06
         reference = "client_reference_id"
+        unlisted = self._unlisted_fields(model, millis, rng)
+        agent = Decimal(unlisted.get("input_agent_text_cost_usd", 0))
+        input_cost = sum(costs[:2]) + agent * self.agent_text_is_in_input_cost
+        duration_cost = Decimal(unlisted.get("duration_cost_usd", 0))
         return {
             "uuid": random_uuid(rng),
             "request_scope": "api",
@@ -69,13 +79,25 @@ class API(SimulatedApi):
             **{f"{line}_tokens": n for line, n in zip(_LINES, tokens, strict=True)},
             "input_audio_duration_ms": 0 if speaks else millis,
             "output_audio_duration_ms": millis if speaks else 0,
-            "cost_usd": f"{sum(costs):.10f}",
-            "input_cost_usd": f"{sum(costs[:2]):.10f}",
+            "cost_usd": f"{input_cost + sum(costs[2:]) + duration_cost:.10f}",
+            "input_cost_usd": f"{input_cost:.10f}",
             "output_cost_usd": f"{sum(costs[2:]):.10f}",
             **{
                 f"{line}_cost_usd": f"{cost:.10f}" for line, cost in zip(_LINES, costs, strict=True)
             },
+            **unlisted,
         }
+
+    def _unlisted_fields(self, model: str, millis: int, rng: random.Random) -> Record:
+        session = millis + rng.randrange(4000) if model.startswith("stt-rt") else 0
+        fields: Record = {
+            "duration_ms": session,
+            "duration_cost_usd": f"{session * _SESSION_PRICE:.10f}",
+        }
+        if session and (tokens := max(0, rng.randrange(-600, 600))):
+            fields["input_agent_text_tokens"] = tokens
+            fields["input_agent_text_cost_usd"] = f"{tokens * _AGENT_TEXT_PRICE:.10f}"
+        return fields if self.sends_unlisted_fields else {}
 
     def error(self, status: int, message: str, kind: str | None = None) -> Rejection:
         kind = kind or _ERROR_TYPES.get(status, "internal_error")
@@ -132,13 +154,14 @@ class API(SimulatedApi):
         days = [[r for r in day if model in (None, r.get("model"))] for day in by_day.values()]
         duration = [self.daily_duration_cost if day and not model else Decimal(0) for day in days]
         costs: dict[str, list[Any]] = {
-            name: [sum(Decimal(r[name] or 0) for r in day) for day in days] for name in _COSTS
+            name: [sum(Decimal(r.get(name) or 0) for r in day) for day in days] for name in _COSTS
         }
-        costs["cost_usd"] = [a + b for a, b in zip(costs["cost_usd"], duration, strict=True)]
-        counts = {name: [sum(r[name] for r in day) for day in days] for name in _MEASURES}
-        counts |= {"num_requests": [len(day) for day in days], "duration_ms": [0] * len(days)}
+        for name in ("cost_usd", "duration_cost_usd"):
+            costs[name] = [a + b for a, b in zip(costs[name], duration, strict=True)]
+        counts = {name: [sum(r.get(name, 0) for r in day) for day in days] for name in _MEASURES}
+        counts |= {"num_requests": [len(day) for day in days]}
         entry: Record = {"model": model, "days": [str(day) for day in by_day]}
-        for name, amounts in {**costs, "duration_cost_usd": duration}.items():
+        for name, amounts in costs.items():
             entry |= {name: [f"{a:.10f}" for a in amounts], f"total_{name}": f"{sum(amounts):.10f}"}
         for name, numbers in counts.items():
             entry |= {name: numbers, f"total_{name}": sum(numbers)}

@@ -14,6 +14,12 @@ create macro as_amount(x) as cast(x as decimal(38, 18));
 -- since a failed cast would stop every query.
 create macro countable(x) as case when abs(x) < 1000000000000000000 then x end;
 
+-- For a measure in a column of another type. What is no plain number is unknown.
+create macro as_number(x) as
+    case when regexp_matches(cast(x as text), '^[-]?[0-9]{1,20}([.][0-9]+)?$')
+        then cast(cast(x as text) as decimal(38, 18))
+    end;
+
 create macro is_too_dear(cost) as abs(cost) >= 1000000000;
 
 -- Narrow casts before a product: some engines drop decimals to keep within 38 digits.

@@ -33,6 +33,9 @@ def test_every_providers_totals_tie_to_what_it_sent(project, cases):
 
     costless = next(log for log in soniox if log["cost_usd"] is None)
     known_lines = sum(Decimal(costless[f"{line}_cost_usd"] or 0) for line in cases[0].lines)
+    known_lines += sum(
+        Decimal(costless.get(f"{x}_cost_usd", 0)) for x in ("duration", "input_agent_text")
+    )
     assert total("cost", "soniox") == sum(Decimal(r["cost_usd"] or 0) for r in soniox) + known_lines
     for line in cases[0].lines:
         tokens = sum(log[f"{line}_tokens"] for log in soniox)
@@ -222,7 +225,7 @@ def test_the_roll_ups_follow_every_kind_of_change(project, case, monkeypatch):
     with monkeypatch.context() as crash:
         crash.setattr("usagehouse.pipelines.sync.committer.refresh_ledger", lambda *_: None)
         project.sync()
-    assert "cut short" in project.run("report").stdout
+    assert "cut short" in project.run("report", code=1).stdout
     project.sync("supertone")
     assert_roll_ups_match(project)
 

@@ -78,7 +78,7 @@ def test_it_never_passes_by_default(project, cases, case):
 
 def test_what_cannot_be_compared_is_said_and_is_no_difference(project, case):
     soniox = case("soniox", start_date=midnight(130).date())
-    soniox.api.daily_duration_cost = Decimal("0.25")
+    soniox.api.daily_duration_cost, soniox.api.sends_unlisted_fields = Decimal("0.25"), False
     soniox.add(ago(days=120))
     soniox.add(ago(days=3))
     soniox.simulator.clock_offset = midnight(1) + timedelta(hours=9) - ago()
@@ -93,6 +93,18 @@ def test_what_cannot_be_compared_is_said_and_is_no_difference(project, case):
     assert f"Could not check {ago(days=120).date()}: the provider has forgotten" in notes
     assert f"Could not check {midnight(1).date()}: only part of the day" in notes
     assert "duration_cost_usd" in notes
+
+
+def test_a_duration_cost_is_no_excuse_once_the_logs_have_that_field(project, case):
+    soniox = case("soniox")
+    soniox.api.daily_duration_cost = Decimal("0.25")
+    soniox.add(ago(days=3))
+    project.sync()
+
+    [difference] = verdicts(project, code=1)["soniox/default"]["differences"]
+
+    assert difference["measure"] == "cost_usd"
+    assert difference["provider"] - difference["warehouse"] == Decimal("0.25")
 
 
 def test_status_and_the_run_log(project, case):

@@ -46,7 +46,7 @@ def test_windows_tile_the_range_within_31_days_and_the_providers_limit(hours, al
             raise WindowTooLarge("too large")
         return []
 
-    windows = [event.span for event in in_windows(span(0, hours, HOUR), read)]
+    windows = [event.span for event in in_windows([span(0, hours, HOUR)], read)]
 
     assert [w.start for w in windows] == [ZERO] + [w.end for w in windows[:-1]]
     assert windows[-1].end == ZERO + hours * HOUR
@@ -65,7 +65,7 @@ def test_only_windows_that_were_read_count_as_covered(hours, outcomes):
         return []
 
     whole = span(0, hours, HOUR)
-    events = list(in_windows(whole, read))
+    events = list(in_windows([whole], read))
 
     assert [event.span for event in events if isinstance(event, Covered)] == succeeded
     is_whole = Spans(succeeded) == Spans([whole])
@@ -85,7 +85,7 @@ def test_repeated_syncs_reach_back_as_far_as_the_provider_answers(days_kept):
         return []
 
     for _ in range(5):
-        events = [event for gap in Spans([whole]) - covered for event in in_windows(gap, read)]
+        events = [event for gap in Spans([whole]) - covered for event in in_windows([gap], read)]
         covered |= [event.span for event in events if isinstance(event, Covered)]
 
     assert covered.length > timedelta(days=days_kept - 12)

@@ -1,0 +1,66 @@
+"""What loading some rows will do to a table, worked out before the load."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from usagehouse.sources.common.spans import Span
+from usagehouse.sources.common.tables import ACCOUNT, WITHDRAWN, Table
+
+
+@dataclass(frozen=True)
+class Change:
+    table: Table
+    rows: pa.Table
+    """With all of the table's columns, and with the placeholders of emptied groups."""
+    replaced: pa.Table
+    """The `locating_columns` of the stored rows that these take the place of."""
+
+    @cached_property
+    def real_rows(self) -> pa.Table:
+        return self.rows.filter(self.rows[WITHDRAWN].is_null()) if self.table.group else self.rows
+
+    @property
+    def only_adds(self) -> bool:
+        """Then it can be appended. A merge writes every row twice, and sorts them in between."""
+        return not self.replaced.num_rows and self._keys.num_rows == self.real_rows.num_rows
+
+    @property
+    def rows_to_load(self) -> pa.Table:
+        return self.real_rows if self.only_adds else self.rows
+
+    @property
+    def rows_added(self) -> Counter[str]:
+        """By account. It is negative where more rows go than come."""
+        added = _by_account(self._keys)
+        added.subtract(_by_account(self.replaced))
+        return added
+
+    @property
+    def span(self) -> Span | None:
+        """The times of the rows that come, and of those that go."""
+        extremes = (pc.min_max(rows[self.table.time]) for rows in (self.real_rows, self.replaced))
+        times = [time for pair in extremes for time in pair.as_py().values() if time]
+        return Span(min(times), max(times) + timedelta(seconds=1)) if times else None
+
+    @cached_property
+    def _keys(self) -> pa.Table:
+        keys = self.real_rows.select(self.table.full_key)
+        return keys.group_by(keys.column_names, use_threads=False).aggregate([])
+
+
+def matching_columns(table: Table) -> list[str]:
+    """A new row replaces the stored ones that equal it in these."""
+    return [ACCOUNT, *table.group] if table.group else list(table.full_key)
+
+
+def locating_columns(table: Table) -> list[str]:
+    return list(dict.fromkeys([ACCOUNT, *table.required]))
+
+
+def _by_account(rows: pa.Table) -> Counter[str]:
+    return Counter({c["values"]: c["counts"] for c in pc.value_counts(rows[ACCOUNT]).to_pylist()})

@@ -1,0 +1,70 @@
+"""Runs generators side by side, and hands their items to the one thread that asks for them."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, Self, TypeVar
+
+Key = TypeVar("Key")
+Item = TypeVar("Item")
+
+_POLL_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Ended:
+    error: BaseException | None = None
+
+
+class Lanes(Generic[Key, Item]):
+    """A lane goes on only while at most `ahead` of its items wait, which bounds memory."""
+
+    def __init__(self, ahead: int = 2) -> None:
+        self._ahead = ahead
+        self.running: list[Key] = []
+        self._ready: list[tuple[Key, Item | Ended]] = []
+        self._changed = threading.Condition()
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """A lane ends at its next item. One that is waiting for a server is not waited for."""
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def start(self, key: Key, produce: Callable[[], Iterable[Item]]) -> None:
+        self.running.append(key)
+        threading.Thread(target=self._run, args=(key, produce), daemon=True).start()
+
+    def take(self, only: Key | None = None) -> Iterator[tuple[Key, Item | Ended]]:
+        """The next item, or nothing after a short wait, so that the caller can start more lanes."""
+
+        with self._changed:
+            ready = self._changed.wait_for(lambda: self._waiting(only), _POLL_SECONDS)
+            if not ready:
+                return
+            key, item = self._ready.pop(ready[0])
+            self._changed.notify_all()
+        if isinstance(item, Ended):
+            self.running.remove(key)
+        yield key, item
+
+    def _waiting(self, only: Key | None) -> list[int]:
+        return [n for n, (key, _) in enumerate(self._ready) if only in (None, key)]
+
+    def _run(self, key: Key, produce: Callable[[], Iterable[Item]]) -> None:
+        try:
+            if all(self._hand_over(key, item) for item in produce()):
+                self._hand_over(key, Ended())
+        except BaseException as error:
+            self._hand_over(key, Ended(error))
+
+    def _hand_over(self, key: Key, item: Item | Ended) -> bool:
+        with self._changed:
+            self._ready.append((key, item))
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: len(self._waiting(key)) <= self._ahead or self._closed)
+            return not self._closed

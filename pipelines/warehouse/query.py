@@ -8,6 +8,7 @@ from typing import Any
 import duckdb
 import sqlglot
 from sqlglot import exp
+from sqlglot.errors import SqlglotError
 
 from usagehouse.sources.common.errors import SettingsError
 
@@ -22,7 +23,7 @@ def run_query(
     session: Session, query: str
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names, and the rows as they come."""
-    failures = (*session.query_errors, sqlglot.ParseError, sqlglot.TokenError)
+    failures: tuple[type[Exception], ...] = (*session.query_errors, SqlglotError)
     try:
         if not _only_reads(session, query):
             raise SettingsError("`sql` is read-only: give it one query, such as a SELECT.")

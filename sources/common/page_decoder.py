@@ -24,7 +24,7 @@ from .tables import FLAG, INTEGER, TEXT
 _MAX_FIELDS = 500
 _MAX_LEVELS = 16
 _FRACTION = pa.float64()
-_SCALARS = {TEXT: {str}, FLAG: {bool}, INTEGER: {int}}
+_SCALARS: dict[pa.DataType, set[type]] = {TEXT: {str}, FLAG: {bool}, INTEGER: {int}}
 _MISFIT = (ValueError, TypeError, RecursionError, pa.ArrowException, msgspec.MsgspecError)
 
 
@@ -144,17 +144,24 @@ def _widened(shape: pa.DataType, values: Sequence[Any], levels_left: int) -> pa.
 
 def _exact_part(shape: pa.StructType) -> Any:
     """For msgspec: an object with only the fields that are not taken from Arrow."""
-    fields: dict[str, Any] = {}
-    for field in shape:
-        if pa.types.is_struct(field.type):
-            if (part := _exact_part(field.type)).__annotations__:
-                fields[field.name] = part | None
-        elif field.type == _FRACTION or pa.types.is_list(field.type):
-            fields[field.name] = Any
-    return _typed_dict(fields)
+    return _typed_dict(
+        {
+            field.name: _exact_part(field.type) | None if pa.types.is_struct(field.type) else Any
+            for field in shape
+            if _needs_msgspec(field.type)
+        }
+    )
+
+
+def _needs_msgspec(kind: pa.DataType) -> bool:
+    if pa.types.is_struct(kind):
+        return any(_needs_msgspec(field.type) for field in kind)
+    return bool(kind == _FRACTION or pa.types.is_list(kind))
 
 
 def _typed_dict(fields: dict[str, Any]) -> Any:
+    if not all(map(str.isascii, fields)):  # msgspec would take such a name for the empty one
+        return dict[str, Any]
     return TypedDict("Part", fields, total=False)  # type: ignore[operator]
 
 

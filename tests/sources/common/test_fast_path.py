@@ -87,6 +87,14 @@ def test_fields_that_no_contract_lists_take_the_fast_path_once_they_have_been_se
     assert by_column(reply["logs"], USAGE_LOGS, Catalog([], {}))
 
 
+@pytest.mark.parametrize("name", ["", "점수", "größe", "a\x80", 'a"b', "a.b", "$", "0"])
+@pytest.mark.parametrize("value", [0.5, [1], {"점수": 0.25}, 7, "text"])
+def test_no_name_costs_a_field_its_value(name, value):
+    page = json.dumps({"logs": [LOG | {"": False} | {name: value}], name: 1}, ensure_ascii=False)
+
+    assert_same(page.encode(), page.encode())
+
+
 def test_every_providers_pages_are_flattened_by_column(project, cases, monkeypatch):
     monkeypatch.delattr(batches, "by_record")
     for case in cases:
@@ -118,7 +126,22 @@ def test_a_damaged_page_changes_nothing(start, length, insert):
 
 
 names = st.text(max_size=3) | st.sampled_from(
-    ["a", "A", "a_b", "aB", "a__b", "b", "account", "fee", "cost_usd", "value", "list_path"]
+    [
+        "",
+        "é",
+        "이름",
+        "a",
+        "A",
+        "a_b",
+        "aB",
+        "a__b",
+        "b",
+        "account",
+        "fee",
+        "cost_usd",
+        "value",
+        "list_path",
+    ]
 )
 scalars = st.sampled_from(
     [

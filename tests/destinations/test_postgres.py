@@ -49,7 +49,7 @@ def test_workers_split_the_accounts(project, case):
     second.configure()
     for n, account in enumerate((first, second)):
         account.api.seed(39, seed=n)
-        account.add(ago(days=1), **{f"only_in_{account.account}": n})
+        account.add(ago(minutes=5), **{f"only_in_{account.account}": n})
         account.simulator.latency = 60
     project.execute("""
         CREATE TABLE public.staged (name text);
@@ -68,6 +68,8 @@ def test_workers_split_the_accounts(project, case):
         for account in (first, second):
             account.simulator.closing.set()
         assert (one.wait(), other.wait()) == (0, 0), one.stderr.read() + other.stderr.read()
+    for account in ("default", "second"):  # only rows that come again are staged
+        project.sync("--account", account)
 
     assert_exact(first, second)
     assert_roll_ups_match(project)

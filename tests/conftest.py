@@ -10,7 +10,8 @@ from tests.support.destinations import LakeProject, PostgresProject
 from tests.support.project import Project
 from tests.support.servers import postgres_server, s3_server
 from usagehouse.pipelines.demo.simulator import Simulator
-from usagehouse.sources.common import retry_waits, secrets
+from usagehouse.sources.common.core import secrets
+from usagehouse.sources.common.transport import backoff as retry_waits
 
 os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
 

@@ -3,14 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from usagehouse.pipelines.api import (
-        AccountResult,
-        SettingsError,
-        SyncResult,
-        UsagehouseError,
-        WarehouseBusy,
-        sync,
-    )
+    from ._api import AccountResult, SettingsError, SyncResult, UsagehouseError, WarehouseBusy, sync
 
 __all__ = [
     "AccountResult",
@@ -27,6 +20,6 @@ def __getattr__(name: str) -> Any:
     # On first use, because importing dlt takes a second: schedulers parse their files often.
     if name not in __all__:
         raise AttributeError(f"module 'usagehouse' has no attribute '{name}'")
-    from usagehouse.pipelines import api
+    from . import _api as api
 
     return getattr(api, name)

@@ -2,7 +2,7 @@ import gc
 import os
 import sys
 
-from usagehouse.pipelines.cli import main
+from .pipelines.cli import main
 
 
 def run() -> None:

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from usagehouse.sources.common.errors import SettingsError
-
+from ...sources.common.core.errors import SettingsError
 from .shell import FAILED, json_option, with_warehouse
 
 if TYPE_CHECKING:
@@ -23,8 +22,8 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
 
     It reads the warehouse only, and contacts no provider.
     """
+    from ..config.settings import all_accounts
     from ..models.staleness import ledger_backlog, raise_if_behind
-    from ..settings import all_accounts
     from ..sync.status import account_statuses
     from .account_views import print_statuses
     from .output import print_json
@@ -56,9 +55,8 @@ def verify(
 
     Exits 1 if a day differs, or if nothing could be checked for an account.
     """
-    from usagehouse.sources.common.coverage import Backfill
-
-    from ..settings import chosen_accounts, ledger_settings
+    from ...sources.common.incremental.coverage import Backfill
+    from ..config.settings import chosen_accounts, ledger_settings
     from ..sync.verify import verify, verify_and_repair
     from .account_views import print_verdicts
     from .output import print_json

@@ -44,9 +44,8 @@ def sync(
       usagehouse sync
       usagehouse sync soniox --since 2026-03-01 --until 2026-04-01
     """
-    from usagehouse.sources.common.coverage import Backfill
-
-    from ..settings import chosen_accounts, ledger_settings
+    from ...sources.common.incremental.coverage import Backfill
+    from ..config.settings import chosen_accounts, ledger_settings
     from ..sync.run import run_sync
     from .progress import print_result, progress
 
@@ -70,12 +69,12 @@ def demo(database: str | None) -> None:
 
     It prints what was spent and writes the report as a page. Your settings and keys are not read.
     """
+    from ..config.runtime import dlt_runtime
     from ..demo.run import ALERTS, DATABASE, run_demo
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.page import write_page
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
-    from ..runtime import dlt_runtime
     from ..warehouse import DUCKDB, open_warehouse
     from .progress import print_result, progress
     from .report_view import print_report

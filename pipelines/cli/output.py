@@ -12,8 +12,7 @@ import click
 import msgspec
 from rich.cells import cell_len
 
-from usagehouse.sources.common.times import iso
-
+from ...sources.common.core.times import iso
 from .text import UNPRINTABLE, plain_number, printable
 
 ROWS_THAT_SET_THE_LAYOUT = 5_000

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import chain, islice
 from typing import Any
 
-from ..files import FORMULA_START
+from ..files.writing import FORMULA_START
 from .output import ROWS_THAT_SET_THE_LAYOUT, cell_text, json_text, print_table
 from .text import printable
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Sequence
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+from ..reporting.formatting import amount, change, measured, money, quantity
 from ..reporting.report import Report
-from ..reporting.wording import amount, change, measured, money, quantity
 from .output import print_line, print_table
 
 _BUDGET_STATES = {"ok": "on track", "projected": "heading over", "reached": "reached"}

@@ -32,11 +32,11 @@ def report(
 
     By default: this month to date, against the same days of last month.
     """
+    from ..config.settings import alert_settings
     from ..models.staleness import raise_if_behind
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
-    from ..settings import alert_settings
     from .output import print_json
     from .report_view import print_report
 
@@ -45,7 +45,7 @@ def report(
         period, previous = choose_period(ledger.today, month, since, until)
         figures = build_report(ledger, period, previous, alert_settings())
     if html:
-        from ..files import output_file
+        from ..files.writing import output_file
         from ..reporting.page import write_page
 
         write_page(figures, output_file(html))
@@ -65,13 +65,12 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
 
     With webhook_url set, each alert is also posted there, once.
     """
-    from usagehouse.sources.common.errors import UsagehouseError
-
+    from ...sources.common.core.errors import UsagehouseError
+    from ..config.settings import alert_settings, webhook_url
     from ..models.staleness import raise_if_behind
     from ..reporting.alerts import current_alerts
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.webhook import send_new_alerts
-    from ..settings import alert_settings, webhook_url
     from .output import print_json, print_line
 
     settings, url = alert_settings(), webhook_url()
@@ -104,7 +103,7 @@ def export(warehouse: "Warehouse", layout: str, out: str, as_json: bool) -> None
 
     A FOCUS file is CSV, unless its name ends in .parquet.
     """
-    from ..files import output_file
+    from ..files.writing import output_file
     from ..models.staleness import raise_if_behind
     from ..reporting.export import export_focus, export_models
     from ..reporting.ledger_reader import LedgerReader

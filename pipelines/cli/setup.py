@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 @click.command(short_help="Write commented settings files into .dlt/.")
 def init() -> None:
     """Write commented settings files into .dlt/. A file that is there is never overwritten."""
-    from ..scaffold import write_settings_files
+    from ..config.scaffold import write_settings_files
 
     for path, is_new in write_settings_files().items():
         click.echo(f"{'Wrote' if is_new else 'Kept '} {path}")
@@ -27,7 +27,7 @@ def init() -> None:
 @with_warehouse
 def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> None:
     """Try the settings, each account, the warehouse and the rate card. Loads nothing."""
-    from ..settings import alert_settings, chosen_accounts, ledger_settings, webhook_url
+    from ..config.settings import alert_settings, chosen_accounts, ledger_settings, webhook_url
     from ..sync.check import check
     from .output import print_json, print_table
 

@@ -13,10 +13,9 @@ from typing import Any, TypeVar
 
 import click
 
-from usagehouse.sources.common.errors import SettingsError, UsagehouseError
-from usagehouse.sources.common.secrets import redact
-
-from ..errors import WarehouseBusy
+from ...sources.common.core.errors import SettingsError, UsagehouseError
+from ...sources.common.core.secrets import redact
+from ..warehouse.errors import WarehouseBusy
 from .text import printable
 
 FAILED, WRONG_CALL, ALERT, BUSY = 1, 2, 3, 75
@@ -83,8 +82,8 @@ def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
     def run(
         database: str | None, destination: str | None, dataset: str | None, **options: Any
     ) -> None:
-        from ..runtime import dlt_runtime
-        from ..settings import check_spelling, chosen_warehouse
+        from ..config.runtime import dlt_runtime
+        from ..config.settings import check_spelling, chosen_warehouse
 
         with dlt_runtime():
             check_spelling()

@@ -6,18 +6,17 @@ from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
-from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.batches import Batch
-from usagehouse.sources.common.coverage import Coverage
-from usagehouse.sources.common.errors import SettingsError
-from usagehouse.sources.common.reader import FeedReader
-from usagehouse.sources.common.settings import make_account
-from usagehouse.sources.common.spans import Span
-from usagehouse.sources.common.tables import Catalog
-from usagehouse.sources.common.times import DAY, ceil, floor, now
-from usagehouse.sources.registry import PROVIDERS
-
-from ..models.ledger import LedgerSettings
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.spans import Span
+from ...sources.common.core.times import DAY, ceil, floor, now
+from ...sources.common.incremental.coverage import Coverage
+from ...sources.common.incremental.reader import FeedReader
+from ...sources.common.interface.account_settings import make_account
+from ...sources.common.records.batches import Batch
+from ...sources.common.records.tables import Catalog
+from ...sources.registry import PROVIDERS
+from ..models.refresh import LedgerSettings
 from ..reporting.alerts import AlertSettings
 from ..sync.bookkeeping import saved_cursors
 from ..sync.results import SyncResult

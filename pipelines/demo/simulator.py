@@ -13,8 +13,8 @@ from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
 from . import apis
-from .base import SimulatedApi
-from .wire import Reply, Request
+from .common.api import SimulatedApi
+from .common.wire import Reply, Request
 
 
 class Simulator:

@@ -7,12 +7,11 @@ from zoneinfo import ZoneInfo
 
 from dlt.common.schema.typing import TTableSchemaColumns
 
-from usagehouse.sources.common.tables import untyped_measures
-from usagehouse.sources.common.times import DAY, iso
-from usagehouse.sources.registry import PROVIDERS
-
+from ...sources.common.core.times import DAY, iso
+from ...sources.common.records.tables import untyped_measures
+from ...sources.registry import PROVIDERS
 from ..warehouse import Session
-from ..warehouse.literals import literal
+from ..warehouse.dialect import literal
 from . import render
 from .partitions import Partition, Partitioner
 from .tables import DAILY_USAGE, MODELS, USAGE_RECORDS

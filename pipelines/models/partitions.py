@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from usagehouse.sources.common.times import DAY
+from ...sources.common.core.times import DAY
 
 ROWS_PER_PARTITION = 240_000
 """Of `daily_usage`. A day is never split: the engine spills what does not fit."""

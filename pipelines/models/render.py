@@ -10,9 +10,8 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
 
-from usagehouse.sources.common.tables import Table
-from usagehouse.sources.registry import PROVIDERS
-
+from ...sources.common.records.tables import Table
+from ...sources.registry import PROVIDERS
 from .tables import MODELS
 
 FOLDER = Path(__file__).parent

@@ -5,12 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
-from usagehouse.sources.common.tables import Table
-from usagehouse.sources.registry import PROVIDERS
-
-from ..errors import WarehouseBusy, WarehouseError
+from ...sources.common.records.tables import Table
+from ...sources.registry import PROVIDERS
 from ..warehouse import Session, Warehouse
 from ..warehouse.changes import Change
+from ..warehouse.errors import WarehouseBusy, WarehouseError
 from .state import read_states, save_states
 from .tables import LEDGER_ERRORS
 

@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
-from usagehouse.sources.common.spans import Span, Spans
-from usagehouse.sources.common.times import END_OF_TIME, EPOCH
-from usagehouse.sources.registry import PROVIDERS
-
+from ...sources.common.core.spans import Span, Spans
+from ...sources.common.core.times import END_OF_TIME, EPOCH
+from ...sources.registry import PROVIDERS
 from ..warehouse import Session
 from .tables import LEDGER_STATE
 

@@ -2,15 +2,7 @@
 
 import pyarrow as pa
 
-from usagehouse.sources.common.tables import (
-    DATE,
-    FINE_NUMBER,
-    INTEGER,
-    NUMBER,
-    TEXT,
-    TIME,
-    Table,
-)
+from ...sources.common.records.tables import DATE, FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME, Table
 
 WHOLE_NUMBER = pa.decimal128(38, 0)
 

@@ -7,16 +7,15 @@ from datetime import timedelta
 from decimal import Decimal
 from typing import Literal
 
-from usagehouse.sources.common.times import DAY, iso
-
+from ...sources.common.core.times import DAY, iso
 from ..models.staleness import Backlog
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
 from .budgets import Budget, budgets, is_in_scope
+from .formatting import measured, money
 from .ledger_reader import CutOff, LedgerReader
 from .periods import Days, month_of
-from .wording import measured, money
 
 log = logging.getLogger("usagehouse")
 

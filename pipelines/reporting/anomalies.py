@@ -11,8 +11,7 @@ from decimal import Decimal
 from math import sqrt
 from statistics import median
 
-from usagehouse.sources.common.times import DAY
-
+from ...sources.common.core.times import DAY
 from .ledger_reader import Series
 from .periods import Days
 

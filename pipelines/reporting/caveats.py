@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from datetime import datetime, time
 
-from usagehouse.sources.common.config import nearest
-
+from ...sources.common.interface.dlt_config import nearest
 from ..models.tables import DAILY_USAGE, RATE_CARD
+from ..pricing.exchange_rates import OLD_RATE
 from ..sync.status import account_statuses
-from .currency import OLD_RATE
 from .ledger_reader import LedgerReader
 from .periods import Days
 

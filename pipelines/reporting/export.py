@@ -7,14 +7,13 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
-from usagehouse.sources.common.errors import SettingsError, UsagehouseError
-
-from ..errors import root_cause
-from ..files import FORMULA_START, replacing
+from ...sources.common.core.errors import SettingsError, UsagehouseError
+from ..files.writing import FORMULA_START, replacing
 from ..models import render
 from ..models.tables import MODELS, USAGE_RECORDS
-from ..warehouse.duckdb_memory import in_memory
-from ..warehouse.literals import literal
+from ..warehouse.dialect import literal
+from ..warehouse.errors import root_cause
+from ..warehouse.local_duckdb import in_memory
 from .ledger_reader import LedgerReader
 
 

@@ -5,8 +5,7 @@ from datetime import date
 from decimal import Decimal
 from statistics import mean
 
-from usagehouse.sources.common.times import DAY
-
+from ...sources.common.core.times import DAY
 from .ledger_reader import Series
 from .periods import Days, month_of
 

@@ -8,10 +8,9 @@ from decimal import Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from usagehouse.sources.common.errors import SettingsError
-from usagehouse.sources.common.times import now
-from usagehouse.sources.registry import PROVIDERS
-
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.times import now
+from ...sources.registry import PROVIDERS
 from ..models.staleness import ledger_backlog, raise_if_behind
 from ..models.state import read_states
 from ..models.tables import DAILY_USAGE, MODEL_NAMES

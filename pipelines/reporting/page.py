@@ -8,10 +8,9 @@ from zoneinfo import ZoneInfo
 import jinja2
 from markupsafe import Markup
 
-from usagehouse.sources.registry import PROVIDERS
-
-from ..files import replacing
-from . import wording
+from ...sources.registry import PROVIDERS
+from ..files.writing import replacing
+from . import formatting as wording
 from .report import Report
 
 # Distinct for colour-blind readers too. A provider keeps its colour from report to report.

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from usagehouse.sources.common.errors import SettingsError
-from usagehouse.sources.common.times import DAY
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.times import DAY
 
 
 @dataclass(frozen=True)

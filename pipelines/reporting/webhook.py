@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import httpx
 
-from usagehouse.sources.common.errors import UsagehouseError
-from usagehouse.sources.common.tables import TEXT, TIME, Table
-from usagehouse.sources.common.times import now
-
+from ...sources.common.core.errors import UsagehouseError
+from ...sources.common.core.times import now
+from ...sources.common.records.tables import TEXT, TIME, Table
 from ..warehouse import Warehouse
 from .alerts import Alert
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from usagehouse.sources.common.coverage import Coverage
-from usagehouse.sources.common.tables import INTEGER, NUMBER, TEXT, TIME, Table
-
+from ...sources.common.incremental.coverage import Coverage
+from ...sources.common.records.tables import INTEGER, NUMBER, TEXT, TIME, Table
 from ..warehouse import Session
 
 SYNC_CURSORS = Table(

@@ -5,13 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.errors import FileTooLarge, UsagehouseError
-from usagehouse.sources.common.http import few_retries
-from usagehouse.sources.registry import PROVIDERS
-
-from ..models.ledger import LedgerSettings
-from ..reporting.rate_card import read_rate_card
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import FileTooLarge, UsagehouseError
+from ...sources.common.transport.http import few_retries
+from ...sources.registry import PROVIDERS
+from ..models.refresh import LedgerSettings
+from ..pricing.rate_card import read_rate_card
 from ..warehouse import Warehouse
 
 

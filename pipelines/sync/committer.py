@@ -8,12 +8,11 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from usagehouse.sources.common.batches import Batch
-from usagehouse.sources.common.coverage import Coverage
-from usagehouse.sources.common.tables import REJECTED_RECORDS, Catalog
-from usagehouse.sources.registry import PROVIDERS
-
-from ..models.ledger import LedgerSettings, refresh_ledger
+from ...sources.common.incremental.coverage import Coverage
+from ...sources.common.records.batches import Batch
+from ...sources.common.records.tables import REJECTED_RECORDS, Catalog
+from ...sources.registry import PROVIDERS
+from ..models.refresh import LedgerSettings, refresh_ledger
 from ..models.staleness import tracking_staleness
 from ..models.tables import DAILY_USAGE, LEDGER_STATE, LEDGER_TABLES
 from ..reporting.webhook import ALERTS_SENT
@@ -21,15 +20,8 @@ from ..warehouse import Session, Warehouse
 from ..warehouse.dlt_schema import Layout
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
 from ..warehouse.loader import create_missing, load, plan_changes
-from .bookkeeping import (
-    SYNC_CURSORS,
-    SYNC_RUNS,
-    FeedId,
-    SavedCursor,
-    save_cursors,
-    saved_cursors,
-)
-from .inbox import Delivery
+from .bookkeeping import SYNC_CURSORS, SYNC_RUNS, FeedId, SavedCursor, save_cursors, saved_cursors
+from .load_queue import Delivery
 
 log = logging.getLogger("usagehouse")
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
-from usagehouse.sources.common.errors import UsagehouseError
+from ...sources.common.core.errors import UsagehouseError
 
 Status = Literal["running", "ok", "failed", "interrupted"]
 

@@ -8,14 +8,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.coverage import Backfill
-from usagehouse.sources.common.times import now
-
-from ..models.ledger import LedgerSettings
+from ...sources.common.core.account import Account
+from ...sources.common.core.times import now
+from ...sources.common.incremental.coverage import Backfill
+from ..models.refresh import LedgerSettings
 from ..warehouse import Warehouse
 from .committer import Committer
-from .inbox import Inbox
+from .load_queue import Inbox
 from .results import AccountResult, SyncResult
 from .worker import OnProgress, Shared, Worker
 

@@ -6,10 +6,9 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.spans import Span, Spans
-from usagehouse.sources.common.times import now
-
+from ...sources.common.core.account import Account
+from ...sources.common.core.spans import Span, Spans
+from ...sources.common.core.times import now
 from ..warehouse import Session
 from .bookkeeping import SYNC_RUNS, saved_cursors
 

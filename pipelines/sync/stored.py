@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from datetime import UTC, date
 from typing import Any
 
-from usagehouse.sources.common.audit import Daily
-from usagehouse.sources.common.spans import Span
-from usagehouse.sources.common.tables import Table
-
+from ...sources.common.core.spans import Span
+from ...sources.common.interface.audit import Daily
+from ...sources.common.records.tables import Table
 from ..warehouse import Session
 
 

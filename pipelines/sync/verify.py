@@ -5,17 +5,16 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal
 
-from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.audit import Figure
-from usagehouse.sources.common.coverage import Backfill, Coverage
-from usagehouse.sources.common.errors import ProviderError
-from usagehouse.sources.common.provider import Provider
-from usagehouse.sources.common.spans import Span, Spans
-from usagehouse.sources.common.tables import REJECTED_RECORDS
-from usagehouse.sources.common.times import DAY, midnight, now
-from usagehouse.sources.registry import PROVIDERS
-
-from ..models.ledger import LedgerSettings
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import ProviderError
+from ...sources.common.core.spans import Span, Spans
+from ...sources.common.core.times import DAY, midnight, now
+from ...sources.common.incremental.coverage import Backfill, Coverage
+from ...sources.common.interface.audit import Figure
+from ...sources.common.interface.provider import Provider
+from ...sources.common.records.tables import REJECTED_RECORDS
+from ...sources.registry import PROVIDERS
+from ..models.refresh import LedgerSettings
 from ..warehouse import Session, Warehouse
 from .bookkeeping import FeedId, saved_cursors
 from .run import run_sync

@@ -6,22 +6,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from usagehouse.sources.common.account import Account
-from usagehouse.sources.common.batches import Batch
-from usagehouse.sources.common.columns import to_column
-from usagehouse.sources.common.coverage import Backfill, Coverage
-from usagehouse.sources.common.errors import BadReply, ProviderError, Stopped
-from usagehouse.sources.common.feed import Feed, Notice
-from usagehouse.sources.common.http import Api, few_retries
-from usagehouse.sources.common.lanes import Ended, Lanes
-from usagehouse.sources.common.reader import FeedReader
-from usagehouse.sources.common.secrets import redact
-from usagehouse.sources.common.tables import NUMBER, REJECTED_RECORDS, Catalog
-from usagehouse.sources.common.times import now
-from usagehouse.sources.registry import PROVIDERS
-
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import BadReply, ProviderError, Stopped
+from ...sources.common.core.secrets import redact
+from ...sources.common.core.times import now
+from ...sources.common.incremental.coverage import Backfill, Coverage
+from ...sources.common.incremental.fan_in import Ended, Lanes
+from ...sources.common.incremental.feed import Feed, Notice
+from ...sources.common.incremental.reader import FeedReader
+from ...sources.common.records.batches import Batch
+from ...sources.common.records.columns import to_column
+from ...sources.common.records.tables import NUMBER, REJECTED_RECORDS, Catalog
+from ...sources.common.transport.http import Api, few_retries
+from ...sources.registry import PROVIDERS
 from .bookkeeping import FeedId
-from .inbox import Inbox
+from .load_queue import Inbox
 from .results import AccountResult
 
 log = logging.getLogger("usagehouse")

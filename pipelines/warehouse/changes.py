@@ -8,8 +8,8 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from usagehouse.sources.common.spans import Span
-from usagehouse.sources.common.tables import ACCOUNT, WITHDRAWN, Table
+from ...sources.common.core.spans import Span
+from ...sources.common.records.tables import ACCOUNT, WITHDRAWN, Table
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,8 @@ from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
 from dlt.common.schema import Schema
 from dlt.extract import DltResource
 
-from usagehouse.sources.common.hints import table_hints
-from usagehouse.sources.common.tables import Table
-
+from ...sources.common.records.hints import table_hints
+from ...sources.common.records.tables import Table
 from .changes import Change
 
 SCHEMA_NAME = "usagehouse"

@@ -1,9 +1,8 @@
 """The version of the warehouse's layout."""
 
-from usagehouse import __version__
-from usagehouse.sources.common.errors import SettingsError
-from usagehouse.sources.common.tables import INTEGER, Table
-
+from ... import __version__
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.records.tables import INTEGER, Table
 from .session import Session
 
 FORMAT_VERSION = 1

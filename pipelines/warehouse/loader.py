@@ -8,12 +8,11 @@ from pathlib import Path
 import dlt
 import pyarrow as pa
 
-from usagehouse.sources.common.batches import Batch
-from usagehouse.sources.common.tables import Table, arrow_types
-
-from ..errors import WarehouseBusy
+from ...sources.common.records.batches import Batch
+from ...sources.common.records.tables import Table, arrow_types
 from .changes import Change
 from .dlt_schema import Layout, dlt_schema
+from .errors import WarehouseBusy
 from .session import Session
 
 # Not "usagehouse": dlt would take the [usagehouse] section for this pipeline's own settings.

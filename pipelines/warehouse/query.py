@@ -10,9 +10,8 @@ import sqlglot
 from sqlglot import exp
 from sqlglot.errors import SqlglotError
 
-from usagehouse.sources.common.errors import SettingsError
-
-from ..errors import root_cause
+from ...sources.common.core.errors import SettingsError
+from .errors import root_cause
 from .session import Session
 
 _FETCH_ROWS = 10_000

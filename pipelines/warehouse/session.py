@@ -17,12 +17,11 @@ from dlt.destinations.exceptions import DatabaseException
 from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
 from dlt.extract import DltResource
 
-from usagehouse.sources.common.errors import SettingsError
-from usagehouse.sources.common.tables import Table
-
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.records.tables import Table
 from .changes import Change, locating_columns, matching_columns
+from .dialect import literal
 from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema, table_resource
-from .literals import literal
 
 Row = Mapping[str, Any]
 

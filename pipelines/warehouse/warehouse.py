@@ -17,9 +17,8 @@ from dlt.common.configuration.exceptions import ConfigFieldMissingException
 from dlt.common.destination import AnyDestination, Destination
 from dlt.common.exceptions import DltException, MissingDependencyException
 
-from usagehouse.sources.common.errors import SettingsError
-
-from ..errors import WarehouseBusy, WarehouseError, root_cause
+from ...sources.common.core.errors import SettingsError
+from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
 from .session import Session
 

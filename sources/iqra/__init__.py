@@ -5,10 +5,10 @@ from typing import Unpack
 import dlt
 from dlt.extract import DltResource
 
-from ..common.feed import Feed
-from ..common.provider import Provider
-from ..common.source import NothingInjected, SourceOptions, resources
-from ..common.times import DAY
+from ..common.core.times import DAY
+from ..common.incremental.feed import Feed
+from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
+from ..common.interface.provider import Provider
 from . import counts, history
 
 __all__ = ["iqra_source"]

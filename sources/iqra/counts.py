@@ -10,17 +10,17 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from ..common.audit import Figure, Stored, compare, reported_number
-from ..common.batches import Records
-from ..common.columns import exact_number
-from ..common.errors import WindowTooLarge
-from ..common.feed import Covered, Event, Reading
-from ..common.flatten import beside
-from ..common.http import Api
-from ..common.spans import Span, Spans
-from ..common.tables import DATE, NUMBER, TEXT, TIME, Table
-from ..common.times import DAY, iso
-from ..common.windows import LARGEST_WINDOW, in_windows
+from ..common.core.errors import WindowTooLarge
+from ..common.core.spans import Span, Spans
+from ..common.core.times import DAY, iso
+from ..common.incremental.feed import Covered, Event, Reading
+from ..common.incremental.windows import LARGEST_WINDOW, in_windows
+from ..common.interface.audit import Figure, Stored, compare, reported_number
+from ..common.records.batches import Records
+from ..common.records.columns import exact_number
+from ..common.records.flatten import beside
+from ..common.records.tables import DATE, NUMBER, TEXT, TIME, Table
+from ..common.transport.http import Api
 from .envelope import call
 from .history import USAGE_HISTORY
 

@@ -4,9 +4,9 @@ import re
 from functools import partial
 from typing import Any
 
-from ..common import jsontext
-from ..common.errors import AccountUnusable, ProviderError, Refused, WindowTooLarge
-from ..common.http import Api, TryAgain, explanation, part
+from ..common.core.errors import AccountUnusable, ProviderError, Refused, WindowTooLarge
+from ..common.records import jsontext
+from ..common.transport.http import Api, TryAgain, explanation, part
 
 _DENIED = re.compile(r"PERMISSION_DENIED|API_ACCESS_MANAGEMENT_RESTRICTION")
 _BAD_KEY = re.compile(r"API_?KEY|UNAUTH|INVALID_(AUTH|TOKEN|SESSION)|AUTH(ORIZATION)?_HEADER")

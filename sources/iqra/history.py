@@ -11,16 +11,16 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from ..common.batches import Records
-from ..common.errors import BadReply, ReadAgain
-from ..common.feed import Event, Reading
-from ..common.http import Api, part
-from ..common.newest_first import newest_first
-from ..common.paging import Page, field_of, follow, follow_numbers, numbered_page
-from ..common.spans import Span, Spans
-from ..common.tables import FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME, ChildTable, Table
-from ..common.times import HOUR, SECOND, floor, iso, now, record_time
-from ..common.windows import in_windows
+from ..common.core.errors import BadReply, ReadAgain
+from ..common.core.spans import Span, Spans
+from ..common.core.times import HOUR, SECOND, floor, iso, now, record_time
+from ..common.incremental.feed import Event, Reading
+from ..common.incremental.newest_first import newest_first
+from ..common.incremental.paging import Page, field_of, follow, follow_numbers, numbered_page
+from ..common.incremental.windows import in_windows
+from ..common.records.batches import Records
+from ..common.records.tables import FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME, ChildTable, Table
+from ..common.transport.http import Api, part
 from .envelope import call
 
 PATH = "/api/v1/user/usage/history"

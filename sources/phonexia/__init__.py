@@ -5,9 +5,9 @@ from typing import Unpack
 import dlt
 from dlt.extract import DltResource
 
-from ..common.feed import Feed
-from ..common.provider import Provider
-from ..common.source import NothingInjected, SourceOptions, resources
+from ..common.incremental.feed import Feed
+from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
+from ..common.interface.provider import Provider
 from . import counters
 
 __all__ = ["phonexia_source"]

@@ -6,17 +6,17 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from ..common import jsontext
-from ..common.audit import Figure, Stored
-from ..common.batches import Records
-from ..common.columns import exact_number
-from ..common.feed import Covered, Event, Reading
-from ..common.flatten import beside
-from ..common.http import Api, part
-from ..common.paging import field_of
-from ..common.spans import Span, Spans
-from ..common.tables import INTEGER, NUMBER, TEXT, TIME, Table
-from ..common.times import EPOCH, iso, now, record_time
+from ..common.core.spans import Span, Spans
+from ..common.core.times import EPOCH, iso, now, record_time
+from ..common.incremental.feed import Covered, Event, Reading
+from ..common.incremental.paging import field_of
+from ..common.interface.audit import Figure, Stored
+from ..common.records import jsontext
+from ..common.records.batches import Records
+from ..common.records.columns import exact_number
+from ..common.records.flatten import beside
+from ..common.records.tables import INTEGER, NUMBER, TEXT, TIME, Table
+from ..common.transport.http import Api, part
 
 PATH = "/api/billing/consumptions"
 _TOLERATED_SKEW = timedelta(minutes=1)

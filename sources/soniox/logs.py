@@ -4,17 +4,17 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from ..common import jsontext
-from ..common.batches import Records
-from ..common.errors import ReadAgain, Refused, WindowTooLarge
-from ..common.feed import Covered, Event, Reading, Unavailable
-from ..common.http import Api, Loads, part
-from ..common.page_decoder import PageDecoder
-from ..common.paging import Page, field_of, follow
-from ..common.spans import Span, Spans
-from ..common.tables import COUNT, NUMBER, TEXT, TIME, Table
-from ..common.times import DAY, HOUR, SECOND, floor, iso, now, record_time
-from ..common.windows import in_windows
+from ..common.core.errors import ReadAgain, Refused, WindowTooLarge
+from ..common.core.spans import Span, Spans
+from ..common.core.times import DAY, HOUR, SECOND, floor, iso, now, record_time
+from ..common.incremental.feed import Covered, Event, Reading, Unavailable
+from ..common.incremental.paging import Page, field_of, follow
+from ..common.incremental.windows import in_windows
+from ..common.records import jsontext
+from ..common.records.batches import Records
+from ..common.records.page_decoder import PageDecoder
+from ..common.records.tables import COUNT, NUMBER, TEXT, TIME, Table
+from ..common.transport.http import Api, Loads, part
 
 PATH = "/v1/usage-logs"
 PAGE_SIZE = 1000

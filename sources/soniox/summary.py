@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
-from ..common.audit import Figure, Stored, compare, reported_day, reported_number
-from ..common.errors import BadReply
-from ..common.http import Api, part
-from ..common.spans import Span
-from ..common.times import DAY, iso
+from ..common.core.errors import BadReply
+from ..common.core.spans import Span
+from ..common.core.times import DAY, iso
+from ..common.interface.audit import Figure, Stored, compare, reported_day, reported_number
+from ..common.transport.http import Api, part
 from .logs import USAGE_LOGS
 
 LARGEST_RANGE = 366 * DAY

@@ -5,12 +5,12 @@ from typing import Unpack
 import dlt
 from dlt.extract import DltResource
 
-from ..common.columns import exact_number
-from ..common.feed import Feed
-from ..common.http import Api
-from ..common.provider import Balance, Provider
-from ..common.source import NothingInjected, SourceOptions, resources
-from ..common.times import DAY, HOUR
+from ..common.core.times import DAY, HOUR
+from ..common.incremental.feed import Feed
+from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
+from ..common.interface.provider import Balance, Provider
+from ..common.records.columns import exact_number
+from ..common.transport.http import Api
 from . import buckets, usage, voices
 
 __all__ = ["supertone_source"]

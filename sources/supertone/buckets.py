@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from ..common.errors import BadReply, ReadAgain, Refused, WindowTooLarge
-from ..common.http import Api, few_retries, part
-from ..common.paging import Page, count, field_of, follow
-from ..common.secrets import fingerprint
-from ..common.spans import Span
-from ..common.tables import FINE_NUMBER, INTEGER, TEXT, TIME, Table
-from ..common.times import DAY, HOUR, floor, iso, now, record_time
+from ..common.core.errors import BadReply, ReadAgain, Refused, WindowTooLarge
+from ..common.core.secrets import fingerprint
+from ..common.core.spans import Span
+from ..common.core.times import DAY, HOUR, floor, iso, now, record_time
+from ..common.incremental.paging import Page, count, field_of, follow
+from ..common.records.tables import FINE_NUMBER, INTEGER, TEXT, TIME, Table
+from ..common.transport.http import Api, few_retries, part
 
 PATH = "/v1/usage"
 PAGE_SIZE = 20

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from ..common.batches import Records
-from ..common.errors import BadReply
-from ..common.feed import Event, Reading
-from ..common.flatten import beside
-from ..common.paging import field_of
-from ..common.spans import Span, Spans
-from ..common.times import DAY, HOUR, floor, record_time
-from ..common.windows import MAX_READS, in_windows
+from ..common.core.errors import BadReply
+from ..common.core.spans import Span, Spans
+from ..common.core.times import DAY, HOUR, floor, record_time
+from ..common.incremental.feed import Event, Reading
+from ..common.incremental.paging import field_of
+from ..common.incremental.windows import MAX_READS, in_windows
+from ..common.records.batches import Records
+from ..common.records.flatten import beside
 from . import buckets
 from .buckets import USAGE
 from .voices import VoiceNames

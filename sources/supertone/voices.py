@@ -6,15 +6,15 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from ..common.audit import Figure, Stored, compare, reported_day, reported_number
-from ..common.batches import Records
-from ..common.errors import ProviderError
-from ..common.feed import Event, Notice
-from ..common.http import Api, few_retries, part
-from ..common.paging import field_of
-from ..common.spans import Span
-from ..common.tables import TEXT, Table
-from ..common.times import DAY, HOUR, record_time
+from ..common.core.errors import ProviderError
+from ..common.core.spans import Span
+from ..common.core.times import DAY, HOUR, record_time
+from ..common.incremental.feed import Event, Notice
+from ..common.incremental.paging import field_of
+from ..common.interface.audit import Figure, Stored, compare, reported_day, reported_number
+from ..common.records.batches import Records
+from ..common.records.tables import TEXT, Table
+from ..common.transport.http import Api, few_retries, part
 from .buckets import USAGE
 
 LARGEST_RANGE = 30 * DAY

@@ -5,11 +5,11 @@ from typing import Unpack
 import dlt
 from dlt.extract import DltResource
 
-from ..common.columns import exact_number
-from ..common.feed import Feed
-from ..common.http import Api
-from ..common.provider import Balance, Provider
-from ..common.source import NothingInjected, SourceOptions, resources
+from ..common.incremental.feed import Feed
+from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
+from ..common.interface.provider import Balance, Provider
+from ..common.records.columns import exact_number
+from ..common.transport.http import Api
 from . import events
 
 __all__ = ["sybilion_source"]

@@ -7,16 +7,16 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ..common.audit import Figure, Stored, compare
-from ..common.columns import exact_number
-from ..common.errors import BadReply
-from ..common.feed import Covered, Event, Reading
-from ..common.http import Api, part
-from ..common.newest_first import newest_first
-from ..common.paging import Page, count, field_of, follow_numbers, numbered_page
-from ..common.spans import Span, Spans
-from ..common.tables import COUNT, INTEGER, TEXT, TIME, Table
-from ..common.times import record_time
+from ..common.core.errors import BadReply
+from ..common.core.spans import Span, Spans
+from ..common.core.times import record_time
+from ..common.incremental.feed import Covered, Event, Reading
+from ..common.incremental.newest_first import newest_first
+from ..common.incremental.paging import Page, count, field_of, follow_numbers, numbered_page
+from ..common.interface.audit import Figure, Stored, compare
+from ..common.records.columns import exact_number
+from ..common.records.tables import COUNT, INTEGER, TEXT, TIME, Table
+from ..common.transport.http import Api, part
 
 PATH = "/api/v1/usage"
 PAGE_SIZE = 200

@@ -15,7 +15,10 @@ def project(tmp_path, monkeypatch):
 def test_large_tables_are_partitioned_by_month_and_small_files_are_merged(
     project, case, monkeypatch
 ):
-    monkeypatch.setattr("usagehouse.pipelines.warehouse.delta_tables._COMMITS_BETWEEN_TIDYING", 3)
+    monkeypatch.setattr(
+        "usagehouse.pipelines.warehouse.backends.filesystem.delta_tables._COMMITS_BETWEEN_TIDYING",
+        3,
+    )
     sybilion, phonexia = case("sybilion"), case("phonexia")
     phonexia.add(ago(days=1))
     sybilion.add(ago(days=35))

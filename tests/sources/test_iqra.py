@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.wire import Reply, Request
+from usagehouse.pipelines.demo.common.wire import Reply, Request
 
 COUNT = "/api/v1/user/usage/count"
 

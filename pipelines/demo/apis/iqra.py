@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
-from ..base import Handler, Record, SimulatedApi, Usage
-from ..wire import Rejection, Request, seal, stamp, unseal, whole_number, zoned_time
+from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.wire import Rejection, Request, seal, stamp, unseal, whole_number, zoned_time
 
 _USUAL_AMOUNTS = {
     "callMinutes": 6,

@@ -6,8 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from ..base import Handler, Record, SimulatedApi, Usage
-from ..wire import Rejection, Reply, Request
+from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.wire import Rejection, Reply, Request
 
 _JOBS = (
     {"technology": "speech_to_text", "vendor": "whisper", "operation": "transcribe"},

@@ -4,9 +4,9 @@ from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Literal
 
-from ..base import Handler, Record, SimulatedApi, Usage
-from ..traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
-from ..wire import Rejection, Request, seal, stamp, unseal, whole_number, zoned_time
+from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
+from ..common.wire import Rejection, Request, seal, stamp, unseal, whole_number, zoned_time
 
 Blank = Literal["null", "absent", "empty"]
 

@@ -6,8 +6,8 @@ from decimal import Decimal
 from http import HTTPStatus
 from typing import Any, Literal
 
-from ..base import Handler, Record, SimulatedApi, Usage
-from ..wire import Rejection, Request, seal, unseal, whole_number, zoned_time
+from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.wire import Rejection, Request, seal, unseal, whole_number, zoned_time
 
 VOICES = {"vc7f3a91": "Mina", "vc2b8e04": "Daniel", "vc9d51c6": "Haru", "vc40e7b2": "Sofia"}
 _DIMENSIONS = ("voice_id", "voice_name", "api_key", "model")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
 
-from ..base import Handler, Record, SimulatedApi, Usage
-from ..traffic import random_uuid
-from ..wire import Rejection, Request, stamp, whole_number
+from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.traffic import random_uuid
+from ..common.wire import Rejection, Request, stamp, whole_number
 
 _SORTS = ("id", "created_at", "eur_cents_charged", "credits_charged", "units")
 _CENTS_PER_UNIT = {"forecast": 45, "drivers": 3, "alerts": 2}

@@ -12,9 +12,9 @@ from sqlglot import exp
 from usagehouse.pipelines.models.render import Renderer
 from usagehouse.pipelines.models.tables import MODELS
 from usagehouse.pipelines.sync.committer import TABLES
+from usagehouse.pipelines.warehouse.dialect import literal
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
-from usagehouse.pipelines.warehouse.literals import literal
-from usagehouse.sources.common.tables import Catalog
+from usagehouse.sources.common.records.tables import Catalog
 
 CLOUDS = ["bigquery", "snowflake", "clickhouse", "databricks", "motherduck"]
 # Real functions of the engine that SQLGlot has no class for.

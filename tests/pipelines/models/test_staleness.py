@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight, wait_until
-from usagehouse.pipelines.demo.wire import Reply
+from usagehouse.pipelines.demo.common.wire import Reply
 
 COMMANDS = (["report"], ["alerts"], ["status"], ["export", "--format", "csv", "--out", "bi"])
 

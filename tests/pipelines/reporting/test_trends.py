@@ -10,7 +10,7 @@ from usagehouse.pipelines.reporting.budgets import budgets
 from usagehouse.pipelines.reporting.forecast import projected_month
 from usagehouse.pipelines.reporting.ledger_reader import Series
 from usagehouse.pipelines.reporting.periods import Days, choose_period
-from usagehouse.sources.common.errors import SettingsError
+from usagehouse.sources.common.core.errors import SettingsError
 
 TODAY = date(2026, 3, 18)  # a Wednesday; March 2026 has 22 weekdays and 9 weekend days
 

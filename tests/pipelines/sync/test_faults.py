@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.faults import random_faults
-from usagehouse.pipelines.demo.wire import Reply
+from usagehouse.pipelines.demo.common.faults import random_faults
+from usagehouse.pipelines.demo.common.wire import Reply
 
 
 def paging_cases(cases):
@@ -35,8 +35,8 @@ def test_a_fifth_of_all_replies_broken_changes_nothing(project, cases):
 
 
 def test_a_server_that_limits_the_rate_gets_few_requests_too_many(project, case, monkeypatch):
-    monkeypatch.setattr("usagehouse.sources.common.retry_waits.FIRST_BACKOFF_SECONDS", 0.25)
-    monkeypatch.setattr("usagehouse.sources.common.retry_waits.LONGEST_BACKOFF_SECONDS", 10)
+    monkeypatch.setattr("usagehouse.sources.common.transport.backoff.FIRST_BACKOFF_SECONDS", 0.25)
+    monkeypatch.setattr("usagehouse.sources.common.transport.backoff.LONGEST_BACKOFF_SECONDS", 10)
     iqra = case("iqra")
     iqra.api.seed(39, scale=0.1)
     iqra.api.requests_per_second, iqra.api.sends_retry_after = 20, True

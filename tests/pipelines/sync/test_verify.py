@@ -3,7 +3,7 @@ from decimal import Decimal
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.wire import Reply
+from usagehouse.pipelines.demo.common.wire import Reply
 
 
 def verdicts(project, *arguments, code=0):

@@ -1,0 +1,1 @@
+"""Settings, dlt's runtime, and the files that `init` writes."""

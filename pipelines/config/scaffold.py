@@ -1,0 +1,101 @@
+"""The commented settings files that `init` writes."""
+
+import os
+from pathlib import Path
+
+from dlt.common.runtime.run_context import RunContext
+
+from ...sources.common.core.times import HOUR
+from ...sources.common.interface.provider import Provider
+from ...sources.registry import PROVIDERS
+
+_CONFIG = """\
+# Usagehouse settings. Keys go in secrets.toml, beside this file.
+# A commented line shows a default or an example; remove its # to change it.
+
+[usagehouse]
+# database = "usagehouse.duckdb"
+# destination = "duckdb"
+# dataset = "usage"
+# busy_wait_seconds = 30    # for a warehouse that another process is writing to
+
+# timezone = "UTC"    # where the ledger's days begin and end
+# reporting_currency = "USD"
+# rate_card = "rates.csv"    # prices for usage that comes without a cost
+# refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
+
+# stale_after_hours = 26    # `alerts` fires for an account that is further behind
+
+[usagehouse.budgets]    # per month, in the reporting currency
+# total = 500
+
+[runtime]
+dlthub_telemetry = false    # for your own dlt scripts; the usagehouse command always turns it off
+"""
+
+_SECRETS = """\
+# Keys for Usagehouse. Keep this file out of version control.
+# Remove the # for each provider that you use; the others are skipped.
+
+[usagehouse]
+# webhook_url = "https://hooks.example.com/..."    # `alerts` posts here, in Slack's format
+"""
+
+
+def config_text() -> str:
+    return _CONFIG + "".join(map(_config_section, PROVIDERS.values()))
+
+
+def secrets_text() -> str:
+    first = next(iter(PROVIDERS))
+    return (
+        _SECRETS
+        + "".join(map(_secrets_section, PROVIDERS.values()))
+        + "\n# More accounts at one provider, each with its own key and cursor:\n"
+        + f'# [sources.{first}.accounts.europe]\n# api_key = ""\n'
+    )
+
+
+def write_settings_files() -> dict[Path, bool]:
+    """Each file, and whether it is new."""
+    folder = Path(RunContext(".").settings_dir)
+    folder.mkdir(exist_ok=True)
+    files = {
+        folder / "config.toml": (config_text(), 0o666),
+        folder / "secrets.toml": (secrets_text(), 0o600),
+        folder / ".gitignore": ("secrets.toml\n", 0o666),
+    }
+    return {path: _create(path, text, mode) for path, (text, mode) in files.items()}
+
+
+def _create(path: Path, text: str, mode: int) -> bool:
+    try:
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+    except FileExistsError:
+        return False
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        file.write(text)
+    return True
+
+
+def _config_section(provider: Provider) -> str:
+    lines = [f'base_url = "{provider.base_url}"'] if provider.base_url else []
+    if provider.feeds[0].has_history:
+        default = f"{provider.history.days} days back" if provider.history else "everything"
+        lines.append(f"start_date = 2026-01-01    # default: {default}")
+        lines.append(f"lookback_minutes = {round(provider.lookback / HOUR * 60)}")
+    else:
+        lines.append('ca_bundle = "certificates.pem"    # if the server has a private authority')
+    lines.append("requests_per_second = 2    # default: as fast as the provider allows")
+    return f"\n[sources.{provider.name}]\n" + "".join(f"# {line}\n" for line in lines)
+
+
+def _secrets_section(provider: Provider) -> str:
+    if provider.key_variable:
+        lines = f'# api_key = ""    # or set {provider.key_variable}\n'
+    else:
+        lines = (
+            '# base_url = "https://speech.example.com"    # self-hosted: this turns it on\n'
+            '# headers = { Authorization = "Bearer ..." }    # if a gateway stands in front\n'
+        )
+    return f"\n[sources.{provider.name}]\n{lines}"

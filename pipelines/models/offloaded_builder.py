@@ -1,0 +1,99 @@
+"""Rolls up a PostgreSQL warehouse's rows with a DuckDB in this process.
+
+PostgreSQL takes about ten times as long over the same SQL, so it is quicker to copy a partition's
+raw rows out, and its days back in. The views are still PostgreSQL's own.
+"""
+
+import tempfile
+from functools import cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+import duckdb
+import pyarrow as pa
+
+from ...sources.common.records.tables import ACCOUNT, Table, arrow_types
+from ...sources.registry import PROVIDERS
+from ..warehouse import Session
+from ..warehouse.dialect import literal
+from ..warehouse.local_duckdb import in_memory
+from . import render
+from .builder import IN_PARTITION, Builder, near_partition
+from .partitions import Partition
+from .tables import DAILY_USAGE, FX_RATES, RATE_CARD
+
+_LONGEST_LINE_BYTES = 16_000_000
+
+
+class PostgresBuilder(Builder):
+    _most_raw_rows = 125_000
+
+    @cached_property
+    def _for_duckdb(self) -> render.Renderer:
+        return render.Renderer("duckdb", self._variables, str, self._inputs)
+
+    def _rebuild(self, session: Session, partition: Partition) -> None:
+        if not PROVIDERS[partition.provider].feeds[0].has_history:
+            super()._rebuild(session, partition)  # a snapshot is compared with all before it
+            return
+        with (
+            tempfile.TemporaryDirectory(dir=session.working_folder) as folder,
+            in_memory(session.memory_limit, threads=1) as engine,
+        ):
+            for table, condition in self._conditions(session, partition).items():
+                self._copy_out(session, table, condition, engine, Path(folder, table.name))
+            model = render.source(DAILY_USAGE.name)
+            daily = self._sql(partition, model, fresh=True, renderer=self._for_duckdb)
+            engine.sql(daily).write_csv(str(days := Path(folder, "days")), header=False)
+
+            name = session.name(DAILY_USAGE.name)
+            columns = ", ".join(map(session.column, DAILY_USAGE.columns))
+            with session.sql.begin_transaction(), days.open("rb") as file:
+                session.sql.execute_sql(
+                    f"DELETE FROM {name} WHERE {self._sql(partition, IN_PARTITION)}"
+                )
+                _copy(session, f"{name} ({columns}) FROM STDIN", file)
+
+    def _conditions(self, session: Session, partition: Partition) -> dict[Table, str]:
+        """The tables that the provider's mapping may read, and which of their rows it needs."""
+        feed = PROVIDERS[partition.provider].feeds[0]
+        within = self._filled(near_partition(session.column(feed.table.time or "")), partition)
+        key = ", ".join(map(session.column, feed.table.full_key))
+        parents = f"SELECT {key} FROM {session.name(feed.table.name)} WHERE {within}"
+        parent_key = ", ".join([ACCOUNT, *(f"parent_{name}" for name in feed.table.key)])
+        return {
+            feed.table: within,
+            **dict.fromkeys(feed.table.known_children(), f"({parent_key}) IN ({parents})"),
+            **dict.fromkeys((*feed.extra_tables, RATE_CARD, FX_RATES), "true"),
+        }
+
+    def _copy_out(
+        self,
+        session: Session,
+        table: Table,
+        condition: str,
+        engine: duckdb.DuckDBPyConnection,
+        path: Path,
+    ) -> None:
+        stored = arrow_types(self._stored.get(table.name, {}))
+        schema = pa.schema(
+            {name: stored.get(name, kind) for name, kind in table.all_columns.items()}
+        )
+        columns = ", ".join(map(session.column, schema.names))
+        select = f"SELECT {columns} FROM {session.name(table.name)} WHERE {condition}"
+        with path.open("wb") as file:
+            _copy(session, f"({select}) TO STDOUT", file)
+        types = dict(
+            zip(schema.names, map(str, engine.from_arrow(schema.empty_table()).types), strict=True)
+        )
+        engine.execute(
+            f"CREATE VIEW {table.name} AS FROM read_csv({literal(str(path), 'duckdb')}, "
+            f"columns = {types}, auto_detect = false, header = false, allow_quoted_nulls = false, "
+            f"delim = ',', quote = '\"', escape = '\"', new_line = '\\n', parallel = false, "
+            f"max_line_size = {_LONGEST_LINE_BYTES}, buffer_size = {_LONGEST_LINE_BYTES})"
+        )
+
+
+def _copy(session: Session, what: str, file: BinaryIO) -> None:
+    with session.sql.native_connection.cursor() as cursor:
+        cursor.copy_expert(f"COPY {what} (FORMAT csv, ENCODING 'UTF8')", file, size=1 << 20)

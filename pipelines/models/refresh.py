@@ -1,0 +1,160 @@
+"""Brings the ledger up to date, redoing only the days that have changed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from datetime import date, datetime, time, timedelta
+from functools import cache
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.secrets import redact
+from ...sources.common.core.spans import Span
+from ...sources.registry import PROVIDERS
+from ..pricing.exchange_rates import FxRate, conversions
+from ..pricing.rate_card import Rate, read_rate_card
+from ..warehouse import Session
+from ..warehouse.errors import WarehouseError, root_cause
+from . import render
+from .builder import Builder
+from .offloaded_builder import PostgresBuilder
+from .partitions import Partition
+from .state import ALL_TIME, LedgerState, read_states, save_states
+from .tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
+
+
+@dataclass(frozen=True)
+class LedgerSettings:
+    timezone: ZoneInfo = field(default_factory=lambda: ZoneInfo("UTC"))
+    reporting_currency: str = "USD"
+    rate_card: Path | None = None
+    fx_rates_url: str | None = None
+    """Where to get newer exchange rates than the installed ones, if anywhere."""
+
+
+def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
+    """Returns what is wrong with the rate card, if anything. The last good one then stays."""
+    states = read_states(session)
+    failures: dict[str, str] = {}
+    try:
+        problem = _refresh(session, settings, states, failures)
+    except Exception as error:
+        # If even this fails, the days are still marked as stale.
+        with suppress(Exception):
+            _save_failures(session, dict.fromkeys(states, root_cause(error)))
+        raise
+    _save_failures(session, failures)
+    if failures:
+        parts = (
+            f"{name}'s part of the ledger was not built: {why}" for name, why in failures.items()
+        )
+        raise WarehouseError(f"Usage is loaded, but {' '.join(parts)}")
+    return problem
+
+
+def _refresh(
+    session: Session,
+    settings: LedgerSettings,
+    states: Mapping[str, LedgerState],
+    failures: dict[str, str],
+) -> str | None:
+    builder = _builder_class(session)(session, settings.timezone.key, settings.reporting_currency)
+    built_from = settings.timezone.key, settings.reporting_currency, render.fingerprint()
+    redefine = not session.relation_names.issuperset(MODEL_NAMES) or any(
+        (state.timezone, state.reporting_currency, state.models) != built_from
+        for state in states.values()
+    )
+    stored_rates = {Rate(**row) for row in session.all_rows(RATE_CARD.name)}
+    rates, problem = _rates(settings, stored_rates)
+    repriced = {rate.provider for rate in rates ^ stored_rates}
+    for name, state in states.items():
+        raw_rows = session.recount(PROVIDERS[name].table.name, state.raw_rows)
+        if redefine or name in repriced or raw_rows != state.raw_rows:
+            state.raw_rows = raw_rows
+            state.mark_stale(ALL_TIME)
+    rows_by_day = cache(builder.rows_by_day)
+    new_fx = _changed_fx_rates(session, rows_by_day, states, list(rates), settings)
+
+    # Saved before anything changes, so that a crash leaves the work marked as still to do.
+    save_states(session, states.values())
+    if repriced:
+        session.replace_all(RATE_CARD, [asdict(rate) for rate in rates])
+    session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
+    if redefine:
+        builder.define()
+    # Of the providers with no rows, only those that once had some need their days cleared.
+    may_have_days = bool(
+        session.rows(f"SELECT 1 AS one FROM {session.name(DAILY_USAGE.name)} LIMIT 1")
+    )
+    for name, state in states.items():
+        state.timezone, state.reporting_currency, state.models = built_from
+        try:
+            if state.stale and (state.raw_rows or may_have_days):
+                stale = _stale_days(name, state.stale, settings.timezone)
+                builder.rebuild(stale, rows_by_day(stale) if state.raw_rows else {})
+            state.stale_from = state.stale_until = None
+        except session.query_errors as error:  # one provider's values must not hold back the others
+            failures[name] = root_cause(error)
+    save_states(session, states.values())
+    return problem
+
+
+def _builder_class(session: Session) -> type[Builder]:
+    if session.dialect == "postgres":
+        return PostgresBuilder
+    if session.has_views:
+        return Builder
+    from .materialized_builder import LakeBuilder, SparkBuilder
+
+    return SparkBuilder if getattr(session, "spark_url", None) else LakeBuilder
+
+
+def _save_failures(session: Session, failures: Mapping[str, str]) -> None:
+    if failures or session.all_rows(LEDGER_ERRORS.name):
+        rows = [{"provider": name, "error": redact(why)} for name, why in failures.items()]
+        session.replace_all(LEDGER_ERRORS, rows)
+
+
+def _rates(settings: LedgerSettings, stored: set[Rate]) -> tuple[set[Rate], str | None]:
+    if settings.rate_card is None:
+        return set(), None
+    try:
+        return set(read_rate_card(settings.rate_card, settings.reporting_currency)), None
+    except SettingsError as error:
+        return stored, f"{error} Usage was loaded, and prices stay as they were."
+
+
+def _changed_fx_rates(
+    session: Session,
+    rows_by_day: Callable[[Partition], Mapping[date, int]],
+    states: Mapping[str, LedgerState],
+    rates: Sequence[Rate],
+    settings: LedgerSettings,
+) -> list[FxRate]:
+    """The rates that are missing or have been bettered. Marks the days that used an old one."""
+    target = settings.reporting_currency
+    stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
+    stored = [rate for rate in stored if rate.reporting_currency == target]
+    currencies = {
+        name: {provider.currency, *(r.currency for r in rates if r.provider == name)}
+        - {None, target}
+        for name, provider in PROVIDERS.items()
+    }
+    needed = {(rate.usage_date, rate.currency) for rate in stored}
+    for name, state in states.items():
+        if state.stale and state.raw_rows and currencies[name]:
+            days = rows_by_day(_stale_days(name, state.stale, settings.timezone))
+            needed |= {(day, currency) for day in days for currency in currencies[name] if currency}
+
+    changed = list(set(conversions(needed, target, stored, settings.fx_rates_url)) - set(stored))
+    in_use = {(rate.usage_date, rate.currency) for rate in stored}
+    for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
+        start = datetime.combine(rate.usage_date, time(), settings.timezone)
+        for name in (name for name in states if rate.currency in currencies[name]):
+            states[name].mark_stale(Span(start, start + timedelta(seconds=1)))
+    return changed
+
+
+def _stale_days(provider: str, span: Span, zone: ZoneInfo) -> Partition:
+    return Partition(provider, span.start.astimezone(zone).date(), span.end.astimezone(zone).date())

@@ -1,0 +1,1 @@
+"""The ledger's inputs: the rate card and exchange rates."""

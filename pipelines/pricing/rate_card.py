@@ -1,0 +1,136 @@
+"""`rates.csv`: prices for usage that the provider reports without a cost."""
+
+import logging
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.interface.dlt_config import unknown_name
+from ...sources.registry import PROVIDERS
+from . import cells
+from .exchange_rates import is_convertible
+from .spreadsheet import Cell, read_sheet
+
+log = logging.getLogger("usagehouse")
+
+REQUIRED = ("provider", "meter", "price", "unit", "currency")
+OPTIONAL = ("product", "per", "valid_from")
+ALWAYS, FOREVER = date(1900, 1, 1), date(9999, 1, 1)
+
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600}
+_SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
+_SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
+# The ledger multiplies in 38 digits, of which a quantity takes up to 26.
+_LARGEST_NUMERATOR, _LARGEST_DENOMINATOR = 10**12, 10**28
+_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**9
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A row of `rate_card`: the price of one of the meter's own units, as a fraction."""
+
+    provider: str
+    meter: str
+    product: str | None
+    valid_from: date
+    valid_until: date
+    numerator: int
+    denominator: int
+    currency: str
+    quantity_limit: int
+    """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
+
+
+def read_rate_card(path: Path, reporting_currency: str) -> list[Rate]:
+    sheet = read_sheet(path, REQUIRED, OPTIONAL)
+    numbers = [cell.text for row in sheet.rows.values() for cell in (_price(row), row["per"])]
+    mark = cells.decimal_mark(numbers) or ("." if sheet.separator == "," else None)
+
+    claims: dict[tuple[str, str, str | None], dict[date, tuple[int, Rate]]] = defaultdict(dict)
+    for line, row in sheet.rows.items():
+        rate = _rate(row, mark, reporting_currency)
+        if sheet.encoding_is_a_guess and not row["product"].text.isascii():
+            log.warning(
+                "%s: read as '%s'. If that is wrong, save the file as UTF-8.",
+                row["product"].where,
+                row["product"].text,
+            )
+        history = claims[rate.provider, rate.meter, rate.product]
+        if rate.valid_from in history:
+            raise SettingsError(
+                f"{path}: line {history[rate.valid_from][0]} and line {line} both price "
+                f"{rate.provider} {rate.meter}. Remove one, or give it a product or a valid_from."
+            )
+        history[rate.valid_from] = line, rate
+
+    return [
+        replace(history[start][1], valid_until=end)
+        for history in claims.values()
+        for start, end in zip(sorted(history), [*sorted(history)[1:], FOREVER], strict=True)
+    ]
+
+
+def _rate(row: dict[str, Cell], mark: str | None, reporting_currency: str) -> Rate:
+    for name in REQUIRED:
+        if not row[name].text:
+            raise row[name].problem("it is empty.")
+    provider, meter = row["provider"].text.lower(), "_".join(row["meter"].text.lower().split())
+    if provider not in PROVIDERS:
+        raise unknown_name("provider", provider, PROVIDERS, row["provider"].where)
+    currency = row["currency"].text.upper()
+    if currency != reporting_currency and not is_convertible(currency):
+        raise row["currency"].problem(f"'{currency}' is not a code that the ECB quotes, like USD.")
+
+    per = cells.number(row["per"], mark, whole=True) if row["per"].text else Decimal(1)
+    if not per:
+        raise row["per"].problem("it must be more than zero.")
+    price = Fraction(cells.number(_price(row), mark)) / Fraction(per) / _size(row, provider, meter)
+    if price.numerator >= _LARGEST_NUMERATOR or price.denominator >= _LARGEST_DENOMINATOR:
+        raise row["price"].problem(
+            f"'{row['price'].text}' has too many digits. Round it to twelve, or give the price "
+            "as it was quoted, with its own unit and per."
+        )
+    return Rate(
+        provider,
+        meter,
+        row["product"].text.lower() or None,
+        cells.day(row["valid_from"]) if row["valid_from"].text else ALWAYS,
+        FOREVER,
+        price.numerator,
+        price.denominator,
+        currency,
+        _quantity_limit(price),
+    )
+
+
+def _quantity_limit(price: Fraction) -> int:
+    if not price:
+        return _LARGEST_PRODUCT
+    return min(_LARGEST_PRODUCT // price.numerator, _LARGEST_COST // price)
+
+
+def _price(row: dict[str, Cell]) -> Cell:
+    """Without the sign of its own currency, which a spreadsheet's formatting adds."""
+    currency, text = row["currency"].text.upper(), row["price"].text
+    for sign in (currency, _SYMBOLS.get(currency, "")):
+        text = text.removeprefix(sign).removesuffix(sign).strip()
+    return replace(row["price"], text=text)
+
+
+def _size(row: dict[str, Cell], provider: str, meter: str) -> int:
+    """How many of the meter's own units make one of the card's."""
+    meters, written = PROVIDERS[provider].meters, row["unit"].text.lower()
+    unit = _SHORT_UNITS.get(written.removesuffix("s") or written, written.removesuffix("s"))
+    if meter not in meters and unit != "unit":  # a meter that is new to us counts in units
+        raise unknown_name("meter", meter, meters, row["meter"].where)
+    own = meters.get(meter, "units").removesuffix("s")
+    if own == "second" and unit in _SECONDS:
+        return _SECONDS[unit]
+    if unit != own:
+        fitting = "seconds, minutes or hours" if own == "second" else f"{own}s"
+        raise row["unit"].problem(f"{meter} is measured in {fitting}, not in '{written}'.")
+    return 1

@@ -1,0 +1,82 @@
+"""Where accounts, each on its own thread, leave their work for the one thread that loads."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+
+from ...sources.common.core.errors import Stopped
+from ...sources.common.incremental.coverage import Coverage
+from ...sources.common.records.batches import Batch
+from .bookkeeping import FeedId
+from .results import AccountResult
+
+FULL_BYTES = 100 * 1024 * 1024
+_POLL_SECONDS = 0.1
+
+
+@dataclass
+class Delivery:
+    """Each coverage speaks only of rows in this delivery or an earlier one."""
+
+    batches: list[Batch] = field(default_factory=list)
+    coverage: dict[FeedId, Coverage] = field(default_factory=dict)
+    finished: list[AccountResult] = field(default_factory=list)
+
+    def __bool__(self) -> bool:
+        return bool(self.batches or self.coverage or self.finished)
+
+
+class Inbox:
+    def __init__(self, senders: int, full_rows: int, stop: threading.Event) -> None:
+        self._senders = senders
+        self._full_rows = full_rows
+        self._stop = stop
+        self._changed = threading.Condition()
+        self._delivery = Delivery()
+        self._bytes = self._rows = 0
+        self._closed = False
+
+    @property
+    def _is_full(self) -> bool:
+        return self._bytes >= FULL_BYTES or self._rows >= self._full_rows
+
+    def put_batch(self, batch: Batch) -> None:
+        """Waits while the inbox is full, which is what keeps memory flat."""
+        with self._changed:
+            self._changed.wait_for(lambda: not self._is_full or self._closed)
+            if self._closed:
+                raise Stopped
+            self._delivery.batches.append(batch)
+            self._bytes += batch.data.get_total_buffer_size()
+            self._rows += batch.data.num_rows
+            if self._is_full:
+                self._changed.notify_all()
+
+    def put_coverage(self, feed: FeedId, coverage: Coverage) -> None:
+        with self._changed:
+            self._delivery.coverage[feed] = coverage
+
+    def put_result(self, result: AccountResult) -> None:
+        with self._changed:
+            self._delivery.finished.append(result)
+            self._senders -= 1
+            self._changed.notify_all()
+
+    def take(self, patience: float) -> tuple[Delivery, bool]:
+        """What has come in, once there is reason to load it; and whether that is the last."""
+        deadline = time.monotonic() + patience
+        with self._changed:
+            while not (last := self._senders == 0 or self._stop.is_set()):
+                if self._is_full or (self._delivery and time.monotonic() >= deadline):
+                    break
+                self._changed.wait(_POLL_SECONDS)
+            delivery, self._delivery = self._delivery, Delivery()
+            self._bytes = self._rows = 0
+            self._closed = last
+            self._changed.notify_all()
+            return delivery, last
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()

@@ -1,0 +1,58 @@
+"""The default warehouse: one DuckDB file."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import WarehouseError
+from ...session import Session
+from ...warehouse import Warehouse
+from . import file_sharing
+from .session import DuckDbSession
+
+
+@dataclass(frozen=True)
+class DuckDbFile(Warehouse):
+    database: Path
+
+    # With the page that reaches it, two full row groups: DuckDB writes those at once, in parallel.
+    rows_per_load = 2 * 122_880 - 1_000
+
+    def __str__(self) -> str:
+        return str(self.database)
+
+    @property
+    def path(self) -> Path:
+        """With links followed, so that one file has one lock and a swap replaces no link."""
+        return self.database.expanduser().resolve()
+
+    @property
+    def exists(self) -> bool:
+        return file_sharing.exists(self.path)
+
+    def check(self) -> None:
+        super().check()
+        folder = next(parent for parent in self.path.parents if parent.exists())
+        for place in filter(Path.exists, (folder, self.path)):
+            if not folder.is_dir() or not os.access(place, os.W_OK):
+                raise WarehouseError(f"Cannot write in {place}. Choose another --database.")
+
+    @contextmanager
+    def _session(self, read_only: bool) -> Iterator[Session]:
+        with (
+            file_sharing.connect(
+                self.path,
+                self.dataset,
+                read_only=read_only,
+                wait=self.busy_wait,
+                megabytes=self.memory_limit,
+            ) as connection,
+            DuckDbSession(self._dlt_destination(credentials=connection), self.dataset) as session,
+        ):
+            yield session
+
+    def _lock_file(self) -> Path:
+        file_sharing.exists(self.path)  # a folder is refused before a lock file appears beside it
+        return Path(f"{self.path}.lock")

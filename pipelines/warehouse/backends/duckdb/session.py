@@ -1,0 +1,58 @@
+"""What DuckDB can do beyond the common ground."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+from dlt.extract import DltResource
+
+from .....sources.common.records.tables import Table
+from ...changes import Change, locating_columns, matching_columns
+from ...dlt_schema import parquet_resource
+from ...local_duckdb import THREADS
+from ...session import ROWS_PER_BATCH, Session
+
+_BULK_ROWS = 20_000
+
+
+class DuckDbSession(Session):
+    @property
+    def connection(self) -> duckdb.DuckDBPyConnection:
+        native: duckdb.DuckDBPyConnection = self.sql.native_connection
+        return native
+
+    def name_in_views(self, table: str) -> str:
+        """DuckDB finds a bare name beside the view, whatever the file is later renamed to."""
+        return table
+
+    def stream(self, table: Table) -> pa.RecordBatchReader:
+        return self.connection.sql(self._select(table)).to_arrow_reader(ROWS_PER_BATCH)
+
+    def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
+        matching = matching_columns(table)
+        wanted, key = (", ".join(map(self.column, c)) for c in (locating_columns(table), matching))
+        query = f"SELECT {wanted} FROM {self.name(table.name)} SEMI JOIN incoming USING ({key})"
+        found = self._with_incoming(rows.select(matching), query)
+        return found.cast(rows.select(found.column_names).schema)
+
+    def resource(self, change: Change, folder: Path) -> DltResource:
+        if change.rows.num_rows >= _BULK_ROWS:
+            self._leave_row_groups_unmerged()
+        return parquet_resource(change, change.rows_to_load, folder)
+
+    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+        self._leave_row_groups_unmerged()
+        return self._with_siblings(THREADS - 1)
+
+    def _leave_row_groups_unmerged(self) -> None:
+        """Until the next commit. Merging each large write with the last would write it twice."""
+        self.connection.execute("SET max_vacuum_tasks = 0")
+
+    def _with_incoming(self, rows: pa.Table, query: str) -> pa.Table:
+        self.connection.register("incoming", rows)
+        try:
+            return self.connection.sql(query).to_arrow_table()
+        finally:
+            self.connection.unregister("incoming")

@@ -1,0 +1,117 @@
+"""The Delta tables of one dataset, on a local path or an object store."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+from urllib.parse import unquote
+
+import dlt
+import pyarrow as pa
+from deltalake import DeltaTable, write_deltalake
+from deltalake.exceptions import TableNotFoundError
+from dlt.common.destination import AnyDestination
+from dlt.common.libs.deltalake import deltalake_storage_options, evolve_delta_table_schema
+from dlt.common.schema import Schema
+
+from ...dlt_schema import SCHEMA_NAME
+from ...errors import WarehouseError
+
+MONTH = "_month"
+"""Partitions the large tables: the row's month, as YYYY-MM."""
+
+_COMMITS_BETWEEN_TIDYING = 50
+_FEATURES_THAT_CHANGE_FILES = {"deletionVectors", "columnMapping"}
+
+
+class DeltaTables:
+    def __init__(self, destination: AnyDestination, dataset: str) -> None:
+        client: Any = dlt.dataset(destination, dataset, Schema(SCHEMA_NAME)).destination_client
+        self._client = client
+        self._options = deltalake_storage_options(
+            client.config.credentials, client.config.deltalake_storage_options
+        )
+        self.filesystem = client.fs_client
+        self.is_local: bool = client.is_local_filesystem
+        self.root: str = client.dataset_path
+
+    def initialize(self) -> None:
+        marker = self._client.init_file_path
+        # dlt refuses a folder without its marker, which is what a kill at the start can leave.
+        if self.filesystem.isdir(self.root) and not self.filesystem.exists(marker):
+            self.filesystem.touch(marker)
+        self._client.initialize_storage()
+
+    def url(self, name: str) -> str:
+        return str(self._client.make_remote_url(f"{self.root}{name}"))
+
+    def folders(self) -> list[str]:
+        self.filesystem.invalidate_cache()
+        with suppress(FileNotFoundError):
+            entries = self.filesystem.ls(self.root, detail=True)
+            names = (
+                e["name"].rstrip("/").rpartition("/")[2]
+                for e in entries
+                if e["type"] == "directory"
+            )
+            return [name for name in names if not name.startswith(("_", "."))]
+        return []
+
+    def open(self, name: str) -> DeltaTable | None:
+        try:
+            return DeltaTable(self.url(name), storage_options=self._options)
+        except TableNotFoundError:  # its creation was cut short, or it is someone else's folder
+            return None
+
+    def files(self, name: str, table: DeltaTable) -> list[str]:
+        protocol = table.protocol()
+        if protocol.min_reader_version == 2 or _FEATURES_THAT_CHANGE_FILES & {
+            *(protocol.reader_features or ())
+        }:
+            raise WarehouseError(f"{name} has deletion vectors or column mapping. Turn them off.")
+        return [unquote(uri) if "://" in uri else uri for uri in table.file_uris()]
+
+    def ensure(
+        self,
+        name: str,
+        columns: pa.Schema,
+        comments: Mapping[str, str] = {},
+        about: str | None = None,
+    ) -> None:
+        columns = pa.schema(
+            field.with_metadata({"comment": comments[field.name]})
+            if field.name in comments
+            else field
+            for field in columns
+        )
+        if table := self.open(name):
+            evolve_delta_table_schema(table, columns)
+        else:
+            # Delta keeps a decimal's minimum and maximum as floats, and where the two are equal
+            # some engines return that in place of the stored value.
+            indexed = [
+                f.name for f in columns if not pa.types.is_decimal(f.type) and f.name != MONTH
+            ]
+            DeltaTable.create(
+                self.url(name),
+                columns,
+                partition_by=[MONTH] if MONTH in columns.names else None,
+                description=about,
+                configuration={"delta.dataSkippingStatsColumns": ",".join(indexed)},
+                storage_options=self._options,
+            )
+
+    def overwrite(
+        self, name: str, rows: pa.Table | pa.RecordBatchReader, where: str | None = None
+    ) -> None:
+        """In one commit."""
+        write_deltalake(
+            self.url(name), rows, mode="overwrite", predicate=where, storage_options=self._options
+        )
+
+    def tidy(self, name: str) -> None:
+        """Each sync adds small files. Replaced ones are kept for Delta's usual week."""
+        if (table := self.open(name)) and table.version() >= _COMMITS_BETWEEN_TIDYING:
+            recent = table.history(_COMMITS_BETWEEN_TIDYING)
+            if not any(commit["operation"].startswith(("OPTIMIZE", "VACUUM")) for commit in recent):
+                table.optimize.compact()
+                table.vacuum(dry_run=False)

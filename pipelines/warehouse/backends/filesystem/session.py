@@ -1,0 +1,214 @@
+"""A lake of Delta tables. dlt writes them, and a DuckDB in memory reads them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, cast
+
+import dlt
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+from deltalake import DeltaTable
+from deltalake.exceptions import DeltaError
+from dlt.common.destination import AnyDestination
+from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
+from dlt.common.schema.typing import TTableSchemaColumns
+from dlt.extract import DltResource
+
+from .....sources.common.records.hints import table_hints
+from .....sources.common.records.tables import DATE, TEXT, WITHDRAWN, Table
+from ...changes import Change, locating_columns
+from ...dialect import literal
+from ...dlt_schema import Layout, parquet_resource
+from ...local_duckdb import in_memory
+from ...session import Row, Session
+from ...warehouse import Warehouse
+from ..duckdb.session import DuckDbSession
+from .delta_tables import MONTH, DeltaTables
+
+_OPENED_AT_ONCE = 8  # each takes several round trips to an object store
+
+
+class LakeSession(DuckDbSession):
+    has_views = False
+
+    def __init__(
+        self,
+        memory: duckdb.DuckDBPyConnection,
+        lake: AnyDestination,
+        dataset: str,
+        spark_url: str | None,
+    ) -> None:
+        memory.execute(f'CREATE SCHEMA "{dataset}"')
+        super().__init__(cast(AnyDestination, dlt.destinations.duckdb(memory)), dataset)
+        self.destination = lake
+        self.spark_url = spark_url
+        self.delta = DeltaTables(lake, dataset)
+        self._current: set[str] = set()
+        self._written: set[str] = set()
+        if not self.delta.is_local:
+            memory.register_filesystem(self.delta.filesystem)
+
+    def name(self, table: str) -> str:
+        """Also points the view of that name at the table's current files."""
+        name = super().name(table)
+        if table not in self._current and (delta := self._tables.get(table)):
+            delta.update_incremental()
+            self.connection.register("shape", _columns(delta).empty_table())
+            self.connection.execute(f'CREATE OR REPLACE TEMP TABLE "{table} shape" AS FROM shape')
+            query = f'FROM "{table} shape"'  # has the columns that no file has yet
+            if files := self.delta.files(table, delta):
+                paths = ", ".join(literal(file, self.dialect) for file in files)
+                options = "union_by_name = true, hive_partitioning = false"
+                query += f" UNION ALL BY NAME FROM read_parquet([{paths}], {options})"
+            columns = ", ".join(map(self.column, _columns(delta).names))
+            self.connection.execute(
+                f"CREATE OR REPLACE VIEW {name} AS SELECT {columns} FROM ({query})"
+            )
+            self._current.add(table)
+        return name
+
+    def columns(self, prefixes: tuple[str, ...]) -> dict[str, TTableSchemaColumns]:
+        return {
+            name: py_arrow_to_table_schema_columns(_columns(table))
+            for name, table in self._tables.items()
+            if name.startswith(prefixes)
+        }
+
+    def create(self, layout: Layout, **description: Any) -> None:
+        self.delta.initialize()
+        for table, columns in layout.items():
+            is_partitioned = table.time is not None
+            with_month = columns.append(pa.field(MONTH, TEXT)) if is_partitioned else columns
+            self.delta.ensure(table.name, with_month, **description)
+        vars(self).pop("_tables", None)
+        self._current.clear()
+
+    def count(self, table: str) -> int:
+        if delta := self._tables.get(table):
+            delta.update_incremental()
+            sizes = pa.table(delta.get_add_actions(flatten=True))["num_records"]
+            if not sizes.null_count:  # another writer may keep no statistics
+                return sum(sizes.to_pylist())
+        return super().count(table)
+
+    def resource(self, change: Change, folder: Path) -> DltResource:
+        table, rows = change.table, change.real_rows
+        hints: dict[str, Any] = table_hints(table) | {"merge_key": (), "table_format": "delta"}
+        hints["write_disposition"] = "append"
+        if not change.only_adds:
+            hints["write_disposition"] = {"disposition": "merge", "strategy": "upsert"}
+            rows = self._as_upserts(change)
+            if _keeps_times(change):  # then the merge can skip the files of other times
+                hints["primary_key"] = locating_columns(table)
+        if table.time:
+            months = rows[table.time].cast(DATE).cast(TEXT)
+            rows = rows.append_column(MONTH, pc.utf8_slice_codeunits(months, 0, len("YYYY-MM")))
+            hints["columns"] = hints.get("columns", {}) | {
+                MONTH: {"data_type": "text", "partition": True}
+            }
+        return parquet_resource(change, rows, folder, **hints)
+
+    def after_load(self, changes: Mapping[Table, Change]) -> None:
+        for table in changes:
+            self.changed(table.name)
+
+    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+        return nullcontext([self])
+
+    def clear_staging(self) -> None:
+        """Delta needs none."""
+
+    def upsert(self, table: Table, rows: Sequence[Row]) -> None:
+        if rows:
+            merged = [*self.all_rows(table.name), *rows]
+            by_key = {tuple(row[name] for name in table.full_key): row for row in merged}
+            self.replace_all(table, list(by_key.values()))
+
+    def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
+        self.delta.overwrite(table.name, pa.Table.from_pylist(rows, pa.schema(table.all_columns)))
+        self.changed(table.name)
+
+    def changed(self, table: str) -> None:
+        self._current.discard(table)
+        self._written.add(table)
+
+    def tidy(self) -> None:
+        for table in self._written:
+            self.delta.tidy(table)
+
+    @cached_property
+    def _tables(self) -> dict[str, DeltaTable]:
+        names = self.delta.folders()
+        with ThreadPoolExecutor(_OPENED_AT_ONCE) as pool:
+            opened = zip(names, pool.map(self.delta.open, names), strict=True)
+            return {name: table for name, table in opened if table}
+
+    @property
+    def _relations(self) -> dict[str, str]:
+        return dict.fromkeys(self._tables, "TABLE")
+
+    def _as_upserts(self, change: Change) -> pa.Table:
+        """dlt's Delta merge knows only keys, and wants each once. So the stored rows that a group
+        no longer has are named one by one, in place of the placeholders.
+        """
+        table = change.table
+        key = ", ".join(map(self.column, table.full_key))
+        rows = self._with_incoming(change.real_rows, f"SELECT DISTINCT ON ({key}) * FROM incoming")
+        rows = rows.cast(change.rows.schema)
+        if not table.group:
+            return rows
+        gone = _not_in(change.replaced, rows, list(table.full_key))
+        gone = gone.append_column(WITHDRAWN, pa.repeat(True, gone.num_rows))
+        return pa.concat_tables([rows, gone], promote_options="default")
+
+
+@dataclass(frozen=True)
+class Lake(Warehouse):
+    spark_url: str | None
+
+    engine_errors = (*Warehouse.engine_errors, DeltaError)
+
+    def __str__(self) -> str:
+        return f"the lake's dataset '{self.dataset}'"
+
+    @contextmanager
+    def _session(self, read_only: bool) -> Iterator[Session]:
+        # Only with all of its rows at hand does a merge work out which files it can skip.
+        lake = self._dlt_destination(deltalake_streamed_exec=False)
+        with (
+            in_memory(self.memory_limit) as memory,
+            LakeSession(memory, lake, self.dataset, self.spark_url) as session,
+        ):
+            yield session
+            session.tidy()
+
+    def _lock_file(self) -> Path:
+        """An object store has no locks, so there it only keeps this machine's syncs apart."""
+        delta = DeltaTables(self._dlt_destination(), self.dataset)
+        return Path(f"{delta.root.rstrip('/')}.lock") if delta.is_local else super()._lock_file()
+
+
+def _keeps_times(change: Change) -> bool:
+    """Whether every record that comes again has its stored time, and no other."""
+    key, located = list(change.table.full_key), locating_columns(change.table)
+    again = change.real_rows.select(located).join(change.replaced, key, join_type="left semi")
+    return key == located or not (
+        _not_in(again, change.replaced, located).num_rows
+        or _not_in(change.replaced, again, located).num_rows
+    )
+
+
+def _not_in(rows: pa.Table, others: pa.Table, columns: list[str]) -> pa.Table:
+    return rows.join(others.select(columns), columns, join_type="left anti")
+
+
+def _columns(table: DeltaTable) -> pa.Schema:
+    schema = pa.schema(table.schema().to_arrow())
+    return pa.schema(
+        field.with_nullable(True).remove_metadata() for field in schema if field.name != MONTH
+    )

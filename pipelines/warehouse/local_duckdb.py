@@ -1,0 +1,56 @@
+"""Every DuckDB that Usagehouse opens works within a memory limit, and spills to disk past it."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from .dialect import literal
+
+NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False
+}
+THREADS = min(4, os.cpu_count() or 1)
+_USUAL_COLUMNS = 40
+
+
+@contextmanager
+def bounded(
+    connection: duckdb.DuckDBPyConnection,
+    megabytes: int | None,
+    spill_folder: Path | None = None,
+    threads: int | None = None,
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Closes the connection at the end. DuckDB makes `spill_folder` only once it is needed."""
+    folder = spill_folder or Path(tempfile.gettempdir(), f"usagehouse_spill_{uuid.uuid4().hex}")
+    threads = threads or THREADS
+    try:
+        with connection:
+            connection.execute(
+                "SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false; "
+                f"SET threads = {threads}; SET temp_directory = {literal(str(folder), 'duckdb')}; "
+                f"SET memory_limit = '{megabytes or _default_limit(connection, threads)}MB'"
+            )
+            yield connection
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def in_memory(
+    megabytes: int | None = None, threads: int | None = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    with bounded(duckdb.connect(config=NO_DOWNLOADS), megabytes, None, threads) as connection:
+        yield connection
+
+
+def _default_limit(connection: duckdb.DuckDBPyConnection, threads: int) -> int:
+    """What DuckDB cannot spill grows with columns and threads."""
+    widest = "SELECT coalesce(max(column_count), 0) FROM duckdb_tables()"
+    [(columns,)] = connection.execute(widest).fetchall()
+    return 96 + threads * (40 + max(int(columns), _USUAL_COLUMNS))

@@ -1,0 +1,1 @@
+"""The vocabulary that everything shares: accounts, errors, secrets and times."""

@@ -1,0 +1,99 @@
+"""Follows a provider's pages, and notices when they cannot be trusted."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..core.errors import ReadAgain
+from ..records.columns import exact_number
+from .windows import MAX_READS
+
+_MAX_EMPTY_PAGES = 100
+
+
+@dataclass(frozen=True)
+class Page:
+    records: Sequence[Any]
+    next: Any = None
+    """What asks for the following page; None or empty on the last."""
+    total: int | None = None
+    shortfall: str | None = None
+    """Set once records are known to be missing, on this page or an earlier one."""
+
+
+def follow(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
+    """A page that shows a loop is not yielded, so no checkpoint can rest on it."""
+    token = first
+    tokens: set[int] = set()
+    contents: Counter[int] = Counter()
+    while True:
+        page = fetch(token)
+        # A server that ignores the token may still hand out a new one with the same records.
+        content = hash(repr((page.records[:1], page.records[-1:], page.total)))
+        contents[content] += 1
+        if page.next and (hash(str(page.next)) in tokens or contents[content] > _repeats(page)):
+            raise ReadAgain("The provider's paging goes round in a loop.")
+        yield page
+        if not page.next:
+            return
+        token = page.next
+        tokens.add(hash(str(token)))
+
+
+def _repeats(page: Page) -> int:
+    """How often the same page may come. Under one total, each repeat takes another's place."""
+    if not page.records:
+        return _MAX_EMPTY_PAGES
+    return MAX_READS if page.total is None else 1
+
+
+def numbered_page(
+    records: list[Any], number: int, *, echoed: Any, size: Any, total: Any, pages: Any
+) -> Page:
+    """A page of an API that pages by number, checked against the reply's own figures."""
+    size, total, pages = count(size), count(total), count(pages)
+    if count(echoed) not in (None, number):
+        raise ReadAgain(f"Page {echoed} came in answer to a request for page {number}.")
+    if size is None or total is None:
+        raise ReadAgain("The reply does not say how many records there are.")
+    promised = min(size, total - (number - 1) * size)
+    shortfall = (
+        f"Page {number} has {len(records)} of the {promised} records that its total implies."
+    )
+    has_more = bool(records) and (number * size < total or number < (pages or 0))
+    return Page(
+        records,
+        number + 1 if has_more else None,
+        total,
+        shortfall if len(records) < promised else None,
+    )
+
+
+def follow_numbers(fetch: Callable[[int], Page], first: int = 1, total: int = 0) -> Iterator[Page]:
+    """To go on from a later page, pass the `total` that the earlier pages were read under."""
+    shortfall = None
+
+    def fetch_whole(number: int) -> Page:
+        nonlocal total, shortfall
+        for _ in range(1 if shortfall else MAX_READS):
+            page = fetch(number)
+            # An added record only repeats one on the next page. A removed one hides one.
+            if (page.total or 0) < total:
+                raise ReadAgain("Records were removed while the pages were being read.")
+            total = page.total or 0
+            if not page.shortfall:
+                break
+        shortfall = shortfall or page.shortfall
+        return replace(page, shortfall=shortfall)
+
+    return follow(fetch_whole, first)
+
+
+def count(value: Any) -> int | None:
+    number = exact_number(value)
+    return int(number) if number is not None and 0 <= number < 2**63 else None
+
+
+def field_of(record: Any, name: str) -> Any:
+    return record.get(name) if isinstance(record, dict) else None

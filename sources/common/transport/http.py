@@ -1,0 +1,270 @@
+"""One account's connection to its provider: pacing, retries, limits and readable errors."""
+
+import ssl
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from datetime import datetime
+from functools import cache
+from typing import Any, Self
+
+import httpx
+import tenacity
+
+from ..core.account import Account
+from ..core.errors import AccountUnusable, BadReply, ReadAgain, Refused
+from ..records import jsontext
+from ..records.page_decoder import TransposedRecords
+from .backoff import http_date, requested_wait, retry_wait
+from .pacer import Pacer
+from .scheduler import Gate
+
+MAX_REPLY_BYTES = 64 * 1024 * 1024
+LONGEST_REQUESTED_WAIT = 300
+
+_MAX_REDIRECTS = 5
+_FEW_ATTEMPTS = 2
+# With these a per-minute limit is outwaited even when the server does not say for how long.
+_EXTRA_ATTEMPTS_WHEN_THROTTLED = 3
+# `timeout_seconds` bounds each silence. This many of them bound a reply that trickles in.
+_TIMEOUTS_PER_REPLY = 5
+_BROKEN_REPLY = (httpx.ReadError, httpx.ReadTimeout, httpx.RemoteProtocolError)
+_EXPLAINING_FIELDS = frozenset(
+    {"code", "detail", "error", "error_type", "errors", "message", "type", "validation_errors"}
+)
+_is_optional = ContextVar("is_optional", default=False)
+
+Loads = Callable[[bytes], Any]
+
+
+@contextmanager
+def few_retries() -> Iterator[None]:
+    """For this thread's requests that the caller can do without."""
+    token = _is_optional.set(True)
+    try:
+        yield
+    finally:
+        _is_optional.reset(token)
+
+
+class TryAgain(Exception):
+    """Repeat this request. A `Loads` may raise it too, for a fault that comes under HTTP 200."""
+
+    def __init__(self, problem: str, status: int = 200, wait: float | None = None) -> None:
+        super().__init__(problem)
+        self.status = status
+        self.wait = wait
+
+
+class _Unreachable(TryAgain):
+    """Unlike a reply that breaks off, this has nothing to do with what was asked."""
+
+
+class Api:
+    def __init__(
+        self, account: Account, auth: Mapping[str, str], stop: threading.Event | None = None
+    ) -> None:
+        self.account = account
+        self.first_reply_time: datetime | None = None
+        """By the provider's clock, if it sends a Date header."""
+        pacer = Pacer(account.requests_per_second)
+        self._gate = Gate(pacer, account.max_concurrency, stop or threading.Event())
+        self._failing = False
+        self._client = httpx.Client(
+            base_url=account.base_url,
+            headers={
+                "accept": "application/json",
+                "accept-encoding": "gzip",
+                "user-agent": "usagehouse",
+                **account.headers,
+                **auth,
+            },
+            timeout=account.timeout_seconds,
+            limits=httpx.Limits(max_connections=None),  # the gate bounds them
+            verify=_trust(account.ca_bundle) if account.uses_tls else _trust_nobody(),
+            trust_env=not account.is_loopback,  # a proxy cannot reach this machine's loopback
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._client.close()
+
+    @property
+    def requests(self) -> int:
+        return self._gate.requests
+
+    def concurrency(self) -> int:
+        """How many requests are worth making at once, as of now."""
+        return self._gate.concurrency
+
+    def get(self, path: str, loads: Loads = jsontext.loads, /, **params: Any) -> dict[str, Any]:
+        sent = {name: value for name, value in params.items() if value is not None}
+        return self._fetch(self._client.build_request("GET", path, params=sent), loads)
+
+    def post(self, path: str, loads: Loads = jsontext.loads, /, **body: Any) -> dict[str, Any]:
+        sent = {name: value for name, value in body.items() if value is not None}
+        return self._fetch(self._client.build_request("POST", path, json=sent), loads)
+
+    def _fetch(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(TryAgain),
+            stop=self._out_of_attempts,
+            wait=_wait,
+            sleep=self._gate.sleep,
+            reraise=True,
+        )
+        try:
+            document = retrying(self._attempt, request, loads)
+        except TryAgain as failure:
+            attempts = retrying.statistics["attempt_number"]
+            message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
+            if isinstance(failure, _Unreachable) or failure.status == 429:
+                raise AccountUnusable(message) from None
+            self._failing |= not _is_optional.get()
+            raise Refused(message, failure.status) from None
+        finally:
+            self._gate.request_ended()
+        self._failing = False
+        return document
+
+    def _out_of_attempts(self, state: tenacity.RetryCallState) -> bool:
+        # Once one request has used up its attempts, the next ones only check for recovery.
+        allowed = self.account.max_attempts
+        if self._failing or _is_optional.get():
+            allowed = min(allowed, _FEW_ATTEMPTS)
+        if _failure(state).status == 429 and allowed > _FEW_ATTEMPTS:
+            allowed += _EXTRA_ATTEMPTS_WHEN_THROTTLED
+        return state.attempt_number >= allowed
+
+    def _attempt(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
+        try:
+            response, body = self._exchange(request)
+        except httpx.DecodingError:
+            raise TryAgain("The reply's compression is broken.") from None
+        except httpx.HTTPError as error:
+            cause = f"{self.account.origin}: {str(error).rstrip('.') or type(error).__name__}."
+            if isinstance(error, _BROKEN_REPLY):
+                raise TryAgain(f"No whole reply came from {cause}") from None
+            problem = f"Cannot reach {cause}"
+            if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                fix = f"If it has a private authority, set {self.account.setting('ca_bundle')}."
+                raise AccountUnusable(f"{problem} {fix}") from None
+            raise _Unreachable(f"{problem} Check the network and base_url.") from None
+        self.first_reply_time = self.first_reply_time or http_date(response.headers.get("date"))
+        if not response.is_success:
+            raise self._error(response, body)
+        try:
+            document = loads(body)
+        except ValueError:
+            document = None
+        if not isinstance(document, dict):
+            # The body is not quoted: a cut-off page can hold keys that we do not know.
+            kind = "an HTML page" if body.lstrip().startswith(b"<") else "not a whole JSON object"
+            raise TryAgain(f"The reply from {request.url.path} is {kind}.")
+        self._gate.succeeded()
+        return document
+
+    def _exchange(self, request: httpx.Request) -> tuple[httpx.Response, bytes]:
+        for _ in range(_MAX_REDIRECTS):
+            with (
+                self._gate.turn() as turn,
+                closing(self._client.send(request, stream=True)) as response,
+            ):
+                if response.status_code == 429:
+                    self._gate.throttled(turn)
+                if response.next_request is None:
+                    return response, self._read(response)
+            here, there = request.url, response.next_request.url
+            if (here.scheme, here.netloc) != (there.scheme, there.netloc):
+                raise AccountUnusable(
+                    f"{self.account.origin} redirects to {there.scheme}://{there.netloc.decode()}. "
+                    "Keys do not follow a redirect to another origin; "
+                    f"if you trust it, make it {self.account.setting('base_url')}."
+                )
+            request = response.next_request
+        raise AccountUnusable(f"{self.account.origin} redirects in a circle. Check base_url.")
+
+    def _read(self, response: httpx.Response) -> bytes:
+        # One layer inflates a chunk a thousandfold at most; stacked layers have no such bound.
+        if "," in response.headers.get("content-encoding", ""):
+            raise BadReply("The reply is compressed more than once; refusing it.")
+        deadline = time.monotonic() + self.account.timeout_seconds * _TIMEOUTS_PER_REPLY
+        chunks, size = [], 0
+        for chunk in response.iter_bytes():
+            size += len(chunk)
+            if size > MAX_REPLY_BYTES:
+                raise BadReply(f"The reply is larger than {MAX_REPLY_BYTES >> 20} MB; refusing it.")
+            if time.monotonic() > deadline:
+                raise httpx.ReadTimeout("the reply arrives too slowly")
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+    def _error(self, response: httpx.Response, body: bytes) -> Exception:
+        status = response.status_code
+        try:
+            said = explanation(jsontext.loads(body))
+        except (ValueError, BadReply):
+            said = ""
+        problem = f"HTTP {status} from {response.url.path}: {said or response.reason_phrase}"
+        problem = problem.rstrip(". :") + "."
+        credential = self.account.setting("api_key" if self.account.api_key else "headers")
+        if status == 401:
+            return AccountUnusable(f"{problem} The key was not accepted: check {credential}.")
+        if status == 403:
+            return AccountUnusable(f"{problem} Give {credential} the permission to read usage.")
+        if status in (404, 405):
+            return AccountUnusable(f"{problem} Check {self.account.setting('base_url')}.")
+        if status not in (408, 429) and status < 500:
+            return Refused(problem, status)
+        wait = requested_wait(response.headers, throttled=status == 429)
+        if wait and wait > LONGEST_REQUESTED_WAIT:
+            return AccountUnusable(f"{problem} It asks for a wait of {wait:.0f} s; sync later.")
+        return TryAgain(problem, status, wait)
+
+
+def explanation(error_body: Any) -> str:
+    """The human part of an error body. Every vendor nests the same few fields differently."""
+
+    def texts(value: Any) -> Iterator[str]:
+        if isinstance(value, str):
+            yield " ".join(value.split()).rstrip(".")
+        elif isinstance(value, list):
+            for item in value:
+                yield from texts(item)
+        elif isinstance(value, dict):
+            yield from texts([item for name, item in value.items() if name in _EXPLAINING_FIELDS])
+
+    return "; ".join(dict.fromkeys(filter(None, texts(error_body))))[:600]
+
+
+def part(reply: Any, name: str, kind: type) -> Any:
+    """A field that the contract promises. Its absence must never pass for "no usage"."""
+    value = reply.get(name) if isinstance(reply, dict) else None
+    if not isinstance(value, (list, TransposedRecords) if kind is list else kind):
+        raise ReadAgain(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
+    return value
+
+
+def _wait(state: tenacity.RetryCallState) -> float:
+    failure = _failure(state)
+    return retry_wait(state.attempt_number, failure.wait, throttled=failure.status == 429)
+
+
+def _failure(state: tenacity.RetryCallState) -> TryAgain:
+    failure = state.outcome.exception() if state.outcome else None
+    assert isinstance(failure, TryAgain)
+    return failure
+
+
+@cache
+def _trust(ca_bundle: str | None) -> ssl.SSLContext:
+    return ssl.create_default_context(cafile=ca_bundle) if ca_bundle else httpx.create_ssl_context()
+
+
+def _trust_nobody() -> ssl.SSLContext:
+    """Spares a plain-HTTP account the time it takes to load the system's certificates."""
+    return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

@@ -1,0 +1,113 @@
+import zipfile
+from datetime import date
+from fractions import Fraction
+
+import pytest
+
+from usagehouse.pipelines.pricing.rate_card import read_rate_card
+from usagehouse.sources.common.core.errors import SettingsError
+
+HEADER = "provider,meter,product,price,per,unit,currency,valid_from"
+CLEAN = f"""{HEADER}
+supertone,generated_audio,café,0.125,,minute,EUR,2026-03-15
+iqra,llm_tokens,,1250.5,1000000,tokens,USD,
+"""
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+MEANT = {
+    ("supertone", "generated_audio", "café", Fraction(1, 480), "EUR", date(2026, 3, 15)),
+    ("iqra", "llm_tokens", None, Fraction("0.0012505"), "USD", date(1900, 1, 1)),
+}
+
+
+@pytest.fixture
+def read(project):
+    def rates(content):
+        return {
+            (
+                r.provider,
+                r.meter,
+                r.product,
+                Fraction(r.numerator, r.denominator),
+                r.currency,
+                r.valid_from,
+            )
+            for r in read_rate_card(project.write("rates.csv", content), "USD")
+        }
+
+    return rates
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("cp1252"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", " | "),
+        CLEAN.upper(),
+        CLEAN.replace("valid_from", "Valid From").replace("\n", ",,\n"),
+        CLEAN.replace("valid_from", "valid_from,note").replace(
+            "USD,", 'USD,,"see, e.g.\nthe quote"'
+        ),
+        f"Prices 2026,,,,,,,\n,,,,,,,\n\n{CLEAN}\n,,,,,,,\n# the end",
+        CLEAN.replace("0.125", '"0,125"').replace("1250.5", '"1250,5"'),
+        CLEAN.replace("1250.5,1000000", '"$1,250.50","1,000,000"').replace("0.125", "1.25E-01"),
+        CLEAN.replace("0.125,,minute", "7.5,1,Hours").replace("tokens,USD", "token,usd"),
+        CLEAN.replace("0.125,,minute", "0.0625,30,s"),
+        CLEAN.replace("2026-03-15", "3/15/2026"),
+        CLEAN.replace("2026-03-15", "15-Mar-26"),
+        CLEAN.replace("2026-03-15", "2026/3/15 00:00:00"),
+        f"sep=;\n{EUROPEAN}",
+        EUROPEAN.replace("2026-03-15", "15.03.2026").replace("0,125", "0,125\u00a0€"),
+        EUROPEAN.replace("1250,5;1000000", "1,2505;1.000"),
+        EUROPEAN.replace("1250,5;1000000", "1.250,5;1\u202f000\u202f000"),
+    ],
+)
+def test_however_it_was_saved_it_means_the_same(read, content):
+    assert read(content) == MEANT
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("1250.5", '"1,250"', "line 3, column price: '1,250' could be 1.250 or 1250"),
+        ("1000000", "1.000", "line 3, column per: '1.000' could be"),
+        ("1000000", "0", "line 3, column per: it must be more than zero"),
+        ("1250.5", "-1", "line 3, column price: '-1' is not a number"),
+        ("1250.5", "€3", "line 3, column price: '€3' is not a number"),
+        ("1250.5", "", "line 3, column price: it is empty"),
+        ("1250.5", "0.00166666666666667", "too many digits"),
+        ("0.125", "0,125", "line 2: more cells than columns"),
+        (
+            "2026-03-15",
+            "03/04/2026",
+            "line 2, column valid_from: '03/04/2026' could be 2026-03-04 or",
+        ),
+        ("2026-03-15", "46096", "line 2, column valid_from: '46096' is not a date"),
+        ("supertone", "supertone ai", "line 2, column provider. Did you mean 'supertone'?"),
+        ("llm_tokens", "llm_token", "line 3, column meter. Did you mean 'llm_tokens'?"),
+        ("minute", "tokens", "line 2, column unit: generated_audio is measured in seconds"),
+        ("EUR", "EURO", "line 2, column currency"),
+        ("valid_from", "valid_form", "Did you mean 'valid_from'?"),
+        (",unit,", ",remark,", "lacks the column unit"),
+        ("USD,\n", "USD,\n\nIQRA,llm_tokens,,1,1,token,USD,\n", "line 3 and line 5 both price"),
+        ("llm_tokens", "llm\0tokens", "line 3: a NUL character"),
+        (CLEAN, "", "is empty"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_named(read, right, wrong, message):
+    with pytest.raises(SettingsError) as raised:
+        read(CLEAN.replace(right, wrong))
+
+    assert message in str(raised.value)
+
+
+def test_a_workbook_is_named_as_one(read, tmp_path):
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
+        book.writestr("xl/worksheets/sheet1.xml", CLEAN)
+
+    with pytest.raises(SettingsError, match="is a workbook"):
+        read((tmp_path / "book.xlsx").read_bytes())

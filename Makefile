@@ -10,7 +10,7 @@ SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/
 	tests/pipelines/models/test_many_subjects.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
-.PHONY: test-processes test-postgres test-lake test-browser test-schedulers
+.PHONY: test-processes test-postgres test-lake test-browser test-schedulers test-upgrade
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
@@ -21,13 +21,11 @@ test: .venv/installed
 test-processes: .venv/installed
 	$(BIN)/pytest $(PARALLEL) -m processes
 
-# mypy cannot follow the package mapping in pyproject.toml, so it gets the installed layout.
 lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed/usagehouse
-	ln -s "$(CURDIR)"/usagehouse/*.py "$(CURDIR)"/sources "$(CURDIR)"/pipelines build/typed/usagehouse/
-	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p usagehouse
+	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 conformance: .venv/installed .venv-conformance/installed
 	$(BIN)/pytest tests/conformance
@@ -42,6 +40,9 @@ test-postgres: .venv-extras/installed
 test-lake: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse lake $(SHARED)
 	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "not postgres"
+
+test-upgrade: .venv-extras/installed
+	$(EXTRAS)/pytest $(PARALLEL) tests/upgrade
 
 test-browser: .venv-extras/installed
 	$(EXTRAS)/pytest tests/browser

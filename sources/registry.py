@@ -1,7 +1,7 @@
 """Every provider, by name."""
 
 from . import iqra, phonexia, soniox, supertone, sybilion
-from .common.interface.provider import Provider
+from .common import Provider
 
 PROVIDERS: dict[str, Provider] = {
     module.PROVIDER.name: module.PROVIDER

@@ -11,7 +11,7 @@ from tests.support.project import Project
 from tests.support.servers import postgres_server, s3_server
 from usagehouse.pipelines.demo.simulator import Simulator
 from usagehouse.sources.common.core import secrets
-from usagehouse.sources.common.transport import backoff as retry_waits
+from usagehouse.sources.common.transport import backoff
 
 os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
 
@@ -40,8 +40,8 @@ def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(secrets, "_secrets", [])
     monkeypatch.setattr(secrets, "_secrets_in_data", [])
-    monkeypatch.setattr(retry_waits, "FIRST_BACKOFF_SECONDS", 0.001)
-    monkeypatch.setattr(retry_waits, "LONGEST_BACKOFF_SECONDS", 0.01)
+    monkeypatch.setattr(backoff, "FIRST_BACKOFF_SECONDS", 0.001)
+    monkeypatch.setattr(backoff, "LONGEST_BACKOFF_SECONDS", 0.01)
 
     resolve = socket.getaddrinfo
 

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from .pipelines import __version__
+
 if TYPE_CHECKING:
     from ._api import AccountResult, SettingsError, SyncResult, UsagehouseError, WarehouseBusy, sync
 
@@ -11,15 +13,15 @@ __all__ = [
     "SyncResult",
     "UsagehouseError",
     "WarehouseBusy",
+    "__version__",
     "sync",
 ]
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:
     # On first use, because importing dlt takes a second: schedulers parse their files often.
     if name not in __all__:
         raise AttributeError(f"module 'usagehouse' has no attribute '{name}'")
-    from . import _api as api
+    from . import _api
 
-    return getattr(api, name)
+    return getattr(_api, name)

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
+from .pipelines.config.accounts import chosen_accounts
 from .pipelines.config.runtime import dlt_runtime
-from .pipelines.config.settings import (
-    check_spelling,
-    chosen_accounts,
-    chosen_warehouse,
-    ledger_settings,
-)
+from .pipelines.config.settings import check_spelling
+from .pipelines.pricing.settings import ledger_settings
 from .pipelines.sync.results import AccountResult, SyncResult
 from .pipelines.sync.run import run_sync
+from .pipelines.warehouse.backends import chosen_warehouse
 from .pipelines.warehouse.errors import WarehouseBusy
 from .sources.common.core.errors import SettingsError, UsagehouseError
 from .sources.common.incremental.coverage import Backfill

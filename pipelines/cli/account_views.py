@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..sync.status import AccountStatus
-from ..sync.verify import Verdict
+from ..sync.verify import VerifyResult
 from .output import print_line, print_table
 from .text import age, counted, minute, period, plain_number
 
@@ -36,7 +36,7 @@ def print_statuses(statuses: Sequence[AccountStatus]) -> None:
     _print_notes(notes)
 
 
-def print_verdicts(verdicts: Sequence[Verdict], *, repaired: bool) -> None:
+def print_verify_results(results: Sequence[VerifyResult], *, repaired: bool) -> None:
     print_table(
         ("Account", "Result", "Range (UTC)", "Days compared", "Days that differ"),
         (
@@ -47,7 +47,7 @@ def print_verdicts(verdicts: Sequence[Verdict], *, repaired: bool) -> None:
                 str(v.days_compared),
                 str(len(v.differing_days)),
             )
-            for v in verdicts
+            for v in results
         ),
         numeric=(3, 4),
     )
@@ -58,14 +58,14 @@ def print_verdicts(verdicts: Sequence[Verdict], *, repaired: bool) -> None:
             f.measure,
             *map(plain_number, (f.provider, f.warehouse)),
         )
-        for v in verdicts
+        for v in results
         for f in v.differences
     ]
     if differences:
         print_line()
         print_table(("Account", "Day", "Measure", "Provider", "Warehouse"), differences, (3, 4))
     notes = []
-    for v in verdicts:
+    for v in results:
         mended = [f"Repaired {counted(v.days_repaired, 'day')}."] if v.days_repaired else []
         notes += [f"{v.provider}/{v.account}: {note}" for note in mended + v.notes]
     if differences and not repaired:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ...sources.common.core.errors import SettingsError
 from .shell import FAILED, json_option, with_warehouse
 
 if TYPE_CHECKING:
@@ -22,20 +21,20 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
 
     It reads the warehouse only, and contacts no provider.
     """
-    from ..config.settings import all_accounts
-    from ..models.staleness import ledger_backlog, raise_if_behind
+    from ..config.accounts import all_accounts
+    from ..models.staleness import ledger_lag, raise_if_behind
     from ..sync.status import account_statuses
     from .account_views import print_statuses
     from .output import print_json
 
     with warehouse.reading() as session:
         statuses = account_statuses(session, all_accounts())
-        backlog = ledger_backlog(session, warehouse)
+        lag = ledger_lag(session, warehouse)
     if as_json:
-        print_json({"accounts": statuses, "ledger_behind": backlog})
+        print_json({"accounts": statuses, "ledger_behind": lag})
     else:
         print_statuses(statuses)
-    raise_if_behind(backlog)
+    raise_if_behind(lag)
 
 
 @click.command(short_help="Compare the warehouse with the providers' own totals.")
@@ -56,22 +55,23 @@ def verify(
     Exits 1 if a day differs, or if nothing could be checked for an account.
     """
     from ...sources.common.incremental.coverage import Backfill
-    from ..config.settings import chosen_accounts, ledger_settings
+    from ..config.accounts import chosen_accounts
+    from ..pricing.settings import ledger_settings
     from ..sync.verify import verify, verify_and_repair
-    from .account_views import print_verdicts
+    from .account_views import print_verify_results
     from .output import print_json
 
     start = getattr(Backfill.parse(since, None, prefix="--"), "since", None)
     accounts = chosen_accounts(providers)
     if repair:
-        verdicts = verify_and_repair(accounts, warehouse, start, ledger_settings())
+        results = verify_and_repair(accounts, warehouse, start, ledger_settings())
     else:
-        verdicts = verify(accounts, warehouse, start)
-    ok = all(verdict.status == "match" for verdict in verdicts)
+        results = verify(accounts, warehouse, start)
+    ok = all(result.status == "match" for result in results)
     if as_json:
-        print_json({"ok": ok, "accounts": verdicts})
+        print_json({"ok": ok, "accounts": results})
     else:
-        print_verdicts(verdicts, repaired=repair)
+        print_verify_results(results, repaired=repair)
     sys.exit(0 if ok else FAILED)
 
 
@@ -96,8 +96,9 @@ def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool) -> None:
     Example:
       usagehouse sql "select model, sum(cost_usd) from soniox_usage_logs group by 1"
     """
+    from ...sources.common.core.errors import SettingsError
     from ..warehouse.query import run_query
-    from .query_views import print_rows
+    from .output import print_rows
 
     text = sys.stdin.read(_LONGEST_QUERY + 1) if query == "-" else query
     if len(text) > _LONGEST_QUERY:

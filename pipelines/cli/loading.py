@@ -45,7 +45,8 @@ def sync(
       usagehouse sync soniox --since 2026-03-01 --until 2026-04-01
     """
     from ...sources.common.incremental.coverage import Backfill
-    from ..config.settings import chosen_accounts, ledger_settings
+    from ..config.accounts import chosen_accounts
+    from ..pricing.settings import ledger_settings
     from ..sync.run import run_sync
     from .progress import print_result, progress
 
@@ -75,12 +76,12 @@ def demo(database: str | None) -> None:
     from ..reporting.page import write_page
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
-    from ..warehouse import DUCKDB, open_warehouse
+    from ..warehouse.backends import chosen_warehouse
     from .progress import print_result, progress
     from .report_view import print_report
 
     with dlt_runtime(user_settings=False):
-        warehouse = open_warehouse(DUCKDB, file := Path(database or DATABASE), "usage")
+        warehouse = chosen_warehouse(file := Path(database or DATABASE))
         with stoppable() as stop, progress() as on_progress:
             result = run_demo(warehouse, on_progress, stop)
         print_result(result, as_json=False)

@@ -32,11 +32,11 @@ def report(
 
     By default: this month to date, against the same days of last month.
     """
-    from ..config.settings import alert_settings
     from ..models.staleness import raise_if_behind
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
+    from ..reporting.settings import alert_settings
     from .output import print_json
     from .report_view import print_report
 
@@ -54,7 +54,7 @@ def report(
         print_json(figures)
     elif not html:
         print_report(figures)
-    raise_if_behind(ledger.backlog)
+    raise_if_behind(ledger.lag)
 
 
 @click.command(short_help="Check budgets, anomalies and stale feeds.")
@@ -66,10 +66,10 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
     With webhook_url set, each alert is also posted there, once.
     """
     from ...sources.common.core.errors import UsagehouseError
-    from ..config.settings import alert_settings, webhook_url
     from ..models.staleness import raise_if_behind
     from ..reporting.alerts import current_alerts
     from ..reporting.ledger_reader import LedgerReader
+    from ..reporting.settings import alert_settings, webhook_url
     from ..reporting.webhook import send_new_alerts
     from .output import print_json, print_line
 
@@ -78,10 +78,8 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
         ledger = LedgerReader(session, warehouse)
         fired = current_alerts(ledger, settings)
     if as_json:
-        print_json(
-            {"ok": not (fired or ledger.backlog), "alerts": fired, "ledger_behind": ledger.backlog}
-        )
-    elif fired or not ledger.backlog:
+        print_json({"ok": not (fired or ledger.lag), "alerts": fired, "ledger_behind": ledger.lag})
+    elif fired or not ledger.lag:
         for line in [alert.message for alert in fired] or ["No alerts."]:
             print_line(line)
     try:
@@ -89,7 +87,7 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
             note(f"Posted {counted(sent, 'new alert')} to the webhook.")
     except UsagehouseError as error:
         note(f"Error: {error} The next run posts what this one could not.")
-    raise_if_behind(ledger.backlog)
+    raise_if_behind(ledger.lag)
     sys.exit(ALERT if fired else 0)
 
 
@@ -111,7 +109,7 @@ def export(warehouse: "Warehouse", layout: str, out: str, as_json: bool) -> None
 
     with warehouse.reading() as session:
         ledger = LedgerReader(session, warehouse)
-        raise_if_behind(ledger.backlog)  # files would carry wrong totals to where no one is told
+        raise_if_behind(ledger.lag)  # files would carry wrong totals to where no one is told
         files = (
             [export_focus(ledger, output_file(out))]
             if layout == "focus"

@@ -27,18 +27,20 @@ def init() -> None:
 @with_warehouse
 def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> None:
     """Try the settings, each account, the warehouse and the rate card. Loads nothing."""
-    from ..config.settings import alert_settings, chosen_accounts, ledger_settings, webhook_url
+    from ..config.accounts import chosen_accounts
+    from ..pricing.settings import ledger_settings
+    from ..reporting.settings import alert_settings, webhook_url
     from ..sync.check import check
     from .output import print_json, print_table
 
     # Read only for their errors.
     alert_settings()
     webhook_url()
-    findings = check(chosen_accounts(providers), warehouse, ledger_settings())
-    ok = all(finding.ok for finding in findings)
+    results = check(chosen_accounts(providers), warehouse, ledger_settings())
+    ok = all(result.ok for result in results)
     if as_json:
-        print_json({"ok": ok, "checks": findings})
+        print_json({"ok": ok, "checks": results})
     else:
-        rows = ((f.name, "ok" if f.ok else "failed", f.detail) for f in findings)
+        rows = ((f.name, "ok" if f.ok else "failed", f.detail) for f in results)
         print_table(("Check", "Result", "Detail"), rows)
     sys.exit(0 if ok else FAILED)

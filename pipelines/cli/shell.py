@@ -13,9 +13,6 @@ from typing import Any, TypeVar
 
 import click
 
-from ...sources.common.core.errors import SettingsError, UsagehouseError
-from ...sources.common.core.secrets import redact
-from ..warehouse.errors import WarehouseBusy
 from .text import printable
 
 FAILED, WRONG_CALL, ALERT, BUSY = 1, 2, 3, 75
@@ -28,6 +25,8 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print the re
 
 def note(text: str) -> None:
     """A line on stderr, which is looked up each time so that a progress display can take it."""
+    from ...sources.common.core.secrets import redact
+
     sys.stderr.write(printable(redact(text), keep_lines=True) + "\n")  # one write, for threads
     sys.stderr.flush()
 
@@ -57,19 +56,24 @@ class Commands(click.Group):
         except Exception as error:
             if debugging:
                 note(traceback.format_exc())
-            note(f"Error: {_explain(error)}")
-            codes = ((SettingsError, WRONG_CALL), (WarehouseBusy, BUSY), (Exception, FAILED))
-            ctx.exit(next(code for kind, code in codes if isinstance(error, kind)))
+            ctx.exit(_report(error))
         finally:
             log.removeHandler(handler)
 
 
-def _explain(error: Exception) -> str:
+def _report(error: Exception) -> int:
+    """Returns the exit code."""
+    from ...sources.common.core.errors import SettingsError, UsagehouseError
+    from ..warehouse.errors import WarehouseBusy
+
     if isinstance(error, UsagehouseError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}."
-    return f"Unexpected {type(error).__name__}: {error}. USAGEHOUSE_DEBUG=1 shows where."
+        note(f"Error: {error}")
+    elif isinstance(error, OSError) and error.strerror:
+        note(f"Error: {error.strerror}{f': {error.filename}' if error.filename else ''}.")
+    else:
+        note(f"Error: Unexpected {type(error).__name__}: {error}. USAGEHOUSE_DEBUG=1 shows where.")
+    codes = ((SettingsError, WRONG_CALL), (WarehouseBusy, BUSY), (Exception, FAILED))
+    return next(code for kind, code in codes if isinstance(error, kind))
 
 
 def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
@@ -83,7 +87,8 @@ def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
         database: str | None, destination: str | None, dataset: str | None, **options: Any
     ) -> None:
         from ..config.runtime import dlt_runtime
-        from ..config.settings import check_spelling, chosen_warehouse
+        from ..config.settings import check_spelling
+        from ..warehouse.backends import chosen_warehouse
 
         with dlt_runtime():
             check_spelling()

@@ -1,29 +1,29 @@
 """The dlt run context that every command works in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dlt
 import tomlkit
 from dlt.common.configuration.container import Container
 from dlt.common.configuration.providers import (
     ConfigProvider,
-    ConfigTomlProvider,
     CustomLoaderDocProvider,
     EnvironProvider,
-    SecretsTomlProvider,
 )
-from dlt.common.configuration.providers.toml import TomlProviderReadException
 from dlt.common.configuration.specs.pluggable_run_context import PluggableRunContext
 from dlt.common.configuration.utils import TraceLogContext
 from dlt.common.runtime.run_context import RunContext
+from dlt.common.utils import update_dict_nested
 from tomlkit.exceptions import KeyAlreadyPresent, ParseError, TOMLKitError
 
 from ...sources.common.core.errors import SettingsError
 from ..files.reading import decode_text, read_bytes
 
 _FILE_LIMIT_MB = 1
+_SECRETS = "secrets.toml"
 
 # No setting of the user's can undo these.
 _FORCED = {
@@ -39,15 +39,18 @@ _DEFAULTS = {"runtime": {"log_level": "CRITICAL"}}
 
 @contextmanager
 def dlt_runtime(*, user_settings: bool = True) -> Iterator[None]:
-    try:
-        context = PluggableRunContext(_Context(user_settings))
-    except TomlProviderReadException as error:
-        raise SettingsError(str(error.__context__)) from None
+    context = PluggableRunContext(_Context(user_settings))
     # dlt's log of resolved settings holds tracebacks, and through them every batch ever loaded.
     no_log = TraceLogContext()
     no_log.logging_enabled = False
     with Container().injectable_context(no_log), Container().injectable_context(context):
         yield
+
+
+def top_level_names() -> list[str]:
+    """In the files only: the environment is full of other programs' variables."""
+    files = (p for p in dlt.config.config_providers if isinstance(p, _SettingsFile))
+    return [name for file in files for name in file.values]
 
 
 class _Context(RunContext):
@@ -62,8 +65,9 @@ class _Context(RunContext):
     def initial_providers(self) -> list[ConfigProvider]:
         users: list[ConfigProvider] = []
         if self._user_settings:
-            folders = self.settings_dir, self.global_dir
-            users = [EnvironProvider(), _Secrets(*folders), _Config(*folders)]
+            folders = self.global_dir, self.settings_dir
+            files = (_SettingsFile(name, folders) for name in (_SECRETS, "config.toml"))
+            users = [EnvironProvider(), *files]
         return [_fixed("forced", _FORCED), *users, _fixed("defaults", _DEFAULTS)]
 
 
@@ -71,31 +75,30 @@ def _fixed(name: str, values: dict[str, Any]) -> ConfigProvider:
     return CustomLoaderDocProvider(f"usagehouse {name}", lambda: values)
 
 
-class _AnyEncoding:
-    def _read_toml_file(self, toml_path: str) -> Any:
-        path = Path(toml_path)
-        if not path.is_file():
-            return None
-        # The parser's own message is not shown: it can quote a line that holds a key.
-        try:
-            return tomlkit.parse(text := decode_text(read_bytes(path, _FILE_LIMIT_MB), path))
-        except ParseError as error:
-            where = f"{path}, line {error.line}"
-            twice = isinstance(error.__context__, KeyAlreadyPresent) or "exists" in str(error)
-        except TOMLKitError:
-            where, twice = str(path), True
-        if twice:
-            raise SettingsError(f"{where}: a setting or a [section] appears twice. Remove one.")
-        if not set(text).isdisjoint("\u201c\u201d\u2018\u2019\u00a0"):
-            advice = "Replace its curly quotes and non-breaking spaces with plain ones."
-        else:
-            advice = "Text goes in quotes, name = \"value\", and Windows paths in 'single' ones."
-        raise SettingsError(f"{where}: not valid TOML. {advice}")
+class _SettingsFile(CustomLoaderDocProvider):
+    """In place of dlt's own reader, which takes only UTF-8. A later folder's values win."""
+
+    def __init__(self, name: str, folders: Sequence[str]) -> None:
+        self.values: dict[str, Any] = {}
+        for path in filter(Path.is_file, (Path(folder, name) for folder in folders)):
+            update_dict_nested(self.values, _read_toml(path))
+        super().__init__(name, lambda: self.values, supports_secrets=name == _SECRETS)
 
 
-class _Secrets(_AnyEncoding, SecretsTomlProvider):
-    pass
-
-
-class _Config(_AnyEncoding, ConfigTomlProvider):
-    pass
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = decode_text(read_bytes(path, _FILE_LIMIT_MB), path)
+    # The parser's own message is not shown: it can quote a line that holds a key.
+    try:
+        return tomlkit.parse(text).unwrap()
+    except ParseError as error:
+        where = f"{path}, line {error.line}"
+        twice = isinstance(error.__context__, KeyAlreadyPresent) or "exists" in str(error)
+    except TOMLKitError:
+        where, twice = str(path), True
+    if twice:
+        raise SettingsError(f"{where}: a setting or a [section] appears twice. Remove one.")
+    if not set(text).isdisjoint("\u201c\u201d\u2018\u2019\u00a0"):
+        advice = "Replace its curly quotes and non-breaking spaces with plain ones."
+    else:
+        advice = "Text goes in quotes, name = \"value\", and Windows paths in 'single' ones."
+    raise SettingsError(f"{where}: not valid TOML. {advice}")

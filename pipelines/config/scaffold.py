@@ -5,8 +5,8 @@ from pathlib import Path
 
 from dlt.common.runtime.run_context import RunContext
 
+from ...sources.common import Provider
 from ...sources.common.core.times import HOUR
-from ...sources.common.interface.provider import Provider
 from ...sources.registry import PROVIDERS
 
 _CONFIG = """\
@@ -81,7 +81,8 @@ def _create(path: Path, text: str, mode: int) -> bool:
 def _config_section(provider: Provider) -> str:
     lines = [f'base_url = "{provider.base_url}"'] if provider.base_url else []
     if provider.feeds[0].has_history:
-        default = f"{provider.history.days} days back" if provider.history else "everything"
+        reach = provider.feeds[0].first_sync
+        default = f"{reach.days} days back" if reach else "everything"
         lines.append(f"start_date = 2026-01-01    # default: {default}")
         lines.append(f"lookback_minutes = {round(provider.lookback / HOUR * 60)}")
     else:

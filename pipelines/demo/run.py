@@ -8,16 +8,15 @@ from pathlib import Path
 
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError
-from ...sources.common.core.spans import Span
-from ...sources.common.core.times import DAY, ceil, floor, now
+from ...sources.common.core.times import DAY, Span, ceil, floor, now
 from ...sources.common.incremental.coverage import Coverage
-from ...sources.common.incremental.reader import FeedReader
+from ...sources.common.incremental.feed import FeedReader
 from ...sources.common.interface.account_settings import make_account
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Catalog
 from ...sources.registry import PROVIDERS
-from ..models.refresh import LedgerSettings
-from ..reporting.alerts import AlertSettings
+from ..pricing.settings import LedgerSettings
+from ..reporting.settings import AlertSettings
 from ..sync.bookkeeping import saved_cursors
 from ..sync.results import SyncResult
 from ..sync.run import run_sync
@@ -80,7 +79,7 @@ def _replay_snapshots(
             for day in past.split(DAY):
                 simulator.clock_offset = day.end - timedelta(minutes=2) - now()
                 with provider.connect(account) as api:
-                    items = FeedReader(provider, feed, api, Coverage()).run(catalog)
+                    items = FeedReader(feed, api, Coverage()).run(catalog)
                     batches += [item for item in items if isinstance(item, Batch)]
     simulator.clock_offset = timedelta()
     with warehouse.exclusive([ACCOUNT]) as folder, warehouse.writing(folder) as session:

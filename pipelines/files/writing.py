@@ -27,7 +27,7 @@ def output_file(name: str) -> Path:
 
 
 @contextmanager
-def replacing(path: Path, draft_name: str | None = None) -> Iterator[Path]:
+def atomic_write(path: Path, draft_name: str | None = None) -> Iterator[Path]:
     """A draft that takes `path`'s place, and its permissions, only once it is whole."""
     path = path.expanduser().resolve()
     if path.exists() and not path.is_file():

@@ -11,7 +11,6 @@ from ...sources.common.core.times import DAY, iso
 from ...sources.common.records.tables import untyped_measures
 from ...sources.registry import PROVIDERS
 from ..warehouse import Session
-from ..warehouse.dialect import literal
 from . import render
 from .partitions import Partition, Partitioner
 from .tables import DAILY_USAGE, MODELS, USAGE_RECORDS
@@ -21,9 +20,8 @@ IN_PARTITION = (
 )
 
 # The engine's time zone rules may be a release behind Python's.
-_SLACK = timedelta(hours=2)
+_ZONE_MARGIN = timedelta(hours=2)
 _MAIN_TABLES = {provider.table.name: provider.table for provider in PROVIDERS.values()}
-_DIALECTS_WITH_COMMENTS = ("duckdb", "postgres")
 
 
 class Builder:
@@ -55,11 +53,11 @@ class Builder:
             for column, text in render.column_descriptions(model).items():
                 described[f"COLUMN {name}.{session.column(column)}"] = text
             comments += [
-                f"COMMENT ON {what} IS {literal(text, session.dialect)}"
+                f"COMMENT ON {what} IS {session.dialect.literal(text)}"
                 for what, text in described.items()
             ]
-        if session.dialect in _DIALECTS_WITH_COMMENTS:
-            session.execute_together(comments)
+        if session.dialect.has_comments:
+            session.execute_in_transaction(comments)
 
     def rebuild(self, stale: Partition, rows_by_day: Mapping[date, int]) -> None:
         partitions = Partitioner(stale, rows_by_day, self._most_raw_rows)
@@ -74,7 +72,10 @@ class Builder:
                 [daily] = session.rows(f"SELECT count(*) AS n FROM {table} WHERE {where}")
                 partitions.built(partition, daily["n"])
 
-        with self._session.for_bulk_work() as sessions, ThreadPoolExecutor(len(sessions)) as pool:
+        with (
+            self._session.parallel_writers() as sessions,
+            ThreadPoolExecutor(len(sessions)) as pool,
+        ):
             try:
                 for worker in as_completed([pool.submit(work, session) for session in sessions]):
                     worker.result()
@@ -93,7 +94,7 @@ class Builder:
     def _rebuild(self, session: Session, partition: Partition) -> None:
         table, columns = session.name(DAILY_USAGE.name), DAILY_USAGE.columns
         daily = self._sql(partition, render.source(DAILY_USAGE.name), fresh=True)
-        session.execute_together(
+        session.execute_in_transaction(
             [
                 f"DELETE FROM {table} WHERE {self._sql(partition, IN_PARTITION)}",
                 f"INSERT INTO {table} ({', '.join(map(session.column, columns))}) {daily}",
@@ -118,8 +119,8 @@ class Builder:
         return self._filled(self._templates[key], partition)
 
     def _filled(self, template: str, partition: Partition) -> str:
-        start = datetime.combine(partition.first, time(), self._zone) - _SLACK
-        end = datetime.combine(partition.last + DAY, time(), self._zone) + _SLACK
+        start = datetime.combine(partition.first, time(), self._zone) - _ZONE_MARGIN
+        end = datetime.combine(partition.last + DAY, time(), self._zone) + _ZONE_MARGIN
         for name, value in (partition._asdict() | {"start": iso(start), "end": iso(end)}).items():
             template = template.replace(f"<{name}>", str(value))
         return template

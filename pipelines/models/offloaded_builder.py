@@ -1,13 +1,12 @@
-"""Rolls up a PostgreSQL warehouse's rows with a DuckDB in this process.
+"""Rolls up a warehouse's rows with a DuckDB in this process.
 
-PostgreSQL takes about ten times as long over the same SQL, so it is quicker to copy a partition's
-raw rows out, and its days back in. The views are still PostgreSQL's own.
+A row store such as PostgreSQL takes about ten times as long over the same SQL, so it is quicker to
+copy a partition's raw rows out, and its days back in. The views are still the warehouse's own.
 """
 
 import tempfile
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
 
 import duckdb
 import pyarrow as pa
@@ -15,8 +14,9 @@ import pyarrow as pa
 from ...sources.common.records.tables import ACCOUNT, Table, arrow_types
 from ...sources.registry import PROVIDERS
 from ..warehouse import Session
-from ..warehouse.dialect import literal
+from ..warehouse.dialect import DUCKDB
 from ..warehouse.local_duckdb import in_memory
+from ..warehouse.session import CsvSession
 from . import render
 from .builder import IN_PARTITION, Builder, near_partition
 from .partitions import Partition
@@ -25,14 +25,15 @@ from .tables import DAILY_USAGE, FX_RATES, RATE_CARD
 _LONGEST_LINE_BYTES = 16_000_000
 
 
-class PostgresBuilder(Builder):
+class OffloadedBuilder(Builder):
     _most_raw_rows = 125_000
 
     @cached_property
     def _for_duckdb(self) -> render.Renderer:
-        return render.Renderer("duckdb", self._variables, str, self._inputs)
+        return render.Renderer(DUCKDB, self._variables, str, self._inputs)
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
+        assert isinstance(session, CsvSession)
         if not PROVIDERS[partition.provider].feeds[0].has_history:
             super()._rebuild(session, partition)  # a snapshot is compared with all before it
             return
@@ -47,12 +48,11 @@ class PostgresBuilder(Builder):
             engine.sql(daily).write_csv(str(days := Path(folder, "days")), header=False)
 
             name = session.name(DAILY_USAGE.name)
-            columns = ", ".join(map(session.column, DAILY_USAGE.columns))
             with session.sql.begin_transaction(), days.open("rb") as file:
                 session.sql.execute_sql(
                     f"DELETE FROM {name} WHERE {self._sql(partition, IN_PARTITION)}"
                 )
-                _copy(session, f"{name} ({columns}) FROM STDIN", file)
+                session.copy_in(DAILY_USAGE, file)
 
     def _conditions(self, session: Session, partition: Partition) -> dict[Table, str]:
         """The tables that the provider's mapping may read, and which of their rows it needs."""
@@ -69,7 +69,7 @@ class PostgresBuilder(Builder):
 
     def _copy_out(
         self,
-        session: Session,
+        session: CsvSession,
         table: Table,
         condition: str,
         engine: duckdb.DuckDBPyConnection,
@@ -82,18 +82,13 @@ class PostgresBuilder(Builder):
         columns = ", ".join(map(session.column, schema.names))
         select = f"SELECT {columns} FROM {session.name(table.name)} WHERE {condition}"
         with path.open("wb") as file:
-            _copy(session, f"({select}) TO STDOUT", file)
+            session.copy_out(select, file)
         types = dict(
             zip(schema.names, map(str, engine.from_arrow(schema.empty_table()).types), strict=True)
         )
         engine.execute(
-            f"CREATE VIEW {table.name} AS FROM read_csv({literal(str(path), 'duckdb')}, "
+            f"CREATE VIEW {table.name} AS FROM read_csv({DUCKDB.literal(str(path))}, "
             f"columns = {types}, auto_detect = false, header = false, allow_quoted_nulls = false, "
             f"delim = ',', quote = '\"', escape = '\"', new_line = '\\n', parallel = false, "
             f"max_line_size = {_LONGEST_LINE_BYTES}, buffer_size = {_LONGEST_LINE_BYTES})"
         )
-
-
-def _copy(session: Session, what: str, file: BinaryIO) -> None:
-    with session.sql.native_connection.cursor() as cursor:
-        cursor.copy_expert(f"COPY {what} (FORMAT csv, ENCODING 'UTF8')", file, size=1 << 20)

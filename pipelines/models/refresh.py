@@ -2,35 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from datetime import date, datetime, time, timedelta
 from functools import cache
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from ...sources.common import Span
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.secrets import redact
-from ...sources.common.core.spans import Span
 from ...sources.registry import PROVIDERS
 from ..pricing.exchange_rates import FxRate, conversions
 from ..pricing.rate_card import Rate, read_rate_card
+from ..pricing.settings import LedgerSettings
 from ..warehouse import Session
 from ..warehouse.errors import WarehouseError, root_cause
+from ..warehouse.session import CsvSession, ViewlessSession
 from . import render
 from .builder import Builder
-from .offloaded_builder import PostgresBuilder
+from .materialized_builder import MaterializedBuilder
+from .offloaded_builder import OffloadedBuilder
 from .partitions import Partition
-from .state import ALL_TIME, LedgerState, read_states, save_states
+from .staleness import ALL_TIME, LedgerState, read_states, save_states
 from .tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
-
-
-@dataclass(frozen=True)
-class LedgerSettings:
-    timezone: ZoneInfo = field(default_factory=lambda: ZoneInfo("UTC"))
-    reporting_currency: str = "USD"
-    rate_card: Path | None = None
-    fx_rates_url: str | None = None
-    """Where to get newer exchange rates than the installed ones, if anywhere."""
 
 
 def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
@@ -101,13 +94,9 @@ def _refresh(
 
 
 def _builder_class(session: Session) -> type[Builder]:
-    if session.dialect == "postgres":
-        return PostgresBuilder
-    if session.has_views:
-        return Builder
-    from .materialized_builder import LakeBuilder, SparkBuilder
-
-    return SparkBuilder if getattr(session, "spark_url", None) else LakeBuilder
+    if isinstance(session, ViewlessSession):
+        return MaterializedBuilder
+    return OffloadedBuilder if isinstance(session, CsvSession) else Builder
 
 
 def _save_failures(session: Session, failures: Mapping[str, str]) -> None:

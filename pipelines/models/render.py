@@ -8,14 +8,13 @@ from pathlib import Path
 
 import sqlglot
 from sqlglot import exp
-from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
 
-from ...sources.common.records.tables import Table
+from ...sources.common import Table
 from ...sources.registry import PROVIDERS
+from ..warehouse.dialect import DUCKDB, Dialect
 from .tables import MODELS
 
 FOLDER = Path(__file__).parent
-SOURCE_DIALECT = "duckdb"
 
 _MACRO = re.compile(r"^create macro (\w+)\((.*?)\) as\s(.*?);$", re.MULTILINE | re.DOTALL)
 _COLUMN_COMMENT = re.compile(r"(\w+),?  -- (.*)")
@@ -30,7 +29,7 @@ class Renderer:
 
     def __init__(
         self,
-        dialect: str,
+        dialect: Dialect,
         variables: Mapping[str, str],
         qualify: Callable[[str], str],
         tables: Mapping[str, str] = {},
@@ -44,17 +43,12 @@ class Renderer:
         return self.query(source(name), **tables)
 
     def query(self, sql: str, **tables: str) -> str:
-        tree = self._parse(sql, {**self._tables, **tables})
-        if self._dialect == "snowflake":  # dlt's names are upper case there
-            tree = normalize_identifiers(tree, self._dialect)
-        if self._dialect == "bigquery":  # its NUMERIC has nine decimals, which products outgrow
-            for kind in [k for k in tree.find_all(exp.DataType) if k.is_type("decimal")]:
-                kind.replace(exp.DataType.build("bignumeric", "bigquery"))
+        tree = self._dialect.adapt(self._parse(sql, {**self._tables, **tables}))
         # `position` and `timestamp` are reserved words in some engines.
-        return tree.sql(self._dialect, comments=False, identify=self._dialect != SOURCE_DIALECT)
+        return tree.sql(self._dialect.name, comments=False, identify=self._dialect != DUCKDB)
 
     def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
-        tree = _expand(sqlglot.parse_one(sql, SOURCE_DIALECT), _macros(self._dialect))
+        tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), _macros(self._dialect))
         for variable in list(tree.find_all(exp.Placeholder)):
             variable.replace(exp.Literal.string(self._variables[variable.name]))
         # CTEs become subqueries: DuckDB 1.4 cannot read a newer one's view that nests them, and
@@ -77,7 +71,7 @@ class Renderer:
                 others = {name: query for name, query in tables.items() if name != table.name}
                 found = exp.Subquery(this=self._parse(tables[table.name], others))
             else:
-                found = exp.to_table(self._qualify(table.name), dialect=self._dialect)
+                found = exp.to_table(self._qualify(table.name), dialect=self._dialect.name)
             found.set("alias", exp.TableAlias(this=exp.to_identifier(table.alias_or_name)))
             table.replace(found)
         return tree
@@ -123,12 +117,12 @@ def _text(path: str) -> str:
 
 
 @cache
-def _macros(dialect: str) -> Macros:
-    macros = {} if dialect == SOURCE_DIALECT else dict(_macros(SOURCE_DIALECT))
-    file = f"macros/{'spark' if dialect == 'databricks' else dialect}.sql"
+def _macros(dialect: Dialect) -> Macros:
+    macros = {} if dialect == DUCKDB else dict(_macros(DUCKDB))
+    file = f"macros/{dialect.macros or dialect.name}.sql"
     if (FOLDER / file).exists():
         for name, parameters, body in _MACRO.findall(_text(file)):
-            macros[name] = parameters.split(", "), sqlglot.parse_one(body, dialect)
+            macros[name] = parameters.split(", "), sqlglot.parse_one(body, dialect.name)
     return macros
 
 

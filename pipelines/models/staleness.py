@@ -1,17 +1,18 @@
 """Which part of the ledger is behind the raw tables, and why."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import Literal
 
-from ...sources.common.records.tables import Table
+from ...sources.common import Table
+from ...sources.common.core.times import END_OF_TIME, EPOCH, Span, Spans
 from ...sources.registry import PROVIDERS
 from ..warehouse import Session, Warehouse
 from ..warehouse.changes import Change
 from ..warehouse.errors import WarehouseBusy, WarehouseError
-from .state import read_states, save_states
-from .tables import LEDGER_ERRORS
+from .tables import LEDGER_ERRORS, LEDGER_STATE
 
 Cause = Literal["sync_running", "build_failed", "sync_cut_short", "raw_table_changed"]
 
@@ -23,8 +24,44 @@ _REASONS: Mapping[Cause, str] = {
 }
 
 
+ALL_TIME = Span(EPOCH, END_OF_TIME)
+
+
+@dataclass
+class LedgerState:
+    provider: str
+    timezone: str | None = None
+    reporting_currency: str | None = None
+    models: str | None = None
+    raw_rows: int = 0
+    """As of the last load. Another count means that someone else has changed the raw table."""
+    stale_from: datetime | None = None
+    stale_until: datetime | None = None
+
+    @property
+    def stale(self) -> Span | None:
+        return (
+            Span(self.stale_from, self.stale_until)
+            if self.stale_from and self.stale_until
+            else None
+        )
+
+    def mark_stale(self, span: Span) -> None:
+        if hull := Spans(filter(None, [span, self.stale])).hull:
+            self.stale_from, self.stale_until = hull.start, hull.end
+
+
+def read_states(session: Session) -> dict[str, LedgerState]:
+    stored = {row["provider"]: LedgerState(**row) for row in session.all_rows(LEDGER_STATE.name)}
+    return {name: stored.get(name) or LedgerState(name) for name in PROVIDERS}
+
+
+def save_states(session: Session, states: Iterable[LedgerState]) -> None:
+    session.upsert(LEDGER_STATE, [asdict(state) for state in states])
+
+
 @dataclass(frozen=True)
-class Backlog:
+class LedgerLag:
     """Raw rows that the ledger does not show as they are."""
 
     providers: list[str]
@@ -47,7 +84,7 @@ def tracking_staleness(session: Session, changes: Mapping[Table, Change]) -> Ite
     save_states(session, [state for state, added in touched if added])
 
 
-def ledger_backlog(session: Session, warehouse: Warehouse) -> list[Backlog]:
+def ledger_lag(session: Session, warehouse: Warehouse) -> list[LedgerLag]:
     """Empty if the ledger's totals are those of the raw tables."""
     errors = {row["provider"]: row["error"] for row in session.all_rows(LEDGER_ERRORS.name)}
     behind: dict[tuple[Cause, str | None], list[str]] = {}
@@ -63,7 +100,7 @@ def ledger_backlog(session: Session, warehouse: Warehouse) -> list[Backlog]:
             cause = "sync_running"
         behind.setdefault((cause, errors.get(name)), []).append(name)
     return [
-        Backlog(
+        LedgerLag(
             names,
             cause,
             f"The ledger is behind the raw tables for {', '.join(names)}, so its totals are "
@@ -73,8 +110,8 @@ def ledger_backlog(session: Session, warehouse: Warehouse) -> list[Backlog]:
     ]
 
 
-def raise_if_behind(backlog: Sequence[Backlog]) -> None:
-    if backlog:
-        only_needs_time = all(part.cause == "sync_running" for part in backlog)
+def raise_if_behind(lag: Sequence[LedgerLag]) -> None:
+    if lag:
+        only_needs_time = all(part.cause == "sync_running" for part in lag)
         error = WarehouseBusy if only_needs_time else WarehouseError
-        raise error("\n".join(part.message for part in backlog))
+        raise error("\n".join(part.message for part in lag))

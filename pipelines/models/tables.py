@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from ...sources.common.records.tables import DATE, FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME, Table
+from ...sources.common import DATE, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Table
 
 WHOLE_NUMBER = pa.decimal128(38, 0)
 
@@ -10,7 +10,7 @@ _TYPES = {
     **dict.fromkeys(("usage_date", "usage_month", "fx_rate_date"), DATE),
     **dict.fromkeys(("period_start", "period_end", "recorded_at"), TIME),
     **dict.fromkeys(("quantity", "reporting_cost"), NUMBER),
-    "cost": FINE_NUMBER,
+    "cost": PRECISE_NUMBER,
     "record_count": INTEGER,
 }
 

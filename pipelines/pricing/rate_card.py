@@ -8,8 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
-from ...sources.common.core.errors import SettingsError
-from ...sources.common.interface.dlt_config import unknown_name
+from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.registry import PROVIDERS
 from . import cells
 from .exchange_rates import is_convertible

@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...sources.common.core.errors import SettingsError
-from ...sources.common.interface.dlt_config import nearest
+from ...sources.common.core.errors import SettingsError, nearest
 from ..files.reading import NotUnicode, decode_text, read_bytes
 
 FILE_LIMIT_MB = 2

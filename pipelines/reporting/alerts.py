@@ -1,31 +1,22 @@
 """Budgets, anomalies and stale feeds, as things to tell someone."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from datetime import timedelta
-from decimal import Decimal
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Literal
 
 from ...sources.common.core.times import DAY, iso
-from ..models.staleness import Backlog
+from ..models.staleness import LedgerLag
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
 from .budgets import Budget, budgets, is_in_scope
 from .formatting import measured, money
-from .ledger_reader import CutOff, LedgerReader
+from .ledger_reader import LedgerReader, Watermark
 from .periods import Days, month_of
+from .settings import AlertSettings
 
 log = logging.getLogger("usagehouse")
-
-
-@dataclass(frozen=True)
-class AlertSettings:
-    budgets: Mapping[str, Decimal] = field(default_factory=dict)
-    stale_after: timedelta = timedelta(hours=26)
-    anomaly_days: int = 7
-    anomaly_min_amount: float = 0
 
 
 @dataclass(frozen=True)
@@ -41,7 +32,7 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
     recent = Days(ledger.today - settings.anomaly_days * DAY, ledger.today)
     stale = {c.name: c for c in reversed(stale_feeds(ledger, settings))}
     return [
-        *(_backlog_alert(part, ledger) for part in ledger.backlog if part.cause != "sync_running"),
+        *(_lag_alert(part, ledger) for part in ledger.lag if part.cause != "sync_running"),
         *(_budget_alert(b, ledger) for b in current_budgets(ledger, settings) if b.state != "ok"),
         *map(_anomaly_alert, anomalies_in(recent, ledger, settings)),
         *(_stale_alert(stale[name]) for name in sorted(stale)),
@@ -53,7 +44,7 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
         return []
     unpriced = ledger.unpriced(month_of(ledger.today))
     for scope in settings.budgets:
-        if not any(is_in_scope(cut_off.name, scope) for cut_off in ledger.cut_offs):
+        if not any(is_in_scope(watermark.name, scope) for watermark in ledger.watermarks):
             log.warning("The budget '%s' matches no account in the warehouse.", scope)
         elif left_out := sorted({s.measure for s in unpriced if is_in_scope(s.name, scope)}):
             log.warning("The budget '%s' leaves out unpriced %s.", scope, ", ".join(left_out))
@@ -71,15 +62,15 @@ def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> l
     return sorted(found, key=lambda anomaly: (anomaly.day, anomaly.account))
 
 
-def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[CutOff]:
+def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[Watermark]:
     oldest_fresh = ledger.now - settings.stale_after
-    return [c for c in ledger.cut_offs if not c.read_until or c.read_until < oldest_fresh]
+    return [c for c in ledger.watermarks if not c.read_until or c.read_until < oldest_fresh]
 
 
-def _backlog_alert(backlog: Backlog, ledger: LedgerReader) -> Alert:
-    scope = ",".join(backlog.providers)
-    key = f"ledger_behind:{scope}:{backlog.cause}:{ledger.today}"
-    return Alert(key, "ledger_behind", scope, backlog.message)
+def _lag_alert(lag: LedgerLag, ledger: LedgerReader) -> Alert:
+    scope = ",".join(lag.providers)
+    key = f"ledger_behind:{scope}:{lag.cause}:{ledger.today}"
+    return Alert(key, "ledger_behind", scope, lag.message)
 
 
 def _budget_alert(budget: Budget, ledger: LedgerReader) -> Alert:
@@ -104,8 +95,8 @@ def _anomaly_alert(anomaly: Anomaly) -> Alert:
     return Alert(key, "anomaly", anomaly.account, message)
 
 
-def _stale_alert(cut_off: CutOff) -> Alert:
-    since = iso(cut_off.read_until) if cut_off.read_until else None
+def _stale_alert(watermark: Watermark) -> Alert:
+    since = iso(watermark.read_until) if watermark.read_until else None
     state = f"has been read only up to {since}" if since else "has never been read in full"
-    message = f"{cut_off.name} is stale: {cut_off.feed} {state}. `usagehouse status` says why."
-    return Alert(f"stale:{cut_off.name}:{since}", "stale", cut_off.name, message)
+    message = f"{watermark.name} is stale: {watermark.feed} {state}. `usagehouse status` says why."
+    return Alert(f"stale:{watermark.name}:{since}", "stale", watermark.name, message)

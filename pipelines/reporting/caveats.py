@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import datetime, time
 
-from ...sources.common.interface.dlt_config import nearest
+from ...sources.common.core.errors import nearest
 from ..models.tables import DAILY_USAGE, RATE_CARD
 from ..pricing.exchange_rates import OLD_RATE
 from ..sync.status import account_statuses
@@ -15,7 +15,7 @@ _MOST_PRODUCTS_CHECKED = 200
 
 def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
     return [
-        *(part.message for part in ledger.backlog),
+        *(part.message for part in ledger.lag),
         *_conversions(ledger, period),
         *_late_starts(ledger, previous),
         *_misspelt_products(ledger),

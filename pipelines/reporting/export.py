@@ -8,10 +8,10 @@ import duckdb
 import pyarrow as pa
 
 from ...sources.common.core.errors import SettingsError, UsagehouseError
-from ..files.writing import FORMULA_START, replacing
+from ..files.writing import FORMULA_START, atomic_write
 from ..models import render
 from ..models.tables import MODELS, USAGE_RECORDS
-from ..warehouse.dialect import literal
+from ..warehouse.dialect import DUCKDB
 from ..warehouse.errors import root_cause
 from ..warehouse.local_duckdb import in_memory
 from .ledger_reader import LedgerReader
@@ -38,14 +38,14 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
     [unpriced] = session.rows(
         f"SELECT count(*) AS n FROM {session.name(USAGE_RECORDS.name)} WHERE cost IS NULL"
     )
-    renderer = render.Renderer("duckdb", {"timezone": ledger.timezone.key}, lambda table: "ledger")
+    renderer = render.Renderer(DUCKDB, {"timezone": ledger.timezone.key}, lambda table: "ledger")
     rows = _write(session.stream(USAGE_RECORDS), renderer.model("focus"), path, keep_point=True)
     return Exported(path, rows, unpriced["n"])
 
 
 def _write(rows: pa.RecordBatchReader, query: str, path: Path, *, keep_point: bool = False) -> int:
     """A DuckDB in memory writes the files, so they are the same from every destination."""
-    with replacing(path) as draft, in_memory(threads=1) as writer:
+    with atomic_write(path) as draft, in_memory(threads=1) as writer:
         options = "FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 50000"
         if path.suffix.lower() != ".parquet":
             writer.register("ledger", rows.schema.empty_table())
@@ -53,7 +53,7 @@ def _write(rows: pa.RecordBatchReader, query: str, path: Path, *, keep_point: bo
             query, options = f"SELECT {', '.join(columns)} FROM ({query})", "FORMAT csv, HEADER"
         writer.register("ledger", rows)
         try:
-            copy = f"COPY ({query}) TO {literal(str(draft), 'duckdb')} ({options})"
+            copy = f"COPY ({query}) TO {DUCKDB.literal(str(draft))} ({options})"
             return int(writer.execute(copy).fetchall()[0][0])
         except duckdb.IOException as error:
             raise UsagehouseError(f"Cannot write {path}: {root_cause(error)}") from None

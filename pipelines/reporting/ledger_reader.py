@@ -11,8 +11,7 @@ from zoneinfo import ZoneInfo
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import now
 from ...sources.registry import PROVIDERS
-from ..models.staleness import ledger_backlog, raise_if_behind
-from ..models.state import read_states
+from ..models.staleness import ledger_lag, raise_if_behind, read_states
 from ..models.tables import DAILY_USAGE, MODEL_NAMES
 from ..sync.bookkeeping import saved_cursors
 from ..sync.status import account_statuses
@@ -21,7 +20,7 @@ from .periods import Days
 
 
 @dataclass(frozen=True)
-class CutOff:
+class Watermark:
     """Usage after `read_until` is not in the ledger yet."""
 
     provider: str
@@ -57,11 +56,11 @@ class Series:
 class LedgerReader:
     def __init__(self, session: Session, warehouse: Warehouse) -> None:
         self.session = session
-        self.backlog = ledger_backlog(session, warehouse)
+        self.lag = ledger_lag(session, warehouse)
         states = list(read_states(session).values())
         zone, currency = states[0].timezone, states[0].reporting_currency
         if not zone or not currency or not session.relation_names.issuperset(MODEL_NAMES):
-            raise_if_behind(self.backlog)
+            raise_if_behind(self.lag)
             raise SettingsError(
                 f"The dataset '{session.dataset}' has no ledger. "
                 "Check its name, or run `usagehouse sync`."
@@ -70,7 +69,7 @@ class LedgerReader:
         self.timezone, self.currency = ZoneInfo(zone), currency
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
-        self.cut_offs = self._cut_offs()
+        self.watermarks = self._watermarks()
 
     def totals(
         self, days: Days, by: str, measures: str, where: str = "1 = 1", rest: str = ""
@@ -101,7 +100,7 @@ class LedgerReader:
             amounts[key][row["usage_date"]] = row["amount"]
         unfinished = {
             (c.provider, c.account): c.read_until.astimezone(self.timezone).date()
-            for c in self.cut_offs
+            for c in self.watermarks
             if c.read_until and c.feed == PROVIDERS[c.provider].table.name
         }
         return [
@@ -109,16 +108,16 @@ class LedgerReader:
             for key, by_day in sorted(amounts.items())
         ]
 
-    def _cut_offs(self) -> list[CutOff]:
-        cut_offs = []
+    def _watermarks(self) -> list[Watermark]:
+        watermarks = []
         for feed, saved in sorted(saved_cursors(self.session).items()):
             coverage = saved.coverage
             # An account that has only been backfilled has no cursor.
             backfilled = None if coverage.origin else coverage.covered.hull
-            cut_offs.append(CutOff(*feed, backfilled.end if backfilled else coverage.cursor))
-        known = {cut_off.name for cut_off in cut_offs}
-        return cut_offs + [
-            CutOff(status.provider, status.account, PROVIDERS[status.provider].table.name, None)
+            watermarks.append(Watermark(*feed, backfilled.end if backfilled else coverage.cursor))
+        known = {watermark.name for watermark in watermarks}
+        return watermarks + [
+            Watermark(status.provider, status.account, PROVIDERS[status.provider].table.name, None)
             for status in account_statuses(self.session)
             if f"{status.provider}/{status.account}" not in known
         ]

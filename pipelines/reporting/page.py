@@ -9,8 +9,8 @@ import jinja2
 from markupsafe import Markup
 
 from ...sources.registry import PROVIDERS
-from ..files.writing import replacing
-from . import formatting as wording
+from ..files.writing import atomic_write
+from . import formatting
 from .report import Report
 
 # Distinct for colour-blind readers too. A provider keeps its colour from report to report.
@@ -29,13 +29,13 @@ def write_page(report: Report, path: Path) -> None:
     library = resources.files("plotly") / "package_data" / "plotly.min.js"
     page = environment.get_template("page.html.jinja").render(
         report=report,
-        say=wording,
+        say=formatting,
         zone=ZoneInfo(report.timezone),
         colours=colours,
         bars=_bars(report, colours),
         chart_library=Markup(library.read_text("utf-8")),
     )
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
@@ -48,7 +48,7 @@ def _bars(report: Report, colours: dict[str, str]) -> list[dict[str, Any]]:
             "x": list(map(str, provider.daily)),
             "y": list(map(float, provider.daily.values())),
             "customdata": [
-                wording.money(cost, report.currency) for cost in provider.daily.values()
+                formatting.money(cost, report.currency) for cost in provider.daily.values()
             ],
             "hovertemplate": "%{customdata}",
             "marker": {"color": colours[provider.provider]},

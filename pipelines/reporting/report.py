@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from ..models.staleness import Backlog
+from ..models.staleness import LedgerLag
 from . import forecast
-from .alerts import AlertSettings, anomalies_in, current_budgets, stale_feeds
+from .alerts import anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
 from .budgets import Budget
 from .caveats import caveats
-from .ledger_reader import CutOff, LedgerReader, Series
+from .ledger_reader import LedgerReader, Series, Watermark
 from .periods import Days, month_of
+from .settings import AlertSettings
 
 TOP = 8
 
@@ -63,10 +64,10 @@ class Report:
     unpriced: list[Unpriced]
     budgets: list[Budget]
     anomalies: list[Anomaly]
-    cut_offs: list[CutOff]
-    stale: list[CutOff]
+    cut_offs: list[Watermark]
+    stale: list[Watermark]
     notes: list[str]
-    ledger_behind: list[Backlog]
+    ledger_behind: list[LedgerLag]
     """Unless this is empty, the figures are not the true totals."""
 
 
@@ -92,10 +93,10 @@ def build_report(
         unpriced=unpriced_usage(ledger, period),
         budgets=current_budgets(ledger, settings) if is_month_to_date else [],
         anomalies=anomalies_in(period, ledger, settings),
-        cut_offs=ledger.cut_offs,
+        cut_offs=ledger.watermarks,
         stale=stale_feeds(ledger, settings),
         notes=caveats(ledger, period, previous),
-        ledger_behind=ledger.backlog,
+        ledger_behind=ledger.lag,
     )
 
 
@@ -114,7 +115,7 @@ def _providers(
     rows = ledger.totals(period, "provider", f"sum(reporting_cost) AS cost, {estimated}")
     used = {row["provider"]: row for row in rows}
     providers = []
-    for name in sorted({*used, *(cut_off.provider for cut_off in ledger.cut_offs)}):
+    for name in sorted({*used, *(watermark.provider for watermark in ledger.watermarks)}):
         own = [series for series in spend if series.provider == name]
         row = used.get(name, {"cost": Decimal(0), "estimated": None})
         days = sorted({day for series in own for day in series.by_day if day in period})

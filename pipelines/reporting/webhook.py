@@ -7,16 +7,9 @@ import httpx
 
 from ...sources.common.core.errors import UsagehouseError
 from ...sources.common.core.times import now
-from ...sources.common.records.tables import TEXT, TIME, Table
+from ..sync.bookkeeping import ALERTS_SENT
 from ..warehouse import Warehouse
 from .alerts import Alert
-
-ALERTS_SENT = Table(
-    "alerts_sent",
-    {"alert_id": TEXT, "message": TEXT, "sent_at": TIME},
-    key=("alert_id",),
-    per_account=False,
-)
 
 
 class WebhookError(UsagehouseError):
@@ -25,7 +18,7 @@ class WebhookError(UsagehouseError):
 
 def send_new_alerts(alerts: Sequence[Alert], url: str, warehouse: Warehouse) -> int:
     """An alert is noted after it is sent: a crash in between repeats it, and never drops it."""
-    if not _unsent(alerts, warehouse):
+    if not _any_unsent(alerts, warehouse):
         return 0
     with warehouse.exclusive(["alerts"]), warehouse.writing() as session:
         sent = {row["alert_id"] for row in session.all_rows(ALERTS_SENT.name)}
@@ -38,7 +31,7 @@ def send_new_alerts(alerts: Sequence[Alert], url: str, warehouse: Warehouse) -> 
     return len(new)
 
 
-def _unsent(alerts: Sequence[Alert], warehouse: Warehouse) -> bool:
+def _any_unsent(alerts: Sequence[Alert], warehouse: Warehouse) -> bool:
     """Most runs have nothing new, and need not wait for a sync or disturb a reader."""
     with warehouse.reading() as session:
         sent = {row["alert_id"] for row in session.all_rows(ALERTS_SENT.name)}

@@ -1,12 +1,12 @@
-"""`sync_cursors` and `sync_runs`: what has been read, and how each run went."""
+"""Tables of our own: what has been read, how each run went, and which alerts were posted."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...sources.common import INTEGER, NUMBER, TEXT, TIME, Table
 from ...sources.common.incremental.coverage import Coverage
-from ...sources.common.records.tables import INTEGER, NUMBER, TEXT, TIME, Table
 from ..warehouse import Session
 
 SYNC_CURSORS = Table(
@@ -34,6 +34,13 @@ SYNC_RUNS = Table(
     },
     key=("provider", "run_id"),
 )
+ALERTS_SENT = Table(
+    "alerts_sent",
+    {"alert_id": TEXT, "message": TEXT, "sent_at": TIME},
+    key=("alert_id",),
+    per_account=False,
+)
+TABLES = (SYNC_CURSORS, SYNC_RUNS, ALERTS_SENT)
 
 
 class FeedId(NamedTuple):

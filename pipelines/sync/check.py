@@ -9,13 +9,13 @@ from ...sources.common.core.account import Account
 from ...sources.common.core.errors import FileTooLarge, UsagehouseError
 from ...sources.common.transport.http import few_retries
 from ...sources.registry import PROVIDERS
-from ..models.refresh import LedgerSettings
 from ..pricing.rate_card import read_rate_card
+from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     name: str
     ok: bool
     detail: str
@@ -23,16 +23,14 @@ class Finding:
 
 def check(
     accounts: Sequence[Account], warehouse: Warehouse, ledger: LedgerSettings
-) -> list[Finding]:
+) -> list[CheckResult]:
     with ThreadPoolExecutor() as pool:
-        findings = list(
-            pool.map(lambda a: _attempt(str(a), a.origin, partial(_probe, a)), accounts)
-        )
-    findings.append(_attempt("warehouse", str(warehouse), warehouse.check))
+        results = list(pool.map(lambda a: _attempt(str(a), a.origin, partial(_probe, a)), accounts))
+    results.append(_attempt("warehouse", str(warehouse), warehouse.check))
     if card := ledger.rate_card:
         read = partial(read_rate_card, card, ledger.reporting_currency)
-        findings.append(_attempt("rate card", str(card), read))
-    return findings
+        results.append(_attempt("rate card", str(card), read))
+    return results
 
 
 def _probe(account: Account) -> None:
@@ -41,11 +39,11 @@ def _probe(account: Account) -> None:
         provider.probe(api)
 
 
-def _attempt(name: str, place: str, action: Callable[[], object]) -> Finding:
+def _attempt(name: str, place: str, action: Callable[[], object]) -> CheckResult:
     try:
         action()
     except FileTooLarge:
         raise
     except UsagehouseError as error:
-        return Finding(name, False, str(error))
-    return Finding(name, True, place)
+        return CheckResult(name, False, str(error))
+    return CheckResult(name, True, place)

@@ -1,4 +1,4 @@
-"""Writes deliveries to the warehouse: first the rows, then the cursors that vouch for them."""
+"""Writes pending loads to the warehouse: first the rows, then the cursors that vouch for them."""
 
 import gc
 import logging
@@ -12,29 +12,28 @@ from ...sources.common.incremental.coverage import Coverage
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ...sources.registry import PROVIDERS
-from ..models.refresh import LedgerSettings, refresh_ledger
+from ..models.refresh import refresh_ledger
 from ..models.staleness import tracking_staleness
 from ..models.tables import DAILY_USAGE, LEDGER_STATE, LEDGER_TABLES
-from ..reporting.webhook import ALERTS_SENT
+from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
 from ..warehouse.dlt_schema import Layout
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
 from ..warehouse.loader import create_missing, load, plan_changes
-from .bookkeeping import SYNC_CURSORS, SYNC_RUNS, FeedId, SavedCursor, save_cursors, saved_cursors
-from .load_queue import Delivery
+from . import bookkeeping
+from .bookkeeping import FeedId, SavedCursor, save_cursors, saved_cursors
+from .load_queue import PendingLoad
 
 log = logging.getLogger("usagehouse")
 
-_ROWS_WORTH_FREEING = 10_000
+_ROWS_BEFORE_GC = 10_000
 _FEEDS = {feed.table.name: feed for provider in PROVIDERS.values() for feed in provider.feeds}
 TABLES = (
     *(table for feed in _FEEDS.values() for table in feed.tables),
     REJECTED_RECORDS,
-    SYNC_CURSORS,
-    SYNC_RUNS,
+    *bookkeeping.TABLES,
     WAREHOUSE_FORMAT,
     *LEDGER_TABLES,
-    ALERTS_SENT,
 )
 _GROWING_TABLES = (*_FEEDS, REJECTED_RECORDS.name, DAILY_USAGE.name)
 
@@ -60,19 +59,19 @@ class Committer:
                 session.replace_all(LEDGER_STATE, [])  # so that the whole ledger is built again
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
-    def commit(self, delivery: Delivery, *, last: bool) -> None:
+    def commit(self, pending: PendingLoad, *, last: bool) -> None:
         cursors = {
-            feed: self._to_save(feed, coverage) for feed, coverage in delivery.coverage.items()
+            feed: self._to_save(feed, coverage) for feed, coverage in pending.coverage.items()
         }
         with self._warehouse.writing(self._folder) as session:
             layout = self.catalog.layout()
             if layout != self._layout:
                 self._prepare(session, layout)
-            self._load(session, delivery.batches, layout)
-            for result in delivery.finished:
+            self._load(session, pending.batches, layout)
+            for result in pending.finished:
                 result.rows_added = self._rows_added[result.provider, result.account]
             save_cursors(session, cursors)
-            session.upsert(SYNC_RUNS, [asdict(result) for result in delivery.finished])
+            session.upsert(bookkeeping.SYNC_RUNS, [asdict(result) for result in pending.finished])
             if last:
                 self.rate_card_error = refresh_ledger(session, self._ledger)
 
@@ -85,7 +84,7 @@ class Committer:
             if provider.table in changes:
                 added = changes[provider.table].rows_added
                 self._rows_added.update({(name, account): n for account, n in added.items()})
-        if sum(batch.data.num_rows for batch in batches) > _ROWS_WORTH_FREEING:
+        if sum(batch.data.num_rows for batch in batches) > _ROWS_BEFORE_GC:
             batches.clear()
             changes.clear()
             gc.collect()  # dlt leaves cycles that hold on to the rows
@@ -96,7 +95,7 @@ class Committer:
             log.warning("New column: %s", column)
             self.schema_changes.append(column)
         record_format(session)
-        session.tune(table for table in layout if table.name.startswith(_GROWING_TABLES))
+        session.create_indexes(table for table in layout if table.name.startswith(_GROWING_TABLES))
         self._layout = layout
 
     def _to_save(self, feed: FeedId, coverage: Coverage) -> SavedCursor:

@@ -15,8 +15,8 @@ _POLL_SECONDS = 0.1
 
 
 @dataclass
-class Delivery:
-    """Each coverage speaks only of rows in this delivery or an earlier one."""
+class PendingLoad:
+    """Each coverage speaks only of rows in this load or an earlier one."""
 
     batches: list[Batch] = field(default_factory=list)
     coverage: dict[FeedId, Coverage] = field(default_factory=dict)
@@ -26,13 +26,13 @@ class Delivery:
         return bool(self.batches or self.coverage or self.finished)
 
 
-class Inbox:
+class LoadQueue:
     def __init__(self, senders: int, full_rows: int, stop: threading.Event) -> None:
         self._senders = senders
         self._full_rows = full_rows
         self._stop = stop
         self._changed = threading.Condition()
-        self._delivery = Delivery()
+        self._pending = PendingLoad()
         self._bytes = self._rows = 0
         self._closed = False
 
@@ -41,12 +41,12 @@ class Inbox:
         return self._bytes >= FULL_BYTES or self._rows >= self._full_rows
 
     def put_batch(self, batch: Batch) -> None:
-        """Waits while the inbox is full, which is what keeps memory flat."""
+        """Waits while the queue is full, which is what keeps memory flat."""
         with self._changed:
             self._changed.wait_for(lambda: not self._is_full or self._closed)
             if self._closed:
                 raise Stopped
-            self._delivery.batches.append(batch)
+            self._pending.batches.append(batch)
             self._bytes += batch.data.get_total_buffer_size()
             self._rows += batch.data.num_rows
             if self._is_full:
@@ -54,27 +54,27 @@ class Inbox:
 
     def put_coverage(self, feed: FeedId, coverage: Coverage) -> None:
         with self._changed:
-            self._delivery.coverage[feed] = coverage
+            self._pending.coverage[feed] = coverage
 
     def put_result(self, result: AccountResult) -> None:
         with self._changed:
-            self._delivery.finished.append(result)
+            self._pending.finished.append(result)
             self._senders -= 1
             self._changed.notify_all()
 
-    def take(self, patience: float) -> tuple[Delivery, bool]:
+    def take(self, timeout: float) -> tuple[PendingLoad, bool]:
         """What has come in, once there is reason to load it; and whether that is the last."""
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         with self._changed:
             while not (last := self._senders == 0 or self._stop.is_set()):
-                if self._is_full or (self._delivery and time.monotonic() >= deadline):
+                if self._is_full or (self._pending and time.monotonic() >= deadline):
                     break
                 self._changed.wait(_POLL_SECONDS)
-            delivery, self._delivery = self._delivery, Delivery()
+            pending, self._pending = self._pending, PendingLoad()
             self._bytes = self._rows = 0
             self._closed = last
             self._changed.notify_all()
-            return delivery, last
+            return pending, last
 
     def close(self) -> None:
         with self._changed:

@@ -11,18 +11,18 @@ from dataclasses import replace
 from ...sources.common.core.account import Account
 from ...sources.common.core.times import now
 from ...sources.common.incremental.coverage import Backfill
-from ..models.refresh import LedgerSettings
+from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
 from .committer import Committer
-from .load_queue import Inbox
+from .load_queue import LoadQueue
 from .results import AccountResult, SyncResult
-from .worker import OnProgress, Shared, Worker
+from .worker import OnProgress, RunContext, Worker
 
 MAX_ACCOUNTS_AT_ONCE = 16
 # What has been read is committed this often, or less often if commits are slow.
 CHECKPOINT_SECONDS = 2.0
 _READING_PER_COMMIT = 4
-_GRACE_SECONDS = 1.0
+_JOIN_TIMEOUT_SECONDS = 1.0
 
 Job = tuple[Account, Backfill | None]
 
@@ -39,19 +39,18 @@ def run_sync(
     with warehouse.exclusive([str(account) for account, _ in jobs]) as working_folder:
         committer = Committer(warehouse, working_folder, ledger)
         halt = threading.Event()
-        inbox = Inbox(len(jobs), warehouse.rows_per_load, stop or halt)
-        shared = Shared(
-            uuid.uuid4().hex, committer.catalog, committer.coverage, inbox, halt, on_progress
-        )
-        workers = [Worker(account, backfill, shared) for account, backfill in jobs]
+        load_queue = LoadQueue(len(jobs), warehouse.rows_per_load, stop or halt)
+        run_id, catalog = uuid.uuid4().hex, committer.catalog
+        run = RunContext(run_id, catalog, committer.coverage, load_queue, halt, on_progress)
+        workers = [Worker(account, backfill, run) for account, backfill in jobs]
         threads = _start(workers)
         try:
-            results = _commit_until_done(inbox, committer, workers)
+            results = _commit_until_done(load_queue, committer, workers)
         finally:
             halt.set()
-            inbox.close()
+            load_queue.close()
             # One that is waiting for a server is left to end by itself.
-            deadline = time.monotonic() + _GRACE_SECONDS
+            deadline = time.monotonic() + _JOIN_TIMEOUT_SECONDS
             for thread in threads:
                 thread.join(max(0, deadline - time.monotonic()))
     return SyncResult(results, committer.schema_changes, committer.rate_card_error)
@@ -75,21 +74,21 @@ def _start(workers: Sequence[Worker]) -> list[threading.Thread]:
 
 
 def _commit_until_done(
-    inbox: Inbox, committer: Committer, workers: Sequence[Worker]
+    load_queue: LoadQueue, committer: Committer, workers: Sequence[Worker]
 ) -> list[AccountResult]:
     results: dict[str, AccountResult] = {}
-    patience, last = CHECKPOINT_SECONDS, False
+    timeout, last = CHECKPOINT_SECONDS, False
     while not last:
-        delivery, last = inbox.take(patience)
+        pending, last = load_queue.take(timeout)
         if last:
-            ended = {*results, *map(str, delivery.finished)}
-            delivery.finished += [
+            ended = {*results, *map(str, pending.finished)}
+            pending.finished += [
                 replace(worker.result, status="interrupted", finished_at=now())
                 for worker in workers
                 if str(worker.result) not in ended
             ]
         began = time.monotonic()
-        committer.commit(delivery, last=last)
-        patience = max(CHECKPOINT_SECONDS, _READING_PER_COMMIT * (time.monotonic() - began))
-        results |= {str(result): result for result in delivery.finished}
+        committer.commit(pending, last=last)
+        timeout = max(CHECKPOINT_SECONDS, _READING_PER_COMMIT * (time.monotonic() - began))
+        results |= {str(result): result for result in pending.finished}
     return [results[str(worker.result)] for worker in workers]

@@ -7,8 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from ...sources.common.core.account import Account
-from ...sources.common.core.spans import Span, Spans
-from ...sources.common.core.times import now
+from ...sources.common.core.times import Span, Spans, now
 from ..warehouse import Session
 from .bookkeeping import SYNC_RUNS, saved_cursors
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from datetime import UTC, date
 from typing import Any
 
-from ...sources.common.core.spans import Span
-from ...sources.common.interface.audit import Daily
-from ...sources.common.records.tables import Table
+from ...sources.common import Span, Table
+from ...sources.common.interface.reconcile import Daily
 from ..warehouse import Session
 
 

@@ -11,16 +11,15 @@ from ...sources.common.core.errors import BadReply, ProviderError, Stopped
 from ...sources.common.core.secrets import redact
 from ...sources.common.core.times import now
 from ...sources.common.incremental.coverage import Backfill, Coverage
-from ...sources.common.incremental.fan_in import Ended, Lanes
-from ...sources.common.incremental.feed import Feed, Notice
-from ...sources.common.incremental.reader import FeedReader
+from ...sources.common.incremental.fan_in import Ended, FanIn
+from ...sources.common.incremental.feed import Feed, FeedReader, Notice
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.columns import to_column
 from ...sources.common.records.tables import NUMBER, REJECTED_RECORDS, Catalog
 from ...sources.common.transport.http import Api, few_retries
 from ...sources.registry import PROVIDERS
 from .bookkeeping import FeedId
-from .load_queue import Inbox
+from .load_queue import LoadQueue
 from .results import AccountResult
 
 log = logging.getLogger("usagehouse")
@@ -30,30 +29,30 @@ OnProgress = Callable[[AccountResult, float], None]
 
 
 @dataclass(frozen=True)
-class Shared:
+class RunContext:
     run_id: str
     catalog: Catalog
     coverage: Mapping[FeedId, Coverage]
-    inbox: Inbox
+    load_queue: LoadQueue
     stop: threading.Event
     on_progress: OnProgress
 
 
 class Worker:
-    def __init__(self, account: Account, backfill: Backfill | None, shared: Shared) -> None:
+    def __init__(self, account: Account, backfill: Backfill | None, run: RunContext) -> None:
         self._account = account
         self._provider = PROVIDERS[account.provider]
         self._backfill = backfill
-        self._shared = shared
+        self._run = run
         self.result = AccountResult(
-            run_id=shared.run_id, provider=account.provider, account=account.name, started_at=now()
+            run_id=run.run_id, provider=account.provider, account=account.name, started_at=now()
         )
 
     def run(self) -> None:
         """Never raises: one account's failure must not stop another."""
         errors: list[str] = []
         try:
-            with self._provider.connect(self._account, self._shared.stop) as api:
+            with self._provider.connect(self._account, self._run.stop) as api:
                 try:
                     self._read_all(api, errors)
                 finally:
@@ -71,20 +70,20 @@ class Worker:
             error=" ".join(dict.fromkeys(errors)) or None,
             finished_at=now(),
         )
-        self._shared.on_progress(self.result, 1.0)
-        self._shared.inbox.put_result(self.result)
+        self._run.on_progress(self.result, 1.0)
+        self._run.load_queue.put_result(self.result)
 
     def _read_all(self, api: Api, errors: list[str]) -> None:
-        self._shared.on_progress(self.result, 0.0)
+        self._run.on_progress(self.result, 0.0)
         waiting, readers = list(self._provider.feeds), {}
-        with Lanes[Feed, Batch | Coverage | Notice]() as lanes:
-            while waiting or lanes.running:
-                if waiting and len(lanes.running) < api.concurrency():
+        with FanIn[Feed, Batch | Coverage | Notice]() as producers:
+            while waiting or producers.running:
+                if waiting and len(producers.running) < api.concurrency():
                     feed = waiting.pop(0)
-                    coverage = self._shared.coverage.get(self._id(feed), Coverage())
-                    readers[feed] = FeedReader(self._provider, feed, api, coverage, self._backfill)
-                    lanes.start(feed, partial(readers[feed].run, self._shared.catalog))
-                for feed, item in lanes.take():
+                    coverage = self._run.coverage.get(self._id(feed), Coverage())
+                    readers[feed] = FeedReader(feed, api, coverage, self._backfill)
+                    producers.start(feed, partial(readers[feed].run, self._run.catalog))
+                for feed, item in producers.take():
                     if not isinstance(item, Ended):
                         self._deliver(feed, item, readers[feed])
                     elif isinstance(item.error, BadReply):
@@ -93,19 +92,19 @@ class Worker:
                         raise item.error
                     self.result.requests = api.requests
                     done = sum(reader.progress for reader in readers.values())
-                    self._shared.on_progress(self.result, done / len(self._provider.feeds))
+                    self._run.on_progress(self.result, done / len(self._provider.feeds))
         if not errors and not self._backfill:
             self._read_balance(api)
 
     def _deliver(self, feed: Feed, item: Batch | Coverage | Notice, reader: FeedReader) -> None:
         if isinstance(item, Batch):
-            self._shared.inbox.put_batch(item)
+            self._run.load_queue.put_batch(item)
             if item.table is REJECTED_RECORDS:
                 self.result.rows_rejected += item.records
             elif item.table is self._provider.table:
                 self.result.rows_read += item.records
         elif isinstance(item, Coverage):
-            self._shared.inbox.put_coverage(self._id(feed), item)
+            self._run.load_queue.put_coverage(self._id(feed), item)
             if feed.table is self._provider.table and (read := reader.read.hull):
                 self.result.range_start, self.result.range_end = read.start, read.end
         else:

@@ -8,7 +8,7 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...sources.common.core.spans import Span
+from ...sources.common import Span
 from ...sources.common.records.tables import ACCOUNT, WITHDRAWN, Table
 
 

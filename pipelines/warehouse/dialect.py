@@ -1,5 +1,6 @@
-"""Python values as SQL. Drivers differ too much in how they bind times and long decimals."""
+"""How an engine spells SQL, where SQLGlot's translation is not enough."""
 
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -10,23 +11,40 @@ from sqlglot import exp
 from ...sources.common.core.times import iso
 
 
-def literal(value: Any, dialect: str) -> str:
-    if value is None:
-        return "NULL"
-    if isinstance(value, str):
-        return exp.Literal.string(value.replace("\0", "\ufffd")).sql(dialect)
-    if isinstance(value, datetime):
-        return f"CAST('{iso(value)}' AS {_type('timestamptz', dialect)})"
-    if isinstance(value, date):
-        return f"CAST('{value}' AS {_type('date', dialect)})"
-    if value == int(value) and abs(value) < 2**63:
-        return str(int(value))
-    # Unquoted, some engines would read it as a float.
-    kind = "decimal(38, 0)" if value == int(value) else "decimal(38, 18)"
-    return f"CAST('{Decimal(value):f}' AS {_type(kind, dialect)})"
+@dataclass(frozen=True)
+class Dialect:
+    name: str
+    """As SQLGlot knows it."""
+    macros: str | None = None
+    """The file in models/macros, if it is not named after the dialect."""
+    has_comments: bool = False
+    """Whether COMMENT ON works for views and their columns."""
+
+    def adapt(self, tree: exp.Expr) -> exp.Expr:
+        """Changes a query, or a type, before it is written out."""
+        return tree
+
+    def literal(self, value: Any) -> str:
+        """Drivers differ too much in how they bind times and long decimals."""
+        if value is None:
+            return "NULL"
+        if isinstance(value, str):
+            return exp.Literal.string(value.replace("\0", "\ufffd")).sql(self.name)
+        if isinstance(value, datetime):
+            return f"CAST('{iso(value)}' AS {_type('timestamptz', self)})"
+        if isinstance(value, date):
+            return f"CAST('{value}' AS {_type('date', self)})"
+        if value == int(value) and abs(value) < 2**63:
+            return str(int(value))
+        # Unquoted, some engines would read it as a float.
+        kind = "decimal(38, 0)" if value == int(value) else "decimal(38, 18)"
+        return f"CAST('{Decimal(value):f}' AS {_type(kind, self)})"
+
+
+DUCKDB = Dialect("duckdb", has_comments=True)
+"""The models are written in it."""
 
 
 @cache
-def _type(name: str, dialect: str) -> str:
-    is_wide = dialect == "bigquery" and name.startswith("decimal")
-    return "BIGNUMERIC" if is_wide else exp.DataType.build(name, "duckdb").sql(dialect)
+def _type(name: str, dialect: Dialect) -> str:
+    return dialect.adapt(exp.DataType.build(name, DUCKDB.name)).sql(dialect.name)

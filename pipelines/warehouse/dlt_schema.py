@@ -11,8 +11,7 @@ from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
 from dlt.common.schema import Schema
 from dlt.extract import DltResource
 
-from ...sources.common.records.hints import table_hints
-from ...sources.common.records.tables import Table
+from ...sources.common.records.tables import Table, table_hints
 from .changes import Change
 
 SCHEMA_NAME = "usagehouse"
@@ -31,8 +30,7 @@ def dlt_schema(layout: Layout) -> Schema:
             for name, column in py_arrow_to_table_schema_columns(columns).items()
         }
         schema.update_table(described)
-    schema._bump_version()
-    return schema
+    return Schema.from_stored_schema(schema.to_dict())  # which gives it a version
 
 
 def table_resource(change: Change, item: Any, **hints: Any) -> DltResource:

@@ -1,8 +1,8 @@
 """The version of the warehouse's layout."""
 
-from ... import __version__
+from ...sources.common import INTEGER, Table
 from ...sources.common.core.errors import SettingsError
-from ...sources.common.records.tables import INTEGER, Table
+from .. import __version__
 from .session import Session
 
 FORMAT_VERSION = 1

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import duckdb
 
-from .dialect import literal
+from .dialect import DUCKDB
 
 NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False
@@ -20,7 +20,7 @@ _USUAL_COLUMNS = 40
 
 
 @contextmanager
-def bounded(
+def memory_limited(
     connection: duckdb.DuckDBPyConnection,
     megabytes: int | None,
     spill_folder: Path | None = None,
@@ -33,7 +33,7 @@ def bounded(
         with connection:
             connection.execute(
                 "SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false; "
-                f"SET threads = {threads}; SET temp_directory = {literal(str(folder), 'duckdb')}; "
+                f"SET threads = {threads}; SET temp_directory = {DUCKDB.literal(str(folder))}; "
                 f"SET memory_limit = '{megabytes or _default_limit(connection, threads)}MB'"
             )
             yield connection
@@ -45,7 +45,9 @@ def bounded(
 def in_memory(
     megabytes: int | None = None, threads: int | None = None
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    with bounded(duckdb.connect(config=NO_DOWNLOADS), megabytes, None, threads) as connection:
+    with memory_limited(
+        duckdb.connect(config=NO_DOWNLOADS), megabytes, None, threads
+    ) as connection:
         yield connection
 
 

@@ -1,14 +1,16 @@
 """An open connection to the warehouse, as far as all SQL destinations are alike."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self, cast
+from typing import Any, BinaryIO, ClassVar, Self, cast
 
 import dlt
 import duckdb
 import pyarrow as pa
+import sqlglot
 from dlt.common.destination import AnyDestination
 from dlt.common.destination.exceptions import DestinationUndefinedEntity
 from dlt.common.schema import Schema
@@ -16,14 +18,17 @@ from dlt.common.schema.typing import TTableSchemaColumns
 from dlt.destinations.exceptions import DatabaseException
 from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
 from dlt.extract import DltResource
+from sqlglot import exp
 
+from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
-from ...sources.common.records.tables import Table
 from .changes import Change, locating_columns, matching_columns
-from .dialect import literal
+from .dialect import Dialect
 from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema, table_resource
 
 Row = Mapping[str, Any]
+Query = Callable[[Dialect, Callable[[str], str]], str]
+"""Gives SQL for an engine, from its dialect and its way to name a table."""
 
 ROWS_PER_BATCH = 20_000
 _ROWS_PER_STATEMENT = 200
@@ -31,14 +36,15 @@ _KEYS_PER_QUERY = 5_000
 
 
 class Session:
-    has_views = True
     query_errors: ClassVar[tuple[type[Exception], ...]] = (DatabaseException, duckdb.Error)
     memory_limit: int | None = None
     """In MB, for a DuckDB that works for this session."""
     working_folder: Path | None = None
     """For files that a later sync is to remove if this one is killed."""
 
-    def __init__(self, destination: AnyDestination, dataset: str, worker: str = "") -> None:
+    def __init__(
+        self, destination: AnyDestination, dataset: str, dialect: Dialect | None, worker: str = ""
+    ) -> None:
         # Not dlt's "%s_staging": this one is dropped after each load, and that may be the user's.
         destination.config_params["staging_dataset_name_layout"] = f"usagehouse_load{worker}_%s"
         self.destination = destination
@@ -50,7 +56,7 @@ class Session:
             raise SettingsError(f"{destination.destination_name} is not a SQL destination.")
         self._client = cast(SqlJobClientWithStagingDataset, client)
         self.sql = self._client.sql_client
-        self.dialect = str(self.sql.capabilities.sqlglot_dialect)
+        self.dialect = dialect or Dialect(str(self.sql.capabilities.sqlglot_dialect))
 
     def __enter__(self) -> Self:
         self.sql.open_connection()
@@ -137,6 +143,10 @@ class Session:
     def streaming_cursor(self, query: str) -> AbstractContextManager[Any]:
         return self.sql.execute_query(query)
 
+    def only_reads(self, query: str) -> bool:
+        first, *more = sqlglot.parse(query, self.dialect.name)
+        return not more and isinstance(first, exp.Query) and not first.find(exp.DML, exp.Into)
+
     # Writing
 
     def create(self, layout: Layout) -> None:
@@ -152,25 +162,22 @@ class Session:
     def resource(self, change: Change, folder: Path) -> DltResource:
         return table_resource(change, change.rows_to_load)
 
-    def for_bulk_work(self) -> AbstractContextManager[Sequence["Session"]]:
+    def parallel_writers(self) -> AbstractContextManager[Sequence["Session"]]:
         """As many sessions as can usefully write side by side, this one among them."""
         return nullcontext([self])
 
     @contextmanager
     def _with_siblings(self, count: int) -> Iterator[Sequence["Session"]]:
         with ExitStack() as stack:
-            siblings = [
-                type(self)(self.destination, self.dataset, self._worker) for _ in range(count)
-            ]
+            arguments = self.destination, self.dataset, self.dialect, self._worker
+            siblings = [type(self)(*arguments) for _ in range(count)]
             for sibling in siblings:
-                sibling.memory_limit, sibling.working_folder = (
-                    self.memory_limit,
-                    self.working_folder,
-                )
+                sibling.memory_limit = self.memory_limit
+                sibling.working_folder = self.working_folder
                 stack.enter_context(sibling)
             yield [self, *siblings]
 
-    def tune(self, tables: Iterable[Table]) -> None:
+    def create_indexes(self, tables: Iterable[Table]) -> None:
         """Whatever keeps loads into these tables quick as they grow."""
 
     def after_load(self, changes: Mapping[Table, Change]) -> None:
@@ -187,13 +194,13 @@ class Session:
             matches = " OR ".join(f"({self._match(table, row)})" for row in chunk)
             statements.append(f"DELETE FROM {self.name(table.name)} WHERE {matches}")
             statements.append(self._insert(table, chunk))
-        self.execute_together(statements)
+        self.execute_in_transaction(statements)
 
     def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
         inserts = [self._insert(table, chunk) for chunk in _chunks(rows)]
-        self.execute_together([f"DELETE FROM {self.name(table.name)} WHERE 1 = 1", *inserts])
+        self.execute_in_transaction([f"DELETE FROM {self.name(table.name)} WHERE 1 = 1", *inserts])
 
-    def execute_together(self, statements: Sequence[str]) -> None:
+    def execute_in_transaction(self, statements: Sequence[str]) -> None:
         """In one transaction, where the engine has them."""
         if statements:
             with self.sql.begin_transaction():
@@ -203,9 +210,11 @@ class Session:
     @cached_property
     def _relations(self) -> dict[str, str]:
         # Some engines keep a dataset as a prefix of its tables' names, and some fold case.
-        _, schema, [example] = self.sql._get_information_schema_components("x")
-        tables, prefix = self.sql._qualify_info_schema_table_name("TABLES"), example[:-1]
-        query = f"SELECT table_name, table_type FROM {tables} WHERE table_schema = %s"
+        *_, schema, example = self.sql.make_qualified_table_name_path("x", quote=False)
+        prefix = example[:-1]
+        query = (
+            "SELECT table_name, table_type FROM INFORMATION_SCHEMA.TABLES WHERE table_schema = %s"
+        )
         try:
             found = {row["table_name"]: row["table_type"] for row in self.rows(query, schema)}
         except DestinationUndefinedEntity:
@@ -216,14 +225,36 @@ class Session:
         return f"SELECT {', '.join(map(self.column, table.columns))} FROM {self.name(table.name)}"
 
     def _match(self, table: Table, row: Row) -> str:
-        equal = (f"{self.column(n)} = {literal(row[n], self.dialect)}" for n in table.full_key)
+        equal = (f"{self.column(n)} = {self.dialect.literal(row[n])}" for n in table.full_key)
         return " AND ".join(equal)
 
     def _insert(self, table: Table, rows: Sequence[Row]) -> str:
         names = list(table.all_columns)
-        tuples = (", ".join(literal(row[name], self.dialect) for name in names) for row in rows)
+        tuples = (", ".join(self.dialect.literal(row[name]) for name in names) for row in rows)
         columns, values = ", ".join(map(self.column, names)), "), (".join(tuples)
         return f"INSERT INTO {self.name(table.name)} ({columns}) VALUES ({values})"
+
+
+class CsvSession(Session, ABC):
+    """For an engine that is quicker at copying rows out and in than at rolling them up."""
+
+    @abstractmethod
+    def copy_out(self, query: str, file: BinaryIO) -> None:
+        """As UTF-8 CSV without a header, in which only null is empty and unquoted."""
+
+    @abstractmethod
+    def copy_in(self, table: Table, file: BinaryIO) -> None: ...
+
+
+class ViewlessSession(Session, ABC):
+    """For a destination that has no views, and cannot delete and insert by SQL."""
+
+    @abstractmethod
+    def create_model(self, model: Table, about: str, comments: Mapping[str, str]) -> None: ...
+
+    @abstractmethod
+    def overwrite(self, model: Table, where: str, query: Query) -> None:
+        """Replaces the rows that match `where`, in one commit."""
 
 
 def _chunks(rows: Sequence[Row]) -> Iterator[Sequence[Row]]:

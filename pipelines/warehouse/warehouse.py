@@ -1,12 +1,13 @@
 """A dataset at any of dlt's SQL destinations, and who may use it when."""
 
 import hashlib
+import importlib.util
 import os
 import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -18,23 +19,51 @@ from dlt.common.destination import AnyDestination, Destination
 from dlt.common.exceptions import DltException, MissingDependencyException
 
 from ...sources.common.core.errors import SettingsError
+from .dialect import Dialect
 from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
 from .session import Session
+
+
+class Extra:
+    """What to install for a backend, and the modules that show whether it has been. A backend
+    imports them inside `with`.
+    """
+
+    def __init__(self, package: str, *modules: str) -> None:
+        self._package = package
+        self._modules = modules
+
+    def require(self) -> None:
+        with suppress(ModuleNotFoundError):  # of a parent package
+            if all(map(importlib.util.find_spec, self._modules)):
+                return
+        raise SettingsError(f'This destination needs an extra: pip install "{self._package}"')
+
+    __enter__ = require
+
+    def __exit__(self, *exception: object) -> None:
+        pass
 
 
 @dataclass(frozen=True)
 class Warehouse:
     destination: str
     dataset: str
+    database: Path
     busy_wait: float
     memory_limit: int | None
     """In MB, for each DuckDB in this process; None for the default."""
+    spark_url: str | None
 
+    extra: ClassVar[Extra] = Extra("usagehouse")
+    dialect: ClassVar[Dialect | None] = None
+    """By default, the one that dlt names."""
     rows_per_load: ClassVar[int] = 100_000
     engine_errors: ClassVar[tuple[type[Exception], ...]] = (DltException, duckdb.Error, OSError)
 
     def __post_init__(self) -> None:
+        self.extra.require()
         if not re.fullmatch(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", self.dataset):
             raise SettingsError(
                 f"The dataset is '{self.dataset}'. Use lower-case letters, digits and single "
@@ -74,7 +103,7 @@ class Warehouse:
         not saved, so its rows are fetched again.
         """
         with ExitStack() as stack:
-            with self._explained():
+            with self._translating_errors():
                 prefix = f"usagehouse-{digest(stack.enter_context(self._lock(names)))}-"
                 for abandoned in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
                     shutil.rmtree(abandoned, ignore_errors=True)
@@ -100,7 +129,7 @@ class Warehouse:
 
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:
-        with Session(self._dlt_destination(), self.dataset) as session:
+        with Session(self._dlt_destination(), self.dataset, self.dialect) as session:
             yield session
 
     @contextmanager
@@ -131,13 +160,13 @@ class Warehouse:
 
     @contextmanager
     def _opened(self, *, read_only: bool) -> Iterator[Session]:
-        with self._explained(), self._session(read_only) as session:
+        with self._translating_errors(), self._session(read_only) as session:
             refuse_newer_format(session, str(self))
             session.memory_limit = self.memory_limit
             yield session
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except (MissingDependencyException, ModuleNotFoundError):

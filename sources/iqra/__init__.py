@@ -1,17 +1,7 @@
 """Iqra: usage history and daily counts, in either of the two forms that its API may take."""
 
-from typing import Unpack
-
-import dlt
-from dlt.extract import DltResource
-
-from ..common.core.times import DAY
-from ..common.incremental.feed import Feed
-from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
-from ..common.interface.provider import Provider
+from ..common import Feed, Provider, dlt_source, times
 from . import counts, history
-
-__all__ = ["iqra_source"]
 
 PROVIDER = Provider(
     name="iqra",
@@ -21,7 +11,7 @@ PROVIDER = Provider(
     auth=lambda key: {"authorization": f"Token {key}"},
     feeds=(
         Feed(history.USAGE_HISTORY, history.read),
-        Feed(counts.USAGE_COUNTS, counts.read, step=DAY),
+        Feed(counts.USAGE_COUNTS, counts.read, step=times.DAY),
     ),
     probe=history.probe,
     audit=counts.audit,
@@ -34,11 +24,6 @@ PROVIDER = Provider(
         "embedding_tokens": "tokens",
     },
     currency="USD",
-    remembers=360 * DAY,
+    retention=360 * times.DAY,
 )
-
-
-@dlt.source(name="iqra", spec=NothingInjected)
-def iqra_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
-    """Loads `iqra_usage_history` and `iqra_usage_counts`. Options override `[sources.iqra]`."""
-    return resources(PROVIDER, options)
+iqra_source = dlt_source(PROVIDER)

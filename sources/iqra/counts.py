@@ -5,30 +5,24 @@ The paged form answers with a total per metric, the cursor form with records per
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any
 
-from ..common.core.errors import WindowTooLarge
-from ..common.core.spans import Span, Spans
-from ..common.core.times import DAY, iso
-from ..common.incremental.feed import Covered, Event, Reading
-from ..common.incremental.windows import LARGEST_WINDOW, in_windows
-from ..common.interface.audit import Figure, Stored, compare, reported_number
-from ..common.records.batches import Records
-from ..common.records.columns import exact_number
-from ..common.records.flatten import beside
-from ..common.records.tables import DATE, NUMBER, TEXT, TIME, Table
-from ..common.transport.http import Api
+from ..common import (
+    DATE, LARGEST_WINDOW, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span,
+    Spans, Table, errors, exact_number, in_windows, reconcile, times, with_fields,
+)  # fmt: skip
 from .envelope import call
 from .history import USAGE_HISTORY
 
 PATH = "/api/v1/user/usage/count"
-_WORTH_A_LOOK_FIRST = 7 * DAY
+_SHORTEST_PROBED_WINDOW = 7 * times.DAY
 _TICK = timedelta(microseconds=1)
 # The paged form may add amounts up in floating point.
-_FLOAT_NOISE = Decimal("0.000001")
+_TOLERANCE = Decimal("0.000001")
 
 USAGE_COUNTS = Table(
     "iqra_usage_counts",
@@ -55,13 +49,12 @@ class _Counter:
 
     def days(self, window: Span) -> Iterator[tuple[Span, _Counts]]:
         """One look at the whole window spares an idle account a request per day."""
-        try:
-            if window.length >= _WORTH_A_LOOK_FIRST and not (self._is_busy or self._count(window)):
+        should_probe = window.length >= _SHORTEST_PROBED_WINDOW and not self._is_busy
+        with suppress(errors.WindowTooLarge):
+            if should_probe and not self._count(window):
                 return
-        except WindowTooLarge:
-            pass
         had_usage = False
-        for day in window.split(DAY):
+        for day in window.split(times.DAY):
             if counts := self._count(day):
                 had_usage = self._is_busy = True
             yield day, counts
@@ -81,40 +74,41 @@ class _Counter:
     def _ask(self, span: Span, end_is_exclusive: bool) -> dict[str, Any]:
         # The paged form's example ends at 23:59:59, so its end is taken to be inclusive.
         end = span.end if end_is_exclusive else span.end - _TICK
-        return call(self._api, PATH, startDate=iso(span.start), endDate=iso(end))
+        return call(self._api, PATH, startDate=times.iso(span.start), endDate=times.iso(end))
 
 
-def read(reading: Reading, due: Spans) -> Iterator[Event]:
-    counter = _Counter(reading.api, reading.memo.get("end_is_exclusive", False))
+def read(context: ReadContext, due: Spans) -> Iterator[Event]:
+    counter = _Counter(context.api, context.state.get("end_is_exclusive", False))
 
     def read_window(window: Span) -> Iterator[Event]:
         for day, counts in counter.days(window):
-            reading.memo["end_is_exclusive"] = counter.end_is_exclusive
+            context.state["end_is_exclusive"] = counter.end_is_exclusive
             # An all-zero day is left out, so a day that Iqra forgot never replaces a stored one.
             if counts:
                 rows = [
-                    beside(counts.rest, day=day.start.date(), metric=metric, amount=amount)
+                    with_fields(counts.rest, day=day.start.date(), metric=metric, amount=amount)
                     for metric, amount in counts.metrics.items()
                 ]
                 yield Records(USAGE_COUNTS, rows)
             yield Covered(day)
-        reading.memo["end_is_exclusive"] = counter.end_is_exclusive
+        context.state["end_is_exclusive"] = counter.end_is_exclusive
 
-    return in_windows(due, read_window, reading.api.concurrency, smallest=DAY)
+    return in_windows(due, read_window, context.api.concurrency, smallest=times.DAY)
 
 
-def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
+def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
     """Sets the count endpoint against the stored history, not against the stored counts."""
-    counter, span = _Counter(api), span.widened_to(DAY)
+    counter, span = _Counter(api), span.widened_to(times.DAY)
     reported: dict[str, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
     for window in span.split(LARGEST_WINDOW):
         for day, counts in counter.days(window):
             for metric, amount in counts.metrics.items():
                 measure = "records" if counts.are_records else metric
-                reported[measure][day.start.date()] += reported_number(amount or 0)
+                reported[measure][day.start.date()] += reconcile.reported_number(amount or 0)
     if counter.end_is_exclusive:
-        yield from compare("records", reported["records"], stored.daily(USAGE_HISTORY, span))
+        ours = stored.daily(USAGE_HISTORY, span)
+        yield from reconcile.compare("records", reported["records"], ours)
         return
     for metric in sorted({*reported, *stored.distinct(USAGE_HISTORY, "metric_type")}):
         ours = stored.daily(USAGE_HISTORY, span, "amount", metric_type=metric)
-        yield from compare(metric, reported[metric], ours, tolerance=_FLOAT_NOISE)
+        yield from reconcile.compare(metric, reported[metric], ours, tolerance=_TOLERANCE)

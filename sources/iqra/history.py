@@ -11,16 +11,11 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from ..common.core.errors import BadReply, ReadAgain
-from ..common.core.spans import Span, Spans
-from ..common.core.times import HOUR, SECOND, floor, iso, now, record_time
-from ..common.incremental.feed import Event, Reading
-from ..common.incremental.newest_first import newest_first
-from ..common.incremental.paging import Page, field_of, follow, follow_numbers, numbered_page
-from ..common.incremental.windows import in_windows
-from ..common.records.batches import Records
-from ..common.records.tables import FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME, ChildTable, Table
-from ..common.transport.http import Api, part
+from ..common import (
+    INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Api, ChildTable, Event, Page, ReadContext, Records,
+    Span, Spans, Table, errors, get_field, in_windows, newest_first, numbered_page, paginate,
+    paginate_by_number, required_field, times,
+)  # fmt: skip
 from .envelope import call
 
 PATH = "/api/v1/user/usage/history"
@@ -50,9 +45,9 @@ USAGE_HISTORY = Table(
             {
                 "feature_key": TEXT,
                 "type": TEXT,
-                "quantity": FINE_NUMBER,
-                "applied_unit_usage": FINE_NUMBER,
-                "total_usage": FINE_NUMBER,
+                "quantity": PRECISE_NUMBER,
+                "applied_unit_usage": PRECISE_NUMBER,
+                "total_usage": PRECISE_NUMBER,
             },
             costs=("total_usage",),
         )
@@ -65,34 +60,35 @@ class _CursorForm(Exception):
         self.first_page = first_page
 
 
-def read(reading: Reading, due: Spans) -> Iterator[Event]:
+def read(context: ReadContext, due: Spans) -> Iterator[Event]:
     try:
-        yield from in_windows(due, partial(_read_window, reading), reading.api.concurrency)
+        yield from in_windows(due, partial(_read_window, context), context.api.concurrency)
     except _CursorForm as found:
-        pages = partial(_cursor_pages, reading.api, [found.first_page])
+        pages = partial(_cursor_pages, context.api, [found.first_page])
         for span in due:
-            yield from newest_first(reading, span, USAGE_HISTORY, pages)
+            yield from newest_first(context, span, USAGE_HISTORY, pages)
 
 
 def probe(api: Api) -> None:
-    end = floor(now(), SECOND)
-    data = call(api, PATH, pageSize=1, limit=1, startDate=iso(end - HOUR), endDate=iso(end))
-    part(data, "items", list)
+    now = times.floor(times.now(), times.SECOND)
+    start, end = times.iso(now - times.HOUR), times.iso(now)
+    data = call(api, PATH, pageSize=1, limit=1, startDate=start, endDate=end)
+    required_field(data, "items", list)
 
 
-def _read_window(reading: Reading, window: Span) -> Iterator[Event]:
+def _read_window(context: ReadContext, window: Span) -> Iterator[Event]:
     seen: Counter[str] = Counter()
     total = 0
     for order in _ORDERS:
-        for page in follow_numbers(partial(_numbered_page, reading.api, window, order)):
+        for page in paginate_by_number(partial(_numbered_page, context.api, window, order)):
             # endDate may be inclusive, and a backfill's end is not.
-            wanted = [item for item in page.records if _time(item) != reading.bounds.end]
+            wanted = [item for item in page.records if _time(item) != context.bounds.end]
             yield Records(USAGE_HISTORY, wanted)
-            seen |= Counter(str(field_of(item, "id") or item) for item in page.records)
+            seen |= Counter(str(get_field(item, "id") or item) for item in page.records)
             total = page.total or 0
         if seen.total() >= total:
             return
-    raise BadReply(f"Iqra listed {seen.total()} records of a total of {total}.")
+    raise errors.BadReply(f"Iqra listed {seen.total()} records of a total of {total}.")
 
 
 def _numbered_page(api: Api, window: Span, order: tuple[str, str], number: int) -> Page:
@@ -101,22 +97,22 @@ def _numbered_page(api: Api, window: Span, order: tuple[str, str], number: int) 
         PATH,
         page=number,
         pageSize=PAGE_SIZE,
-        startDate=iso(window.start),
-        endDate=iso(window.end),
+        startDate=times.iso(window.start),
+        endDate=times.iso(window.end),
         sortBy=order[0],
         sortOrder=order[1],
         limit=PAGE_SIZE,
     )
     if "pagination" not in data:
         raise _CursorForm(_cursor_page(data))
-    paging = part(data, "pagination", dict)
+    pagination = required_field(data, "pagination", dict)
     return numbered_page(
-        part(data, "items", list),
+        required_field(data, "items", list),
         number,
-        echoed=paging.get("page"),
-        size=paging.get("pageSize", PAGE_SIZE),
-        total=paging.get("totalItems"),
-        pages=paging.get("totalPages"),
+        echoed=pagination.get("page"),
+        size=pagination.get("pageSize", PAGE_SIZE),
+        total=pagination.get("totalItems"),
+        pages=pagination.get("totalPages"),
     )
 
 
@@ -127,19 +123,20 @@ def _cursor_pages(api: Api, fetched: list[Page], resume_at: str | None) -> Itera
         return _cursor_page(call(api, PATH, limit=PAGE_SIZE, nextCursor=cursor))
 
     newest = reached = None
-    for page in follow(fetch, resume_at):
-        if times := [time for time in map(_time, page.records) if time]:
+    for page in paginate(fetch, resume_at):
+        if moments := [time for time in map(_time, page.records) if time]:
             # The server answers a cursor that it cannot read with page one.
-            if newest and reached and times[0] >= newest > reached:
-                raise ReadAgain("Iqra's paging went back to the first page.")
-            newest, reached = newest or times[0], times[-1]
+            if newest and reached and moments[0] >= newest > reached:
+                raise errors.PagingError("Iqra's paging went back to the first page.")
+            newest, reached = newest or moments[0], moments[-1]
         yield page
 
 
 def _cursor_page(data: dict[str, Any]) -> Page:
-    has_more = part(data, "hasNextPage", bool)
-    return Page(part(data, "items", list), part(data, "nextCursor", str) if has_more else None)
+    has_more = required_field(data, "hasNextPage", bool)
+    cursor = required_field(data, "nextCursor", str) if has_more else None
+    return Page(required_field(data, "items", list), cursor)
 
 
 def _time(item: Any) -> datetime | None:
-    return record_time(field_of(item, "timestamp"))
+    return times.record_time(get_field(item, "timestamp"))

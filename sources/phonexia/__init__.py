@@ -1,16 +1,7 @@
 """Phonexia: self-hosted, with all-time counters. Usage is the rise between two snapshots."""
 
-from typing import Unpack
-
-import dlt
-from dlt.extract import DltResource
-
-from ..common.incremental.feed import Feed
-from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
-from ..common.interface.provider import Provider
+from ..common import Feed, Provider, dlt_source
 from . import counters
-
-__all__ = ["phonexia_source"]
 
 PROVIDER = Provider(
     name="phonexia",
@@ -30,9 +21,4 @@ PROVIDER = Provider(
     audit=counters.audit,
     meters={"processed_audio": "seconds"},
 )
-
-
-@dlt.source(name="phonexia", spec=NothingInjected)
-def phonexia_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
-    """Adds a snapshot to `phonexia_consumptions`. Options override `[sources.phonexia]`."""
-    return resources(PROVIDER, options)
+phonexia_source = dlt_source(PROVIDER)

@@ -1,16 +1,7 @@
 """Soniox: one log entry, with its cost, per request."""
 
-from typing import Unpack
-
-import dlt
-from dlt.extract import DltResource
-
-from ..common.incremental.feed import Feed
-from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
-from ..common.interface.provider import Provider
+from ..common import Feed, Provider, dlt_source
 from . import logs, summary
-
-__all__ = ["soniox_source"]
 
 PROVIDER = Provider(
     name="soniox",
@@ -34,9 +25,4 @@ PROVIDER = Provider(
     },
     currency="USD",
 )
-
-
-@dlt.source(name="soniox", spec=NothingInjected)
-def soniox_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
-    """Loads `soniox_usage_logs`. Options override `[sources.soniox]`."""
-    return resources(PROVIDER, options)
+soniox_source = dlt_source(PROVIDER)

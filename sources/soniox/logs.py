@@ -4,22 +4,16 @@ import re
 from collections.abc import Iterator
 from functools import partial
 
-from ..common.core.errors import ReadAgain, Refused, WindowTooLarge
-from ..common.core.spans import Span, Spans
-from ..common.core.times import DAY, HOUR, SECOND, floor, iso, now, record_time
-from ..common.incremental.feed import Covered, Event, Reading, Unavailable
-from ..common.incremental.paging import Page, field_of, follow
-from ..common.incremental.windows import in_windows
-from ..common.records import jsontext
-from ..common.records.batches import Records
-from ..common.records.page_decoder import PageDecoder
-from ..common.records.tables import COUNT, NUMBER, TEXT, TIME, Table
-from ..common.transport.http import Api, Loads, part
+from ..common import (
+    COUNT, NUMBER, TEXT, TIME, Api, Covered, Event, Loads, Page, PageDecoder, ReadContext, Records,
+    Span, Spans, Table, Unavailable, errors, get_field, in_windows, jsontext, paginate,
+    required_field, times,
+)  # fmt: skip
 
 PATH = "/v1/usage-logs"
 PAGE_SIZE = 1000
 # Not in the reference: third-party clients report that start_time may be 91 days old at most.
-REACH = 90 * DAY
+RETENTION = 90 * times.DAY
 
 _TOO_LARGE = re.compile(r"(period|window|range)\b.*\b(exceed|too (large|long))", re.IGNORECASE)
 
@@ -57,37 +51,37 @@ USAGE_LOGS = Table(
 )
 
 
-def read(reading: Reading, due: Spans) -> Iterator[Event]:
+def read(context: ReadContext, due: Spans) -> Iterator[Event]:
     decoder = PageDecoder("usage_logs")
 
     def read_window(window: Span) -> Iterator[Event]:
         try:
-            yield from _pages(reading.api, decoder.loads, window)
-        except Refused as error:
+            yield from _pages(context.api, decoder.loads, window)
+        except errors.Refused as error:
             if error.status != 400:
                 raise
-            if _TOO_LARGE.search(str(error)) and window.length > DAY:
-                raise WindowTooLarge(str(error)) from None
-            reach = floor(reading.provider_now - REACH, SECOND)
+            if _TOO_LARGE.search(str(error)) and window.length > times.DAY:
+                raise errors.WindowTooLarge(str(error)) from None
+            reach = times.floor(context.provider_now - RETENTION, times.SECOND)
             if window.start >= reach:
                 raise
             yield Unavailable(Span(window.start, reach), f"Soniox said: {error}")
 
-    return in_windows(due, read_window, reading.api.concurrency)
+    return in_windows(due, read_window, context.api.concurrency)
 
 
 def probe(api: Api) -> None:
-    end = floor(now(), SECOND)
-    _page(api, jsontext.loads, Span(end - HOUR, end), None, limit=1)
+    end = times.floor(times.now(), times.SECOND)
+    _page(api, jsontext.loads, Span(end - times.HOUR, end), None, limit=1)
 
 
 def _pages(api: Api, loads: Loads, window: Span) -> Iterator[Event]:
-    for page in follow(partial(_page, api, loads, window)):
+    for page in paginate(partial(_page, api, loads, window)):
         yield Records(USAGE_LOGS, page.records)
-        last = record_time(field_of(page.records[-1], "end_time")) if page.records else None
+        last = times.record_time(get_field(page.records[-1], "end_time")) if page.records else None
         # Entries that share the last time may go on in the next page, so it is not included.
-        if page.next and last and window.start < floor(last, SECOND) < window.end:
-            yield Covered(Span(window.start, floor(last, SECOND)))
+        if page.next and last and window.start < times.floor(last, times.SECOND) < window.end:
+            yield Covered(Span(window.start, times.floor(last, times.SECOND)))
 
 
 def _page(api: Api, loads: Loads, window: Span, cursor: str | None, limit: int = PAGE_SIZE) -> Page:
@@ -95,15 +89,15 @@ def _page(api: Api, loads: Loads, window: Span, cursor: str | None, limit: int =
         reply = api.get(
             PATH,
             loads,
-            start_time=iso(window.start),
-            end_time=iso(window.end),
+            start_time=times.iso(window.start),
+            end_time=times.iso(window.end),
             limit=limit,
             sort="end_time_asc",
             cursor=cursor,
         )
-    except Refused as error:
+    except errors.Refused as error:
         # The same query was accepted without a cursor, so the cursor is what is wrong.
         if error.status == 400 and cursor:
-            raise ReadAgain(str(error)) from None
+            raise errors.PagingError(str(error)) from None
         raise
-    return Page(part(reply, "usage_logs", list), reply.get("next_page_cursor"))
+    return Page(required_field(reply, "usage_logs", list), reply.get("next_page_cursor"))

@@ -1,19 +1,7 @@
 """Supertone: minutes of generated audio, in hourly buckets. It reports no cost."""
 
-from typing import Unpack
-
-import dlt
-from dlt.extract import DltResource
-
-from ..common.core.times import DAY, HOUR
-from ..common.incremental.feed import Feed
-from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
-from ..common.interface.provider import Balance, Provider
-from ..common.records.columns import exact_number
-from ..common.transport.http import Api
+from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number, times
 from . import buckets, usage, voices
-
-__all__ = ["supertone_source"]
 
 
 def _balance(api: Api) -> Balance | None:
@@ -27,16 +15,11 @@ PROVIDER = Provider(
     api_paths=(buckets.PATH,),
     key_variable="SUPERTONE_API_KEY",
     auth=lambda key: {"x-sup-api-key": key},
-    feeds=(Feed(buckets.USAGE, usage.read, step=HOUR, extra_tables=(voices.VOICES,)),),
+    feeds=(Feed(buckets.USAGE, usage.read, step=times.HOUR, extra_tables=(voices.VOICES,)),),
     probe=buckets.probe,
     audit=voices.audit,
     meters={"generated_audio": "seconds"},
     balance=_balance,
-    lookback=DAY,
+    lookback=times.DAY,
 )
-
-
-@dlt.source(name="supertone", spec=NothingInjected)
-def supertone_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
-    """Loads `supertone_usage` and `supertone_voices`. Options override `[sources.supertone]`."""
-    return resources(PROVIDER, options)
+supertone_source = dlt_source(PROVIDER)

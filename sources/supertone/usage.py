@@ -4,38 +4,34 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from ..common.core.errors import BadReply
-from ..common.core.spans import Span, Spans
-from ..common.core.times import DAY, HOUR, floor, record_time
-from ..common.incremental.feed import Event, Reading
-from ..common.incremental.paging import field_of
-from ..common.incremental.windows import MAX_READS, in_windows
-from ..common.records.batches import Records
-from ..common.records.flatten import beside
+from ..common import (
+    MAX_READS, Event, ReadContext, Records, Span, Spans, errors, get_field, in_windows, times,
+    with_fields,
+)  # fmt: skip
 from . import buckets
 from .buckets import USAGE
 from .voices import VoiceNames
 
-WINDOW = 30 * DAY  # 720 buckets, which fill 36 pages exactly
-_SURELY_REMEMBERED = 31 * DAY
+WINDOW = 30 * times.DAY  # 720 buckets, which fill 36 pages exactly
+_SHORTEST_RETENTION = 31 * times.DAY
 
 
-def read(reading: Reading, due: Spans) -> Iterator[Event]:
+def read(context: ReadContext, due: Spans) -> Iterator[Event]:
     # In order, because usage in an earlier window shows that a later empty hour is not forgotten.
-    read_window = _Usage(reading, due).read_window
-    return in_windows(due, read_window, reading.api.concurrency, WINDOW, in_order=True)
+    read_window = _BucketReader(context, due).read_window
+    return in_windows(due, read_window, context.api.concurrency, WINDOW, in_order=True)
 
 
-class _Usage:
-    def __init__(self, reading: Reading, due: Spans) -> None:
-        self._reading = reading
+class _BucketReader:
+    def __init__(self, context: ReadContext, due: Spans) -> None:
+        self._context = context
         self._due = due
-        self._names = VoiceNames(reading.api)
+        self._names = VoiceNames(context.api)
         # An hour with no usage was either withdrawn or forgotten, and forgotten history must
         # stay. From this time on it counts as withdrawn; any usage seen moves it back.
-        edge = min(reading.before.cursor or reading.started, reading.started)
-        recent = max(edge - reading.api.account.lookback, reading.started - _SURELY_REMEMBERED)
-        self._remembered_from = floor(recent, HOUR)
+        edge = min(context.before.cursor or context.started, context.started)
+        recent = max(edge - context.api.account.lookback, context.started - _SHORTEST_RETENTION)
+        self._retained_from = times.floor(recent, times.HOUR)
         self._asked_about: set[Span] = set()
 
     def read_window(self, window: Span) -> Iterator[Event]:
@@ -43,7 +39,7 @@ class _Usage:
         rows: list[Any] = []
         hours_used = set()
         for bucket in found:
-            start = record_time(field_of(bucket, "starting_at"))
+            start = times.record_time(get_field(bucket, "starting_at"))
             if start and _may_be_clipped(start, bucket, window):
                 continue
             if bucket_rows := _rows(bucket):
@@ -54,16 +50,17 @@ class _Usage:
         yield Records(USAGE, rows, [{"starting_at": hour} for hour in emptied])
         yield from self._names.of(rows, window)
         if shortfall:
-            raise BadReply(shortfall)
+            raise errors.BadReply(shortfall)
 
     def _fetch(self, window: Span) -> tuple[list[Any], str | None]:
         """The whole window at once, so that no load holds two versions of a bucket."""
         for _ in range(MAX_READS):
             found, total = {}, 0
-            for page in buckets.pages(self._reading.api, window):
+            for page in buckets.pages(self._context.api, window):
                 total = max(total, page.total or 0)
                 for bucket in page.records:
-                    found[record_time(field_of(bucket, "starting_at")) or repr(bucket)] = bucket
+                    start = times.record_time(get_field(bucket, "starting_at"))
+                    found[start or repr(bucket)] = bucket
             if len(found) >= total:
                 return list(found.values()), None
         return list(found.values()), f"Supertone sent {len(found)} buckets of a total of {total}."
@@ -71,25 +68,25 @@ class _Usage:
     def _emptied(self, window: Span, hours_used: set[datetime | None]) -> list[datetime]:
         if None in hours_used:  # a bucket with an unreadable time could be any hour's
             return []
-        self._remembered_from = min([self._remembered_from, *filter(None, hours_used)])
-        in_doubt = self._reading.before.covered & [Span(window.start, self._remembered_from)]
+        self._retained_from = min([self._retained_from, *filter(None, hours_used)])
+        maybe_expired = self._context.before.covered & [Span(window.start, self._retained_from)]
         [around] = [span for span in self._due if window.start in span]
-        if in_doubt and around not in self._asked_about:
+        if maybe_expired and around not in self._asked_about:
             self._asked_about.add(around)
-            if buckets.remembers_before(self._reading.api, around):
-                self._remembered_from = min(self._remembered_from, around.start)
-        hours = (hour.start for hour in window.split(HOUR))
-        return [hour for hour in hours if hour >= self._remembered_from and hour not in hours_used]
+            if buckets.retains_usage_before(self._context.api, around):
+                self._retained_from = min(self._retained_from, around.start)
+        hours = (hour.start for hour in window.split(times.HOUR))
+        return [hour for hour in hours if hour >= self._retained_from and hour not in hours_used]
 
 
 def _may_be_clipped(start: datetime, bucket: Any, window: Span) -> bool:
     """A bucket that only touches the window belongs to the next or the previous one."""
-    end = record_time(bucket.get("ending_at")) or start + HOUR
+    end = times.record_time(bucket.get("ending_at")) or start + times.HOUR
     return start == window.end or start < window.start <= end
 
 
 def _rows(bucket: Any) -> list[Any]:
-    results = field_of(bucket, "results")
+    results = get_field(bucket, "results")
     if not isinstance(results, list):
         # Unreadable is not empty: without a position it goes to the rejected records.
         return [bucket]
@@ -100,4 +97,4 @@ def _rows(bucket: Any) -> list[Any]:
     }
     # Set apart, so that a bucket's own total is never summed as a result's.
     own |= {"bucket": shared} if shared else {}
-    return [beside(result, **own, position=position) for position, result in enumerate(results)]
+    return [with_fields(result, **own, position=n) for n, result in enumerate(results)]

@@ -1,18 +1,7 @@
 """Sybilion: one event per charge, in euro cents."""
 
-from typing import Unpack
-
-import dlt
-from dlt.extract import DltResource
-
-from ..common.incremental.feed import Feed
-from ..common.interface.dlt_source import NothingInjected, SourceOptions, resources
-from ..common.interface.provider import Balance, Provider
-from ..common.records.columns import exact_number
-from ..common.transport.http import Api
+from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number
 from . import events
-
-__all__ = ["sybilion_source"]
 
 
 def _balance(api: Api) -> Balance | None:
@@ -26,17 +15,11 @@ PROVIDER = Provider(
     api_paths=(events.PATH,),
     key_variable="SYBILION_API_TOKEN",
     auth=lambda key: {"authorization": f"Bearer {key}"},
-    feeds=(Feed(events.USAGE_EVENTS, events.read),),
+    feeds=(Feed(events.USAGE_EVENTS, events.read, first_sync=None),),
     probe=events.probe,
     audit=events.audit,
     meters={"billed_units": "units"},
     currency="EUR",
     balance=_balance,
-    history=None,
 )
-
-
-@dlt.source(name="sybilion", spec=NothingInjected)
-def sybilion_source(**options: Unpack[SourceOptions]) -> list[DltResource]:
-    """Loads `sybilion_usage_events`. Options override `[sources.sybilion]`."""
-    return resources(PROVIDER, options)
+sybilion_source = dlt_source(PROVIDER)

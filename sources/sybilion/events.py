@@ -7,16 +7,11 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ..common.core.errors import BadReply
-from ..common.core.spans import Span, Spans
-from ..common.core.times import record_time
-from ..common.incremental.feed import Covered, Event, Reading
-from ..common.incremental.newest_first import newest_first
-from ..common.incremental.paging import Page, count, field_of, follow_numbers, numbered_page
-from ..common.interface.audit import Figure, Stored, compare
-from ..common.records.columns import exact_number
-from ..common.records.tables import COUNT, INTEGER, TEXT, TIME, Table
-from ..common.transport.http import Api, part
+from ..common import (
+    COUNT, INTEGER, TEXT, TIME, Api, Covered, Event, Page, ReadContext, Span, Spans, Table,
+    as_count, errors, exact_number, get_field, newest_first, numbered_page, paginate_by_number,
+    reconcile, required_field, times,
+)  # fmt: skip
 
 PATH = "/api/v1/usage"
 PAGE_SIZE = 200
@@ -38,14 +33,14 @@ USAGE_EVENTS = Table(
 )
 
 
-def read(reading: Reading, due: Spans) -> Iterator[Event]:
+def read(context: ReadContext, due: Spans) -> Iterator[Event]:
     for span in due:
-        yield from _read_span(reading, span)
+        yield from _read_span(context, span)
 
 
-def _read_span(reading: Reading, span: Span) -> Iterator[Event]:
+def _read_span(context: ReadContext, span: Span) -> Iterator[Event]:
     # A job that settles late gets a new id but may keep an old time, so ids are tracked too.
-    known_id = None if reading.is_backfill else reading.memo.get("highest_id")
+    known_id = None if context.is_backfill else context.state.get("highest_id")
     top_id = None
 
     def is_new(event: Any) -> bool:
@@ -54,18 +49,18 @@ def _read_span(reading: Reading, span: Span) -> Iterator[Event]:
     def pages(resume_at: int | None) -> Iterator[Page]:
         nonlocal top_id
         # New charges push older ones to later pages, so resuming by number skips nothing.
-        start = (resume_at, reading.memo.get("total", 0)) if resume_at else (1, 0)
-        for page in follow_numbers(partial(_page, reading.api), *start):
+        start = (resume_at, context.state.get("total", 0)) if resume_at else (1, 0)
+        for page in paginate_by_number(partial(_page, context.api), *start):
             if top_id is None and not resume_at:
                 top_id = max(map(_id, page.records), default=0)
                 # Saved with the first checkpoint, in case the first load breaks off.
-                reading.memo.setdefault("highest_id", top_id)
-            reading.memo["total"] = page.total
+                context.state.setdefault("highest_id", top_id)
+            context.state["total"] = page.total
             yield page
 
-    for event in newest_first(reading, span, USAGE_EVENTS, pages, is_new):
-        if event == Covered(span) and top_id is not None and not reading.is_backfill:
-            reading.memo["highest_id"] = top_id
+    for event in newest_first(context, span, USAGE_EVENTS, pages, is_new):
+        if event == Covered(span) and top_id is not None and not context.is_backfill:
+            context.state["highest_id"] = top_id
         yield event
 
 
@@ -73,41 +68,42 @@ def probe(api: Api) -> None:
     _page(api, 1, limit=1)
 
 
-def audit(api: Api, stored: Stored, span: Span) -> Iterator[Figure]:
+def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
     """Sybilion has no daily totals, so its whole list is counted and checked against its total."""
     events: dict[object, Any] = {}
     total = None
-    for page in follow_numbers(partial(_page, api)):
+    for page in paginate_by_number(partial(_page, api)):
         total = page.total if total is None else total
         events |= {_id(event) or repr(event): event for event in page.records}
     if len(events) < (total or 0):
-        raise BadReply(f"Sybilion listed {len(events)} events of a total of {total}.")
+        raise errors.BadReply(f"Sybilion listed {len(events)} events of a total of {total}.")
 
     rows: Counter[date] = Counter()
     cents: dict[date, Decimal] = defaultdict(Decimal)
     for event in events.values():
-        if (time := record_time(field_of(event, "created_at"))) and time in span:
+        if (time := times.record_time(get_field(event, "created_at"))) and time in span:
             rows[time.date()] += 1
             cents[time.date()] += exact_number(event.get("eur_cents_charged")) or 0
-    yield from compare("rows", rows, stored.daily(USAGE_EVENTS, span), same_cutoff=True)
+    yield from reconcile.compare("rows", rows, stored.daily(USAGE_EVENTS, span), same_cutoff=True)
     ours = stored.daily(USAGE_EVENTS, span, "eur_cents_charged")
-    yield from compare("eur_cents_charged", cents, ours, same_cutoff=True)
+    yield from reconcile.compare("eur_cents_charged", cents, ours, same_cutoff=True)
 
 
 def _id(event: Any) -> int:
-    return count(field_of(event, "id")) or 0
+    return as_count(get_field(event, "id")) or 0
 
 
 def _page(api: Api, number: int, limit: int = PAGE_SIZE) -> Page:
     # By id, not created_at: only ids are unique, and pages need a total order.
     reply = api.get(PATH, page=number, limit=limit, sort="id", order="desc")
-    paging = part(reply, "pagination", dict)
-    events = [] if reply.get("usage_events", ()) is None else part(reply, "usage_events", list)
+    pagination = required_field(reply, "pagination", dict)
+    is_null = reply.get("usage_events", ()) is None
+    events = [] if is_null else required_field(reply, "usage_events", list)
     return numbered_page(
         events,
         number,
-        echoed=paging.get("page"),
-        size=paging.get("limit", limit),
-        total=paging.get("total"),
-        pages=paging.get("total_pages"),
+        echoed=pagination.get("page"),
+        size=pagination.get("limit", limit),
+        total=pagination.get("total"),
+        pages=pagination.get("total_pages"),
     )

@@ -16,7 +16,7 @@ def test_large_tables_are_partitioned_by_month_and_small_files_are_merged(
     project, case, monkeypatch
 ):
     monkeypatch.setattr(
-        "usagehouse.pipelines.warehouse.backends.filesystem.delta_tables._COMMITS_BETWEEN_TIDYING",
+        "usagehouse.pipelines.warehouse.backends.filesystem.delta_tables._COMMITS_BETWEEN_COMPACTIONS",
         3,
     )
     sybilion, phonexia = case("sybilion"), case("phonexia")

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.wire import Rejection, Request, seal, stamp, unseal, whole_number, zoned_time
+from ..common.wire import Rejection, Request, from_token, stamp, to_token, whole_number, zoned_time
 
 _USUAL_AMOUNTS = {
     "callMinutes": 6,
@@ -132,12 +132,12 @@ class API(SimulatedApi):
             if not businesses or record["businessId"] in businesses
         ]
         ranked.sort(key=lambda entry: entry[0], reverse=True)
-        if after := unseal(body.get("nextCursor") or ""):  # an unreadable one means page one
+        if after := from_token(body.get("nextCursor") or ""):  # an unreadable one means page one
             ranked = [entry for entry in ranked if entry[0] < after]
         has_more = len(ranked) > limit
         return _success(
             items=[record for _, record in ranked[:limit]],
-            nextCursor=seal(*ranked[limit - 1][0]) if has_more else None,
+            nextCursor=to_token(*ranked[limit - 1][0]) if has_more else None,
             hasNextPage=has_more,
             totalCount=0,
         )

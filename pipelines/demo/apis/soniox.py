@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
 from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
-from ..common.wire import Rejection, Request, seal, stamp, unseal, whole_number, zoned_time
+from ..common.wire import Rejection, Request, from_token, stamp, to_token, whole_number, zoned_time
 
 Blank = Literal["null", "absent", "empty"]
 
@@ -126,7 +126,7 @@ class API(SimulatedApi):
         ranked = [([at.timestamp(), str(r.get("uuid"))], r) for at, r in usage.between(start, end)]
         ranked.sort(key=lambda entry: entry[0], reverse=descending)
         if cursor := request.param("cursor"):
-            if not (sealed := unseal(cursor)):
+            if not (sealed := from_token(cursor)):
                 raise self.error(400, "The cursor is invalid.", "invalid_cursor")
             if sealed[0] != query:
                 raise self.error(400, "cursor does not match start_time, end_time and sort.")
@@ -134,7 +134,7 @@ class API(SimulatedApi):
             ranked = [e for e in ranked if (e[0] < after if descending else e[0] > after)]
         paging = _blank("next_page_cursor", self.last_cursor)
         if len(ranked) > limit:
-            paging = {"next_page_cursor": seal(query, ranked[limit - 1][0])}
+            paging = {"next_page_cursor": to_token(query, ranked[limit - 1][0])}
         return {"usage_logs": [record for _, record in ranked[:limit]], **paging}
 
     def _summary(self, request: Request, usage: Usage) -> Any:

@@ -7,7 +7,7 @@ from http import HTTPStatus
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.wire import Rejection, Request, seal, unseal, whole_number, zoned_time
+from ..common.wire import Rejection, Request, from_token, to_token, whole_number, zoned_time
 
 VOICES = {"vc7f3a91": "Mina", "vc2b8e04": "Daniel", "vc9d51c6": "Haru", "vc40e7b2": "Sofia"}
 _DIMENSIONS = ("voice_id", "voice_name", "api_key", "model")
@@ -76,13 +76,13 @@ class API(SimulatedApi):
 
         query, skip = [str(start), str(end), str(width), sorted(breakdown)], 0
         if token := request.param("next_page_token"):
-            if not (sealed := unseal(token)) or sealed[0] != query:
+            if not (sealed := from_token(token)) or sealed[0] != query:
                 raise self.error(400, "Invalid next_page_token")
             skip = sealed[1]
         buckets = self._buckets(usage, start, end, width)
         paging: Record = {} if self.last_token == "absent" else {"next_page_token": None}
         if skip + size < len(buckets):
-            paging = {"next_page_token": seal(query, skip + size)}
+            paging = {"next_page_token": to_token(query, skip + size)}
         data = [
             {
                 "starting_at": since.astimezone(self.reply_zone).isoformat(),

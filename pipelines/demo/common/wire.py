@@ -66,13 +66,13 @@ def whole_number(value: object, least: int, most: int = 10**9) -> int | None:
     return int(text) if text.isdecimal() and least <= int(text) <= most else None
 
 
-def seal(*contents: Any) -> str:
-    """An opaque token that only `unseal` can read, and only if it is unchanged."""
+def to_token(*contents: Any) -> str:
+    """An opaque token that only `from_token` can read, and only if it is unchanged."""
     payload = json.dumps(contents).encode()
     return base64.urlsafe_b64encode(hashlib.sha256(payload).digest()[:6] + payload).decode()
 
 
-def unseal(token: str) -> Any:
+def from_token(token: str) -> Any:
     try:
         sealed = base64.urlsafe_b64decode(token)
     except ValueError:

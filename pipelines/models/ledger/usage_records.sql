@@ -31,12 +31,12 @@ costed as (
         case
             when reported_cost is not null then reported_cost
             when is_included then as_cost(0)
-            else as_cost(times_fraction(rated_quantity, numerator, denominator))
+            else as_cost(multiply_by_fraction(rated_quantity, numerator, denominator))
         end as cost,
         case
             when reported_cost is not null then reported_amount
             when is_included then as_amount(0)
-            else as_amount(times_fraction(rated_quantity, numerator, denominator))
+            else as_amount(multiply_by_fraction(rated_quantity, numerator, denominator))
         end as amount,
         case
             when reported_cost is not null or is_included then reported_currency
@@ -69,7 +69,7 @@ select
     as_amount(
         case
             when costed.currency = $reporting_currency then amount
-            else as_amount(times_fraction(amount, fx.numerator, fx.denominator))
+            else as_amount(multiply_by_fraction(amount, fx.numerator, fx.denominator))
         end
     ) as reporting_cost,  -- The cost in reporting_currency. Sum this one.
     cast($reporting_currency as text) as reporting_currency,  -- The currency of reporting_cost.

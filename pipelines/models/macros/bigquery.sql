@@ -1,6 +1,6 @@
-create macro as_whole(x) as cast(x as bignumeric);
+create macro as_integer(x) as cast(x as bignumeric);
 
-create macro whole_quotient(a, b) as div(a, b);
+create macro integer_divide(a, b) as div(a, b);
 
 create macro microseconds(moment) as unix_micros(moment);
 

@@ -1,4 +1,4 @@
-create macro whole_quotient(a, b) as intDiv(a, b);
+create macro integer_divide(a, b) as intDiv(a, b);
 
 create macro microseconds(moment) as toUnixTimestamp64Micro(moment);
 

@@ -12,7 +12,7 @@ create macro as_amount(x) as cast(x as decimal(38, 18));
 
 -- Raw tables hold larger values than these types do. Such a value is unknown to the ledger,
 -- since a failed cast would stop every query.
-create macro countable(x) as case when abs(x) < 1000000000000000000 then x end;
+create macro null_on_overflow(x) as case when abs(x) < 1000000000000000000 then x end;
 
 -- For a measure in a column of another type. What is no plain number is unknown.
 create macro as_number(x) as
@@ -20,7 +20,7 @@ create macro as_number(x) as
         then cast(cast(x as text) as decimal(38, 18))
     end;
 
-create macro is_too_dear(cost) as abs(cost) >= 1000000000;
+create macro overflows_cost(cost) as abs(cost) >= 1000000000;
 
 -- Narrow casts before a product: some engines drop decimals to keep within 38 digits.
 create macro minutes_to_seconds(x) as
@@ -29,27 +29,27 @@ create macro minutes_to_seconds(x) as
 create macro milliseconds_to_seconds(x) as
     cast(cast(x as decimal(30, 10)) * cast('0.001' as decimal(4, 3)) as decimal(38, 18));
 
-create macro as_whole(x) as cast(x as hugeint);
+create macro as_integer(x) as cast(x as hugeint);
 
-create macro whole_quotient(a, b) as a // b;
+create macro integer_divide(a, b) as a // b;
 
 -- x, which is not negative, in units of 1e-18.
-create macro in_attos(x) as
-    as_whole(floor(x)) * as_whole(1000000000000000000)
-    + as_whole(
+create macro to_fixed_point(x) as
+    as_integer(floor(x)) * as_integer(1000000000000000000)
+    + as_integer(
         cast(x - cast(floor(x) as decimal(19, 0)) as decimal(19, 18))
         * cast(1000000000000000000 as decimal(19, 0))
     );
 
 -- x * numerator / denominator, rounded once, half away from zero, at ten decimals.
 -- In whole numbers, because dividing decimals is inexact in every engine, and a float in DuckDB.
-create macro times_fraction(x, numerator, denominator) as
+create macro multiply_by_fraction(x, numerator, denominator) as
     cast(
         cast(
-            whole_quotient(
-                in_attos(cast(abs(x) as decimal(37, 18))) * as_whole(numerator)
-                    + as_whole(denominator) * as_whole(50000000),
-                as_whole(denominator) * as_whole(100000000)
+            integer_divide(
+                to_fixed_point(cast(abs(x) as decimal(37, 18))) * as_integer(numerator)
+                    + as_integer(denominator) * as_integer(50000000),
+                as_integer(denominator) * as_integer(100000000)
             ) as decimal(26, 0)
         ) * case
             when x < 0 then cast('-0.0000000001' as decimal(11, 10))

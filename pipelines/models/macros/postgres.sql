@@ -1,5 +1,5 @@
-create macro as_whole(x) as cast(x as numeric(60, 0));
+create macro as_integer(x) as cast(x as numeric(60, 0));
 
-create macro whole_quotient(a, b) as div(a, b);
+create macro integer_divide(a, b) as div(a, b);
 
 create macro microseconds(moment) as cast(extract(epoch from moment) * 1000000 as bigint);

@@ -1,6 +1,6 @@
-create macro as_whole(x) as cast(x as decimal(38, 0));
+create macro as_integer(x) as cast(x as decimal(38, 0));
 
-create macro whole_quotient(a, b) as cast((a - mod(a, b)) / b as decimal(38, 0));
+create macro integer_divide(a, b) as cast((a - mod(a, b)) / b as decimal(38, 0));
 
 create macro microseconds(moment) as date_part(epoch_microsecond, moment);
 

@@ -1,7 +1,7 @@
-create macro as_whole(x) as cast(x as decimal(38, 0));
+create macro as_integer(x) as cast(x as decimal(38, 0));
 
 -- Its own `div` gives 64 bits. Without the remainder, the division is exact.
-create macro whole_quotient(a, b) as cast((a - a % b) / b as decimal(38, 0));
+create macro integer_divide(a, b) as cast((a - a % b) / b as decimal(38, 0));
 
 create macro microseconds(moment) as unix_micros(moment);
 

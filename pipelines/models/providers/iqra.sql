@@ -18,13 +18,13 @@ lines as (
         snake_case(coalesce(line.feature_key, history.metric_type)) as feature,
         coalesce(
             cast(line.quantity as decimal(38, 20)),
-            -- Lower than countable's limit, since minutes_to_seconds holds no more.
+            -- Lower than null_on_overflow's limit, since minutes_to_seconds holds no more.
             case when abs(history.amount) < 100000000000000 then cast(history.amount as decimal(38, 20)) end
         ) as amount,
         line.list_path,
         line.type as line_type,
         case
-            when line.type in ('PayAsYouGo', 'Overage') and not is_too_dear(line.total_usage)
+            when line.type in ('PayAsYouGo', 'Overage') and not overflows_cost(line.total_usage)
                 then line.total_usage
         end as billed
     from iqra_usage_history as history

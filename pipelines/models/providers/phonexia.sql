@@ -21,7 +21,7 @@ counters as (
         account, observed_at, label_set, property,
         min(technology) as technology,
         min(position) as first_position,
-        as_quantity(sum(countable(consumption))) as total,
+        as_quantity(sum(null_on_overflow(consumption))) as total,
         min(observed_at) over (partition by account, label_set, property) as first_seen_at
     from phonexia_consumptions
     group by account, observed_at, label_set, property

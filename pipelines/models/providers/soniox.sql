@@ -20,51 +20,51 @@ logs as (
         input_text_cost_usd, input_audio_cost_usd, output_text_cost_usd, output_audio_cost_usd,
         input_agent_text_cost_usd, duration_cost_usd,
         coalesce(
-            is_too_dear(cost_usd)
-            or is_too_dear(input_text_cost_usd) or is_too_dear(input_audio_cost_usd)
-            or is_too_dear(output_text_cost_usd) or is_too_dear(output_audio_cost_usd)
-            or is_too_dear(input_agent_text_cost_usd) or is_too_dear(duration_cost_usd),
+            overflows_cost(cost_usd)
+            or overflows_cost(input_text_cost_usd) or overflows_cost(input_audio_cost_usd)
+            or overflows_cost(output_text_cost_usd) or overflows_cost(output_audio_cost_usd)
+            or overflows_cost(input_agent_text_cost_usd) or overflows_cost(duration_cost_usd),
             false
-        ) as too_dear
+        ) as overflows
     from soniox_usage_logs
 ),
 
 reconciled as (
     select
         logs.*,
-        case when not too_dear then
+        case when not overflows then
             cost_usd
             - coalesce(input_text_cost_usd, 0) - coalesce(input_audio_cost_usd, 0)
             - coalesce(output_text_cost_usd, 0) - coalesce(output_audio_cost_usd, 0)
             - coalesce(input_agent_text_cost_usd, 0) - coalesce(duration_cost_usd, 0)
-        end as left_over
+        end as residual
     from logs
 ),
 
 lines as (
     select
         account, uuid, start_time, end_time, usage_date, model, client_reference_id, meter, unit,
-        left_over is not null as is_paid,
+        residual is not null as is_paid,
         case meter
-            when 'input_text' then as_quantity(countable(input_text_tokens))
-            when 'input_audio' then as_quantity(countable(input_audio_tokens))
-            when 'input_agent_text' then as_quantity(countable(input_agent_text_tokens))
-            when 'output_text' then as_quantity(countable(output_text_tokens))
-            when 'output_audio' then as_quantity(countable(output_audio_tokens))
-            when 'input_audio_time' then milliseconds_to_seconds(countable(input_audio_duration_ms))
-            when 'output_audio_time' then milliseconds_to_seconds(countable(output_audio_duration_ms))
-            when 'session_time' then milliseconds_to_seconds(countable(duration_ms))
-            when 'other' then as_quantity(case when left_over <> 0 or too_dear then 1 else 0 end)
+            when 'input_text' then as_quantity(null_on_overflow(input_text_tokens))
+            when 'input_audio' then as_quantity(null_on_overflow(input_audio_tokens))
+            when 'input_agent_text' then as_quantity(null_on_overflow(input_agent_text_tokens))
+            when 'output_text' then as_quantity(null_on_overflow(output_text_tokens))
+            when 'output_audio' then as_quantity(null_on_overflow(output_audio_tokens))
+            when 'input_audio_time' then milliseconds_to_seconds(null_on_overflow(input_audio_duration_ms))
+            when 'output_audio_time' then milliseconds_to_seconds(null_on_overflow(output_audio_duration_ms))
+            when 'session_time' then milliseconds_to_seconds(null_on_overflow(duration_ms))
+            when 'other' then as_quantity(case when residual <> 0 or overflows then 1 else 0 end)
         end as quantity,
         case
-            when too_dear then null
+            when overflows then null
             when meter = 'input_text' then input_text_cost_usd
             when meter = 'input_audio' then input_audio_cost_usd
             when meter = 'input_agent_text' then input_agent_text_cost_usd
             when meter = 'output_text' then output_text_cost_usd
             when meter = 'output_audio' then output_audio_cost_usd
             when meter = 'session_time' then duration_cost_usd
-            when meter = 'other' then left_over
+            when meter = 'other' then residual
         end as line_cost
     from reconciled
     cross join meters

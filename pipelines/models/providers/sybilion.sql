@@ -2,7 +2,7 @@
 with events as (
     select
         account, id, created_at, endpoint, units,
-        -- The limit is that of is_too_dear, in cents. Not / 100, which is floating point in DuckDB.
+        -- The limit is that of overflows_cost, in cents. Not / 100, which is floating point in DuckDB.
         case when abs(eur_cents_charged) < 100000000000 then
             cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2))
         end as euros
@@ -20,7 +20,7 @@ select
     cast(null as text) as subject,
     cast(null as text) as subject_name,
     'billed_units' as meter,
-    as_quantity(countable(units)) as quantity,
+    as_quantity(null_on_overflow(units)) as quantity,
     'units' as unit,
     as_cost(euros) as reported_cost,
     as_amount(euros) as reported_amount,

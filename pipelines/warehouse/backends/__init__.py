@@ -1,60 +1,48 @@
-"""From a destination's name to the class that knows its ways."""
+"""A module per destination, under dlt's name for it. Each has a `Warehouse` class, `Backend`."""
 
-import importlib.util
+import importlib
+import pkgutil
 from pathlib import Path
 
 import dlt
 
-from ....sources.common.core.errors import SettingsError
-from ....sources.common.interface import dlt_config as config
+from ....sources.common.core.errors import SettingsError, unknown_name
+from ....sources.common.interface import dlt_config
+from ...config.settings import SECTION, setting
 from ..warehouse import Warehouse
-from .duckdb import DuckDbFile
-
-DUCKDB, POSTGRES, LAKE = "duckdb", "postgres", "filesystem"
-# What to install for each destination, and the modules that show whether it has been.
-_EXTRAS = {
-    POSTGRES: ("usagehouse[postgres]", "psycopg2", "adbc_driver_postgresql"),
-    LAKE: ("usagehouse[delta]", "deltalake"),
-    "spark": ("usagehouse[spark]", "deltalake", "pyspark"),
-    "bigquery": ("dlt[bigquery]", "google.cloud.bigquery"),
-    "snowflake": ("dlt[snowflake]", "snowflake.connector"),
-    "clickhouse": ("dlt[clickhouse]", "clickhouse_connect"),
-    "databricks": ("dlt[databricks]", "databricks.sql"),
-}
 
 
-def open_warehouse(
-    destination: str,
-    database: Path,
-    dataset: str,
-    busy_wait: float = 30,
+def chosen_warehouse(
+    database: str | Path | None = None,
+    destination: str | None = None,
+    dataset: str | None = None,
     spark_url: str | None = None,
-    memory_limit: int | None = None,
 ) -> Warehouse:
+    """Arguments win over settings."""
+    destination = str(destination or setting("destination", "duckdb"))
     known = [name for name in dlt.destinations.__all__ if name not in ("dummy", "destination")]
     if destination not in known:
-        raise config.unknown_name("destination", destination, known)
-    if spark_url and destination != LAKE:
-        raise SettingsError(f"Spark builds the ledger of a lake: add --destination {LAKE}.")
-    _require("spark" if spark_url else destination)
-    if destination == DUCKDB:
-        return DuckDbFile(destination, dataset, busy_wait, memory_limit, database)
-    if destination == POSTGRES:
-        from .postgres import Postgres
+        raise unknown_name("destination", destination, known)
+    if (spark_url := spark_url or setting("spark_url")) and destination != "filesystem":
+        raise SettingsError("Spark builds the ledger of a lake: add --destination filesystem.")
+    dlt_database = dlt_config.lookup("destination", "duckdb", "credentials")
+    fallback = dlt_database if isinstance(dlt_database, str) else "usagehouse.duckdb"
+    wait = setting("busy_wait_seconds", 30)
+    if (memory := setting("memory_limit_mb")) is not None:
+        memory = int(dlt_config.number(memory, f"{SECTION}.memory_limit_mb", least=64, most=1e7))
+    return backend("spark" if spark_url else destination)(
+        destination=destination,
+        dataset=str(dataset or setting("dataset", "usage")),
+        database=Path(str(database or setting("database", fallback.removeprefix("duckdb:///")))),
+        busy_wait=dlt_config.number(wait, f"{SECTION}.busy_wait_seconds", least=0),
+        memory_limit=memory,
+        spark_url=spark_url,
+    )
 
-        return Postgres(destination, dataset, busy_wait, memory_limit)
-    if destination == LAKE:
-        from .filesystem.session import Lake
 
-        return Lake(destination, dataset, busy_wait, memory_limit, spark_url)
-    return Warehouse(destination, dataset, busy_wait, memory_limit)
-
-
-def _require(name: str) -> None:
-    package, *modules = _EXTRAS.get(name, ("",))
-    try:
-        is_installed = all(map(importlib.util.find_spec, modules))
-    except ModuleNotFoundError:  # of a parent package
-        is_installed = False
-    if not is_installed:
-        raise SettingsError(f'Using {name} needs an extra: pip install "{package}"')
+def backend(name: str) -> type[Warehouse]:
+    """A destination without a module gets what all SQL destinations have in common."""
+    if name not in (module.name for module in pkgutil.iter_modules(__path__)):
+        return Warehouse
+    found: type[Warehouse] = importlib.import_module(f".{name}", __name__).Backend
+    return found

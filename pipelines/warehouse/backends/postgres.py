@@ -5,21 +5,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
-import psycopg2
-import psycopg2.errors
 import pyarrow as pa
 from dlt.extract import DltResource
 
+from ....sources.common import TEXT, Table
 from ....sources.common.core import secrets
-from ....sources.common.records.tables import TEXT, Table
 from ..changes import Change
-from ..dialect import literal
+from ..dialect import Dialect
 from ..dlt_schema import parquet_resource
 from ..errors import WarehouseError
-from ..session import Session
-from ..warehouse import Warehouse, digest
+from ..session import CsvSession, Session
+from ..warehouse import Extra, Warehouse, digest
+
+EXTRA = Extra("usagehouse[postgres]", "psycopg2", "adbc_driver_postgresql")
+with EXTRA:
+    import psycopg2
+    import psycopg2.errors
 
 _POLL_SECONDS = 0.1
 # Another worker's commit is sure to end, so it is waited for longer than its whole sync would be.
@@ -28,7 +31,7 @@ _ANY_SYNC = "*"
 """Names the lock that all syncs share, which only shows that they are running."""
 
 
-class PostgresSession(Session):
+class PostgresSession(CsvSession):
     query_errors = (*Session.query_errors, psycopg2.Error)
 
     def __enter__(self) -> Any:
@@ -45,6 +48,13 @@ class PostgresSession(Session):
             cursor.execute(query)
             yield cursor
 
+    def copy_out(self, query: str, file: BinaryIO) -> None:
+        self._copy(f"({query}) TO STDOUT", file)
+
+    def copy_in(self, table: Table, file: BinaryIO) -> None:
+        columns = ", ".join(map(self.column, table.columns))
+        self._copy(f"{self.name(table.name)} ({columns}) FROM STDIN", file)
+
     def resource(self, change: Change, folder: Path) -> DltResource:
         # Binary COPY. dlt's CSV path would turn empty text into null.
         return parquet_resource(change, change.rows_to_load, folder, file_format="parquet")
@@ -55,17 +65,19 @@ class PostgresSession(Session):
             self.sql.execute_sql("SET LOCAL enable_seqscan = off")
             return super().replaced_by(table, rows)
 
-    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+    def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         return self._with_siblings(1)
 
-    def tune(self, tables: Iterable[Table]) -> None:
+    def create_indexes(self, tables: Iterable[Table]) -> None:
         """Without indexes, each load and each day of the ledger would read whole tables."""
         listing = "SELECT indexname FROM pg_indexes WHERE schemaname = %s"
         existing = {row["indexname"] for row in self.rows(listing, self.dataset)}
         for table in tables:
             for purpose, columns in self._indexes(table).items():
                 if (index := _index_name(table.name, purpose)) not in existing:
-                    self._if_owner(f"CREATE INDEX {index} ON {self.name(table.name)} ({columns})")
+                    self._execute_if_permitted(
+                        f"CREATE INDEX {index} ON {self.name(table.name)} ({columns})"
+                    )
 
     def recount(self, table: str, expected: int) -> int:
         """A count reads the whole table, but the server keeps a tally of inserts and deletes. Its
@@ -86,8 +98,12 @@ class PostgresSession(Session):
         # A tally of zero is also what a server shows that keeps none.
         note = f"{known['file']}{known['tally'] - count}" if known["tally"] else None
         if note != known["note"]:
-            self._if_owner(f"COMMENT ON INDEX {index} IS {literal(note, self.dialect)}")
+            self._execute_if_permitted(f"COMMENT ON INDEX {index} IS {self.dialect.literal(note)}")
         return count
+
+    def _copy(self, what: str, file: BinaryIO) -> None:
+        with self.sql.native_connection.cursor() as cursor:
+            cursor.copy_expert(f"COPY {what} (FORMAT csv, ENCODING 'UTF8')", file, size=1 << 20)
 
     def _indexes(self, table: Table) -> dict[str, str]:
         # Keys are only compared for equality, which needs no collation.
@@ -99,7 +115,7 @@ class PostgresSession(Session):
         by_time = {"time": self.column(days)} if days and days not in table.key[:1] else {}
         return ({"key": key} if key else {}) | by_time
 
-    def _if_owner(self, statement: str) -> None:
+    def _execute_if_permitted(self, statement: str) -> None:
         """For what only makes things quicker, and so is no reason to fail."""
         refusals = psycopg2.errors.InsufficientPrivilege, psycopg2.errors.UndefinedTable
         with suppress(*refusals), self.sql.native_connection.cursor() as cursor:
@@ -111,7 +127,9 @@ def _index_name(table: str, purpose: str) -> str:
 
 
 @dataclass(frozen=True)
-class Postgres(Warehouse):
+class Backend(Warehouse):
+    extra = EXTRA
+    dialect = Dialect("postgres", has_comments=True)
     engine_errors = (*Warehouse.engine_errors, psycopg2.Error)
 
     _held: list[tuple[Session, str]] = field(default_factory=list, repr=False, compare=False)
@@ -143,7 +161,7 @@ class Postgres(Warehouse):
                 # If the locks' connection has been lost, this fails before anything is written.
                 locks, worker = self._held[-1]
                 stack.enter_context(self._advisory(locks, "", _LONGEST_COMMIT_SECONDS))
-            session = PostgresSession(self._dlt_destination(), self.dataset, worker)
+            session = PostgresSession(self._dlt_destination(), self.dataset, self.dialect, worker)
             stack.enter_context(session)
             if read_only:
                 session.sql.execute_sql("SET default_transaction_read_only = on")
@@ -153,7 +171,8 @@ class Postgres(Warehouse):
     def _lock(self, names: Sequence[str]) -> Iterator[str]:
         with ExitStack() as stack:
             # A connection of its own: dlt resets one after an error, which drops its locks.
-            locks = stack.enter_context(PostgresSession(self._dlt_destination(), self.dataset))
+            locks = PostgresSession(self._dlt_destination(), self.dataset, self.dialect)
+            stack.enter_context(locks)
             for name in sorted(names):  # in one order, so that two syncs cannot deadlock
                 stack.enter_context(self._advisory(locks, name, self.busy_wait))
             locks.rows("SELECT pg_advisory_lock_shared(%s)", self._lock_key(_ANY_SYNC))

@@ -1,5 +1,8 @@
 """Errors, grouped by what the caller should do about them."""
 
+import difflib
+from collections.abc import Iterable
+
 from .secrets import redact
 
 
@@ -39,7 +42,7 @@ class Refused(BadReply):
         self.status = status
 
 
-class ReadAgain(BadReply):
+class PagingError(BadReply):
     """Start this range over: its paging broke."""
 
 
@@ -49,3 +52,14 @@ class WindowTooLarge(BadReply):
 
 class Stopped(Exception):
     """The run was asked to stop."""
+
+
+def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:
+    return next(iter(difflib.get_close_matches(name.lower(), list(valid), 1, cutoff)), None)
+
+
+def unknown_name(kind: str, name: str, valid: Iterable[str], where: str = "") -> SettingsError:
+    choices = list(valid)
+    guess = nearest(name, choices)
+    advice = f"Did you mean '{guess}'?" if guess else f"Choose from: {', '.join(choices)}."
+    return SettingsError(f"Unknown {kind} '{name}'{f' in {where}' if where else ''}. {advice}")

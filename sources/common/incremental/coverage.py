@@ -10,8 +10,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ..core.errors import SettingsError
-from ..core.spans import Span, Spans
-from ..core.times import iso, now, user_time
+from ..core.times import Span, Spans, iso, now, user_time
 
 _SPAN_FIELDS = ("covered", "unsettled", "unavailable", "backfill_done")
 
@@ -56,7 +55,7 @@ class Coverage:
     backfill: str | None = None
     """The backfill that was begun and not finished; repeating it skips `backfill_done`."""
     backfill_done: Spans = field(default_factory=Spans)
-    memo: Mapping[str, Any] = field(default_factory=dict)
+    state: Mapping[str, Any] = field(default_factory=dict)
     """JSON that the feed keeps for itself."""
 
     @property
@@ -111,7 +110,7 @@ class Coverage:
         return {
             "origin": iso(self.origin) if self.origin else None,
             "backfill": self.backfill,
-            "memo": dict(self.memo),
+            "memo": dict(self.state),
             **{name: getattr(self, name).to_json() for name in _SPAN_FIELDS},
         }
 
@@ -120,6 +119,6 @@ class Coverage:
         return cls(
             origin=datetime.fromisoformat(saved["origin"]) if saved.get("origin") else None,
             backfill=saved.get("backfill"),
-            memo=saved.get("memo", {}),
+            state=saved.get("memo", {}),
             **{name: Spans.from_json(saved.get(name, ())) for name in _SPAN_FIELDS},
         )

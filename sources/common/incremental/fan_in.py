@@ -16,8 +16,8 @@ class Ended:
     error: BaseException | None = None
 
 
-class Lanes(Generic[Key, Item]):
-    """A lane goes on only while at most `ahead` of its items wait, which bounds memory."""
+class FanIn(Generic[Key, Item]):
+    """A producer goes on only while at most `ahead` of its items wait, which bounds memory."""
 
     def __init__(self, ahead: int = 2) -> None:
         self._ahead = ahead
@@ -30,7 +30,7 @@ class Lanes(Generic[Key, Item]):
         return self
 
     def __exit__(self, *exception: object) -> None:
-        """A lane ends at its next item. One that is waiting for a server is not waited for."""
+        """A producer ends at its next item. One that is waiting for a server is not waited for."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
@@ -40,7 +40,7 @@ class Lanes(Generic[Key, Item]):
         threading.Thread(target=self._run, args=(key, produce), daemon=True).start()
 
     def take(self, only: Key | None = None) -> Iterator[tuple[Key, Item | Ended]]:
-        """The next item, or nothing after a short wait, so that the caller can start more lanes."""
+        """The next item, or nothing after a short wait, so that the caller can start others."""
 
         with self._changed:
             ready = self._changed.wait_for(lambda: self._waiting(only), _POLL_SECONDS)
@@ -57,12 +57,12 @@ class Lanes(Generic[Key, Item]):
 
     def _run(self, key: Key, produce: Callable[[], Iterable[Item]]) -> None:
         try:
-            if all(self._hand_over(key, item) for item in produce()):
-                self._hand_over(key, Ended())
+            if all(self._put(key, item) for item in produce()):
+                self._put(key, Ended())
         except BaseException as error:
-            self._hand_over(key, Ended(error))
+            self._put(key, Ended(error))
 
-    def _hand_over(self, key: Key, item: Item | Ended) -> bool:
+    def _put(self, key: Key, item: Item | Ended) -> bool:
         with self._changed:
             self._ready.append((key, item))
             self._changed.notify_all()

@@ -4,18 +4,17 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
-from ..core.errors import BadReply, ReadAgain, Refused
-from ..core.spans import Span
-from ..core.times import SECOND, floor, iso, record_time
+from ..core.errors import BadReply, PagingError, Refused
+from ..core.times import SECOND, Span, floor, iso, record_time
 from ..records.batches import Records
 from ..records.tables import Table
-from .feed import Covered, Event, Failed, Reading
-from .paging import Page, field_of
+from .feed import Covered, Event, Failed, ReadContext
+from .paging import Page, get_field
 from .windows import MAX_READS
 
 
 def newest_first(
-    reading: Reading,
+    context: ReadContext,
     span: Span,
     table: Table,
     pages: Callable[[Any], Iterable[Page]],
@@ -29,9 +28,9 @@ def newest_first(
         shortfall = None
         for page in pages(token):
             shortfall = page.shortfall
-            timed = [(record_time(field_of(r, table.time or "")), r) for r in page.records]
+            timed = [(record_time(get_field(r, table.time or "")), r) for r in page.records]
             due = [(time, r) for time, r in timed if not time or time >= span.start or is_new(r)]
-            yield Records(table, [r for time, r in due if not time or time in reading.bounds])
+            yield Records(table, [r for time, r in due if not time or time in context.bounds])
             times = [time for time, _ in timed if time]
             # A whole page must be too old, since the order is not always strictly by time.
             if times and not any(time for time, _ in due):
@@ -43,10 +42,10 @@ def newest_first(
 
     def checkpoint(reached: datetime, token: Any) -> Iterator[Event]:
         if span.start < reached < span.end:
-            reading.memo["bookmark"] = {"end": iso(reached), "token": token}
+            context.state["bookmark"] = {"end": iso(reached), "token": token}
             yield Covered(Span(reached, span.end))
 
-    bookmark = reading.before.memo.get("bookmark", {})
+    bookmark = context.before.state.get("bookmark", {})
     resume_at = bookmark["token"] if bookmark.get("end") == iso(span.end) else None
     for reads in range(1, MAX_READS + 1):
         try:
@@ -55,10 +54,10 @@ def newest_first(
             # A token from an earlier sync may have expired.
             is_stale = resume_at and isinstance(error, Refused) and error.status < 500
             resume_at = None
-            if (isinstance(error, ReadAgain) or is_stale) and reads < MAX_READS:
+            if (isinstance(error, PagingError) or is_stale) and reads < MAX_READS:
                 continue
             yield Failed(span, error)
         else:
-            reading.memo.pop("bookmark", None)
+            context.state.pop("bookmark", None)
             yield Covered(span)
         return

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..core.errors import ReadAgain
+from ..core.errors import PagingError
 from ..records.columns import exact_number
 from .windows import MAX_READS
 
@@ -22,7 +22,7 @@ class Page:
     """Set once records are known to be missing, on this page or an earlier one."""
 
 
-def follow(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
+def paginate(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
     """A page that shows a loop is not yielded, so no checkpoint can rest on it."""
     token = first
     tokens: set[int] = set()
@@ -33,7 +33,7 @@ def follow(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
         content = hash(repr((page.records[:1], page.records[-1:], page.total)))
         contents[content] += 1
         if page.next and (hash(str(page.next)) in tokens or contents[content] > _repeats(page)):
-            raise ReadAgain("The provider's paging goes round in a loop.")
+            raise PagingError("The provider's paging goes round in a loop.")
         yield page
         if not page.next:
             return
@@ -52,11 +52,11 @@ def numbered_page(
     records: list[Any], number: int, *, echoed: Any, size: Any, total: Any, pages: Any
 ) -> Page:
     """A page of an API that pages by number, checked against the reply's own figures."""
-    size, total, pages = count(size), count(total), count(pages)
-    if count(echoed) not in (None, number):
-        raise ReadAgain(f"Page {echoed} came in answer to a request for page {number}.")
+    size, total, pages = as_count(size), as_count(total), as_count(pages)
+    if as_count(echoed) not in (None, number):
+        raise PagingError(f"Page {echoed} came in answer to a request for page {number}.")
     if size is None or total is None:
-        raise ReadAgain("The reply does not say how many records there are.")
+        raise PagingError("The reply does not say how many records there are.")
     promised = min(size, total - (number - 1) * size)
     shortfall = (
         f"Page {number} has {len(records)} of the {promised} records that its total implies."
@@ -70,7 +70,9 @@ def numbered_page(
     )
 
 
-def follow_numbers(fetch: Callable[[int], Page], first: int = 1, total: int = 0) -> Iterator[Page]:
+def paginate_by_number(
+    fetch: Callable[[int], Page], first: int = 1, total: int = 0
+) -> Iterator[Page]:
     """To go on from a later page, pass the `total` that the earlier pages were read under."""
     shortfall = None
 
@@ -80,20 +82,20 @@ def follow_numbers(fetch: Callable[[int], Page], first: int = 1, total: int = 0)
             page = fetch(number)
             # An added record only repeats one on the next page. A removed one hides one.
             if (page.total or 0) < total:
-                raise ReadAgain("Records were removed while the pages were being read.")
+                raise PagingError("Records were removed while the pages were being read.")
             total = page.total or 0
             if not page.shortfall:
                 break
         shortfall = shortfall or page.shortfall
         return replace(page, shortfall=shortfall)
 
-    return follow(fetch_whole, first)
+    return paginate(fetch_whole, first)
 
 
-def count(value: Any) -> int | None:
+def as_count(value: Any) -> int | None:
     number = exact_number(value)
     return int(number) if number is not None and 0 <= number < 2**63 else None
 
 
-def field_of(record: Any, name: str) -> Any:
+def get_field(record: Any, name: str) -> Any:
     return record.get(name) if isinstance(record, dict) else None

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 
-from ..core.errors import BadReply, ReadAgain, WindowTooLarge
-from ..core.spans import Span, Spans
-from ..core.times import DAY, HOUR
-from .fan_in import Ended, Lanes
+from ..core.errors import BadReply, PagingError, WindowTooLarge
+from ..core.times import DAY, HOUR, Span, Spans
+from .fan_in import Ended, FanIn
 from .feed import Covered, Event, Failed, Unavailable
 
 LARGEST_WINDOW = 31 * DAY
@@ -17,7 +16,7 @@ MAX_READS = 4
 """How often a range whose paging keeps breaking is read before it is left as a gap."""
 
 _FAILURES_BEFORE_SKIPPING = 3
-_NOT_WORTH_HALVING = 7 * DAY
+_SHORTEST_BISECTED_RANGE = 7 * DAY
 
 
 def in_windows(
@@ -35,15 +34,16 @@ def in_windows(
     With `in_order`, a window that has an event ready waits until the earlier ones have ended.
     """
     plan = _Plan(Spans(due), size, smallest)
-    with Lanes[_Window, Event](ahead=0 if in_order else 2) as lanes:
-        while plan.unread or lanes.running:
+    with FanIn[_Window, Event](ahead=0 if in_order else 2) as producers:
+        while plan.unread or producers.running:
             while plan.unread and (
-                len(lanes.running) < concurrency() or (in_order and plan.is_behind(lanes.running))
+                len(producers.running) < concurrency()
+                or (in_order and plan.is_behind(producers.running))
             ):
                 window = plan.next_window()
-                lanes.start(window, partial(read, window.unread))
-            oldest = min(lanes.running, key=lambda window: window.span)
-            for window, event in lanes.take(oldest if in_order else None):
+                producers.start(window, partial(read, window.unread))
+            oldest = min(producers.running, key=lambda window: window.span)
+            for window, event in producers.take(oldest if in_order else None):
                 yield from plan.after(window, event)
 
 
@@ -51,7 +51,7 @@ def in_windows(
 class _Window:
     span: Span
     unread: Span
-    is_given_back: bool = False
+    is_requeued: bool = False
 
 
 class _Plan:
@@ -75,14 +75,14 @@ class _Plan:
     def after(self, window: _Window, event: Event | Ended) -> Iterator[Event]:
         match event:
             case Unavailable():
-                self._give_back(window)
+                self._requeue(window)
                 yield from (Unavailable(span, event.reason) for span in self._skip(event.span))
             case Ended(BadReply() as error):
-                self._give_back(window)
+                self._requeue(window)
                 yield from self._after_error(window, error)
             case Ended(BaseException() as error):
                 raise error
-            case Ended() if not window.is_given_back:
+            case Ended() if not window.is_requeued:
                 if self._failures_in_a_row:  # however small the window, so size was not the trouble
                     self._size = self._last_good_size
                 self._last_good_size, self._failures_in_a_row = self._size, 0
@@ -100,15 +100,15 @@ class _Plan:
             self._size = min(self._size, max(1, length // self._smallest // 2) * self._smallest)
             return
         self._failed_reads[start] += 1
-        if not isinstance(error, ReadAgain) or self._failed_reads[start] >= MAX_READS:
+        if not isinstance(error, PagingError) or self._failed_reads[start] >= MAX_READS:
             self._failures_in_a_row += 1
             [around] = [span for span in self._due if window.span.start in span]
             resume = _after_failure(window.unread, around, self._failures_in_a_row, self._smallest)
             yield from (Failed(span, error) for span in self._skip(Span(start, resume)))
 
-    def _give_back(self, window: _Window) -> None:
+    def _requeue(self, window: _Window) -> None:
         self.unread |= [window.unread]
-        window.is_given_back = True
+        window.is_requeued = True
 
     def _skip(self, span: Span) -> Spans:
         skipped = self.unread & [span]
@@ -124,6 +124,6 @@ def _after_failure(failed: Span, span: Span, failures: int, step: timedelta) -> 
     limit = newest_day if failed.start < newest_day else span.end
     if failures < _FAILURES_BEFORE_SKIPPING:
         return min(failed.end, limit)
-    if limit - failed.end < _NOT_WORTH_HALVING:
+    if limit - failed.end < _SHORTEST_BISECTED_RANGE:
         return limit
     return failed.end + (limit - failed.end) // step // 2 * step

@@ -13,9 +13,9 @@ import httpx
 
 from ..core import secrets
 from ..core.account import DEFAULT_ACCOUNT, Account, section_of
-from ..core.errors import FileTooLarge, SettingsError
+from ..core.errors import FileTooLarge, SettingsError, unknown_name
 from ..core.times import now, user_time
-from . import dlt_config as config
+from . import dlt_config
 from .provider import Provider
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
@@ -44,7 +44,7 @@ SETTING_NAMES = tuple(Settings.__annotations__)
 
 def configured_accounts(provider: Provider) -> list[Account]:
     section = section_of(provider.name, DEFAULT_ACCOUNT)
-    names = config.names_in(*section, "accounts")
+    names = dlt_config.names_in(*section, "accounts")
     if DEFAULT_ACCOUNT in names:
         raise SettingsError(
             f"The account '{DEFAULT_ACCOUNT}' is [{'.'.join(section)}] itself. "
@@ -71,14 +71,14 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
     values = {key: value for key, value in given.items() if value is not None}
     section = ".".join(section_of(provider.name, name))
     for key in values.keys() - SETTING_NAMES:
-        raise config.unknown_name("setting", key, SETTING_NAMES, section)
+        raise unknown_name("setting", key, SETTING_NAMES, section)
     if provider.enabling_setting not in values:
         raise SettingsError(
             f"{provider.name}/{name} is not configured: {how_to_configure(provider, name)}."
         )
 
     def number(key: str, least: float, most: float) -> float:
-        return config.number(values[key], f"{section}.{key}", least=least, most=most)
+        return dlt_config.number(values[key], f"{section}.{key}", least=least, most=most)
 
     checked: dict[str, Any] = {"lookback": provider.lookback}
     if "api_key" in values:
@@ -120,9 +120,9 @@ def _configured(provider: Provider, name: str) -> dict[str, Any]:
 
 
 def _lookup(section: tuple[str, ...], key: str) -> Any:
-    if key == "headers" and (names := config.names_in(*section, key)):
-        return {name.replace("_", "-"): config.lookup(*section, key, name) for name in names}
-    return config.lookup(*section, key, secret=key == "api_key")
+    if key == "headers" and (names := dlt_config.names_in(*section, key)):
+        return {name.replace("_", "-"): dlt_config.lookup(*section, key, name) for name in names}
+    return dlt_config.lookup(*section, key, secret=key == "api_key")
 
 
 def _api_key(value: Any, name: str) -> str:

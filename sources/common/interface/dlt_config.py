@@ -4,15 +4,13 @@ dlt's argument injection falls back to ever shorter paths, so a stray BASE_URL o
 environment would apply to every provider, and send a key to the wrong host.
 """
 
-import difflib
 import math
 import os
-import tomllib
 from collections.abc import Iterable
 from typing import Any
 
 import dlt
-from dlt.common.configuration.providers import ConfigProvider, EnvironProvider, SettingsTomlProvider
+from dlt.common.configuration.providers import ConfigProvider, EnvironProvider
 from dlt.common.typing import TSecretValue
 
 from ..core.errors import SettingsError
@@ -46,23 +44,6 @@ def names_in(*section: str) -> list[str]:
             # Variables have no letter case, so a file's spelling of the same name wins.
             names |= {name.lower(): name for name in table}
     return sorted(names.values())
-
-
-def top_level_names() -> list[str]:
-    """In the files only: the environment is full of other programs' variables."""
-    files = (p for p in dlt.config.config_providers if isinstance(p, SettingsTomlProvider))
-    return [name for file in files for name in tomllib.loads(file.to_toml())]
-
-
-def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:
-    return next(iter(difflib.get_close_matches(name.lower(), list(valid), 1, cutoff)), None)
-
-
-def unknown_name(kind: str, name: str, valid: Iterable[str], where: str = "") -> SettingsError:
-    choices = list(valid)
-    guess = nearest(name, choices)
-    advice = f"Did you mean '{guess}'?" if guess else f"Choose from: {', '.join(choices)}."
-    return SettingsError(f"Unknown {kind} '{name}'{f' in {where}' if where else ''}. {advice}")
 
 
 def number(value: Any, name: str, *, least: float, most: float = math.inf) -> float:

@@ -2,19 +2,17 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import dlt
 from dlt.common.configuration.specs import BaseConfiguration, configspec
-from dlt.extract import DltResource
+from dlt.extract import DltResource, DltSource, SourceFactory
 
 from ..core.account import DEFAULT_ACCOUNT, Account
 from ..incremental.coverage import Backfill, Coverage
-from ..incremental.feed import Feed
-from ..incremental.reader import FeedReader
+from ..incremental.feed import Feed, FeedReader
 from ..records.batches import Batch
-from ..records.hints import table_hints
-from ..records.tables import REJECTED_RECORDS, Catalog
+from ..records.tables import REJECTED_RECORDS, Catalog, table_hints
 from .account_settings import Settings, configured_accounts, load_account
 from .provider import Provider
 
@@ -22,8 +20,8 @@ log = logging.getLogger("usagehouse")
 
 
 @configspec
-class NothingInjected(BaseConfiguration):
-    """Stops dlt from filling in a source's arguments; `config.py` says why."""
+class _NoInjection(BaseConfiguration):
+    """Stops dlt from filling in a source's arguments; `dlt_config.py` says why."""
 
 
 class SourceOptions(Settings, total=False):
@@ -33,7 +31,17 @@ class SourceOptions(Settings, total=False):
     until: Any
 
 
-def resources(provider: Provider, options: SourceOptions) -> list[DltResource]:
+def dlt_source(provider: Provider) -> SourceFactory[..., DltSource]:
+    def source(**options: Unpack[SourceOptions]) -> list[DltResource]:
+        return _resources(provider, options)
+
+    name = provider.name
+    source.__name__ = source.__qualname__ = f"{name}_source"
+    source.__doc__ = f"Loads the `{name}_*` tables. Options override `[sources.{name}]`."
+    return dlt.source(source, name=name, section=name, spec=_NoInjection)
+
+
+def _resources(provider: Provider, options: SourceOptions) -> list[DltResource]:
     overrides: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     backfill = Backfill.parse(overrides.pop("since", None), overrides.pop("until", None))
     accounts = _chosen_accounts(provider, overrides.pop("account", None), overrides)
@@ -50,7 +58,7 @@ def resources(provider: Provider, options: SourceOptions) -> list[DltResource]:
         for account in accounts:
             with provider.connect(account) as api:
                 coverage = Coverage.from_json(saved.get(account.name, {}))
-                for item in FeedReader(provider, feed, api, coverage, backfill).run(catalog):
+                for item in FeedReader(feed, api, coverage, backfill).run(catalog):
                     if isinstance(item, Batch):
                         yield _dlt_item(item)
                     elif isinstance(item, Coverage):

@@ -7,12 +7,11 @@ from datetime import timedelta
 from decimal import Decimal
 
 from ..core.account import Account
-from ..core.spans import Span
-from ..core.times import DAY, HOUR
+from ..core.times import DAY, HOUR, Span
 from ..incremental.feed import Feed
 from ..records.tables import Table
 from ..transport.http import Api
-from .audit import Figure, Stored
+from .reconcile import Comparison, StoredUsage
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Provider:
     """The first holds the charges, and stands for the account in summaries."""
     probe: Callable[[Api], object]
     """The cheapest request that proves that an account works."""
-    audit: Callable[[Api, Stored, Span], Iterable[Figure]]
+    audit: Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
     """The provider's own totals, next to the warehouse's."""
     meters: Mapping[str, str]
     """The ledger's meters for this provider, each with its unit."""
@@ -43,9 +42,7 @@ class Provider:
     """Of the costs that it reports, if it reports any."""
     balance: Callable[[Api], Balance | None] | None = None
     lookback: timedelta = HOUR
-    history: timedelta | None = 365 * DAY
-    """How far back the first sync starts; None for everything."""
-    remembers: timedelta = 90 * DAY
+    retention: timedelta = 90 * DAY
     """Usage older than this may be gone from the provider without anything being wrong."""
 
     @property

@@ -87,10 +87,10 @@ class _TypedPage:
         for name, (values, held) in source.columns.items():
             if (kind := types.get(name) or infer_type(name, values)) is None:
                 continue
-            columns[name], misfits = to_column(values, types.setdefault(name, kind), held)
-            originals = {position: _text(values[position]) for position in misfits}
-            if misfits and name in (*table.required, *table.costs):
-                for position in [p for p in misfits if not columns[name][p].is_valid]:
+            columns[name], mismatches = to_column(values, types.setdefault(name, kind), held)
+            originals = {position: _text(values[position]) for position in mismatches}
+            if mismatches and name in (*table.required, *table.costs):
+                for position in [p for p in mismatches if not columns[name][p].is_valid]:
                     reason = f"{name} is unusable: {originals.pop(position)[:80]}"
                     self._rejections.setdefault(source.origins[position], reason)
             if originals:

@@ -21,7 +21,7 @@ from .tables import LIST_PATH, Catalog, Table
 Path = tuple[str, ...]
 
 
-class _Irregular(Exception):
+class _NeedsRecordPath(Exception):
     """The page must be read record by record."""
 
 
@@ -32,7 +32,7 @@ def by_column(records: Sequence[Any], table: Table, catalog: Catalog) -> FlatPag
     page.root.origins = range(len(records))
     try:
         _fill(page, page.root, records, [""] * len(records), catalog)
-    except _Irregular:
+    except _NeedsRecordPath:
         return None
     for name in table.required:
         page.root.columns.setdefault(name, Values.of([None] * len(records)))
@@ -49,14 +49,14 @@ def _fill(
     nested_costs = tuple(f"{cost}__" for cost in table.costs)
     for name, values in columns.items():
         if name.startswith(nested_costs) or (name in table.costs and list in values.types):
-            raise _Irregular
+            raise _NeedsRecordPath
         if list in values.types:
             _fill_child(page, child_name(table, name), target.origins, paths, values, catalog)
             values = _without(list, values)
         if values.types:
             target.columns[name] = values
     if len({*catalog.types(table), *target.columns}) > flat_page.MAX_COLUMNS:
-        raise _Irregular
+        raise _NeedsRecordPath
 
 
 def _fill_child(
@@ -69,12 +69,12 @@ def _fill_child(
 ) -> None:
     lists = [row for row in zip(origins, paths, values.items, strict=True) if type(row[2]) is list]
     if name in page.listed:  # two lists with one table
-        raise _Irregular
+        raise _NeedsRecordPath
     page.listed[name].update(origin for origin, _, _ in lists)
     if not (items := list(chain.from_iterable(items for _, _, items in lists))):
         return
     if name not in page.children and len(page.children) >= flat_page.MAX_CHILD_TABLES:
-        raise _Irregular
+        raise _NeedsRecordPath
     child = page.children.setdefault(name, FlatTable(page.root.table.child(name)))
     child.origins = [origin for origin, _, own in lists for _ in own]
     places = [f"{path}{n}" for _, path, own in lists for n in range(len(own))]
@@ -94,7 +94,7 @@ def _columns(objects: Sequence[Row], reserved: frozenset[str]) -> dict[str, Valu
         parts = ({k: v for k, v in row.items() if k in contested} for row in as_sent(objects))
         settled = _transposed([flatten(part, reserved) for part in parts])
         if settled.keys() & columns.keys():
-            raise _Irregular
+            raise _NeedsRecordPath
         columns |= settled
     return columns
 
@@ -115,7 +115,7 @@ def _transposed(objects: Sequence[Row]) -> dict[str, Values]:
         return objects.fields
     keys = dict.fromkeys(chain.from_iterable(objects))
     if len(keys) > flat_page.MAX_COLUMNS:
-        raise _Irregular
+        raise _NeedsRecordPath
     return {key: Values.of(list(map(dict.get, objects, repeat(key)))) for key in keys}
 
 

@@ -93,14 +93,14 @@ def to_column(
     column's last decimal, so that sums include it. Pass `types` if they are known.
     """
     with suppress(pa.ArrowInvalid, OverflowError):
-        if (column := _all_at_once(values, kind, types or Values.of(values).types)) is not None:
+        if (column := _vectorized(values, kind, types or Values.of(values).types)) is not None:
             return column, []
-    converted = [(None, True) if value is None else _one(value, kind) for value in values]
-    misfits = [position for position, (_, exact) in enumerate(converted) if not exact]
-    return pa.array([value for value, _ in converted], kind), misfits
+    converted = [(None, True) if value is None else _convert(value, kind) for value in values]
+    mismatches = [position for position, (_, exact) in enumerate(converted) if not exact]
+    return pa.array([value for value, _ in converted], kind), mismatches
 
 
-def _all_at_once(values: Sequence[Any], kind: pa.DataType, types: Set[type]) -> pa.Array | None:
+def _vectorized(values: Sequence[Any], kind: pa.DataType, types: Set[type]) -> pa.Array | None:
     """None unless every value fits exactly."""
     is_decimal = pa.types.is_decimal(kind)
     if not types:
@@ -137,7 +137,7 @@ def _are_plain_numerals(texts: pa.Array, kind: pa.DataType) -> bool:
     return bool(pc.all(pc.match_substring_regex(texts, fitting)).as_py())
 
 
-def _one(value: Any, kind: pa.DataType) -> tuple[Any, bool]:
+def _convert(value: Any, kind: pa.DataType) -> tuple[Any, bool]:
     converted: Any = None
     if pa.types.is_decimal(kind):
         return _decimal(value, kind.precision, kind.scale)

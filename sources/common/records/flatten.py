@@ -36,7 +36,7 @@ def flatten(record: Mapping[str, Any], reserved: Collection[str]) -> dict[str, A
     return flat
 
 
-def beside(record: Any, **own: Any) -> dict[str, Any]:
+def with_fields(record: Any, **own: Any) -> dict[str, Any]:
     """A record with fields of ours added. A provider's field of the same name moves aside."""
     fields = record if isinstance(record, dict) else {"value": record}
     return own | {f"provider_{k}" if k in own else k: value for k, value in fields.items()}

@@ -61,7 +61,7 @@ def _holds_nul(body: bytes) -> bool:
 def _parse(body: bytes) -> Any:
     try:
         document = _decoder.decode(body)
-        return _storable(document) if _holds_nul(body) else document
+        return _sanitized(document) if _holds_nul(body) else document
     except (msgspec.MsgspecError, UnicodeDecodeError):
         # One NaN or one broken character in a caller's text must not cost the page its charges.
         text = body.decode("utf-8-sig", errors="replace")
@@ -72,16 +72,16 @@ def _parse(body: bytes) -> Any:
             parse_int=lambda digits: int(digits) if len(digits) < 40 else Decimal(digits),
             parse_constant=str,
         )
-        return _storable(lenient)
+        return _sanitized(lenient)
 
 
-def _storable(value: Any) -> Any:
+def _sanitized(value: Any) -> Any:
     if isinstance(value, str):
         return _UNSTORABLE.sub("\ufffd", value)
     if isinstance(value, list):
-        return [_storable(item) for item in value]
+        return [_sanitized(item) for item in value]
     if isinstance(value, dict):
-        return {_storable(k): _storable(v) for k, v in value.items()}
+        return {_sanitized(k): _sanitized(v) for k, v in value.items()}
     return value
 
 

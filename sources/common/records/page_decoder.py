@@ -25,7 +25,7 @@ _MAX_FIELDS = 500
 _MAX_LEVELS = 16
 _FRACTION = pa.float64()
 _SCALARS: dict[pa.DataType, set[type]] = {TEXT: {str}, FLAG: {bool}, INTEGER: {int}}
-_MISFIT = (ValueError, TypeError, RecursionError, pa.ArrowException, msgspec.MsgspecError)
+_SHAPE_ERRORS = (ValueError, TypeError, RecursionError, pa.ArrowException, msgspec.MsgspecError)
 
 
 class TransposedRecords(Sequence[Any]):
@@ -79,10 +79,10 @@ class PageDecoder:
 
     def loads(self, body: bytes) -> Any:
         if self._decode and not holds_secret(body):
-            with suppress(*_MISFIT):
+            with suppress(*_SHAPE_ERRORS):
                 return self._decode(body)
         reply = jsontext.loads(body)
-        with suppress(KeyError, AttributeError, *_MISFIT):
+        with suppress(KeyError, AttributeError, *_SHAPE_ERRORS):
             self._learn(reply)
         return reply
 
@@ -90,7 +90,7 @@ class PageDecoder:
         shape = _widened(self._shape, [reply], _MAX_LEVELS)
         record = shape.field(self._list_name).type.value_type
         if shape != self._shape and pa.types.is_struct(record):
-            records = {self._list_name: GenericAlias(list, _exact_part(record))}
+            records = {self._list_name: GenericAlias(list, _msgspec_shape(record))}
             decoder = jsontext.decoder(_typed_dict(dict.fromkeys(shape.names, Any) | records))
             self._shape, self._decode = shape, partial(self._transposed, pa.schema(shape), decoder)
 
@@ -142,11 +142,11 @@ def _widened(shape: pa.DataType, values: Sequence[Any], levels_left: int) -> pa.
     raise ValueError("no one type holds these values")
 
 
-def _exact_part(shape: pa.StructType) -> Any:
+def _msgspec_shape(shape: pa.StructType) -> Any:
     """For msgspec: an object with only the fields that are not taken from Arrow."""
     return _typed_dict(
         {
-            field.name: _exact_part(field.type) | None if pa.types.is_struct(field.type) else Any
+            field.name: _msgspec_shape(field.type) | None if pa.types.is_struct(field.type) else Any
             for field in shape
             if _needs_msgspec(field.type)
         }

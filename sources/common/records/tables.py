@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 from dlt.common.destination import DestinationCapabilitiesContext
@@ -17,7 +18,7 @@ INTEGER = pa.int64()
 """For identifiers only. A measure may turn fractional, and a column cannot change its type."""
 COUNT = pa.decimal128(38, 10)
 NUMBER = pa.decimal128(38, 18)
-FINE_NUMBER = pa.decimal128(38, 28)
+PRECISE_NUMBER = pa.decimal128(38, 28)
 """Holds every digit of a .NET decimal or a printed double, below ten thousand million."""
 
 ACCOUNT = "account"
@@ -140,3 +141,16 @@ def untyped_measures(table: Table, stored: TTableSchemaColumns) -> set[str]:
         for name, kind in arrow_types(stored).items()
         if pa.types.is_decimal(table.columns.get(name, TEXT)) and not pa.types.is_decimal(kind)
     }
+
+
+def table_hints(table: Table) -> dict[str, Any]:
+    """How dlt is to write the table."""
+    hints: dict[str, Any] = {
+        "table_name": table.name,
+        "write_disposition": "merge" if table.key else "append",
+        "primary_key": table.full_key,
+    }
+    if table.group:
+        hints["merge_key"] = (ACCOUNT, *table.group)
+        hints["columns"] = {WITHDRAWN: {"data_type": "bool", "hard_delete": True}}
+    return hints

@@ -14,12 +14,12 @@ import httpx
 import tenacity
 
 from ..core.account import Account
-from ..core.errors import AccountUnusable, BadReply, ReadAgain, Refused
+from ..core.errors import AccountUnusable, BadReply, PagingError, Refused
 from ..records import jsontext
 from ..records.page_decoder import TransposedRecords
 from .backoff import http_date, requested_wait, retry_wait
 from .pacer import Pacer
-from .scheduler import Gate
+from .scheduler import Scheduler
 
 MAX_REPLY_BYTES = 64 * 1024 * 1024
 LONGEST_REQUESTED_WAIT = 300
@@ -31,7 +31,7 @@ _EXTRA_ATTEMPTS_WHEN_THROTTLED = 3
 # `timeout_seconds` bounds each silence. This many of them bound a reply that trickles in.
 _TIMEOUTS_PER_REPLY = 5
 _BROKEN_REPLY = (httpx.ReadError, httpx.ReadTimeout, httpx.RemoteProtocolError)
-_EXPLAINING_FIELDS = frozenset(
+_MESSAGE_FIELDS = frozenset(
     {"code", "detail", "error", "error_type", "errors", "message", "type", "validation_errors"}
 )
 _is_optional = ContextVar("is_optional", default=False)
@@ -49,7 +49,7 @@ def few_retries() -> Iterator[None]:
         _is_optional.reset(token)
 
 
-class TryAgain(Exception):
+class RetryableError(Exception):
     """Repeat this request. A `Loads` may raise it too, for a fault that comes under HTTP 200."""
 
     def __init__(self, problem: str, status: int = 200, wait: float | None = None) -> None:
@@ -58,7 +58,7 @@ class TryAgain(Exception):
         self.wait = wait
 
 
-class _Unreachable(TryAgain):
+class _Unreachable(RetryableError):
     """Unlike a reply that breaks off, this has nothing to do with what was asked."""
 
 
@@ -70,7 +70,7 @@ class Api:
         self.first_reply_time: datetime | None = None
         """By the provider's clock, if it sends a Date header."""
         pacer = Pacer(account.requests_per_second)
-        self._gate = Gate(pacer, account.max_concurrency, stop or threading.Event())
+        self._scheduler = Scheduler(pacer, account.max_concurrency, stop or threading.Event())
         self._failing = False
         self._client = httpx.Client(
             base_url=account.base_url,
@@ -82,8 +82,8 @@ class Api:
                 **auth,
             },
             timeout=account.timeout_seconds,
-            limits=httpx.Limits(max_connections=None),  # the gate bounds them
-            verify=_trust(account.ca_bundle) if account.uses_tls else _trust_nobody(),
+            limits=httpx.Limits(max_connections=None),  # the scheduler bounds them
+            verify=_ssl_context(account.ca_bundle) if account.uses_tls else _empty_ssl_context(),
             trust_env=not account.is_loopback,  # a proxy cannot reach this machine's loopback
         )
 
@@ -95,11 +95,11 @@ class Api:
 
     @property
     def requests(self) -> int:
-        return self._gate.requests
+        return self._scheduler.requests
 
     def concurrency(self) -> int:
         """How many requests are worth making at once, as of now."""
-        return self._gate.concurrency
+        return self._scheduler.concurrency
 
     def get(self, path: str, loads: Loads = jsontext.loads, /, **params: Any) -> dict[str, Any]:
         sent = {name: value for name, value in params.items() if value is not None}
@@ -111,15 +111,15 @@ class Api:
 
     def _fetch(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(TryAgain),
+            retry=tenacity.retry_if_exception_type(RetryableError),
             stop=self._out_of_attempts,
             wait=_wait,
-            sleep=self._gate.sleep,
+            sleep=self._scheduler.sleep,
             reraise=True,
         )
         try:
             document = retrying(self._attempt, request, loads)
-        except TryAgain as failure:
+        except RetryableError as failure:
             attempts = retrying.statistics["attempt_number"]
             message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
             if isinstance(failure, _Unreachable) or failure.status == 429:
@@ -127,7 +127,7 @@ class Api:
             self._failing |= not _is_optional.get()
             raise Refused(message, failure.status) from None
         finally:
-            self._gate.request_ended()
+            self._scheduler.request_ended()
         self._failing = False
         return document
 
@@ -144,11 +144,11 @@ class Api:
         try:
             response, body = self._exchange(request)
         except httpx.DecodingError:
-            raise TryAgain("The reply's compression is broken.") from None
+            raise RetryableError("The reply's compression is broken.") from None
         except httpx.HTTPError as error:
             cause = f"{self.account.origin}: {str(error).rstrip('.') or type(error).__name__}."
             if isinstance(error, _BROKEN_REPLY):
-                raise TryAgain(f"No whole reply came from {cause}") from None
+                raise RetryableError(f"No whole reply came from {cause}") from None
             problem = f"Cannot reach {cause}"
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 fix = f"If it has a private authority, set {self.account.setting('ca_bundle')}."
@@ -164,18 +164,18 @@ class Api:
         if not isinstance(document, dict):
             # The body is not quoted: a cut-off page can hold keys that we do not know.
             kind = "an HTML page" if body.lstrip().startswith(b"<") else "not a whole JSON object"
-            raise TryAgain(f"The reply from {request.url.path} is {kind}.")
-        self._gate.succeeded()
+            raise RetryableError(f"The reply from {request.url.path} is {kind}.")
+        self._scheduler.succeeded()
         return document
 
     def _exchange(self, request: httpx.Request) -> tuple[httpx.Response, bytes]:
         for _ in range(_MAX_REDIRECTS):
             with (
-                self._gate.turn() as turn,
+                self._scheduler.turn() as turn,
                 closing(self._client.send(request, stream=True)) as response,
             ):
                 if response.status_code == 429:
-                    self._gate.throttled(turn)
+                    self._scheduler.throttled(turn)
                 if response.next_request is None:
                     return response, self._read(response)
             here, there = request.url, response.next_request.url
@@ -206,7 +206,7 @@ class Api:
     def _error(self, response: httpx.Response, body: bytes) -> Exception:
         status = response.status_code
         try:
-            said = explanation(jsontext.loads(body))
+            said = error_message(jsontext.loads(body))
         except (ValueError, BadReply):
             said = ""
         problem = f"HTTP {status} from {response.url.path}: {said or response.reason_phrase}"
@@ -223,10 +223,10 @@ class Api:
         wait = requested_wait(response.headers, throttled=status == 429)
         if wait and wait > LONGEST_REQUESTED_WAIT:
             return AccountUnusable(f"{problem} It asks for a wait of {wait:.0f} s; sync later.")
-        return TryAgain(problem, status, wait)
+        return RetryableError(problem, status, wait)
 
 
-def explanation(error_body: Any) -> str:
+def error_message(error_body: Any) -> str:
     """The human part of an error body. Every vendor nests the same few fields differently."""
 
     def texts(value: Any) -> Iterator[str]:
@@ -236,16 +236,16 @@ def explanation(error_body: Any) -> str:
             for item in value:
                 yield from texts(item)
         elif isinstance(value, dict):
-            yield from texts([item for name, item in value.items() if name in _EXPLAINING_FIELDS])
+            yield from texts([item for name, item in value.items() if name in _MESSAGE_FIELDS])
 
     return "; ".join(dict.fromkeys(filter(None, texts(error_body))))[:600]
 
 
-def part(reply: Any, name: str, kind: type) -> Any:
+def required_field(reply: Any, name: str, kind: type) -> Any:
     """A field that the contract promises. Its absence must never pass for "no usage"."""
     value = reply.get(name) if isinstance(reply, dict) else None
     if not isinstance(value, (list, TransposedRecords) if kind is list else kind):
-        raise ReadAgain(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
+        raise PagingError(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
     return value
 
 
@@ -254,17 +254,17 @@ def _wait(state: tenacity.RetryCallState) -> float:
     return retry_wait(state.attempt_number, failure.wait, throttled=failure.status == 429)
 
 
-def _failure(state: tenacity.RetryCallState) -> TryAgain:
+def _failure(state: tenacity.RetryCallState) -> RetryableError:
     failure = state.outcome.exception() if state.outcome else None
-    assert isinstance(failure, TryAgain)
+    assert isinstance(failure, RetryableError)
     return failure
 
 
 @cache
-def _trust(ca_bundle: str | None) -> ssl.SSLContext:
+def _ssl_context(ca_bundle: str | None) -> ssl.SSLContext:
     return ssl.create_default_context(cafile=ca_bundle) if ca_bundle else httpx.create_ssl_context()
 
 
-def _trust_nobody() -> ssl.SSLContext:
+def _empty_ssl_context() -> ssl.SSLContext:
     """Spares a plain-HTTP account the time it takes to load the system's certificates."""
     return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

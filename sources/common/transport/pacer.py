@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 _SLOWEST_INTERVAL = 10.0
 _MARGIN = 1.04
-_NUDGE = 1.04
+_MIN_STEP = 1.04
 _LARGEST_RISE = 1.5
 _FASTER = 0.6
 _HOLD = 200
@@ -27,8 +27,8 @@ class Pacer:
     ) -> None:
         self._clock = clock
         self._configured = 1 / requests_per_second if requests_per_second else 0.0
-        self._safe = self._too_fast = 0.0
-        self._on_trial: float | None = None
+        self._pace = self._refused_pace = 0.0
+        self._trial: float | None = None
         self._episodes = 0
         self._allowance = 1
         self._successes_to_next_step = math.inf
@@ -40,7 +40,7 @@ class Pacer:
     def delay(self) -> float:
         """Seconds to wait before the next request."""
         # A retry has had its own wait, and more would spoil the measurement.
-        learned = (self._on_trial or self._safe) if self._refused_at is None else 0.0
+        learned = (self._trial or self._pace) if self._refused_at is None else 0.0
         return max(0.0, self._last_start + max(self._configured, learned) - self._clock())
 
     def started(self) -> None:
@@ -67,16 +67,16 @@ class Pacer:
         self._streak += 1
 
     def _slow_down(self, waited: float) -> None:
-        if self._on_trial:
-            self._too_fast, self._on_trial = self._on_trial, None
+        if self._trial:
+            self._refused_pace, self._trial = self._trial, None
             return
         self._episodes += 1
         if self._episodes > _EPISODES_UNTIL_NOISE:
             # Slowing down has not helped, so these 429s are not about our pace.
-            self._safe = self._too_fast = 0.0
+            self._pace = self._refused_pace = 0.0
             return
         measured = self._measure(waited) if self._episodes <= _MEASURED_EPISODES else 0.0
-        self._safe = min(max(measured * _MARGIN, self._safe * _NUDGE), _SLOWEST_INTERVAL)
+        self._pace = min(max(measured * _MARGIN, self._pace * _MIN_STEP), _SLOWEST_INTERVAL)
         # One request per wait says little about the limit, so that pace is not held for long.
         self._successes_to_next_step = 3 if self._allowance == 1 else _HOLD
 
@@ -89,14 +89,14 @@ class Pacer:
         if self._streak > 2 * self._allowance:  # the pace very nearly worked
             return 0.0
         measured = (self._last_start - self._streak_began) / self._streak
-        return min(measured, _LARGEST_RISE * self._safe) if is_rounded_up else measured
+        return min(measured, _LARGEST_RISE * self._pace) if is_rounded_up else measured
 
     def _speed_up(self) -> None:
-        self._safe, self._on_trial = self._on_trial or self._safe, None
-        if self._streak >= _HOLD or not self._safe:
-            self._episodes = 1 if self._safe else 0
+        self._pace, self._trial = self._trial or self._pace, None
+        if self._streak >= _HOLD or not self._pace:
+            self._episodes = 1 if self._pace else 0
         if self._streak > 2 * _HOLD:  # the limit may have been lifted since
-            self._too_fast = 0.0
-        if self._safe > self._too_fast * _NUDGE:
-            self._on_trial = max(self._safe * _FASTER, math.sqrt(self._safe * self._too_fast))
+            self._refused_pace = 0.0
+        if self._pace > self._refused_pace * _MIN_STEP:
+            self._trial = max(self._pace * _FASTER, math.sqrt(self._pace * self._refused_pace))
         self._successes_to_next_step = min(3 * self._allowance, _HOLD)

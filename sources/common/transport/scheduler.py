@@ -15,7 +15,7 @@ _LATENCIES_KEPT = 8
 _POLL_SECONDS = 0.1
 
 
-class Gate:
+class Scheduler:
     """Requests start in turn, at the pacer's pace, and at most `concurrency` are in flight.
 
     That is one at first, and grows by one with each round of successes, so a rate limit is met by

@@ -10,7 +10,7 @@ from decimal import Decimal
 import pytest
 
 from tests.support.project import REPOSITORY, ago
-from usagehouse import __version__
+from usagehouse.pipelines import __version__
 from usagehouse.pipelines.cli import main
 
 

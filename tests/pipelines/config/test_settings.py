@@ -3,8 +3,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from usagehouse.pipelines.config.accounts import chosen_accounts
 from usagehouse.pipelines.config.runtime import dlt_runtime
-from usagehouse.pipelines.config.settings import chosen_accounts, chosen_warehouse
+from usagehouse.pipelines.warehouse.backends import chosen_warehouse
 
 SECRETS = '# café\n[sources.soniox]\napi_key = "  the-key "\nstart_date = 2026-01-05\n'
 

@@ -98,4 +98,4 @@ def test_a_days_traffic_depends_only_on_its_date():
 def test_it_shares_no_code_with_the_sources():
     files = [p for p in (REPOSITORY / "pipelines/demo").rglob("*.py") if p.name != "run.py"]
 
-    assert [p.name for p in files if "usagehouse.sources" in p.read_text()] == []
+    assert [p.name for p in files if "sources.common" in p.read_text()] == []

@@ -12,7 +12,7 @@ from sqlglot import exp
 from usagehouse.pipelines.models.render import Renderer
 from usagehouse.pipelines.models.tables import MODELS
 from usagehouse.pipelines.sync.committer import TABLES
-from usagehouse.pipelines.warehouse.dialect import literal
+from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
 from usagehouse.sources.common.records.tables import Catalog
 
@@ -27,9 +27,9 @@ def capabilities(destination):
 
 @pytest.mark.parametrize("destination", CLOUDS)
 def test_the_models_render_and_parse_with_exact_types(destination):
-    dialect = capabilities(destination).sqlglot_dialect
+    spelling, dialect = backend(destination).dialect, capabilities(destination).sqlglot_dialect
     variables = {"timezone": "Europe/Berlin", "reporting_currency": "EUR"}
-    renderer = Renderer(dialect, variables, lambda table: f"usage.{table}")
+    renderer = Renderer(spelling, variables, lambda table: f"usage.{table}")
 
     for model in MODELS:
         sql = renderer.model(model.name)
@@ -43,7 +43,7 @@ def test_the_models_render_and_parse_with_exact_types(destination):
         if dialect == "bigquery":  # NUMERIC has nine decimals, and a cast takes no parameters
             assert not re.search(r"\bNUMERIC\b|NUMERIC\(", sql)
     for value in ("it's \\ 100%", datetime(2026, 1, 1, tzinfo=UTC), Decimal("0.1"), 10**27):
-        assert sqlglot.parse_one(f"SELECT {literal(value, dialect)}", dialect).selects
+        assert sqlglot.parse_one(f"SELECT {spelling.literal(value)}", dialect).selects
 
 
 @pytest.mark.parametrize("destination", CLOUDS)

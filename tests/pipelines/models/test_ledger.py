@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from tests.support.ledger import assert_roll_ups_match, load_scenario, rounded
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.models.render import Renderer
+from usagehouse.pipelines.warehouse.dialect import DUCKDB
 from usagehouse.sources.registry import PROVIDERS
 
 
@@ -109,12 +110,14 @@ def test_an_amount_is_rounded_once_at_ten_decimals(amount, numerator, denominato
     assume(abs(exact) < 10**15)
     values = f"SELECT CAST('{amount:f}' AS DECIMAL(38, 18)) x, {numerator} n, {denominator} d"
 
-    assert duckdb.execute(f"{times_fraction()} FROM ({values})").fetchall() == [(rounded(exact),)]
+    assert duckdb.execute(f"{multiply_by_fraction()} FROM ({values})").fetchall() == [
+        (rounded(exact),)
+    ]
 
 
 @cache
-def times_fraction():
-    return Renderer("duckdb", {}, str).query("SELECT times_fraction(x, n, d)")
+def multiply_by_fraction():
+    return Renderer(DUCKDB, {}, str).query("SELECT multiply_by_fraction(x, n, d)")
 
 
 def test_phonexia_usage_is_the_rise_between_snapshots(project, case):

@@ -3,9 +3,9 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
+from ...dialect import DUCKDB
 from ...errors import WarehouseError
 from ...session import Session
 from ...warehouse import Warehouse
@@ -13,10 +13,7 @@ from . import file_sharing
 from .session import DuckDbSession
 
 
-@dataclass(frozen=True)
-class DuckDbFile(Warehouse):
-    database: Path
-
+class Backend(Warehouse):
     # With the page that reaches it, two full row groups: DuckDB writes those at once, in parallel.
     rows_per_load = 2 * 122_880 - 1_000
 
@@ -49,7 +46,9 @@ class DuckDbFile(Warehouse):
                 wait=self.busy_wait,
                 megabytes=self.memory_limit,
             ) as connection,
-            DuckDbSession(self._dlt_destination(credentials=connection), self.dataset) as session,
+            DuckDbSession(
+                self._dlt_destination(credentials=connection), self.dataset, DUCKDB
+            ) as session,
         ):
             yield session
 

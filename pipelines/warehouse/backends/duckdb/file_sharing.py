@@ -12,9 +12,9 @@ from pathlib import Path
 import duckdb
 
 from .....sources.common.core.errors import SettingsError
-from ....files.writing import replacing
+from ....files.writing import atomic_write
 from ...errors import WarehouseBusy
-from ...local_duckdb import NO_DOWNLOADS, bounded
+from ...local_duckdb import NO_DOWNLOADS, memory_limited
 
 # BI tools' drivers lag behind DuckDB, and cannot open a file in a newer format than their own.
 STORAGE_VERSION = "v1.2.0"
@@ -45,7 +45,7 @@ def connect(
         # many, and may not write here, so they spill among the temporary files.
         spill_folder = None if read_only else path.with_name(f"{path.name}.tmp")
         connection = _open_when_free(path, read_only, wait, stack)
-        stack.enter_context(bounded(connection, megabytes, spill_folder))
+        stack.enter_context(memory_limited(connection, megabytes, spill_folder))
         if not read_only:
             # Either would hold rows in memory that can be written at once.
             connection.execute("SET preserve_insertion_order = false")
@@ -73,7 +73,7 @@ def _open_when_free(
             holder = _HOLDER.search(str(error))
             out_of_time = time.monotonic() >= deadline
             may_swap = holder and not read_only and not (swaps and out_of_time)
-            if may_swap and _leave_readers_behind(path, stack):
+            if may_swap and _swap_in_copy(path, stack):
                 swaps += 1
             elif out_of_time:
                 raise WarehouseBusy(
@@ -84,7 +84,7 @@ def _open_when_free(
                 time.sleep(_POLL_SECONDS)
 
 
-def _leave_readers_behind(path: Path, stack: ExitStack) -> bool:
+def _swap_in_copy(path: Path, stack: ExitStack) -> bool:
     """Swap in an identical copy; readers keep the old file until they reconnect.
 
     The swap comes before the load, not after it. The bytes are then the same, so a write-ahead log
@@ -101,7 +101,7 @@ def _leave_readers_behind(path: Path, stack: ExitStack) -> bool:
         except (BlockingIOError, PermissionError):  # the holder is a writer
             return False
         owner = os.fstat(original.fileno())
-        with replacing(path, f"{path.name}.swap") as spare:
+        with atomic_write(path, f"{path.name}.swap") as spare:
             spare.touch(mode=0o600)
             with spare.open("wb") as copy:
                 shutil.copyfileobj(original, copy, 1 << 20)
@@ -115,7 +115,7 @@ def _leave_readers_behind(path: Path, stack: ExitStack) -> bool:
 
 def _create(path: Path) -> None:
     """A kill while DuckDB writes a new file's header would leave one that never opens."""
-    with replacing(path, f"{path.name}.swap") as spare:
+    with atomic_write(path, f"{path.name}.swap") as spare:
         config = {"storage_compatibility_version": STORAGE_VERSION, **NO_DOWNLOADS}
         duckdb.connect(f"duckdb:{spare}", config=config).close()
         # Left by a file that was deleted; DuckDB would refuse the new one beside it.

@@ -8,7 +8,7 @@ import duckdb
 import pyarrow as pa
 from dlt.extract import DltResource
 
-from .....sources.common.records.tables import Table
+from .....sources.common import Table
 from ...changes import Change, locating_columns, matching_columns
 from ...dlt_schema import parquet_resource
 from ...local_duckdb import THREADS
@@ -30,6 +30,13 @@ class DuckDbSession(Session):
     def stream(self, table: Table) -> pa.RecordBatchReader:
         return self.connection.sql(self._select(table)).to_arrow_reader(ROWS_PER_BATCH)
 
+    def only_reads(self, query: str) -> bool:
+        # The file is open read-only, but COPY and ATTACH could still write to others.
+        reading = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+        kinds = [statement.type for statement in self.connection.extract_statements(query)]
+        is_pivot = query.lstrip().upper().startswith("PIVOT") and ";" not in query.rstrip("; \n")
+        return is_pivot or (len(kinds) == 1 and kinds[0] in reading)
+
     def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
         matching = matching_columns(table)
         wanted, key = (", ".join(map(self.column, c)) for c in (locating_columns(table), matching))
@@ -42,7 +49,7 @@ class DuckDbSession(Session):
             self._leave_row_groups_unmerged()
         return parquet_resource(change, change.rows_to_load, folder)
 
-    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+    def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         self._leave_row_groups_unmerged()
         return self._with_siblings(THREADS - 1)
 

@@ -19,7 +19,7 @@ from ...errors import WarehouseError
 MONTH = "_month"
 """Partitions the large tables: the row's month, as YYYY-MM."""
 
-_COMMITS_BETWEEN_TIDYING = 50
+_COMMITS_BETWEEN_COMPACTIONS = 50
 _FEATURES_THAT_CHANGE_FILES = {"deletionVectors", "columnMapping"}
 
 
@@ -108,10 +108,10 @@ class DeltaTables:
             self.url(name), rows, mode="overwrite", predicate=where, storage_options=self._options
         )
 
-    def tidy(self, name: str) -> None:
+    def compact(self, name: str) -> None:
         """Each sync adds small files. Replaced ones are kept for Delta's usual week."""
-        if (table := self.open(name)) and table.version() >= _COMMITS_BETWEEN_TIDYING:
-            recent = table.history(_COMMITS_BETWEEN_TIDYING)
+        if (table := self.open(name)) and table.version() >= _COMMITS_BETWEEN_COMPACTIONS:
+            recent = table.history(_COMMITS_BETWEEN_COMPACTIONS)
             if not any(commit["operation"].startswith(("OPTIMIZE", "VACUUM")) for commit in recent):
                 table.optimize.compact()
                 table.vacuum(dry_run=False)

@@ -1,9 +1,8 @@
-"""A lake of Delta tables. dlt writes them, and a DuckDB in memory reads them."""
+"""Reads and writes Delta tables as if they were a database."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
@@ -13,40 +12,29 @@ import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 from deltalake import DeltaTable
-from deltalake.exceptions import DeltaError
 from dlt.common.destination import AnyDestination
 from dlt.common.libs.pyarrow import py_arrow_to_table_schema_columns
 from dlt.common.schema.typing import TTableSchemaColumns
 from dlt.extract import DltResource
 
-from .....sources.common.records.hints import table_hints
-from .....sources.common.records.tables import DATE, TEXT, WITHDRAWN, Table
+from .....sources.common.records.tables import DATE, TEXT, WITHDRAWN, Table, table_hints
 from ...changes import Change, locating_columns
-from ...dialect import literal
+from ...dialect import DUCKDB, Dialect
 from ...dlt_schema import Layout, parquet_resource
-from ...local_duckdb import in_memory
-from ...session import Row, Session
-from ...warehouse import Warehouse
+from ...session import ROWS_PER_BATCH, Query, Row, Session, ViewlessSession
 from ..duckdb.session import DuckDbSession
 from .delta_tables import MONTH, DeltaTables
 
 _OPENED_AT_ONCE = 8  # each takes several round trips to an object store
 
 
-class LakeSession(DuckDbSession):
-    has_views = False
-
+class LakeSession(DuckDbSession, ViewlessSession):
     def __init__(
-        self,
-        memory: duckdb.DuckDBPyConnection,
-        lake: AnyDestination,
-        dataset: str,
-        spark_url: str | None,
+        self, memory: duckdb.DuckDBPyConnection, lake: AnyDestination, dataset: str
     ) -> None:
         memory.execute(f'CREATE SCHEMA "{dataset}"')
-        super().__init__(cast(AnyDestination, dlt.destinations.duckdb(memory)), dataset)
+        super().__init__(cast(AnyDestination, dlt.destinations.duckdb(memory)), dataset, DUCKDB)
         self.destination = lake
-        self.spark_url = spark_url
         self.delta = DeltaTables(lake, dataset)
         self._current: set[str] = set()
         self._written: set[str] = set()
@@ -62,7 +50,7 @@ class LakeSession(DuckDbSession):
             self.connection.execute(f'CREATE OR REPLACE TEMP TABLE "{table} shape" AS FROM shape')
             query = f'FROM "{table} shape"'  # has the columns that no file has yet
             if files := self.delta.files(table, delta):
-                paths = ", ".join(literal(file, self.dialect) for file in files)
+                paths = ", ".join(self.dialect.literal(file) for file in files)
                 options = "union_by_name = true, hive_partitioning = false"
                 query += f" UNION ALL BY NAME FROM read_parquet([{paths}], {options})"
             columns = ", ".join(map(self.column, _columns(delta).names))
@@ -87,6 +75,23 @@ class LakeSession(DuckDbSession):
             self.delta.ensure(table.name, with_month, **description)
         vars(self).pop("_tables", None)
         self._current.clear()
+
+    def create_model(self, model: Table, about: str, comments: Mapping[str, str]) -> None:
+        self.create({model: pa.schema(model.columns)}, about=about, comments=comments)
+
+    def overwrite(self, model: Table, where: str, query: Query) -> None:
+        def with_month(dialect: Dialect, qualify: Callable[[str], str]) -> str:
+            month = (
+                f", substring(cast(usage_date AS string), 1, 7) AS {MONTH}" if model.time else ""
+            )
+            return f"SELECT *{month} FROM ({query(dialect, qualify)}) AS model"
+
+        self._overwrite(model.name, where, with_month)
+        self.changed(model.name)
+
+    def _overwrite(self, table: str, where: str, query: Query) -> None:
+        rows = self.connection.sql(query(self.dialect, self.name))
+        self.delta.overwrite(table, rows.to_arrow_reader(ROWS_PER_BATCH), where)
 
     def count(self, table: str) -> int:
         if delta := self._tables.get(table):
@@ -117,7 +122,7 @@ class LakeSession(DuckDbSession):
         for table in changes:
             self.changed(table.name)
 
-    def for_bulk_work(self) -> AbstractContextManager[Sequence[Session]]:
+    def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         return nullcontext([self])
 
     def clear_staging(self) -> None:
@@ -137,9 +142,9 @@ class LakeSession(DuckDbSession):
         self._current.discard(table)
         self._written.add(table)
 
-    def tidy(self) -> None:
+    def compact(self) -> None:
         for table in self._written:
-            self.delta.tidy(table)
+            self.delta.compact(table)
 
     @cached_property
     def _tables(self) -> dict[str, DeltaTable]:
@@ -165,32 +170,6 @@ class LakeSession(DuckDbSession):
         gone = _not_in(change.replaced, rows, list(table.full_key))
         gone = gone.append_column(WITHDRAWN, pa.repeat(True, gone.num_rows))
         return pa.concat_tables([rows, gone], promote_options="default")
-
-
-@dataclass(frozen=True)
-class Lake(Warehouse):
-    spark_url: str | None
-
-    engine_errors = (*Warehouse.engine_errors, DeltaError)
-
-    def __str__(self) -> str:
-        return f"the lake's dataset '{self.dataset}'"
-
-    @contextmanager
-    def _session(self, read_only: bool) -> Iterator[Session]:
-        # Only with all of its rows at hand does a merge work out which files it can skip.
-        lake = self._dlt_destination(deltalake_streamed_exec=False)
-        with (
-            in_memory(self.memory_limit) as memory,
-            LakeSession(memory, lake, self.dataset, self.spark_url) as session,
-        ):
-            yield session
-            session.tidy()
-
-    def _lock_file(self) -> Path:
-        """An object store has no locks, so there it only keeps this machine's syncs apart."""
-        delta = DeltaTables(self._dlt_destination(), self.dataset)
-        return Path(f"{delta.root.rstrip('/')}.lock") if delta.is_local else super()._lock_file()
 
 
 def _keeps_times(change: Change) -> bool:

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from hypothesis import given
 from hypothesis import strategies as st
 
-from usagehouse.sources.common.core.errors import BadReply, ReadAgain, WindowTooLarge
-from usagehouse.sources.common.core.spans import Span, Spans
+from usagehouse.sources.common.core.errors import BadReply, PagingError, WindowTooLarge
+from usagehouse.sources.common.core.times import Span, Spans
 from usagehouse.sources.common.incremental.coverage import Coverage
 from usagehouse.sources.common.incremental.feed import Covered, Failed
 from usagehouse.sources.common.incremental.windows import in_windows
@@ -53,7 +53,8 @@ def test_windows_tile_the_range_within_31_days_and_the_providers_limit(hours, al
 
 
 @given(
-    st.integers(1, 200 * 24), st.lists(st.sampled_from([None, ReadAgain, BadReply, WindowTooLarge]))
+    st.integers(1, 200 * 24),
+    st.lists(st.sampled_from([None, PagingError, BadReply, WindowTooLarge])),
 )
 def test_only_windows_that_were_read_count_as_covered(hours, outcomes):
     outcomes, succeeded = iter(outcomes), []

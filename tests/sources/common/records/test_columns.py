@@ -8,17 +8,26 @@ from hypothesis import strategies as st
 from usagehouse.sources.common.records import jsontext
 from usagehouse.sources.common.records.columns import to_column
 from usagehouse.sources.common.records.flatten import flatten
-from usagehouse.sources.common.records.tables import COUNT, FINE_NUMBER, INTEGER, NUMBER, TEXT, TIME
+from usagehouse.sources.common.records.tables import (
+    COUNT,
+    INTEGER,
+    NUMBER,
+    PRECISE_NUMBER,
+    TEXT,
+    TIME,
+)
 
 numbers = st.integers() | st.decimals(allow_nan=False, allow_infinity=False)
 
 
-@given(st.lists(numbers, max_size=4), st.booleans(), st.sampled_from([COUNT, FINE_NUMBER, INTEGER]))
+@given(
+    st.lists(numbers, max_size=4), st.booleans(), st.sampled_from([COUNT, PRECISE_NUMBER, INTEGER])
+)
 def test_a_number_is_held_exactly_or_flagged(values, quoted, kind):
-    column, misfits = to_column([str(v) for v in values] if quoted else values, kind)
+    column, mismatches = to_column([str(v) for v in values] if quoted else values, kind)
 
     for position, (sent, held) in enumerate(zip(values, column.to_pylist(), strict=True)):
-        assert (held == sent) != (position in misfits)
+        assert (held == sent) != (position in mismatches)
 
 
 @pytest.mark.parametrize(
@@ -42,9 +51,9 @@ def test_a_number_is_held_exactly_or_flagged(values, quoted, kind):
     ],
 )
 def test_odd_values(value, kind, held, exact):
-    column, misfits = to_column([value], kind)
+    column, mismatches = to_column([value], kind)
 
-    assert (column[0].as_py(), not misfits) == (held, exact)
+    assert (column[0].as_py(), not mismatches) == (held, exact)
 
 
 names = st.text(max_size=4) | st.sampled_from(["a", "A", "a_b", "aB", "b", "account", "v_text"])

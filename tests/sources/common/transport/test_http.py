@@ -13,8 +13,8 @@ from usagehouse.pipelines.demo.common.wire import Reply
 from usagehouse.pipelines.demo.simulator import Simulator
 from usagehouse.sources.common.core.errors import AccountUnusable, BadReply
 from usagehouse.sources.common.interface.account_settings import make_account
-from usagehouse.sources.common.transport import backoff as retry_waits
-from usagehouse.sources.common.transport.http import explanation
+from usagehouse.sources.common.transport import backoff
+from usagehouse.sources.common.transport.http import error_message
 from usagehouse.sources.sybilion import PROVIDER
 
 
@@ -71,8 +71,8 @@ def test_a_refusal_is_not_retried(get, simulator, status):
 
 
 def test_back_off_grows_has_jitter_and_ends(get, clock, monkeypatch):
-    monkeypatch.setattr(retry_waits, "FIRST_BACKOFF_SECONDS", 0.25)
-    monkeypatch.setattr(retry_waits, "LONGEST_BACKOFF_SECONDS", 10)
+    monkeypatch.setattr(backoff, "FIRST_BACKOFF_SECONDS", 0.25)
+    monkeypatch.setattr(backoff, "LONGEST_BACKOFF_SECONDS", 10)
 
     with pytest.raises(BadReply, match="Gave up after 8 attempts"):
         get(*[FAULTS["500"]] * 50)
@@ -162,4 +162,4 @@ def test_a_failure_below_http_names_the_host(simulator, clock):
 def test_each_vendors_error_body_is_understood(simulator, provider, status):
     body = simulator.apis[provider].error(status, "The real cause.").reply.body
 
-    assert "The real cause" in explanation(body)
+    assert "The real cause" in error_message(body)

@@ -6,7 +6,7 @@ from collections import deque
 
 import pytest
 
-from usagehouse.sources.common.transport import backoff as retry_waits
+from usagehouse.sources.common.transport import backoff
 from usagehouse.sources.common.transport.pacer import Pacer
 
 RATE = 5
@@ -14,9 +14,9 @@ RATE = 5
 
 @pytest.fixture(autouse=True)
 def real_waits(monkeypatch):
-    monkeypatch.setattr(retry_waits, "FIRST_BACKOFF_SECONDS", 0.25)
-    monkeypatch.setattr(retry_waits, "LONGEST_BACKOFF_SECONDS", 10)
-    monkeypatch.setattr(retry_waits, "random", random.Random(0))
+    monkeypatch.setattr(backoff, "FIRST_BACKOFF_SECONDS", 0.25)
+    monkeypatch.setattr(backoff, "LONGEST_BACKOFF_SECONDS", 10)
+    monkeypatch.setattr(backoff, "random", random.Random(0))
 
 
 # A limiter takes the time of a request, and gives the seconds until it would have been allowed.
@@ -71,7 +71,7 @@ def run(limiter, hint, latency, requests):
                 break
             pacer.throttled()
             refused += 1
-            moment += retry_waits.retry_wait(failures, hint(wait), throttled=True)
+            moment += backoff.retry_wait(failures, hint(wait), throttled=True)
         pacer.succeeded()
     return moment, refused
 

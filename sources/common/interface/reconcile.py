@@ -7,14 +7,14 @@ from decimal import Decimal
 from typing import Any, Protocol
 
 from ..core.errors import BadReply
-from ..core.spans import Span
+from ..core.times import Span
 from ..records.columns import exact_number
 from ..records.tables import Table
 
 Daily = Mapping[date, Decimal | int]
 
 
-class Stored(Protocol):
+class StoredUsage(Protocol):
     """One account's rows in a warehouse."""
 
     def daily(self, table: Table, span: Span, total: str | None = None, **equal: str) -> Daily:
@@ -31,7 +31,7 @@ class Stored(Protocol):
 
 
 @dataclass(frozen=True)
-class Figure:
+class Comparison:
     day: date
     measure: str
     provider: Decimal
@@ -49,11 +49,11 @@ def compare(
     *,
     tolerance: Decimal = Decimal(0),
     same_cutoff: bool = False,
-) -> Iterator[Figure]:
+) -> Iterator[Comparison]:
     for day in sorted({*provider, *warehouse}):
         theirs, ours = Decimal(provider.get(day, 0)), Decimal(warehouse.get(day, 0))
         agrees = abs(theirs - ours) <= tolerance
-        yield Figure(day, measure, theirs, ours, agrees, same_cutoff=same_cutoff)
+        yield Comparison(day, measure, theirs, ours, agrees, same_cutoff=same_cutoff)
 
 
 def reported_number(value: Any) -> Decimal:

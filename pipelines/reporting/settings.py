@@ -1,0 +1,55 @@
+"""The settings of alerts."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from decimal import Decimal
+
+from ...sources.common.core import secrets
+from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.common.interface import dlt_config
+from ...sources.registry import PROVIDERS
+from ..config.settings import SECTION, setting
+from .budgets import TOTAL
+
+
+@dataclass(frozen=True)
+class AlertSettings:
+    budgets: Mapping[str, Decimal] = field(default_factory=dict)
+    stale_after: timedelta = timedelta(hours=26)
+    anomaly_days: int = 7
+    anomaly_min_amount: float = 0
+
+
+def alert_settings() -> AlertSettings:
+    def number(name: str, default: float, least: float) -> float:
+        return dlt_config.number(setting(name, default), f"{SECTION}.{name}", least=least, most=1e9)
+
+    if not isinstance(setting("budgets", {}), dict):
+        raise SettingsError(f"Budgets go in a section: [{SECTION}.budgets], then total = 500.")
+    budgets = {}
+    for scope in dlt_config.names_in(SECTION, "budgets"):
+        name, provider = f"{SECTION}.budgets.{scope}", scope.partition("/")[0]
+        if scope != TOTAL and provider not in PROVIDERS:
+            raise unknown_name("budget", scope, (TOTAL, *PROVIDERS), f"[{SECTION}.budgets]")
+        amount = dlt_config.lookup(SECTION, "budgets", scope)
+        if isinstance(amount, dict):
+            raise SettingsError(f'{name}: write an account\'s budget as "{provider}/NAME" = 100.')
+        dlt_config.number(amount, name, least=0)
+        budgets[scope] = Decimal(str(amount))
+    return AlertSettings(
+        budgets=budgets,
+        stale_after=timedelta(hours=number("stale_after_hours", 26, least=0)),
+        anomaly_days=int(min(number("anomaly_days", 7, least=0), 366)),
+        anomaly_min_amount=number("anomaly_min_amount", 0, least=0),
+    )
+
+
+def webhook_url() -> str | None:
+    if (url := dlt_config.lookup(SECTION, "webhook_url", secret=True)) is None:
+        return None
+    secrets.remember(str(url))
+    if not re.fullmatch(r"https?://[^/\s]+\S*", str(url)):
+        raise SettingsError(f"{SECTION}.webhook_url must be an address that starts with https://.")
+    return str(url)

@@ -1,0 +1,8 @@
+"""MotherDuck."""
+
+from ..dialect import DUCKDB
+from ..warehouse import Warehouse
+
+
+class Backend(Warehouse):
+    dialect = DUCKDB

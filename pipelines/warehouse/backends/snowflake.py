@@ -1,0 +1,18 @@
+"""Snowflake."""
+
+from sqlglot import exp
+from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
+
+from ..dialect import Dialect
+from ..warehouse import Extra, Warehouse
+
+
+class _Dialect(Dialect):
+    def adapt(self, tree: exp.Expr) -> exp.Expr:
+        """dlt's names are upper case here."""
+        return normalize_identifiers(tree, self.name)
+
+
+class Backend(Warehouse):
+    extra = Extra("dlt[snowflake]", "snowflake.connector")
+    dialect = _Dialect("snowflake")

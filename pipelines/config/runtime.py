@@ -20,21 +20,22 @@ from dlt.common.utils import update_dict_nested
 from tomlkit.exceptions import KeyAlreadyPresent, ParseError, TOMLKitError
 
 from ...sources.common.core.errors import SettingsError
+from ...sources.registry import PROVIDERS
 from ..files.reading import decode_text, read_bytes
+
+SECTION = "usagehouse"
 
 _FILE_LIMIT_MB = 1
 _SECRETS = "secrets.toml"
 
-# No setting of the user's can undo these.
-_FORCED = {
-    "runtime": {"dlthub_telemetry": False, "intercept_signals": False},
+_DLT_OPTIONS = {
+    "runtime": {"dlthub_telemetry": False, "intercept_signals": False, "log_level": "CRITICAL"},
     "enable_runtime_trace": False,
     # Cursors are in sync_cursors, a row per account, so that accounts never overwrite each other's.
     "restore_from_destination": False,
     # A job that failed after its commit would double rows if tried again; the next sync cannot.
     "load": {"raise_on_failed_jobs": True, "raise_on_max_retries": 1},
 }
-_DEFAULTS = {"runtime": {"log_level": "CRITICAL"}}
 
 
 @contextmanager
@@ -67,15 +68,32 @@ class _Context(RunContext):
         if self._user_settings:
             folders = self.global_dir, self.settings_dir
             files = (_SettingsFile(name, folders) for name in (_SECRETS, "config.toml"))
-            users = [EnvironProvider(), *files]
-        return [_fixed("forced", _FORCED), *users, _fixed("defaults", _DEFAULTS)]
+            users = [_Variables(), *files]
+        return [CustomLoaderDocProvider("usagehouse", lambda: _DLT_OPTIONS), *users]
 
 
-def _fixed(name: str, values: dict[str, Any]) -> ConfigProvider:
-    return CustomLoaderDocProvider(f"usagehouse {name}", lambda: values)
+class _OwnSectionsOnly(ConfigProvider):
+    """dlt looks each of its options up under ever shorter paths, down to a bare name. So a
+    FULL_REFRESH that is meant for another program would send the rows to another dataset.
+    """
+
+    def get_value(
+        self, key: str, hint: type[Any], pipeline_name: str | None, *sections: str
+    ) -> tuple[Any, str]:
+        path = (*sections, key)
+        is_ours = path[0] in (SECTION, "destination") or (
+            path[0] == "sources" and (len(path) == 1 or path[1] in PROVIDERS)
+        )
+        if pipeline_name or not is_ours or path == ("destination",):
+            return None, ".".join(path)
+        return super().get_value(key, hint, pipeline_name, *sections)  # type: ignore[safe-super]
 
 
-class _SettingsFile(CustomLoaderDocProvider):
+class _Variables(_OwnSectionsOnly, EnvironProvider):
+    pass
+
+
+class _SettingsFile(_OwnSectionsOnly, CustomLoaderDocProvider):
     """In place of dlt's own reader, which takes only UTF-8. A later folder's values win."""
 
     def __init__(self, name: str, folders: Sequence[str]) -> None:

@@ -7,9 +7,8 @@ from ...sources.common.core.errors import SettingsError, nearest, unknown_name
 from ...sources.common.interface import dlt_config
 from ...sources.common.interface.account_settings import SETTING_NAMES
 from ...sources.registry import PROVIDERS
-from .runtime import top_level_names
+from .runtime import SECTION, top_level_names
 
-SECTION = "usagehouse"
 PRODUCT_SETTINGS = (
     *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),

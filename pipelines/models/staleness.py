@@ -74,9 +74,9 @@ def tracking_staleness(session: Session, changes: Mapping[Table, Change]) -> Ite
     """Wraps a load. The note is saved first, so that a crash cannot hide what it changed."""
     touched = []
     for name, state in read_states(session).items() if changes else ():
-        if (change := changes.get(PROVIDERS[name].table)) and (span := change.span):
+        if (table := PROVIDERS[name].table) in changes and (span := changes[table].span):
             state.mark_stale(span)
-            touched.append((state, change.rows_added.total()))
+            touched.append((state, changes[table].rows_added.total()))
     save_states(session, [state for state, _ in touched])
     yield
     for state, added in touched:

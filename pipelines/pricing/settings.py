@@ -5,7 +5,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
 
 from ...sources.common.core.errors import SettingsError, nearest
-from ..config.settings import SECTION, setting
+from ..config.runtime import SECTION
+from ..config.settings import setting
 from .exchange_rates import ECB_URL, installed_history, is_convertible
 
 DEFAULT_RATE_CARD = Path("rates.csv")

@@ -76,17 +76,16 @@ class Committer:
                 self.rate_card_error = refresh_ledger(session, self._ledger)
 
     def _load(self, session: Session, batches: list[Batch], layout: Layout) -> None:
-        """Frees a large load's memory at once, for the ledger and the next rows."""
         changes = plan_changes(session, batches, layout)
-        with tracking_staleness(session, changes):
-            load(session, changes)
+        is_large = sum(batch.data.num_rows for batch in batches) > _ROWS_BEFORE_GC
+        batches.clear()
         for name, provider in PROVIDERS.items():
             if provider.table in changes:
                 added = changes[provider.table].rows_added
                 self._rows_added.update({(name, account): n for account, n in added.items()})
-        if sum(batch.data.num_rows for batch in batches) > _ROWS_BEFORE_GC:
-            batches.clear()
-            changes.clear()
+        with tracking_staleness(session, changes):
+            load(session, changes)
+        if is_large:  # the ledger and the next rows need the memory
             gc.collect()  # dlt leaves cycles that hold on to the rows
             pa.default_memory_pool().release_unused()
 

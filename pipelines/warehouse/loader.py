@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import dlt
@@ -52,12 +52,13 @@ def plan_changes(session: Session, batches: Sequence[Batch], layout: Layout) -> 
     return changes
 
 
-def load(session: Session, changes: Mapping[Table, Change]) -> None:
+def load(session: Session, changes: dict[Table, Change]) -> None:
+    """Empties `changes`, so that rows that are in a file take no memory during the load."""
     if not changes:
         return
     layout = {table: change.rows.schema for table, change in changes.items()}
     with tempfile.TemporaryDirectory(dir=session.working_folder) as working_folder:
-        resources = [session.resource(change, Path(working_folder)) for change in changes.values()]
+        resources = [session.resource(changes.pop(table), Path(working_folder)) for table in layout]
         # A crash may have left staging tables whose types are no longer the right ones.
         session.clear_staging()
         pipeline = dlt.pipeline(
@@ -71,4 +72,4 @@ def load(session: Session, changes: Mapping[Table, Change]) -> None:
         finally:
             if pipeline.is_active:
                 pipeline.deactivate()
-    session.after_load(changes)
+    session.after_load(layout)

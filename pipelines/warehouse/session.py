@@ -180,7 +180,7 @@ class Session:
     def create_indexes(self, tables: Iterable[Table]) -> None:
         """Whatever keeps loads into these tables quick as they grow."""
 
-    def after_load(self, changes: Mapping[Table, Change]) -> None:
+    def after_load(self, tables: Iterable[Table]) -> None:
         self.clear_staging()
 
     def clear_staging(self) -> None:

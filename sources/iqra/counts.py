@@ -12,9 +12,26 @@ from decimal import Decimal
 from typing import Any
 
 from ..common import (
-    DATE, LARGEST_WINDOW, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span,
-    Spans, Table, errors, exact_number, in_windows, reconcile, times, with_fields,
-)  # fmt: skip
+    DATE,
+    LARGEST_WINDOW,
+    NUMBER,
+    TEXT,
+    TIME,
+    Api,
+    Covered,
+    Event,
+    ReadContext,
+    Records,
+    Span,
+    Spans,
+    Table,
+    errors,
+    exact_number,
+    in_windows,
+    reconcile,
+    times,
+    with_fields,
+)
 from .envelope import call
 from .history import USAGE_HISTORY
 

@@ -7,9 +7,26 @@ from decimal import Decimal
 from typing import Any
 
 from ..common import (
-    INTEGER, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span, Spans, Table,
-    exact_number, get_field, jsontext, reconcile, required_field, times, with_fields,
-)  # fmt: skip
+    INTEGER,
+    NUMBER,
+    TEXT,
+    TIME,
+    Api,
+    Covered,
+    Event,
+    ReadContext,
+    Records,
+    Span,
+    Spans,
+    Table,
+    exact_number,
+    get_field,
+    jsontext,
+    reconcile,
+    required_field,
+    times,
+    with_fields,
+)
 
 PATH = "/api/billing/consumptions"
 _TOLERATED_SKEW = timedelta(minutes=1)

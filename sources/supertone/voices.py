@@ -7,9 +7,20 @@ from decimal import Decimal
 from typing import Any
 
 from ..common import (
-    TEXT, Api, Event, Notice, Records, Span, Table, errors, few_retries, get_field, reconcile,
-    required_field, times,
-)  # fmt: skip
+    TEXT,
+    Api,
+    Event,
+    Notice,
+    Records,
+    Span,
+    Table,
+    errors,
+    few_retries,
+    get_field,
+    reconcile,
+    required_field,
+    times,
+)
 from .buckets import USAGE
 
 LARGEST_RANGE = 30 * times.DAY

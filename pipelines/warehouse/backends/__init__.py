@@ -8,7 +8,8 @@ import dlt
 
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.interface import dlt_config
-from ...config.settings import SECTION, setting
+from ...config.runtime import SECTION
+from ...config.settings import setting
 from ..warehouse import Warehouse
 
 

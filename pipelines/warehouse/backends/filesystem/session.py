@@ -1,6 +1,6 @@
 """Reads and writes Delta tables as if they were a database."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
@@ -118,8 +118,8 @@ class LakeSession(DuckDbSession, ViewlessSession):
             }
         return parquet_resource(change, rows, folder, **hints)
 
-    def after_load(self, changes: Mapping[Table, Change]) -> None:
-        for table in changes:
+    def after_load(self, tables: Iterable[Table]) -> None:
+        for table in tables:
             self.changed(table.name)
 
     def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:

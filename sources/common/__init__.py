@@ -6,13 +6,8 @@ from .core.times import Span, Spans
 from .incremental.feed import Covered, Event, Feed, Notice, ReadContext, Unavailable
 from .incremental.newest_first import newest_first
 from .incremental.paging import (
-    Page,
-    as_count,
-    get_field,
-    numbered_page,
-    paginate,
-    paginate_by_number,
-)
+    Page, as_count, get_field, numbered_page, paginate, paginate_by_number,
+)  # fmt: skip
 from .incremental.windows import LARGEST_WINDOW, MAX_READS, in_windows
 from .interface import reconcile
 from .interface.dlt_source import dlt_source
@@ -23,17 +18,8 @@ from .records.columns import exact_number
 from .records.flatten import with_fields
 from .records.page_decoder import PageDecoder
 from .records.tables import (
-    COUNT,
-    DATE,
-    FLAG,
-    INTEGER,
-    NUMBER,
-    PRECISE_NUMBER,
-    TEXT,
-    TIME,
-    ChildTable,
-    Table,
-)
+    COUNT, DATE, FLAG, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, ChildTable, Table,
+)  # fmt: skip
 from .transport.http import Api, Loads, RetryableError, error_message, few_retries, required_field
 
 # fmt: off

@@ -12,26 +12,9 @@ from decimal import Decimal
 from typing import Any
 
 from ..common import (
-    DATE,
-    LARGEST_WINDOW,
-    NUMBER,
-    TEXT,
-    TIME,
-    Api,
-    Covered,
-    Event,
-    ReadContext,
-    Records,
-    Span,
-    Spans,
-    Table,
-    errors,
-    exact_number,
-    in_windows,
-    reconcile,
-    times,
-    with_fields,
-)
+    DATE, LARGEST_WINDOW, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span,
+    Spans, Table, errors, exact_number, in_windows, reconcile, times, with_fields,
+)  # fmt: skip
 from .envelope import call
 from .history import USAGE_HISTORY
 

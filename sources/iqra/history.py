@@ -12,30 +12,10 @@ from functools import partial
 from typing import Any
 
 from ..common import (
-    INTEGER,
-    NUMBER,
-    PRECISE_NUMBER,
-    TEXT,
-    TIME,
-    Api,
-    ChildTable,
-    Event,
-    Page,
-    ReadContext,
-    Records,
-    Span,
-    Spans,
-    Table,
-    errors,
-    get_field,
-    in_windows,
-    newest_first,
-    numbered_page,
-    paginate,
-    paginate_by_number,
-    required_field,
-    times,
-)
+    INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Api, ChildTable, Event, Page, ReadContext, Records,
+    Span, Spans, Table, errors, get_field, in_windows, newest_first, numbered_page, paginate,
+    paginate_by_number, required_field, times,
+)  # fmt: skip
 from .envelope import call
 
 PATH = "/api/v1/user/usage/history"

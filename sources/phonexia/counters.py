@@ -7,26 +7,9 @@ from decimal import Decimal
 from typing import Any
 
 from ..common import (
-    INTEGER,
-    NUMBER,
-    TEXT,
-    TIME,
-    Api,
-    Covered,
-    Event,
-    ReadContext,
-    Records,
-    Span,
-    Spans,
-    Table,
-    exact_number,
-    get_field,
-    jsontext,
-    reconcile,
-    required_field,
-    times,
-    with_fields,
-)
+    INTEGER, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span, Spans, Table,
+    exact_number, get_field, jsontext, reconcile, required_field, times, with_fields,
+)  # fmt: skip
 
 PATH = "/api/billing/consumptions"
 _TOLERATED_SKEW = timedelta(minutes=1)

@@ -5,30 +5,10 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..common import (
-    COUNT,
-    NUMBER,
-    TEXT,
-    TIME,
-    Api,
-    Covered,
-    Event,
-    Loads,
-    Page,
-    PageDecoder,
-    ReadContext,
-    Records,
-    Span,
-    Spans,
-    Table,
-    Unavailable,
-    errors,
-    get_field,
-    in_windows,
-    jsontext,
-    paginate,
-    required_field,
-    times,
-)
+    COUNT, NUMBER, TEXT, TIME, Api, Covered, Event, Loads, Page, PageDecoder, ReadContext, Records,
+    Span, Spans, Table, Unavailable, errors, get_field, in_windows, jsontext, paginate,
+    required_field, times,
+)  # fmt: skip
 
 PATH = "/v1/usage-logs"
 PAGE_SIZE = 1000

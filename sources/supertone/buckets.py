@@ -5,23 +5,9 @@ from functools import partial
 from typing import Any
 
 from ..common import (
-    INTEGER,
-    PRECISE_NUMBER,
-    TEXT,
-    TIME,
-    Api,
-    Page,
-    Span,
-    Table,
-    as_count,
-    errors,
-    few_retries,
-    fingerprint,
-    get_field,
-    paginate,
-    required_field,
-    times,
-)
+    INTEGER, PRECISE_NUMBER, TEXT, TIME, Api, Page, Span, Table, as_count, errors, few_retries,
+    fingerprint, get_field, paginate, required_field, times,
+)  # fmt: skip
 
 PATH = "/v1/usage"
 PAGE_SIZE = 20

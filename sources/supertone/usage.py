@@ -5,18 +5,9 @@ from datetime import datetime
 from typing import Any
 
 from ..common import (
-    MAX_READS,
-    Event,
-    ReadContext,
-    Records,
-    Span,
-    Spans,
-    errors,
-    get_field,
-    in_windows,
-    times,
+    MAX_READS, Event, ReadContext, Records, Span, Spans, errors, get_field, in_windows, times,
     with_fields,
-)
+)  # fmt: skip
 from . import buckets
 from .buckets import USAGE
 from .voices import VoiceNames

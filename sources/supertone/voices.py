@@ -7,20 +7,9 @@ from decimal import Decimal
 from typing import Any
 
 from ..common import (
-    TEXT,
-    Api,
-    Event,
-    Notice,
-    Records,
-    Span,
-    Table,
-    errors,
-    few_retries,
-    get_field,
-    reconcile,
-    required_field,
-    times,
-)
+    TEXT, Api, Event, Notice, Records, Span, Table, errors, few_retries, get_field, reconcile,
+    required_field, times,
+)  # fmt: skip
 from .buckets import USAGE
 
 LARGEST_RANGE = 30 * times.DAY

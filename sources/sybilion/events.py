@@ -8,29 +8,10 @@ from functools import partial
 from typing import Any
 
 from ..common import (
-    COUNT,
-    INTEGER,
-    TEXT,
-    TIME,
-    Api,
-    Covered,
-    Event,
-    Page,
-    ReadContext,
-    Span,
-    Spans,
-    Table,
-    as_count,
-    errors,
-    exact_number,
-    get_field,
-    newest_first,
-    numbered_page,
-    paginate_by_number,
-    reconcile,
-    required_field,
-    times,
-)
+    COUNT, INTEGER, TEXT, TIME, Api, Covered, Event, Page, ReadContext, Span, Spans, Table,
+    as_count, errors, exact_number, get_field, newest_first, numbered_page, paginate_by_number,
+    reconcile, required_field, times,
+)  # fmt: skip
 
 PATH = "/api/v1/usage"
 PAGE_SIZE = 200

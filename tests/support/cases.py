@@ -78,7 +78,7 @@ class Soniox(Case):
         for at, record in entries:
             yield (
                 *(record.get(name) for name in self.texts),
-                *(Decimal(record[name]) if name in record else None for name in self.numbers),
+                *(None if record.get(n) is None else Decimal(record[n]) for n in self.numbers),
                 datetime.fromisoformat(record["start_time"]),
                 at,
             )

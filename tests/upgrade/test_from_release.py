@@ -1,0 +1,136 @@
+"""What a release stored opens whole today, and what it printed is still printed."""
+
+import json
+import os
+import subprocess
+import sys
+from collections import Counter
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from tests.support.cases import assert_exact
+from tests.support.destinations import LakeProject, PostgresProject
+from tests.support.ledger import assert_roll_ups_match, prepare_scenario
+from tests.support.project import REPOSITORY, Project, ago
+
+RELEASES = {"format 1": "0f8b700"}
+# Taken before the tests isolate it: pip's settings and cache are under the real home.
+ENVIRONMENT = dict(os.environ)
+
+MODELS = ("usage_records", "daily_usage", "monthly_spend")
+COMMANDS = [
+    ("check",),
+    ("status",),
+    ("verify",),
+    ("report",),
+    ("alerts",),
+    ("export", "--format", "parquet", "--out", "exports"),
+    ("export", "--format", "focus", "--out", "focus.csv"),
+]
+
+
+@pytest.fixture(scope="session", params=RELEASES.values(), ids=RELEASES)
+def release(request, tmp_path_factory):
+    """Runs a command with the release's own code, installed from this repository's history."""
+    folder = tmp_path_factory.mktemp("release")
+    package = f"git+{REPOSITORY.as_uri()}@{request.param}"
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
+    subprocess.run([*install, package], check=True, env=ENVIRONMENT, capture_output=True)
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(folder)}
+        command = [sys.executable, *arguments]
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    def run(*arguments):
+        origin = python("-c", "import usagehouse.pipelines as p; print(p.__file__)").stdout
+        assert origin.startswith(str(folder))
+        done = python("-m", "usagehouse", *arguments, "--json")
+        assert done.returncode in (0, 3), done.stdout + done.stderr
+        return json.loads(done.stdout, parse_float=Decimal)
+
+    return run
+
+
+@pytest.fixture(params=["duckdb", "postgres", "lake"])
+def project(request, tmp_path, monkeypatch):
+    if request.param == "postgres":
+        return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
+    return (LakeProject if request.param == "lake" else Project)(tmp_path, monkeypatch)
+
+
+def key_paths(value, path=""):
+    if isinstance(value, list):
+        return {found for item in value for found in key_paths(item, f"{path}[]")}
+    if isinstance(value, dict):
+        return {found for k, v in value.items() for found in (path, *key_paths(v, f"{path}.{k}"))}
+    return {path}
+
+
+def columns(project):
+    tables = [name for (name,) in project.query("SHOW TABLES") if not name.startswith("_dlt")]
+    return {table: [row[:2] for row in project.query(f"DESCRIBE {table}")] for table in tables}
+
+
+def ledger(project):
+    return {model: Counter(project.query(f"FROM {model}")) for model in MODELS}
+
+
+def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(release, project, cases):
+    soniox, _, _, phonexia, paged, _ = cases
+    soniox.api.sends_unlisted_fields = False  # the next test has those
+    project.set("usagehouse", timezone="Asia/Tokyo", reporting_currency="EUR")
+    project.set("usagehouse.budgets", total=1)
+    prepare_scenario(project, cases)
+    soniox.add(ago(days=1), tags=["a"], retries=1)
+    phonexia.simulator.clock_offset = -timedelta(days=20)
+    release("sync")
+    phonexia.simulator.clock_offset = timedelta()
+    printed = {command: release(*command) for command in [("sync",), *COMMANDS]}
+    before, columns_before = ledger(project), columns(project)
+    for case in cases:
+        case.simulator.log.clear()
+
+    assert project.json("report")["total"] == printed["report",]["total"]  # before any sync
+    synced = project.json("sync")
+
+    assert ledger(project) == before
+    assert all(before.values())
+    for account in synced["accounts"]:
+        assert datetime.fromisoformat(account["range_start"]) > ago(hours=26)
+    assert max(len(case.requests()) for case in cases) <= 2
+    columns_now = columns(project)
+    for table, old in columns_before.items():
+        assert columns_now[table][: len(old)] == old
+    for command, old in printed.items():
+        assert key_paths(old) <= key_paths(project.json(*command, code=None)), command
+
+    for case in (soniox, paged):
+        case.add(ago(seconds=1))
+    project.sync()
+    assert_exact(*cases)
+    assert_roll_ups_match(project)
+
+
+@pytest.mark.parametrize("duration", [4000, "4000"], ids=["number", "text"])
+def test_fields_that_were_stored_as_new_columns_get_their_meters(release, project, case, duration):
+    soniox = case("soniox")
+    costs = {f"{line}_cost_usd": "0" for line in soniox.lines}
+    costs |= {"cost_usd": "0.0000000303", "input_agent_text_cost_usd": "0.0000000003"}
+    fields = costs | {"duration_cost_usd": "0.00000003", "input_agent_text_tokens": 5}
+    soniox.add(ago(days=9), **fields, duration_ms=duration)
+    assert "soniox_usage_logs.duration_ms" in release("sync")["schema_changes"]
+    soniox.add(ago(seconds=1), **fields, duration_ms=500)
+
+    assert project.json("sync")["schema_changes"] == []
+
+    assert project.query(
+        "SELECT meter, sum(quantity), sum(cost) FROM daily_usage "
+        "WHERE cost <> 0 GROUP BY 1 ORDER BY 1"
+    ) == [
+        ("input_agent_text", 10, Decimal("0.0000000006")),
+        ("session_time", Decimal("4.5"), Decimal("0.00000006")),
+    ]
+    assert_roll_ups_match(project)

@@ -3,14 +3,21 @@ PYTHON ?= python3
 PYTHON312 ?= PYENV_VERSION=3.12 python3.12
 BIN := .venv/bin
 EXTRAS := .venv-extras/bin
+LOWEST := .venv-lowest/bin
 PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 # What must hold on every destination.
 SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
 	tests/pipelines/sync/test_crashes.py tests/pipelines/models/test_staleness.py \
-	tests/pipelines/models/test_many_subjects.py
+	tests/pipelines/models/test_many_subjects.py tests/pipelines/config/test_environment.py \
+	tests/pipelines/pricing/test_ledger_settings.py tests/pipelines/warehouse/test_places.py
+# Tests that between them use every dependency.
+ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
+	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \
+	tests/pipelines/models/test_ledger.py tests/pipelines/models/test_dialects.py \
+	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
-.PHONY: test-processes test-postgres test-lake test-browser test-schedulers test-upgrade
+.PHONY: test-processes test-postgres test-lake test-browser test-schedulers test-upgrade test-lowest
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
@@ -43,6 +50,11 @@ test-lake: .venv-extras/installed
 
 test-upgrade: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) tests/upgrade
+
+# The oldest version of each dependency that pyproject.toml allows.
+test-lowest: .venv-lowest/installed
+	$(LOWEST)/pytest $(PARALLEL) -m "not processes" $(ON_LOWEST) \
+		-k "not equal_duckdbs or postgres or lake"
 
 test-browser: .venv-extras/installed
 	$(EXTRAS)/pytest tests/browser
@@ -80,6 +92,12 @@ clean:
 .venv-extras/installed: pyproject.toml requirements/extras.txt
 	$(PYTHON) -m venv .venv-extras
 	$(EXTRAS)/pip install --quiet --constraint requirements/extras.txt --editable ".[dev,postgres,spark,suites]"
+	touch $@
+
+.venv-lowest/installed: pyproject.toml requirements/extras.txt
+	$(PYTHON) -m venv .venv-lowest
+	$(LOWEST)/python tests/support/floors.py > .venv-lowest/floors.txt
+	$(LOWEST)/pip install --quiet --constraint .venv-lowest/floors.txt --editable ".[dev,postgres,delta]"
 	touch $@
 
 .venv-conformance/installed: requirements/conformance.txt

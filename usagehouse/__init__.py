@@ -22,6 +22,9 @@ def __getattr__(name: str) -> Any:
     # On first use, because importing dlt takes a second: schedulers parse their files often.
     if name not in __all__:
         raise AttributeError(f"module 'usagehouse' has no attribute '{name}'")
-    from . import _api
+    from .pipelines.config.environment import without_foreign_variables
+
+    with without_foreign_variables():
+        from . import _api
 
     return getattr(_api, name)

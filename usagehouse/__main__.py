@@ -2,7 +2,7 @@ import gc
 import os
 import sys
 
-from .pipelines.cli import main
+from .pipelines.cli import main, streams
 
 
 def run() -> None:
@@ -14,6 +14,7 @@ def run() -> None:
     sys.setswitchinterval(0.0005)
     # Arrow's own allocator would keep memory apart that DuckDB could use next.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    streams.guard()
     try:
         main(prog_name="usagehouse")
     finally:

@@ -1,5 +1,7 @@
 """`status`, `verify` and `sql`."""
 
+import locale
+import os
 import sys
 from typing import TYPE_CHECKING
 
@@ -23,11 +25,14 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
     """
     from ..config.accounts import all_accounts
     from ..models.staleness import ledger_lag, raise_if_behind
+    from ..sync.bookkeeping import SYNC_CURSORS, SYNC_RUNS, refuse_mistyped_dataset
     from ..sync.status import account_statuses
     from .account_views import print_statuses
     from .output import print_json
 
     with warehouse.reading() as session:
+        refuse_mistyped_dataset(session)
+        session.require_readable([SYNC_CURSORS.name, SYNC_RUNS.name])
         statuses = account_statuses(session, all_accounts())
         lag = ledger_lag(session, warehouse)
     if as_json:
@@ -100,7 +105,11 @@ def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool) -> None:
     from ..warehouse.query import run_query
     from .output import print_rows
 
-    text = sys.stdin.read(_LONGEST_QUERY + 1) if query == "-" else query
+    given = sys.stdin.buffer.read(4 * _LONGEST_QUERY + 4) if query == "-" else os.fsencode(query)
+    try:
+        text = given.decode("utf-8-sig")  # also where the locale says otherwise
+    except UnicodeDecodeError:
+        text = given.decode(locale.getencoding(), "replace")
     if len(text) > _LONGEST_QUERY:
         raise SettingsError(f"The query is longer than the limit of {_LONGEST_QUERY:,} characters.")
     with warehouse.reading() as session, run_query(session, text) as (names, rows):

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .shell import FAILED, WRONG_CALL, json_option, stoppable, with_warehouse
+from .shell import FAILED, WRONG_CALL, json_option, with_warehouse
+from .signals import noticing, stopping_gracefully
 
 if TYPE_CHECKING:
     from ..warehouse import Warehouse
@@ -54,10 +55,9 @@ def sync(
     ledger = ledger_settings()
     jobs = [(account, backfill) for account in chosen_accounts(providers, accounts)]
     gc.freeze()  # so that the collection after each commit does not search all that was imported
-    with stoppable() as stop:
-        with progress() as on_progress:
-            result = run_sync(jobs, warehouse, ledger, on_progress=on_progress, stop=stop)
-        print_result(result, as_json)
+    with stopping_gracefully(warehouse.stop), progress() as on_progress:
+        result = run_sync(jobs, warehouse, ledger, on_progress)
+    print_result(result, as_json)
     if any(account.status != "ok" for account in result.accounts):
         sys.exit(FAILED)
     sys.exit(WRONG_CALL if result.rate_card_error else 0)
@@ -82,8 +82,12 @@ def demo(database: str | None) -> None:
 
     with dlt_runtime(user_settings=False):
         warehouse = chosen_warehouse(file := Path(database or DATABASE))
-        with stoppable() as stop, progress() as on_progress:
-            result = run_demo(warehouse, on_progress, stop)
+        with (
+            noticing(warehouse.stop),
+            stopping_gracefully(warehouse.stop),
+            progress() as on_progress,
+        ):
+            result = run_demo(warehouse, on_progress)
         print_result(result, as_json=False)
         with warehouse.reading() as session:
             ledger = LedgerReader(session, warehouse)

@@ -1,12 +1,16 @@
 """Results on stdout."""
 
+import codecs
 import csv
 import dataclasses
+import io
+import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from itertools import chain, islice
+from functools import cache
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import click
@@ -15,7 +19,10 @@ from rich.cells import cell_len
 
 from ...sources.common.core.times import iso
 from ..files.writing import FORMULA_START
+from .streams import stdout_error
 from .text import UNPRINTABLE, plain_number, printable
+
+_NOT_PLAIN_ASCII = re.compile("[^ -~]")
 
 ROWS_THAT_SET_THE_LAYOUT = 5_000
 """Later rows are printed as they come, so that a table of any length fits in memory."""
@@ -50,7 +57,18 @@ def print_json(value: Any) -> None:
 
 def json_text(value: Any) -> str:
     text = msgspec.json.encode(_jsonable(value), enc_hook=str).decode()
-    return UNPRINTABLE.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+    # Escapes mean the same in whichever encoding the reader expects.
+    escaped = UNPRINTABLE if _is_utf8(sys.stdout.encoding) else _NOT_PLAIN_ASCII
+    return escaped.sub(lambda found: _json_escape(found[0]), text)
+
+
+def _json_escape(character: str) -> str:
+    return "\\u" + character.encode("utf-16-be").hex(" ", 2).replace(" ", "\\u")
+
+
+@cache
+def _is_utf8(encoding: str | None) -> bool:
+    return codecs.lookup(encoding or "utf-8").name == "utf-8"
 
 
 def cell_text(value: Any) -> str:
@@ -76,7 +94,10 @@ def _jsonable(value: Any) -> Any:
 
 
 def print_rows(names: Sequence[str], rows: Iterator[Sequence[Any]], layout: str) -> None:
+    rows = takewhile(lambda _: not stdout_error(), rows)
     if layout == "csv":
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            sys.stdout.reconfigure(encoding="utf-8", newline="")  # CSV has no escapes
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(_csv_text, names))
         writer.writerows(map(_csv_text, row) for row in rows)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from ..sync.results import AccountResult, SyncResult
 from ..sync.worker import OnProgress
 from .output import print_json, print_table
-from .shell import note
+from .streams import note
 from .text import counted, period, printable
 
 _SECONDS_BETWEEN_LINES = 30

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .shell import ALERT, json_option, note, with_warehouse
+from .shell import ALERT, json_option, with_warehouse
+from .streams import note
 from .text import counted
 
 if TYPE_CHECKING:

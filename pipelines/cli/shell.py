@@ -1,34 +1,25 @@
-"""What every command needs from the process: options, signals, logging and exit codes."""
+"""What every command needs from the process: options, logging and exit codes."""
 
 import logging
 import os
 import signal
 import sys
-import threading
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
 
 import click
 
-from .text import printable
+from ..config.environment import without_foreign_variables
+from .signals import SIGNALLED, noticing
+from .streams import note, stdout_error
 
 FAILED, WRONG_CALL, ALERT, BUSY = 1, 2, 3, 75
-_SIGNALLED = 128
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-
-
-def note(text: str) -> None:
-    """A line on stderr, which is looked up each time so that a progress display can take it."""
-    from ...sources.common.core.secrets import redact
-
-    sys.stderr.write(printable(redact(text), keep_lines=True) + "\n")  # one write, for threads
-    sys.stderr.flush()
 
 
 class _Notes(logging.Handler):
@@ -48,17 +39,23 @@ class Commands(click.Group):
         log.setLevel(logging.DEBUG if debugging else logging.WARNING)
         log.addHandler(handler)
         try:
-            return super().invoke(ctx)
+            with without_foreign_variables():
+                return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt:
-            ctx.exit(_SIGNALLED + signal.SIGINT)
+            ctx.exit(SIGNALLED + signal.SIGINT)
         except Exception as error:
             if debugging:
                 note(traceback.format_exc())
             ctx.exit(_report(error))
         finally:
             log.removeHandler(handler)
+            sys.stdout.flush()
+            # A reader that has left, such as `head`, wanted no more.
+            if (lost := stdout_error()) and not isinstance(lost, BrokenPipeError):
+                note(f"Error: The work is done, but its result was not written: {lost.strerror}.")
+                sys.exit(FAILED)
 
 
 def _report(error: Exception) -> int:
@@ -93,29 +90,8 @@ def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
         with dlt_runtime():
             check_spelling()
             spark_url = options.pop("spark_url", None)
-            command(chosen_warehouse(database, destination, dataset, spark_url), **options)
+            warehouse = chosen_warehouse(database, destination, dataset, spark_url)
+            with noticing(warehouse.stop):
+                command(warehouse, **options)
 
     return run
-
-
-@contextmanager
-def stoppable() -> Iterator[threading.Event]:
-    """The first Ctrl-C or SIGTERM sets the event; a second kills, which is safe too."""
-    stop, received = threading.Event(), []
-    signals = (signal.SIGINT, signal.SIGTERM)
-
-    def on_signal(number: int, frame: object) -> None:
-        received.append(number)
-        stop.set()
-        for each in signals:
-            signal.signal(each, signal.SIG_DFL)
-
-    before = [signal.signal(number, on_signal) for number in signals]
-    try:
-        yield stop
-    finally:
-        for number, handler in zip(signals, before, strict=True):
-            signal.signal(number, handler)
-        if received:
-            note("Stopped. What was read is saved; the next sync goes on from there.")
-            sys.exit(_SIGNALLED + received[0])

@@ -1,6 +1,7 @@
 """Values as short, safe text."""
 
 import re
+import sys
 from datetime import UTC, datetime
 from decimal import Decimal
 
@@ -12,7 +13,11 @@ def printable(text: str, *, keep_lines: bool = False) -> str:
     def escape(found: re.Match[str]) -> str:
         return found[0] if keep_lines and found[0] == "\n" else ascii(found[0])[1:-1]
 
-    return UNPRINTABLE.sub(escape, text)
+    escaped = UNPRINTABLE.sub(escape, text)
+    if escaped.isascii():
+        return escaped
+    encoding = sys.stdout.encoding or "utf-8"
+    return escaped.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def plain_number(number: Decimal) -> str:

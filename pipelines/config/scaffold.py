@@ -3,11 +3,10 @@
 import os
 from pathlib import Path
 
-from dlt.common.runtime.run_context import RunContext
-
 from ...sources.common import Provider
 from ...sources.common.core.times import HOUR
 from ...sources.registry import PROVIDERS
+from .runtime import SETTINGS_FOLDER
 
 _CONFIG = """\
 # Usagehouse settings. Keys go in secrets.toml, beside this file.
@@ -21,7 +20,7 @@ _CONFIG = """\
 
 # timezone = "UTC"    # where the ledger's days begin and end
 # reporting_currency = "USD"
-# rate_card = "rates.csv"    # prices for usage that comes without a cost
+# rate_card = "rates.csv"    # prices for usage that comes without a cost; "none" clears them
 # refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
 
 # stale_after_hours = 26    # `alerts` fires for an account that is further behind
@@ -58,7 +57,7 @@ def secrets_text() -> str:
 
 def write_settings_files() -> dict[Path, bool]:
     """Each file, and whether it is new."""
-    folder = Path(RunContext(".").settings_dir)
+    folder = Path(SETTINGS_FOLDER)
     folder.mkdir(exist_ok=True)
     files = {
         folder / "config.toml": (config_text(), 0o666),

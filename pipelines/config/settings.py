@@ -1,5 +1,6 @@
 """The `[usagehouse]` section, and a spell check of all settings."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,7 +8,9 @@ from ...sources.common.core.errors import SettingsError, nearest, unknown_name
 from ...sources.common.interface import dlt_config
 from ...sources.common.interface.account_settings import SETTING_NAMES
 from ...sources.registry import PROVIDERS
-from .runtime import SECTION, top_level_names
+from .providers import SECTION, names_in_files
+
+log = logging.getLogger("usagehouse")
 
 PRODUCT_SETTINGS = (
     *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
@@ -25,9 +28,12 @@ def setting(name: str, default: Any = None) -> Any:
 
 def check_spelling() -> None:
     """A mistyped setting would otherwise be ignored, and an account with it."""
-    top_level = top_level_names()
+    top_level = names_in_files()
     _check_near_misses("section", top_level, ("sources", SECTION), "the settings")
-    _check_near_misses("provider", dlt_config.names_in("sources"), PROVIDERS, "[sources]")
+    _check_near_misses("provider", names_in_files("sources"), PROVIDERS, "[sources]")
+    for name in dlt_config.names_in("sources"):
+        if name not in PROVIDERS and (meant := nearest(name, PROVIDERS, cutoff=0.75)):
+            log.warning(f"SOURCES__{name.upper()}__* is not read. Did you mean {meant.upper()}?")
     for name in {*top_level} & {*SETTING_NAMES, *PRODUCT_SETTINGS} - {"destination"}:
         home = SECTION if name in PRODUCT_SETTINGS else "sources.<provider>"
         raise SettingsError(

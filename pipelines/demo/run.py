@@ -1,6 +1,5 @@
 """The demo: every provider, simulated, into a warehouse of its own."""
 
-import threading
 from collections.abc import Sequence
 from datetime import timedelta
 from decimal import Decimal
@@ -35,7 +34,7 @@ _SPIKE = 4
 _SPIKE_CYCLE = 37
 
 
-def run_demo(warehouse: Warehouse, on_progress: OnProgress, stop: threading.Event) -> SyncResult:
+def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
     """A second run goes on from the first, since a day's traffic depends only on its date."""
     earlier = _earlier_runs(warehouse)
     today = floor(now(), DAY)
@@ -51,7 +50,7 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress, stop: threading.Even
         last_run = max((c.cursor for c in earlier if c.cursor), default=start)
         _replay_snapshots(simulator, accounts, Span(ceil(last_run, DAY), today), warehouse)
         jobs = [(account, None) for account in accounts]
-        return run_sync(jobs, warehouse, LEDGER, on_progress=on_progress, stop=stop)
+        return run_sync(jobs, warehouse, LEDGER, on_progress)
 
 
 def _earlier_runs(warehouse: Warehouse) -> list[Coverage]:

@@ -89,13 +89,16 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         simulator, url = self.server.simulator, urlsplit(self.path)
+        length = int(self.headers.get("content-length", 0))
+        if len(body := self.rfile.read(length)) < length:
+            raise ConnectionError("the client left in the middle of its request")
         reply = simulator.answer(
             Request(
                 self.command,
                 url.path,
                 parse_qs(url.query, keep_blank_values=True),
                 {name.lower(): value for name, value in self.headers.items()},
-                self.rfile.read(int(self.headers.get("content-length", 0))),
+                body,
             )
         )
         simulator.delay(simulator.latency + reply.delay)

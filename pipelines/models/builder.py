@@ -19,7 +19,7 @@ IN_PARTITION = (
     "provider = '<provider>' AND usage_date >= DATE '<first>' AND usage_date <= DATE '<last>'"
 )
 
-# The engine's time zone rules may be a release behind Python's.
+# Midnight may occur twice, or not at all.
 _ZONE_MARGIN = timedelta(hours=2)
 _MAIN_TABLES = {provider.table.name: provider.table for provider in PROVIDERS.values()}
 

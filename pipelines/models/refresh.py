@@ -1,8 +1,9 @@
 """Brings the ledger up to date, redoing only the days that have changed."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date, datetime, time, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
@@ -22,8 +23,10 @@ from .builder import Builder
 from .materialized_builder import MaterializedBuilder
 from .offloaded_builder import OffloadedBuilder
 from .partitions import Partition
-from .staleness import ALL_TIME, LedgerState, read_states, save_states
+from .staleness import ALL_TIME, LedgerState, built_with, read_states, save_states
 from .tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
+
+log = logging.getLogger("usagehouse")
 
 
 def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
@@ -52,22 +55,32 @@ def _refresh(
     states: Mapping[str, LedgerState],
     failures: dict[str, str],
 ) -> str | None:
-    builder = _builder_class(session)(session, settings.timezone.key, settings.reporting_currency)
-    built_from = settings.timezone.key, settings.reporting_currency, render.fingerprint()
+    stored_zone, stored_currency = built_with(states)
+    zone = _chosen("timezone", settings.timezone, stored_zone, "UTC")
+    currency = _chosen("reporting_currency", settings.reporting_currency, stored_currency, "USD")
+    builder = _builder_class(session)(session, zone, currency)
+    models = render.fingerprint(zone)
     redefine = not session.relation_names.issuperset(MODEL_NAMES) or any(
-        (state.timezone, state.reporting_currency, state.models) != built_from
+        (state.timezone, state.reporting_currency, state.models) != (zone, currency, models)
         for state in states.values()
     )
     stored_rates = {Rate(**row) for row in session.all_rows(RATE_CARD.name)}
     rates, problem = _rates(settings, stored_rates)
     repriced = {rate.provider for rate in rates ^ stored_rates}
+    if stored_zone and _prices(rates) != _prices(stored_rates):
+        what = f"is now {settings.rate_card}" if rates else "is cleared"
+        log.warning("The rate card %s. Repricing all of: %s.", what, ", ".join(sorted(repriced)))
     for name, state in states.items():
         raw_rows = session.recount(PROVIDERS[name].table.name, state.raw_rows)
         if redefine or name in repriced or raw_rows != state.raw_rows:
             state.raw_rows = raw_rows
             state.mark_stale(ALL_TIME)
+        state.timezone, state.reporting_currency = zone, currency
+        state.models = None if redefine else models
     rows_by_day = cache(builder.rows_by_day)
-    new_fx = _changed_fx_rates(session, rows_by_day, states, list(rates), settings)
+    new_fx = _changed_fx_rates(
+        session, rows_by_day, states, list(rates), ZoneInfo(zone), currency, settings.fx_rates_url
+    )
 
     # Saved before anything changes, so that a crash leaves the work marked as still to do.
     save_states(session, states.values())
@@ -81,16 +94,27 @@ def _refresh(
         session.rows(f"SELECT 1 AS one FROM {session.name(DAILY_USAGE.name)} LIMIT 1")
     )
     for name, state in states.items():
-        state.timezone, state.reporting_currency, state.models = built_from
+        state.models = models
         try:
             if state.stale and (state.raw_rows or may_have_days):
-                stale = _stale_days(name, state.stale, settings.timezone)
+                stale = _stale_days(name, state.stale, ZoneInfo(zone))
                 builder.rebuild(stale, rows_by_day(stale) if state.raw_rows else {})
             state.stale_from = state.stale_until = None
         except session.query_errors as error:  # one provider's values must not hold back the others
             failures[name] = root_cause(error)
     save_states(session, states.values())
     return problem
+
+
+def _chosen(name: str, given: str | None, stored: str | None, default: str) -> str:
+    if given and stored and given != stored:
+        log.warning("The ledger's %s changes from %s to %s, for all history.", name, stored, given)
+    return given or stored or default
+
+
+def _prices(rates: set[Rate]) -> set[Rate]:
+    """A card that an earlier release stored has no pricing units."""
+    return {replace(rate, pricing_unit=None) for rate in rates}
 
 
 def _builder_class(session: Session) -> type[Builder]:
@@ -103,13 +127,14 @@ def _save_failures(session: Session, failures: Mapping[str, str]) -> None:
     if failures or session.all_rows(LEDGER_ERRORS.name):
         rows = [{"provider": name, "error": redact(why)} for name, why in failures.items()]
         session.replace_all(LEDGER_ERRORS, rows)
+        session.publish(LEDGER_ERRORS)
 
 
 def _rates(settings: LedgerSettings, stored: set[Rate]) -> tuple[set[Rate], str | None]:
     if settings.rate_card is None:
-        return set(), None
+        return set() if settings.clears_rate_card else stored, None
     try:
-        return set(read_rate_card(settings.rate_card, settings.reporting_currency)), None
+        return set(read_rate_card(settings.rate_card)), None
     except SettingsError as error:
         return stored, f"{error} Usage was loaded, and prices stay as they were."
 
@@ -119,10 +144,11 @@ def _changed_fx_rates(
     rows_by_day: Callable[[Partition], Mapping[date, int]],
     states: Mapping[str, LedgerState],
     rates: Sequence[Rate],
-    settings: LedgerSettings,
+    zone: ZoneInfo,
+    target: str,
+    url: str | None,
 ) -> list[FxRate]:
     """The rates that are missing or have been bettered. Marks the days that used an old one."""
-    target = settings.reporting_currency
     stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
     stored = [rate for rate in stored if rate.reporting_currency == target]
     currencies = {
@@ -133,13 +159,13 @@ def _changed_fx_rates(
     needed = {(rate.usage_date, rate.currency) for rate in stored}
     for name, state in states.items():
         if state.stale and state.raw_rows and currencies[name]:
-            days = rows_by_day(_stale_days(name, state.stale, settings.timezone))
+            days = rows_by_day(_stale_days(name, state.stale, zone))
             needed |= {(day, currency) for day in days for currency in currencies[name] if currency}
 
-    changed = list(set(conversions(needed, target, stored, settings.fx_rates_url)) - set(stored))
+    changed = list(set(conversions(needed, target, stored, url)) - set(stored))
     in_use = {(rate.usage_date, rate.currency) for rate in stored}
     for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
-        start = datetime.combine(rate.usage_date, time(), settings.timezone)
+        start = datetime.combine(rate.usage_date, time(), zone)
         for name in (name for name in states if rate.currency in currencies[name]):
             states[name].mark_stale(Span(start, start + timedelta(seconds=1)))
     return changed

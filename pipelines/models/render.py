@@ -12,12 +12,21 @@ from sqlglot import exp
 from ...sources.common import Table
 from ...sources.registry import PROVIDERS
 from ..warehouse.dialect import DUCKDB, Dialect
+from . import zones
 from .tables import MODELS
 
 FOLDER = Path(__file__).parent
 
 _MACRO = re.compile(r"^create macro (\w+)\((.*?)\) as\s(.*?);$", re.MULTILINE | re.DOTALL)
 _COLUMN_COMMENT = re.compile(r"(\w+),?  -- (.*)")
+
+# What a provider's mapping selects. docs/architecture.md describes each.
+_LINE_COLUMNS = (
+    *("account", "record_id", "period_start", "period_end", "recorded_at", "usage_date"),
+    *("product", "subject", "subject_name", "meter", "quantity", "unit"),
+    *("reported_cost", "reported_amount", "reported_currency", "is_included"),
+)
+_OPTIONAL_LINE_COLUMNS = {"reported_list_cost": "as_cost(null)", "reported_pricing_unit": "unit"}
 
 Macros = Mapping[str, tuple[list[str], exp.Expr]]
 
@@ -36,6 +45,7 @@ class Renderer:
     ) -> None:
         self._dialect = dialect
         self._variables = variables
+        self._macros = {**_macros(dialect), **_zone_macros(variables.get("timezone", "UTC"))}
         self._qualify = qualify
         self._tables = {**_provider_lines(), **tables}
 
@@ -48,7 +58,7 @@ class Renderer:
         return tree.sql(self._dialect.name, comments=False, identify=self._dialect != DUCKDB)
 
     def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
-        tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), _macros(self._dialect))
+        tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), self._macros)
         for variable in list(tree.find_all(exp.Placeholder)):
             variable.replace(exp.Literal.string(self._variables[variable.name]))
         # CTEs become subqueries: DuckDB 1.4 cannot read a newer one's view that nests them, and
@@ -94,15 +104,24 @@ def column_descriptions(model: Table) -> dict[str, str]:
 
 
 @cache
-def fingerprint() -> str:
-    """Changes whenever a model does."""
-    texts = (path.read_text("utf-8") for path in sorted(FOLDER.rglob("*.sql")))
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
+def fingerprint(zone: str) -> str:
+    """Changes whenever a model does, or the zone's rules."""
+    texts = [path.read_text("utf-8") for path in sorted(FOLDER.rglob("*.sql"))]
+    return hashlib.sha256("".join([*texts, zones.to_wall_clock(zone)]).encode()).hexdigest()[:16]
 
 
 def lines_of(providers: Iterable[str]) -> str:
-    selects = (f"select '{name}' as provider, {name}.* from {name}" for name in providers)
-    return " union all ".join(selects)
+    return " union all ".join(map(_lines_of, providers))
+
+
+def _lines_of(provider: str) -> str:
+    mapping = _text(f"providers/{provider}.sql")
+    optional = (
+        column if re.search(rf"\bas {column}\b", mapping) else f"{default} as {column}"
+        for column, default in _OPTIONAL_LINE_COLUMNS.items()
+    )
+    columns = ", ".join([*_LINE_COLUMNS, *optional])
+    return f"select '{provider}' as provider, {columns} from {provider}"
 
 
 @cache
@@ -124,6 +143,14 @@ def _macros(dialect: Dialect) -> Macros:
         for name, parameters, body in _MACRO.findall(_text(file)):
             macros[name] = parameters.split(", "), sqlglot.parse_one(body, dialect.name)
     return macros
+
+
+@cache
+def _zone_macros(zone: str) -> Macros:
+    return {
+        macro.__name__: (["moment"], sqlglot.parse_one(macro(zone), DUCKDB.name))
+        for macro in (zones.to_wall_clock, zones.from_wall_clock)
+    }
 
 
 def _expand(tree: exp.Expr, macros: Macros) -> exp.Expr:

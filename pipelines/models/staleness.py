@@ -52,12 +52,20 @@ class LedgerState:
 
 
 def read_states(session: Session) -> dict[str, LedgerState]:
-    stored = {row["provider"]: LedgerState(**row) for row in session.all_rows(LEDGER_STATE.name)}
+    stored = {row["provider"]: LedgerState(**row) for row in session.published(LEDGER_STATE)}
     return {name: stored.get(name) or LedgerState(name) for name in PROVIDERS}
 
 
+def built_with(states: Mapping[str, LedgerState]) -> tuple[str | None, str | None]:
+    """The ledger's time zone and reporting currency, once a sync has set them."""
+    known = ((s.timezone, s.reporting_currency) for s in states.values() if s.timezone)
+    return next(known, (None, None))
+
+
 def save_states(session: Session, states: Iterable[LedgerState]) -> None:
-    session.upsert(LEDGER_STATE, [asdict(state) for state in states])
+    if rows := [asdict(state) for state in states]:
+        session.upsert(LEDGER_STATE, rows)
+        session.publish(LEDGER_STATE)
 
 
 @dataclass(frozen=True)
@@ -86,13 +94,14 @@ def tracking_staleness(session: Session, changes: Mapping[Table, Change]) -> Ite
 
 def ledger_lag(session: Session, warehouse: Warehouse) -> list[LedgerLag]:
     """Empty if the ledger's totals are those of the raw tables."""
-    errors = {row["provider"]: row["error"] for row in session.all_rows(LEDGER_ERRORS.name)}
+    errors = {row["provider"]: row["error"] for row in session.published(LEDGER_ERRORS)}
     behind: dict[tuple[Cause, str | None], list[str]] = {}
     for name, state in read_states(session).items():
         cause: Cause
+        table = PROVIDERS[name].table.name
         if state.stale:
             cause = "build_failed" if name in errors else "sync_cut_short"
-        elif session.count(PROVIDERS[name].table.name) != state.raw_rows:
+        elif table not in session.unreadable and session.count(table) != state.raw_rows:
             cause = "raw_table_changed"
         else:
             continue

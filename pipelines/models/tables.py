@@ -10,7 +10,7 @@ _TYPES = {
     **dict.fromkeys(("usage_date", "usage_month", "fx_rate_date"), DATE),
     **dict.fromkeys(("period_start", "period_end", "recorded_at"), TIME),
     **dict.fromkeys(("quantity", "reporting_cost"), NUMBER),
-    "cost": PRECISE_NUMBER,
+    **dict.fromkeys(("cost", "list_cost"), PRECISE_NUMBER),
     "record_count": INTEGER,
 }
 
@@ -24,7 +24,7 @@ USAGE_RECORDS = _model(
     "usage_records",
     "provider account record_id period_start period_end usage_date product subject meter quantity "
     "unit cost currency cost_basis reporting_cost reporting_currency fx_rate_date subject_name "
-    "recorded_at",
+    "recorded_at list_cost pricing_unit",
     time="recorded_at",
 )
 DAILY_USAGE = _model(
@@ -53,6 +53,7 @@ RATE_CARD = Table(
         "denominator": WHOLE_NUMBER,
         "currency": TEXT,
         "quantity_limit": NUMBER,
+        "pricing_unit": TEXT,
     },
     key=("provider",),
     per_account=False,

@@ -14,6 +14,9 @@ from pathlib import Path
 import currency_converter
 import httpx
 
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.transport.network import client_options
+
 log = logging.getLogger("usagehouse")
 
 ECB_URL: str = currency_converter.ECB_URL
@@ -21,6 +24,10 @@ OLD_RATE = timedelta(days=7)
 """A rate further than this from the usage day is pointed out."""
 
 _LARGEST_HISTORY_BYTES = 32 * 1024 * 1024
+_DOWNLOAD_ERRORS = (
+    *(httpx.HTTPError, httpx.InvalidURL, SettingsError),
+    *(zipfile.BadZipFile, ValueError, LookupError, ArithmeticError),
+)
 
 
 @dataclass(frozen=True)
@@ -103,9 +110,9 @@ def _look_up(history: History, wanted: Sequence[tuple[date, str]], target: str) 
 
 def _downloaded(url: str, wanted: Sequence[tuple[date, str]], target: str) -> list[FxRate]:
     try:
-        response = httpx.get(url, timeout=20).raise_for_status()
+        response = httpx.get(url, timeout=20, **client_options(url)).raise_for_status()
         return _look_up(History(response.content), wanted, target)
-    except (httpx.HTTPError, zipfile.BadZipFile, ValueError, LookupError, ArithmeticError) as error:
+    except _DOWNLOAD_ERRORS as error:
         cause = str(error).partition("\n")[0]
         log.warning("Could not refresh exchange rates; using those at hand. %s", cause)
         return []

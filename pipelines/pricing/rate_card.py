@@ -42,16 +42,18 @@ class Rate:
     currency: str
     quantity_limit: int
     """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
+    pricing_unit: str | None
+    """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
 
 
-def read_rate_card(path: Path, reporting_currency: str) -> list[Rate]:
+def read_rate_card(path: Path) -> list[Rate]:
     sheet = read_sheet(path, REQUIRED, OPTIONAL)
     numbers = [cell.text for row in sheet.rows.values() for cell in (_price(row), row["per"])]
     mark = cells.decimal_mark(numbers) or ("." if sheet.separator == "," else None)
 
     claims: dict[tuple[str, str, str | None], dict[date, tuple[int, Rate]]] = defaultdict(dict)
     for line, row in sheet.rows.items():
-        rate = _rate(row, mark, reporting_currency)
+        rate = _rate(row, mark)
         if sheet.encoding_is_a_guess and not row["product"].text.isascii():
             log.warning(
                 "%s: read as '%s'. If that is wrong, save the file as UTF-8.",
@@ -73,7 +75,7 @@ def read_rate_card(path: Path, reporting_currency: str) -> list[Rate]:
     ]
 
 
-def _rate(row: dict[str, Cell], mark: str | None, reporting_currency: str) -> Rate:
+def _rate(row: dict[str, Cell], mark: str | None) -> Rate:
     for name in REQUIRED:
         if not row[name].text:
             raise row[name].problem("it is empty.")
@@ -81,13 +83,14 @@ def _rate(row: dict[str, Cell], mark: str | None, reporting_currency: str) -> Ra
     if provider not in PROVIDERS:
         raise unknown_name("provider", provider, PROVIDERS, row["provider"].where)
     currency = row["currency"].text.upper()
-    if currency != reporting_currency and not is_convertible(currency):
+    if not is_convertible(currency):
         raise row["currency"].problem(f"'{currency}' is not a code that the ECB quotes, like USD.")
 
     per = cells.number(row["per"], mark, whole=True) if row["per"].text else Decimal(1)
     if not per:
         raise row["per"].problem("it must be more than zero.")
-    price = Fraction(cells.number(_price(row), mark)) / Fraction(per) / _size(row, provider, meter)
+    unit, size = _unit(row, provider, meter)
+    price = Fraction(cells.number(_price(row), mark)) / Fraction(per) / size
     if price.numerator >= _LARGEST_NUMERATOR or price.denominator >= _LARGEST_DENOMINATOR:
         raise row["price"].problem(
             f"'{row['price'].text}' has too many digits. Round it to twelve, or give the price "
@@ -103,6 +106,7 @@ def _rate(row: dict[str, Cell], mark: str | None, reporting_currency: str) -> Ra
         price.denominator,
         currency,
         _quantity_limit(price),
+        f"{per:.0f} {unit}s" if per > 1 and per == int(per) else f"{unit}s",
     )
 
 
@@ -120,16 +124,16 @@ def _price(row: dict[str, Cell]) -> Cell:
     return replace(row["price"], text=text)
 
 
-def _size(row: dict[str, Cell], provider: str, meter: str) -> int:
-    """How many of the meter's own units make one of the card's."""
+def _unit(row: dict[str, Cell], provider: str, meter: str) -> tuple[str, int]:
+    """The card's unit, and how many of the meter's own make one of it."""
     meters, written = PROVIDERS[provider].meters, row["unit"].text.lower()
     unit = _SHORT_UNITS.get(written.removesuffix("s") or written, written.removesuffix("s"))
     if meter not in meters and unit != "unit":  # a meter that is new to us counts in units
         raise unknown_name("meter", meter, meters, row["meter"].where)
     own = meters.get(meter, "units").removesuffix("s")
     if own == "second" and unit in _SECONDS:
-        return _SECONDS[unit]
+        return unit, _SECONDS[unit]
     if unit != own:
         fitting = "seconds, minutes or hours" if own == "second" else f"{own}s"
         raise row["unit"].problem(f"{meter} is measured in {fitting}, not in '{written}'.")
-    return 1
+    return unit, 1

@@ -29,6 +29,8 @@ class Alert:
 
 
 def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]:
+    for note in ledger.access_notes:
+        log.warning(note)
     recent = Days(ledger.today - settings.anomaly_days * DAY, ledger.today)
     stale = {c.name: c for c in reversed(stale_feeds(ledger, settings))}
     return [

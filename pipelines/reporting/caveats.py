@@ -1,7 +1,7 @@
 """What a reader must know before trusting a report's totals."""
 
 from collections.abc import Iterator
-from datetime import datetime, time
+from datetime import date, datetime, time
 
 from ...sources.common.core.errors import nearest
 from ..models.tables import DAILY_USAGE, RATE_CARD
@@ -16,6 +16,7 @@ _MOST_PRODUCTS_CHECKED = 200
 def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
     return [
         *(part.message for part in ledger.lag),
+        *ledger.access_notes,
         *_conversions(ledger, period),
         *_late_starts(ledger, previous),
         *_misspelt_products(ledger),
@@ -40,13 +41,21 @@ def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
 def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
     """Days that were never read must not pass for days without usage."""
     wanted_from = datetime.combine(days.first, time(), ledger.timezone)
-    starts = [
-        f"{status.provider}/{status.account} before {start.astimezone(ledger.timezone).date()}"
+    starts = {
+        (status.provider, status.account): start.astimezone(ledger.timezone).date()
         for status in account_statuses(ledger.session)
         if (start := status.covered_from) and start > wanted_from
-    ]
-    if starts:
-        yield f"Not loaded, and so in no total or comparison: {', '.join(starts)}."
+    }
+    # Rows may be older than the cursor knows: those that were copied in, or the demo's snapshots.
+    earlier = Days(date.min, max(starts.values(), default=date.min))
+    for row in ledger.totals(earlier, "provider, account", "min(usage_date) AS day"):
+        account = row["provider"], row["account"]
+        if account in starts and row["day"] < starts[account]:
+            starts[account] = row["day"]
+            if row["day"] <= days.first:
+                del starts[account]
+    if late := [f"{'/'.join(account)} before {day}" for account, day in starts.items()]:
+        yield f"Not loaded, and so in no total or comparison: {', '.join(late)}."
 
 
 def _misspelt_products(ledger: LedgerReader) -> Iterator[str]:

@@ -8,6 +8,7 @@ import duckdb
 import pyarrow as pa
 
 from ...sources.common.core.errors import SettingsError, UsagehouseError
+from ..files.paths import for_duckdb
 from ..files.writing import FORMULA_START, atomic_write
 from ..models import render
 from ..models.tables import MODELS, USAGE_RECORDS
@@ -45,7 +46,7 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
 
 def _write(rows: pa.RecordBatchReader, query: str, path: Path, *, keep_point: bool = False) -> int:
     """A DuckDB in memory writes the files, so they are the same from every destination."""
-    with atomic_write(path) as draft, in_memory(threads=1) as writer:
+    with atomic_write(path) as file, for_duckdb(file) as draft, in_memory(threads=1) as writer:
         options = "FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 50000"
         if path.suffix.lower() != ".parquet":
             writer.register("ledger", rows.schema.empty_table())

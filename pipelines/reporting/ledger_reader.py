@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import now
 from ...sources.registry import PROVIDERS
-from ..models.staleness import ledger_lag, raise_if_behind, read_states
-from ..models.tables import DAILY_USAGE, MODEL_NAMES
-from ..sync.bookkeeping import saved_cursors
+from ..models.staleness import built_with, ledger_lag, raise_if_behind, read_states
+from ..models.tables import DAILY_USAGE, LEDGER_STATE, MODEL_NAMES
+from ..sync.bookkeeping import SYNC_CURSORS, refuse_mistyped_dataset, saved_cursors
 from ..sync.status import account_statuses
 from ..warehouse import Session, Warehouse
 from .periods import Days
@@ -57,10 +57,12 @@ class LedgerReader:
     def __init__(self, session: Session, warehouse: Warehouse) -> None:
         self.session = session
         self.lag = ledger_lag(session, warehouse)
-        states = list(read_states(session).values())
-        zone, currency = states[0].timezone, states[0].reporting_currency
-        if not zone or not currency or not session.relation_names.issuperset(MODEL_NAMES):
+        session.require_readable([DAILY_USAGE.name])
+        zone, currency = built_with(read_states(session))
+        if not zone or not currency or MODEL_NAMES - session.relation_names - session.unreadable:
             raise_if_behind(self.lag)
+            session.require_readable([LEDGER_STATE.name])
+            refuse_mistyped_dataset(session)
             raise SettingsError(
                 f"The dataset '{session.dataset}' has no ledger. "
                 "Check its name, or run `usagehouse sync`."
@@ -70,6 +72,15 @@ class LedgerReader:
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
         self.watermarks = self._watermarks()
+
+    @property
+    def access_notes(self) -> list[str]:
+        if SYNC_CURSORS.name not in self.session.unreadable:
+            return []
+        return [
+            f"This database user may not read {SYNC_CURSORS.name}, so it cannot be told how far "
+            "each account has been read, or whether one is stale."
+        ]
 
     def totals(
         self, days: Days, by: str, measures: str, where: str = "1 = 1", rest: str = ""

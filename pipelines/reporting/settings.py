@@ -10,7 +10,7 @@ from ...sources.common.core import secrets
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.interface import dlt_config
 from ...sources.registry import PROVIDERS
-from ..config.runtime import SECTION
+from ..config.providers import SECTION
 from ..config.settings import setting
 from .budgets import TOTAL
 

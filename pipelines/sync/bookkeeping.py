@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...sources.common import INTEGER, NUMBER, TEXT, TIME, Table
+from ...sources.common.core.errors import SettingsError
 from ...sources.common.incremental.coverage import Coverage
 from ..warehouse import Session
 
@@ -75,3 +76,13 @@ def save_cursors(session: Session, cursors: Mapping[FeedId, SavedCursor]) -> Non
         for feed, saved in cursors.items()
     ]
     session.upsert(SYNC_CURSORS, rows)
+
+
+def refuse_mistyped_dataset(session: Session) -> None:
+    """An empty dataset beside one that has been synced is taken for a mistake in its name."""
+    is_empty = SYNC_CURSORS.name not in session.relation_names | session.unreadable
+    if is_empty and (others := session.datasets_with(SYNC_CURSORS.name)):
+        raise SettingsError(
+            f"Nothing has been synced into the dataset '{session.dataset}'. "
+            f"Those that exist: {', '.join(others)}. Pass one as --dataset."
+        )

@@ -28,7 +28,7 @@ def check(
         results = list(pool.map(lambda a: _attempt(str(a), a.origin, partial(_probe, a)), accounts))
     results.append(_attempt("warehouse", str(warehouse), warehouse.check))
     if card := ledger.rate_card:
-        read = partial(read_rate_card, card, ledger.reporting_currency)
+        read = partial(read_rate_card, card)
         results.append(_attempt("rate card", str(card), read))
     return results
 

@@ -3,7 +3,7 @@
 import gc
 import logging
 from collections import Counter
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ...sources.registry import PROVIDERS
 from ..models.refresh import refresh_ledger
-from ..models.staleness import tracking_staleness
+from ..models.staleness import read_states, save_states, tracking_staleness
 from ..models.tables import DAILY_USAGE, LEDGER_STATE, LEDGER_TABLES
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
@@ -46,6 +46,7 @@ class Committer:
         # Read-only where possible, so that a warehouse of a newer format stays untouched.
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
             stored = session.columns(tuple(table.name for table in TABLES))
+            session.require_readable(table.name for table in TABLES)
             cursors = saved_cursors(session)
         self.catalog = Catalog(TABLES, stored)
         self._rows_added: Counter[tuple[str, str]] = Counter()
@@ -56,7 +57,8 @@ class Committer:
         cursors |= self._reset_where_dropped(cursors, set(stored))
         if LEDGER_STATE.name in stored and any(t.name not in stored for t in LEDGER_TABLES):
             with warehouse.writing() as session:
-                session.replace_all(LEDGER_STATE, [])  # so that the whole ledger is built again
+                states = read_states(session).values()  # so that all of it is built again
+                save_states(session, [replace(state, models=None) for state in states])
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
     def commit(self, pending: PendingLoad, *, last: bool) -> None:
@@ -94,6 +96,7 @@ class Committer:
             log.warning("New column: %s", column)
             self.schema_changes.append(column)
         record_format(session)
+        session.allow_deletes(layout)
         session.create_indexes(table for table in layout if table.name.startswith(_GROWING_TABLES))
         self._layout = layout
 

@@ -12,6 +12,7 @@ from .results import AccountResult
 
 FULL_BYTES = 100 * 1024 * 1024
 _POLL_SECONDS = 0.1
+_FILLING_TIMEOUTS = 3
 
 
 @dataclass
@@ -40,6 +41,10 @@ class LoadQueue:
     def _is_full(self) -> bool:
         return self._bytes >= FULL_BYTES or self._rows >= self._full_rows
 
+    @property
+    def _is_filling(self) -> bool:
+        return self._rows * _FILLING_TIMEOUTS >= self._full_rows
+
     def put_batch(self, batch: Batch) -> None:
         """Waits while the queue is full, which is what keeps memory flat."""
         with self._changed:
@@ -64,10 +69,12 @@ class LoadQueue:
 
     def take(self, timeout: float) -> tuple[PendingLoad, bool]:
         """What has come in, once there is reason to load it; and whether that is the last."""
-        deadline = time.monotonic() + timeout
+        began = time.monotonic()
         with self._changed:
             while not (last := self._senders == 0 or self._stop.is_set()):
-                if self._is_full or (self._pending and time.monotonic() >= deadline):
+                # Each load has a fixed cost, so one that is filling quickly is waited for.
+                wait = timeout * (_FILLING_TIMEOUTS if self._is_filling else 1)
+                if self._is_full or (self._pending and time.monotonic() >= began + wait):
                     break
                 self._changed.wait(_POLL_SECONDS)
             pending, self._pending = self._pending, PendingLoad()

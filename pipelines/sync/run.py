@@ -31,15 +31,13 @@ def run_sync(
     jobs: Sequence[Job],
     warehouse: Warehouse,
     ledger: LedgerSettings,
-    *,
     on_progress: OnProgress = lambda result, done: None,
-    stop: threading.Event | None = None,
 ) -> SyncResult:
-    """Setting `stop` commits what has been read and returns."""
+    """Setting `warehouse.stop` commits what has been read and returns."""
     with warehouse.exclusive([str(account) for account, _ in jobs]) as working_folder:
         committer = Committer(warehouse, working_folder, ledger)
         halt = threading.Event()
-        load_queue = LoadQueue(len(jobs), warehouse.rows_per_load, stop or halt)
+        load_queue = LoadQueue(len(jobs), warehouse.rows_per_load, warehouse.stop)
         run_id, catalog = uuid.uuid4().hex, committer.catalog
         run = RunContext(run_id, catalog, committer.coverage, load_queue, halt, on_progress)
         workers = [Worker(account, backfill, run) for account, backfill in jobs]

@@ -15,7 +15,7 @@ from ...sources.common.records.tables import REJECTED_RECORDS
 from ...sources.registry import PROVIDERS
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
-from .bookkeeping import FeedId, saved_cursors
+from .bookkeeping import SYNC_CURSORS, FeedId, refuse_mistyped_dataset, saved_cursors
 from .run import run_sync
 from .stored import StoredRows
 
@@ -41,6 +41,8 @@ def verify(
     accounts: Sequence[Account], warehouse: Warehouse, since: datetime | None = None
 ) -> list[VerifyResult]:
     with warehouse.reading() as session:
+        refuse_mistyped_dataset(session)
+        session.require_readable([SYNC_CURSORS.name, *(p.table.name for p in PROVIDERS.values())])
         cursors = saved_cursors(session)
         results = []
         for account in accounts:

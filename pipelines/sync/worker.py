@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ...sources.common.core.account import Account
-from ...sources.common.core.errors import BadReply, ProviderError, Stopped
+from ...sources.common.core.errors import BadReply, ProviderError, Stopped, UsagehouseError
 from ...sources.common.core.secrets import redact
 from ...sources.common.core.times import now
 from ...sources.common.incremental.coverage import Backfill, Coverage
@@ -59,7 +59,7 @@ class Worker:
                     self.result.requests = api.requests
         except Stopped:
             return
-        except ProviderError as error:
+        except UsagehouseError as error:
             errors.append(str(error))
         except Exception as error:
             log.debug("%s failed unexpectedly", self._account, exc_info=True)
@@ -70,8 +70,10 @@ class Worker:
             error=" ".join(dict.fromkeys(errors)) or None,
             finished_at=now(),
         )
-        self._run.on_progress(self.result, 1.0)
-        self._run.load_queue.put_result(self.result)
+        try:
+            self._run.on_progress(self.result, 1.0)
+        finally:  # or the sync would wait for this account for ever
+            self._run.load_queue.put_result(self.result)
 
     def _read_all(self, api: Api, errors: list[str]) -> None:
         self._run.on_progress(self.result, 0.0)

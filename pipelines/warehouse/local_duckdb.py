@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import duckdb
 
+from ..files.paths import temp_root
 from .dialect import DUCKDB
 
 NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
@@ -27,7 +27,7 @@ def memory_limited(
     threads: int | None = None,
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """Closes the connection at the end. DuckDB makes `spill_folder` only once it is needed."""
-    folder = spill_folder or Path(tempfile.gettempdir(), f"usagehouse_spill_{uuid.uuid4().hex}")
+    folder = spill_folder or temp_root() / f"usagehouse_spill_{uuid.uuid4().hex}"
     threads = threads or THREADS
     try:
         with connection:

@@ -85,6 +85,22 @@ class Session:
         """Tables and views."""
         return set(self._relations)
 
+    @property
+    def unreadable(self) -> set[str]:
+        """Tables and views that exist, but that this database user may not read."""
+        return set()
+
+    def require_readable(self, tables: Iterable[str]) -> None:
+        if denied := sorted(self.unreadable.intersection(tables)):
+            raise SettingsError(
+                f"This database user may not read {', '.join(denied)} in '{self.dataset}', which "
+                "this command needs. Grant it SELECT there, or connect as the user that syncs."
+            )
+
+    def datasets_with(self, table: str) -> list[str]:
+        query = "SELECT table_schema FROM INFORMATION_SCHEMA.TABLES WHERE lower(table_name) = %s"
+        return sorted({row["table_schema"].lower() for row in self.rows(query, table)})
+
     def columns(self, prefixes: tuple[str, ...]) -> dict[str, TTableSchemaColumns]:
         """As the tables really are, not as dlt remembers them."""
         names = sorted(name for name in self.table_names if name.startswith(prefixes))
@@ -104,6 +120,10 @@ class Session:
     def all_rows(self, table: str) -> list[dict[str, Any]]:
         """Nothing if the table has not been created yet."""
         return self.rows(f"SELECT * FROM {self.name(table)}") if table in self.table_names else []
+
+    def published(self, table: Table) -> list[dict[str, Any]]:
+        """`all_rows`, also for a user who may not read the table, if `publish` has shared it."""
+        return self.all_rows(table.name)
 
     def count(self, table: str) -> int:
         if table not in self.table_names:
@@ -131,10 +151,10 @@ class Session:
 
     def stream(self, table: Table) -> pa.RecordBatchReader:
         """Finish with it before the session's next query."""
-        schema = pa.schema(table.columns)
+        schema, query = pa.schema(table.columns), self._select(table)
 
         def batches() -> Iterator[pa.RecordBatch]:
-            with self.streaming_cursor(self._select(table)) as cursor:
+            with self.streaming_cursor(query) as cursor:
                 while rows := cursor.fetchmany(ROWS_PER_BATCH):
                     yield pa.record_batch(list(map(list, zip(*rows, strict=True))), schema)
 
@@ -176,6 +196,12 @@ class Session:
                 sibling.working_folder = self.working_folder
                 stack.enter_context(sibling)
             yield [self, *siblings]
+
+    def publish(self, table: Table) -> None:
+        """Shares a small table's rows with every user who may read any of the dataset."""
+
+    def allow_deletes(self, tables: Iterable[Table]) -> None:
+        """Where the server refuses them until a table has been set up for that."""
 
     def create_indexes(self, tables: Iterable[Table]) -> None:
         """Whatever keeps loads into these tables quick as they grow."""
@@ -222,7 +248,13 @@ class Session:
         return {n[len(prefix) :].lower(): kind for n, kind in found.items() if n.startswith(prefix)}
 
     def _select(self, table: Table) -> str:
-        return f"SELECT {', '.join(map(self.column, table.columns))} FROM {self.name(table.name)}"
+        """Until its first sync, a warehouse of an earlier release lacks the newest columns."""
+        self.require_readable([table.name])
+        name = self.name(table.name)
+        with self.sql.execute_query(f"SELECT * FROM {name} WHERE 1 = 0") as cursor:
+            stored = {column[0].lower() for column in cursor.description}
+        columns = (("" if c in stored else "NULL AS ") + self.column(c) for c in table.columns)
+        return f"SELECT {', '.join(columns)} FROM {name}"
 
     def _match(self, table: Table, row: Row) -> str:
         equal = (f"{self.column(n)} = {self.dialect.literal(row[n])}" for n in table.full_key)

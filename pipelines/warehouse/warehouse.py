@@ -5,10 +5,12 @@ import importlib.util
 import os
 import re
 import shutil
+import socket
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -19,9 +21,11 @@ from dlt.common.destination import AnyDestination, Destination
 from dlt.common.exceptions import DltException, MissingDependencyException
 
 from ...sources.common.core.errors import SettingsError
+from ..files.paths import temp_root
 from .dialect import Dialect
 from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
+from .lock_wait import LockWait
 from .session import Session
 
 
@@ -55,6 +59,8 @@ class Warehouse:
     memory_limit: int | None
     """In MB, for each DuckDB in this process; None for the default."""
     spark_url: str | None
+    stop: threading.Event = field(default_factory=threading.Event, repr=False, compare=False)
+    """Set it to end a sync, and any wait for a lock."""
 
     extra: ClassVar[Extra] = Extra("usagehouse")
     dialect: ClassVar[Dialect | None] = None
@@ -105,9 +111,11 @@ class Warehouse:
         with ExitStack() as stack:
             with self._translating_errors():
                 prefix = f"usagehouse-{digest(stack.enter_context(self._lock(names)))}-"
-                for abandoned in Path(tempfile.gettempdir()).glob(f"{prefix}*"):
+                for abandoned in temp_root().glob(f"{prefix}*"):
                     shutil.rmtree(abandoned, ignore_errors=True)
-                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=prefix))
+                folder = stack.enter_context(
+                    tempfile.TemporaryDirectory(prefix=prefix, dir=temp_root())
+                )
             yield Path(folder)
 
     def is_being_synced(self, session: Session) -> bool:
@@ -137,20 +145,28 @@ class Warehouse:
         """Yields a text that no two holders of the lock have at the same time."""
         path = self._lock_file()
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(path).acquire(timeout=self.busy_wait)
-        except filelock.Timeout:
-            raise self._busy() from None
+        for _ in self._lock_wait():
+            with suppress(filelock.Timeout):
+                lock = filelock.FileLock(path).acquire(timeout=0)
+                break
+        else:
+            raise self._busy(_holder_of(path))
         with lock:
+            with suppress(OSError):  # Windows lets no one else into a locked file
+                path.write_text(f"PID {os.getpid()} on {socket.gethostname()}", "utf-8")
             yield str(path)
+
+    def _lock_wait(self) -> LockWait:
+        return LockWait(self.busy_wait, self.stop)
 
     def _lock_file(self) -> Path:
         identity = digest(f"{self.destination} {self.dataset}")
         return Path(tempfile.gettempdir(), f"usagehouse-{identity}.lock")
 
-    def _busy(self, with_what: str = "") -> WarehouseBusy:
+    def _busy(self, holder: str, with_what: str = "") -> WarehouseBusy:
         return WarehouseBusy(
-            f"Another sync is using {self}{with_what}; waited {self.busy_wait:g} s. Try later."
+            f"Another sync ({holder}) is using {self}{with_what}; "
+            f"waited {self.busy_wait:g} s. Try later."
         )
 
     def _dlt_destination(self, **options: Any) -> AnyDestination:
@@ -183,6 +199,12 @@ class Warehouse:
             raise
         except self.engine_errors as error:
             raise WarehouseError(f"Cannot use {self}: {root_cause(error)}") from error
+
+
+def _holder_of(lock_file: Path) -> str:
+    with suppress(OSError):
+        return lock_file.read_text("utf-8", "replace")[:200] or "process unknown"
+    return "process unknown"
 
 
 def digest(text: str) -> str:

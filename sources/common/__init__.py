@@ -6,7 +6,7 @@ from .core.times import Span, Spans
 from .incremental.feed import Covered, Event, Feed, Notice, ReadContext, Unavailable
 from .incremental.newest_first import newest_first
 from .incremental.paging import (
-    Page, as_count, get_field, numbered_page, paginate, paginate_by_number,
+    Page, as_count, get_field, has_moved_up, numbered_page, paginate, paginate_by_number,
 )  # fmt: skip
 from .incremental.windows import LARGEST_WINDOW, MAX_READS, in_windows
 from .interface import reconcile
@@ -20,7 +20,9 @@ from .records.page_decoder import PageDecoder
 from .records.tables import (
     COUNT, DATE, FLAG, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, ChildTable, Table,
 )  # fmt: skip
-from .transport.http import Api, Loads, RetryableError, error_message, few_retries, required_field
+from .transport.http import (
+    Api, Loads, RetryableError, error_message, few_retries, required_field, required_list,
+)  # fmt: skip
 
 # fmt: off
 __all__ = [  # noqa: RUF022
@@ -35,8 +37,8 @@ __all__ = [  # noqa: RUF022
     "Span", "Spans", "times", "in_windows", "newest_first", "LARGEST_WINDOW", "MAX_READS",
     # Requests and paging
     "Api", "errors", "few_retries", "RetryableError", "error_message",
-    "Page", "paginate", "paginate_by_number", "numbered_page",
+    "Page", "paginate", "paginate_by_number", "numbered_page", "has_moved_up",
     # Reading a reply
-    "jsontext", "Loads", "PageDecoder", "required_field", "get_field", "exact_number", "as_count",
-    "with_fields", "fingerprint",
+    "jsontext", "Loads", "PageDecoder", "required_field", "required_list", "get_field",
+    "exact_number", "as_count", "with_fields", "fingerprint",
 ]

@@ -13,15 +13,18 @@ from typing import Any
 
 from ..common import (
     INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Api, ChildTable, Event, Page, ReadContext, Records,
-    Span, Spans, Table, errors, get_field, in_windows, newest_first, numbered_page, paginate,
-    paginate_by_number, required_field, times,
+    Span, Spans, Table, errors, get_field, has_moved_up, in_windows, newest_first, numbered_page,
+    paginate, paginate_by_number, required_field, required_list, times,
 )  # fmt: skip
 from .envelope import call
 
 PATH = "/api/v1/user/usage/history"
 PAGE_SIZE = 100
-# Rows that share a timestamp may change places between pages. Another order finds the rest.
-_ORDERS = [(by, way) for by in ("timestamp", "amount", "businessId") for way in ("asc", "desc")]
+# Newest first, since then neither a new record nor an expired one can hide another. Rows that
+# share a timestamp may change places between pages, and another order finds the rest.
+_ORDERS = [(by, way) for by in ("timestamp", "amount", "businessId") for way in ("desc", "asc")]
+_LIVE = 7 * times.DAY
+"""In a window that ends so recently, one record may be withdrawn just as a late one arrives."""
 
 USAGE_HISTORY = Table(
     "iqra_usage_history",
@@ -73,22 +76,28 @@ def probe(api: Api) -> None:
     now = times.floor(times.now(), times.SECOND)
     start, end = times.iso(now - times.HOUR), times.iso(now)
     data = call(api, PATH, pageSize=1, limit=1, startDate=start, endDate=end)
-    required_field(data, "items", list)
+    required_list(data, "items", null_is_empty=True)
 
 
 def _read_window(context: ReadContext, window: Span) -> Iterator[Event]:
     seen: Counter[str] = Counter()
     total = 0
     for order in _ORDERS:
-        for page in paginate_by_number(partial(_numbered_page, context.api, window, order)):
+        fetch, first = partial(_numbered_page, context.api, window, order), None
+        for page in paginate_by_number(fetch):
+            first = first or page
             # endDate may be inclusive, and a backfill's end is not.
             wanted = [item for item in page.records if _time(item) != context.bounds.end]
             yield Records(USAGE_HISTORY, wanted)
             seen |= Counter(str(get_field(item, "id") or item) for item in page.records)
             total = page.total or 0
-        if seen.total() >= total:
+        is_live = window.end > context.started - _LIVE
+        if seen.total() >= total and not (
+            is_live and first and first.next and has_moved_up(first.records, fetch(1).records)
+        ):
             return
-    raise errors.BadReply(f"Iqra listed {seen.total()} records of a total of {total}.")
+    if seen.total() < total:
+        raise errors.BadReply(f"Iqra listed {seen.total()} records of a total of {total}.")
 
 
 def _numbered_page(api: Api, window: Span, order: tuple[str, str], number: int) -> Page:
@@ -107,7 +116,7 @@ def _numbered_page(api: Api, window: Span, order: tuple[str, str], number: int) 
         raise _CursorForm(_cursor_page(data))
     pagination = required_field(data, "pagination", dict)
     return numbered_page(
-        required_field(data, "items", list),
+        required_list(data, "items", null_is_empty=True),  # the total is checked against it
         number,
         echoed=pagination.get("page"),
         size=pagination.get("pageSize", PAGE_SIZE),
@@ -135,7 +144,7 @@ def _cursor_pages(api: Api, fetched: list[Page], resume_at: str | None) -> Itera
 def _cursor_page(data: dict[str, Any]) -> Page:
     has_more = required_field(data, "hasNextPage", bool)
     cursor = required_field(data, "nextCursor", str) if has_more else None
-    return Page(required_field(data, "items", list), cursor)
+    return Page(required_list(data, "items", null_is_empty=not has_more), cursor)
 
 
 def _time(item: Any) -> datetime | None:

@@ -7,7 +7,7 @@ from functools import partial
 from ..common import (
     COUNT, NUMBER, TEXT, TIME, Api, Covered, Event, Loads, Page, PageDecoder, ReadContext, Records,
     Span, Spans, Table, Unavailable, errors, get_field, in_windows, jsontext, paginate,
-    required_field, times,
+    required_list, times,
 )  # fmt: skip
 
 PATH = "/v1/usage-logs"
@@ -100,4 +100,6 @@ def _page(api: Api, loads: Loads, window: Span, cursor: str | None, limit: int =
         if error.status == 400 and cursor:
             raise errors.PagingError(str(error)) from None
         raise
-    return Page(required_field(reply, "usage_logs", list), reply.get("next_page_cursor"))
+    is_last = not reply.get("next_page_cursor", "not said")
+    logs = required_list(reply, "usage_logs", null_is_empty=is_last)
+    return Page(logs, reply.get("next_page_cursor"))

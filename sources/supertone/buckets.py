@@ -6,7 +6,7 @@ from typing import Any
 
 from ..common import (
     INTEGER, PRECISE_NUMBER, TEXT, TIME, Api, Page, Span, Table, as_count, errors, few_retries,
-    fingerprint, get_field, paginate, required_field, times,
+    fingerprint, get_field, paginate, required_list, times,
 )  # fmt: skip
 
 PATH = "/v1/usage"
@@ -75,8 +75,9 @@ def _page(api: Api, window: Span, token: str | None, width: str = "hour") -> Pag
         if error.status in (400, 408):
             raise errors.WindowTooLarge(str(error)) from None
         raise
-    buckets = _without_keys(required_field(reply, "data", list))
-    return Page(buckets, reply.get("next_page_token"), as_count(reply.get("total")))
+    token, total = reply.get("next_page_token"), as_count(reply.get("total"))
+    buckets = required_list(reply, "data", null_is_empty=total is not None and not token)
+    return Page(_without_keys(buckets), token, total)
 
 
 def _without_keys(value: Any) -> Any:

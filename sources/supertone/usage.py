@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 from ..common import (
-    MAX_READS, Event, ReadContext, Records, Span, Spans, errors, get_field, in_windows, times,
-    with_fields,
+    MAX_READS, Event, Page, ReadContext, Records, Span, Spans, errors, get_field, has_moved_up,
+    in_windows, times, with_fields,
 )  # fmt: skip
 from . import buckets
 from .buckets import USAGE
@@ -39,7 +40,7 @@ class _BucketReader:
         rows: list[Any] = []
         hours_used = set()
         for bucket in found:
-            start = times.record_time(get_field(bucket, "starting_at"))
+            start = _start(bucket)
             if start and _may_be_clipped(start, bucket, window):
                 continue
             if bucket_rows := _rows(bucket):
@@ -55,15 +56,30 @@ class _BucketReader:
     def _fetch(self, window: Span) -> tuple[list[Any], str | None]:
         """The whole window at once, so that no load holds two versions of a bucket."""
         for _ in range(MAX_READS):
-            found, total = {}, 0
-            for page in buckets.pages(self._context.api, window):
-                total = max(total, page.total or 0)
-                for bucket in page.records:
-                    start = times.record_time(get_field(bucket, "starting_at"))
-                    found[start or repr(bucket)] = bucket
-            if len(found) >= total:
+            pages = list(buckets.pages(self._context.api, window))
+            total = max(page.total or 0 for page in pages)
+            found = {_start(b) or repr(b): b for page in pages for b in page.records}
+            if len(found) < total:
+                problem = f"Supertone sent {len(found)} buckets of a total of {total}."
+            elif self._has_shifted(pages, window):
+                problem = "Buckets were removed while the pages were being read."
+            else:
                 return list(found.values()), None
-        return list(found.values()), f"Supertone sent {len(found)} buckets of a total of {total}."
+        return list(found.values()), problem
+
+    def _has_shifted(self, pages: list[Page], window: Span) -> bool:
+        """A new hour can take a withdrawn one's place in the total. One that the shift has hidden
+        is missing between two pages.
+        """
+        edges = [
+            (_start(before.records[-1]), _start(after.records[0]))
+            for before, after in pairwise(page for page in pages if page.records)
+        ]
+        has_hole = any(last and first and first - last > times.HOUR for last, first in edges)
+        if not has_hole or window.end < self._context.started - times.DAY:
+            return False
+        again = next(buckets.pages(self._context.api, window))
+        return has_moved_up(*(list(map(_start, page.records)) for page in (pages[0], again)))
 
     def _emptied(self, window: Span, hours_used: set[datetime | None]) -> list[datetime]:
         if None in hours_used:  # a bucket with an unreadable time could be any hour's
@@ -77,6 +93,10 @@ class _BucketReader:
                 self._retained_from = min(self._retained_from, around.start)
         hours = (hour.start for hour in window.split(times.HOUR))
         return [hour for hour in hours if hour >= self._retained_from and hour not in hours_used]
+
+
+def _start(bucket: Any) -> datetime | None:
+    return times.record_time(get_field(bucket, "starting_at"))
 
 
 def _may_be_clipped(start: datetime, bucket: Any, window: Span) -> bool:

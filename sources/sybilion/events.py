@@ -10,7 +10,7 @@ from typing import Any
 from ..common import (
     COUNT, INTEGER, TEXT, TIME, Api, Covered, Event, Page, ReadContext, Span, Spans, Table,
     as_count, errors, exact_number, get_field, newest_first, numbered_page, paginate_by_number,
-    reconcile, required_field, times,
+    reconcile, required_field, required_list, times,
 )  # fmt: skip
 
 PATH = "/api/v1/usage"
@@ -97,10 +97,8 @@ def _page(api: Api, number: int, limit: int = PAGE_SIZE) -> Page:
     # By id, not created_at: only ids are unique, and pages need a total order.
     reply = api.get(PATH, page=number, limit=limit, sort="id", order="desc")
     pagination = required_field(reply, "pagination", dict)
-    is_null = reply.get("usage_events", ()) is None
-    events = [] if is_null else required_field(reply, "usage_events", list)
     return numbered_page(
-        events,
+        required_list(reply, "usage_events", null_is_empty=True),  # the total is checked
         number,
         echoed=pagination.get("page"),
         size=pagination.get("limit", limit),

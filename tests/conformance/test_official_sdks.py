@@ -31,7 +31,10 @@ def test_the_sdks_and_the_warehouse_agree(project, simulator, case):
     def timed(name, field):
         return [(datetime.fromisoformat(record[field]), record) for record in records[name]]
 
-    assert soniox.stored() == soniox.expected(timed("soniox", "end_time"))
+    # The SDK drops the fields that the reference page does not list.
+    sent = {log["uuid"]: log for log in soniox.api.records()}
+    logs = [(at, sent[log["uuid"]] | log) for at, log in timed("soniox", "end_time")]
+    assert soniox.stored() == soniox.expected(logs)
     assert sybilion.stored() == sybilion.expected(timed("sybilion", "created_at"))
     # The SDK holds minutes as floats.
     assert Counter((*row[:4], float(row[4])) for row in supertone.stored().elements()) == Counter(

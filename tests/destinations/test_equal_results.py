@@ -85,7 +85,7 @@ def outputs(project):
 
 
 def test_results_equal_duckdbs(project, cases, elsewhere):
-    soniox, supertone, _, phonexia, _, cursor = cases
+    soniox, supertone, _, phonexia, _, cursor, *_ = cases
     project.set("usagehouse", timezone="America/St_Johns", reporting_currency="EUR")
     project.set("usagehouse.budgets", total=1)
     awkward = 'it\'s "100%s", a \\ and a\nnew line, \x00, 이름'

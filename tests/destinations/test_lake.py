@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from tests.support.cases import assert_exact
@@ -22,15 +24,20 @@ def test_large_tables_are_partitioned_by_month_and_small_files_are_merged(
     sybilion, phonexia = case("sybilion"), case("phonexia")
     phonexia.add(ago(days=1))
     sybilion.add(ago(days=35))
-    for _ in range(3):
+    orphan = project.folder / "lake/usage/phonexia_consumptions/left-by-a-kill.parquet"
+    for n in range(3):
         sybilion.add(ago(seconds=1))
         project.sync()
+        if n == 0:
+            orphan.touch()
+            os.utime(orphan, (0, ago(days=8).timestamp()))
 
     assert_exact(sybilion, phonexia)
     months = {f"{at:%Y-%m}" for at, _ in sybilion.api.account().entries}
     for table in ("sybilion_usage_events", "usage_records"):
         assert {partition["_month"] for partition in project.delta(table).partitions()} == months
     assert len(project.delta("phonexia_consumptions").file_uris()) < 3
+    assert not orphan.exists()
 
 
 @pytest.mark.filterwarnings("ignore:The 'warn' method", "ignore:.RETRIES_EXCEEDED")  # PySpark's

@@ -19,6 +19,8 @@ def job(project):
     module = {}
     exec(recipe.replace("delay=60", "delay=0"), module)
     dagster.Definitions.validate_loadable(module["defs"])
+    [schedule] = module["defs"].schedules
+    assert schedule.default_status == dagster.DefaultScheduleStatus.RUNNING
     return module["defs"].resolve_job_def("sync_usage")
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import ssl
 import subprocess
 from datetime import timedelta
@@ -102,6 +103,9 @@ def test_behind_a_gateway_with_a_private_authority(project, phonexia):
     )
 
     assert "sources.phonexia.ca_bundle" in project.run("check", code=1).stdout
+    # Where OpenSSL looks for the system's authorities.
+    system = os.environ | {"SSL_CERT_FILE": "ca.pem"}
+    assert project.spawn("check", env=system, stdout=None, stderr=None).wait() == 0
     phonexia.configure(
         base_url=phonexia.simulator.url.replace("http:", "https:"), ca_bundle="ca.pem"
     )

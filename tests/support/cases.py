@@ -168,9 +168,10 @@ class IqraCursor(IqraPaged):
 
     def expected_rows(self, entries):
         names = ("businessId", "planId", "description", "sourceType", "sourceId")
+        features = ("featureKey", "type", "quantity", "appliedUnitUsage", "totalUsage")
         for at, record in entries:
-            for line in record["consumedFeatures"] or [dict.fromkeys(range(5))]:
-                yield record["id"], at, *(record[name] for name in names), *line.values()
+            for line in record["consumedFeatures"] or [{}]:
+                yield record["id"], at, *(record[name] for name in names), *map(line.get, features)
 
 
 CASES = {

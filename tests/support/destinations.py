@@ -89,6 +89,11 @@ class LakeProject(Mirrored):
         self.set("usagehouse", destination="filesystem")
         self.set("destination.filesystem", bucket_url=self.url)
 
+    def move_to(self, folder):
+        super().move_to(folder)
+        self.url = str(folder / Path(self.url).name)
+        self.set("destination.filesystem", bucket_url=self.url)
+
     def delta(self, table):
         from deltalake import DeltaTable
 

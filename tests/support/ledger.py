@@ -25,7 +25,7 @@ def rounded(amount):
 
 
 def prepare_scenario(project, cases):
-    soniox, supertone, sybilion, _, paged, cursor = cases
+    soniox, supertone, sybilion, _, paged, cursor, *_ = cases
     project.write("rates.csv", RATES)
     sybilion.api.issues_refunds = True
     for case in cases:

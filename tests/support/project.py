@@ -39,6 +39,10 @@ class Project:
         self.database = folder / "usagehouse.duckdb"
         self.monkeypatch = monkeypatch
 
+    def move_to(self, folder):
+        self.folder, self.database = folder, folder / self.database.name
+        self.monkeypatch.chdir(folder)
+
     def set(self, section, **values):
         for key, value in values.items():
             self.monkeypatch.setenv(f"{section.replace('.', '__')}__{key}".upper(), str(value))

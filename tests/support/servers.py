@@ -51,6 +51,8 @@ def postgres_server():
             shutil.chown(folder, **user)
         setup = [initdb, "-D", "data", "-U", "loader", "-A", "trust", "-E", "UTF8", "--no-sync"]
         subprocess.run(setup, cwd=folder, check=True, stdout=subprocess.DEVNULL, **user)
+        rules = "host all loader 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n"
+        Path(folder, "data/pg_hba.conf").write_text(rules)
         port, programs = free_port(), Path(initdb).resolve().parent
         options = ["-h", "127.0.0.1", "-p", port, "-k", "", "-F", "-c", "timezone=Pacific/Auckland"]
         with serving([programs / "postgres", "-D", "data", *options], port, cwd=folder, **user):

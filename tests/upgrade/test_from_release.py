@@ -74,12 +74,13 @@ def columns(project):
     return {table: [row[:2] for row in project.query(f"DESCRIBE {table}")] for table in tables}
 
 
-def ledger(project):
-    return {model: Counter(project.query(f"FROM {model}")) for model in MODELS}
+def ledger(project, columns):
+    names = {model: ", ".join(name for name, _ in columns[model]) for model in MODELS}
+    return {m: Counter(project.query(f"SELECT {names[m]} FROM {m}")) for m in MODELS}
 
 
 def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(release, project, cases):
-    soniox, _, _, phonexia, paged, _ = cases
+    soniox, _, _, phonexia, paged, *_ = cases
     soniox.api.sends_unlisted_fields = False  # the next test has those
     project.set("usagehouse", timezone="Asia/Tokyo", reporting_currency="EUR")
     project.set("usagehouse.budgets", total=1)
@@ -89,14 +90,16 @@ def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(release
     release("sync")
     phonexia.simulator.clock_offset = timedelta()
     printed = {command: release(*command) for command in [("sync",), *COMMANDS]}
-    before, columns_before = ledger(project), columns(project)
+    before = ledger(project, columns_before := columns(project))
     for case in cases:
         case.simulator.log.clear()
 
     assert project.json("report")["total"] == printed["report",]["total"]  # before any sync
+    for export in COMMANDS[-2:]:
+        assert project.json(*export) == printed[export]
     synced = project.json("sync")
 
-    assert ledger(project) == before
+    assert ledger(project, columns_before) == before
     assert all(before.values())
     for account in synced["accounts"]:
         assert datetime.fromisoformat(account["range_start"]) > ago(hours=26)

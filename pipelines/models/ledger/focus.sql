@@ -1,21 +1,40 @@
 -- FOCUS 1.2, with 1.4's two provider columns. Grain: one row per priced row of usage_records.
-with charges as (
+-- It runs in DuckDB only.
+with priced as (
     select
-        provider, account, record_id, product, subject, subject_name, meter, cost, currency,
-        cost_basis, reporting_cost, reporting_currency, fx_rate_date,
-        coalesce(quantity, as_quantity(0)) as quantity,
-        concat(upper(substring(provider, 1, 1)), substring(provider, 2)) as vendor,
-        concat(upper(substring(unit, 1, 1)), substring(unit, 2)) as focus_unit,
-        concat(provider, '/', coalesce(product, 'all'), '/', meter) as sku,
-        -- FOCUS times are whole seconds, and a period's end is the first second after it.
+        provider, account, record_id, product, subject, meter, unit, cost, currency, cost_basis,
+        reporting_cost, reporting_currency,
+        coalesce(list_cost, cost) as list_cost,
+        -- A unit price is never negative, so a refund is of a negative quantity.
+        case
+            when quantity = 0 and coalesce(list_cost, cost) <> 0 then null
+            when coalesce(list_cost, cost) < 0 then -abs(quantity)
+            when coalesce(list_cost, cost) > 0 then abs(quantity)
+            else quantity
+        end as consumed,
+        regexp_extract(coalesce(pricing_unit, unit), '^[0-9]+ ') as pricing_block,
+        regexp_replace(coalesce(pricing_unit, unit), '^[0-9]+ ', '') as pricing_noun,
+        -- FOCUS times are whole seconds, and a period's end is the first one after it.
         date_trunc('second', least(period_start, period_end)) as charge_start,
-        greatest(
-            date_trunc('second', least(period_start, period_end)) + interval '1' second,
-            date_trunc('second', period_end)
-        ) as charge_end,
-        month_of(usage_date) as billing_month
+        date_trunc('second', period_end + interval '999999' microsecond) as rounded_end,
+        cast(month_of(usage_date) as timestamp) as billing_month
     from usage_records
     where cost is not null
+),
+
+charges as (
+    select
+        priced.*,
+        capitalized(provider) as vendor,
+        concat(provider, '/', coalesce(nullif(product, ''), 'all'), '/', meter) as sku,
+        billing_month + interval '1' month as next_month,
+        approximate_quotient(
+            consumed,
+            coalesce(try_cast(pricing_block as double), 1)
+            * case when unit = 'seconds' and pricing_noun = 'minutes' then 60
+                when unit = 'seconds' and pricing_noun = 'hours' then 3600 else 1 end
+        ) as pricing_quantity
+    from priced
 )
 
 select
@@ -24,24 +43,26 @@ select
     account as "BillingAccountName",
     'API account' as "BillingAccountType",
     currency as "BillingCurrency",
-    local_midnight(month_of(cast(billing_month + interval '31' day as date))) as "BillingPeriodEnd",
+    local_midnight(next_month) as "BillingPeriodEnd",
     local_midnight(billing_month) as "BillingPeriodStart",
-    case when cost < 0 then 'Credit' else 'Usage' end as "ChargeCategory",
+    -- Usage must have a quantity, and none may be made up.
+    case when consumed is null then 'Adjustment' else 'Usage' end as "ChargeCategory",
     cast(null as text) as "ChargeClass",
-    concat(vendor, ' ', coalesce(product, 'usage'), ': ', meter) as "ChargeDescription",
-    case when cost < 0 then 'One-Time' else 'Usage-Based' end as "ChargeFrequency",
-    charge_end as "ChargePeriodEnd",
+    concat(vendor, ' ', coalesce(nullif(product, ''), 'usage'), ': ', meter) as "ChargeDescription",
+    'Usage-Based' as "ChargeFrequency",
+    greatest(rounded_end, charge_start + interval '1' second) as "ChargePeriodEnd",
     charge_start as "ChargePeriodStart",
-    case when cost >= 0 then quantity end as "ConsumedQuantity",
-    case when cost >= 0 then focus_unit end as "ConsumedUnit",
+    consumed as "ConsumedQuantity",
+    case when consumed is not null then capitalized(unit) end as "ConsumedUnit",
     cost as "ContractedCost",
     cost as "EffectiveCost",
     vendor as "HostProviderName",
     cast(null as text) as "InvoiceId",
     vendor as "InvoiceIssuerName",
-    cost as "ListCost",
-    quantity as "PricingQuantity",
-    focus_unit as "PricingUnit",
+    list_cost as "ListCost",
+    pricing_quantity as "PricingQuantity",
+    case when consumed is not null then concat(pricing_block, capitalized(pricing_noun)) end
+        as "PricingUnit",
     vendor as "ProviderName",
     vendor as "PublisherName",
     'AI and Machine Learning' as "ServiceCategory",
@@ -50,9 +71,12 @@ select
     'Other (AI and Machine Learning)' as "ServiceSubcategory",
     sku as "SkuId",
     meter as "SkuMeter",
+    case when pricing_quantity = 0 then 0 else approximate_quotient(list_cost, pricing_quantity) end
+        as "ListUnitPrice",
+    concat(sku, case when cost_basis = 'included' then '/included' else '/standard' end) as "SkuPriceId",
     cost_basis as "x_CostBasis",
     cost_basis = 'rate_card' as "x_IsEstimate",
-    product as "x_Product",
+    nullif(product, '') as "x_Product",
     record_id as "x_RecordId",
     reporting_cost as "x_ReportingCost",
     reporting_currency as "x_ReportingCurrency",

@@ -4,14 +4,16 @@ with rated as (
         line.provider, line.account, line.record_id, line.period_start, line.period_end,
         line.recorded_at, line.usage_date, line.product, line.subject, line.subject_name,
         line.meter, line.quantity, line.unit, line.reported_cost, line.reported_amount,
-        line.reported_currency, line.is_included,
+        line.reported_currency, line.is_included, line.reported_list_cost,
+        line.reported_pricing_unit,
         case
             when abs(line.quantity) < coalesce(for_product.quantity_limit, for_any.quantity_limit)
                 then line.quantity
         end as rated_quantity,
         coalesce(for_product.numerator, for_any.numerator) as numerator,
         coalesce(for_product.denominator, for_any.denominator) as denominator,
-        coalesce(for_product.currency, for_any.currency) as rate_currency
+        coalesce(for_product.currency, for_any.currency) as rate_currency,
+        coalesce(for_product.pricing_unit, for_any.pricing_unit, line.unit) as rate_pricing_unit
     from provider_lines as line
     left join rate_card as for_product
         on for_product.provider = line.provider
@@ -27,7 +29,7 @@ with rated as (
 costed as (
     select
         provider, account, record_id, period_start, period_end, recorded_at, usage_date,
-        product, subject, subject_name, meter, quantity, unit,
+        product, subject, subject_name, meter, quantity, unit, reported_list_cost,
         case
             when reported_cost is not null then reported_cost
             when is_included then as_cost(0)
@@ -47,7 +49,11 @@ costed as (
             when is_included then 'included'
             when rated_quantity is not null then 'rate_card'
             else 'unpriced'
-        end as cost_basis
+        end as cost_basis,
+        case
+            when reported_cost is not null or is_included then reported_pricing_unit
+            when rated_quantity is not null then rate_pricing_unit
+        end as pricing_unit
     from rated
 )
 
@@ -75,7 +81,9 @@ select
     cast($reporting_currency as text) as reporting_currency,  -- The currency of reporting_cost.
     fx.rate_date as fx_rate_date,  -- The day of the ECB rate used. Null if none was needed.
     subject_name,  -- A readable name for subject, where the provider gives one.
-    recorded_at  -- The moment that decides usage_date. Filtering on it is fastest.
+    recorded_at,  -- The moment that decides usage_date. Filtering on it is fastest.
+    as_cost(reported_list_cost) as list_cost,  -- What usage within a plan would have cost. Null if not known.
+    pricing_unit  -- What the price is quoted for, such as minutes or 1000000 tokens.
 from costed
 left join fx_rates as fx
     on fx.usage_date = costed.usage_date

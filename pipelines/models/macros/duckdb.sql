@@ -60,11 +60,12 @@ create macro multiply_by_fraction(x, numerator, denominator) as
 
 create macro month_of(day) as cast(date_trunc('month', day) as date);
 
-create macro local_day(moment, place) as cast(moment at time zone (place) as date);
+create macro day_in_utc(moment) as cast(moment at time zone 'UTC' as date);
 
-create macro local_date(moment) as local_day(moment, $timezone);
+-- zones.py writes to_wall_clock and from_wall_clock for the ledger's time zone.
+create macro local_date(moment) as day_in_utc(to_wall_clock(moment));
 
-create macro local_midnight(day) as cast(day as timestamp) at time zone $timezone;
+create macro local_midnight(day) as from_wall_clock(cast(day as timestamp) at time zone 'UTC');
 
 create macro microseconds(moment) as epoch_us(moment);
 
@@ -87,3 +88,12 @@ create macro snake_case(name) as
         ),
         'unknown'
     );
+
+create macro capitalized(word) as concat(upper(substring(word, 1, 1)), substring(word, 2));
+
+-- To 15 digits, which is all that a float has. Never for an amount of money that is added up.
+create macro approximate_quotient(a, b) as
+    case
+        when b = 1 then try_cast(a as decimal(38, 18))
+        else try_cast(printf('%.15g', cast(a as double) / cast(b as double)) as decimal(38, 18))
+    end;

@@ -26,7 +26,10 @@ lines as (
         case
             when line.type in ('PayAsYouGo', 'Overage') and not overflows_cost(line.total_usage)
                 then line.total_usage
-        end as billed
+        end as billed,
+        case
+            when line.type = 'Included' and not overflows_cost(line.total_usage) then line.total_usage
+        end as waived
     from iqra_usage_history as history
     left join iqra_usage_history__consumed_features as line
         on line.account = history.account and line.parent_id = history.id
@@ -36,7 +39,7 @@ lines as (
 -- One call can use a feature twice: within the plan, then as overage.
 numbered as (
     select
-        account, id, recorded_at, business_id, product, feature, amount, line_type, billed,
+        account, id, recorded_at, business_id, product, feature, amount, line_type, billed, waived,
         row_number() over (partition by account, recorded_at, id, feature order by list_path) as nth
     from lines
 )
@@ -59,6 +62,10 @@ select
     as_cost(billed) as reported_cost,
     as_amount(billed) as reported_amount,
     'USD' as reported_currency,
-    coalesce(line_type = 'Included', false) as is_included
+    coalesce(line_type = 'Included', false) as is_included,
+    as_cost(waived) as reported_list_cost,
+    case
+        when meters.unit = 'seconds' then 'minutes' else coalesce(meters.unit, 'units')
+    end as reported_pricing_unit
 from numbered
 left join meters on meters.feature = numbered.feature

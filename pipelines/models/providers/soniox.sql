@@ -87,6 +87,7 @@ select
     as_amount(line_cost) as reported_amount,
     'USD' as reported_currency,
     -- Audio time is paid for by the token. Another line with no cost of its own is paid on `other`.
-    line_cost is null and (meter in ('input_audio_time', 'output_audio_time') or is_paid) as is_included
+    line_cost is null and (meter in ('input_audio_time', 'output_audio_time') or is_paid) as is_included,
+    case when unit = 'tokens' then '1000000 tokens' else unit end as reported_pricing_unit
 from lines
 where quantity <> 0 or line_cost <> 0

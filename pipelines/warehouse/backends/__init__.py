@@ -8,7 +8,7 @@ import dlt
 
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.interface import dlt_config
-from ...config.runtime import SECTION
+from ...config.providers import SECTION, remember_secrets
 from ...config.settings import setting
 from ..warehouse import Warehouse
 
@@ -26,6 +26,7 @@ def chosen_warehouse(
         raise unknown_name("destination", destination, known)
     if (spark_url := spark_url or setting("spark_url")) and destination != "filesystem":
         raise SettingsError("Spark builds the ledger of a lake: add --destination filesystem.")
+    remember_secrets("spark_url", spark_url)
     dlt_database = dlt_config.lookup("destination", "duckdb", "credentials")
     fallback = dlt_database if isinstance(dlt_database, str) else "usagehouse.duckdb"
     wait = setting("busy_wait_seconds", 30)

@@ -39,25 +39,14 @@ class Account:
         return f"{url.scheme}://{url.netloc.decode()}"
 
     @property
-    def uses_tls(self) -> bool:
-        return httpx.URL(self.base_url).scheme == "https"
-
-    @property
-    def is_loopback(self) -> bool:
-        host = httpx.URL(self.base_url).host
-        try:
-            return ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            return host == "localhost"
-
-    @property
     def identity(self) -> tuple[object, ...]:
         """Two accounts that share this read the same usage."""
         return self.provider, self.base_url, self.api_key, frozenset(self.headers.items())
 
     def warn_if_insecure(self) -> None:
-        has_secret = self.api_key or self.headers or httpx.URL(self.base_url).password
-        if has_secret and not self.uses_tls and not self.is_loopback:
+        url = httpx.URL(self.base_url)
+        has_secret = self.api_key or self.headers or url.password
+        if has_secret and url.scheme != "https" and not is_loopback(url.host):
             logging.getLogger("usagehouse").warning(
                 f"{self}: its key goes to {self.origin} over plain HTTP, unencrypted. "
                 f"Use https:// in {self.setting('base_url')}."
@@ -67,3 +56,10 @@ class Account:
 def section_of(provider: str, account: str) -> tuple[str, ...]:
     named = () if account == DEFAULT_ACCOUNT else ("accounts", account)
     return ("sources", provider, *named)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -7,6 +7,7 @@ import hashlib
 import re
 from bisect import insort
 from typing import Any
+from urllib.parse import quote, quote_plus, unquote
 
 # Anything shorter is no credential, and replacing it would damage ordinary text.
 _SHORTEST_SECRET = 6
@@ -28,6 +29,14 @@ def remember(secret: str, *, in_data: bool = True) -> None:
 def remember_password(password: str) -> None:
     """One that a person chose may be a word that records hold too, and those must not change."""
     remember(password, in_data=not _WORD.fullmatch(password))
+
+
+def remember_spellings(secret: str) -> None:
+    """For a secret that no provider sees, but that a driver may quote in a URL or a repr."""
+    for plain in {secret, unquote(secret)}:
+        encoded = (quote(plain, safe=safe, errors="replace") for safe in ("", "/", " +"))
+        for spelling in (plain, *encoded, quote_plus(plain, errors="replace"), repr(plain)[1:-1]):
+            remember(spelling, in_data=False)
 
 
 def fingerprint(key: str) -> str:

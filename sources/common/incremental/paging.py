@@ -92,6 +92,16 @@ def paginate_by_number(
     return paginate(fetch_whole, first)
 
 
+def has_moved_up(first_page: Sequence[Any], read_again: Sequence[Any]) -> bool:
+    """Whether a record has left the first page, and one from the second has taken its place.
+
+    A reader who was between the two has then missed one. The total shows that only if no other
+    record was added meanwhile.
+    """
+    overlaps = any(record in first_page for record in read_again)
+    return overlaps and read_again[-1] not in first_page
+
+
 def as_count(value: Any) -> int | None:
     number = exact_number(value)
     return int(number) if number is not None and 0 <= number < 2**63 else None

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import ssl
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from pathlib import Path, PurePosixPath
@@ -15,6 +14,7 @@ from ..core import secrets
 from ..core.account import DEFAULT_ACCOUNT, Account, section_of
 from ..core.errors import FileTooLarge, SettingsError, unknown_name
 from ..core.times import now, user_time
+from ..transport.network import trusting_only
 from . import dlt_config
 from .provider import Provider
 
@@ -156,7 +156,7 @@ def _ca_bundle(value: Any, name: str) -> str:
     try:
         if Path(path).stat().st_size > _CA_BUNDLE_LIMIT_MB << 20 or Path(path).is_char_device():
             raise FileTooLarge(path, _CA_BUNDLE_LIMIT_MB)
-        ssl.create_default_context(cafile=path)
+        trusting_only(path)
     except OSError as error:
         raise SettingsError(
             f"{name} is '{path}', which is not a readable PEM file: {error.strerror}."

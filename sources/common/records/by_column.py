@@ -12,7 +12,7 @@ from itertools import chain, repeat
 from typing import Any
 
 from . import by_record as flat_page
-from .by_record import RESERVED, FlatPage, FlatTable, Row, as_object, child_name
+from .by_record import FlatPage, FlatTable, Row, as_object, child_name, reserved_names
 from .columns import Values
 from .flatten import flatten
 from .page_decoder import TransposedRecords, as_sent
@@ -45,7 +45,7 @@ def _fill(
     page: FlatPage, target: FlatTable, objects: Sequence[Row], paths: list[str], catalog: Catalog
 ) -> None:
     table = target.table
-    columns = _columns(objects, RESERVED if target is page.root else RESERVED.union(table.key))
+    columns = _columns(objects, reserved_names(table, page.root.table, catalog))
     nested_costs = tuple(f"{cost}__" for cost in table.costs)
     for name, values in columns.items():
         if name.startswith(nested_costs) or (name in table.costs and list in values.types):

@@ -19,7 +19,13 @@ MAX_COLUMNS = 500
 MAX_CHILD_TABLES = 50
 OVERFLOW = "_overflow"
 
-RESERVED = frozenset({ACCOUNT, WITHDRAWN, OVERFLOW})
+_OUR_COLUMNS = frozenset({ACCOUNT, WITHDRAWN, OVERFLOW})
+# System columns of PostgreSQL, DuckDB and Delta, and a lake's partition. They are avoided
+# everywhere, so that names are the same on every destination.
+_ENGINES_COLUMNS = frozenset(
+    {"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid", "rowid", "_month"}
+    | {"_change_type", "_commit_version", "_commit_timestamp"}
+)
 
 Row = dict[str, Any]
 
@@ -47,6 +53,12 @@ class FlatPage:
         return cls(FlatTable(table), children)
 
 
+def reserved_names(table: Table, root: Table, catalog: Catalog) -> frozenset[str]:
+    """A column that is already stored under an engine's name keeps it."""
+    taken = _OUR_COLUMNS.union(() if table is root else table.key)
+    return taken | _ENGINES_COLUMNS.difference(catalog.types(table))
+
+
 def child_name(table: Table, column: str) -> str:
     return identifier(f"{table.name}__{column}")
 
@@ -61,7 +73,7 @@ def by_record(records: Sequence[Any], table: Table, catalog: Catalog) -> FlatPag
     rows: dict[str, list[tuple[int, Row]]] = defaultdict(list)
 
     def flat(fields: Row, owner: Table, origin: int, path: str) -> Row:
-        row = flatten(fields, RESERVED if owner is table else RESERVED.union(owner.key))
+        row = flatten(fields, reserved_names(owner, table, catalog))
         for cost in owner.costs:
             if isinstance(row.get(cost), list) or any(n.startswith(f"{cost}__") for n in row):
                 page.rejections.setdefault(origin, f"{cost} is unusable: not a single number")

@@ -25,11 +25,7 @@ def _exact_number(text: str) -> Decimal | str:
         return text
 
 
-def decoder(shape: Any = Any) -> msgspec.json.Decoder[Any]:
-    return msgspec.json.Decoder(shape, float_hook=_exact_number)
-
-
-_decoder = decoder()
+_decoder = msgspec.json.Decoder(float_hook=_exact_number)
 _encoder = msgspec.json.Encoder(decimal_format="number")
 
 

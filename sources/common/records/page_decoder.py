@@ -7,8 +7,9 @@ Fractions and lists are left to msgspec: Arrow would round the digits, or crash 
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, repeat
 from types import GenericAlias
 from typing import Any, TypedDict
 
@@ -25,7 +26,10 @@ _MAX_FIELDS = 500
 _MAX_LEVELS = 16
 _FRACTION = pa.float64()
 _SCALARS: dict[pa.DataType, set[type]] = {TEXT: {str}, FLAG: {bool}, INTEGER: {int}}
-_SHAPE_ERRORS = (ValueError, TypeError, RecursionError, pa.ArrowException, msgspec.MsgspecError)
+_SHAPE_ERRORS = (
+    *(ValueError, TypeError, ArithmeticError, RecursionError),
+    *(pa.ArrowException, msgspec.MsgspecError),
+)
 
 
 class TransposedRecords(Sequence[Any]):
@@ -91,7 +95,8 @@ class PageDecoder:
         record = shape.field(self._list_name).type.value_type
         if shape != self._shape and pa.types.is_struct(record):
             records = {self._list_name: GenericAlias(list, _msgspec_shape(record))}
-            decoder = jsontext.decoder(_typed_dict(dict.fromkeys(shape.names, Any) | records))
+            wanted = _typed_dict(dict.fromkeys(shape.names, Any) | records)
+            decoder = msgspec.json.Decoder(wanted, float_hook=Decimal)
             self._shape, self._decode = shape, partial(self._transposed, pa.schema(shape), decoder)
 
     def _transposed(
@@ -166,6 +171,8 @@ def _typed_dict(fields: dict[str, Any]) -> Any:
 
 
 def _field(objects: Sequence[Any], name: str) -> list[Any]:
+    with suppress(TypeError):  # unless one of them is null
+        return list(map(dict.get, objects, repeat(name)))
     return [fields.get(name) if fields else None for fields in objects]
 
 

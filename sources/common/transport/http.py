@@ -1,13 +1,11 @@
 """One account's connection to its provider: pacing, retries, limits and readable errors."""
 
-import ssl
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from datetime import datetime
-from functools import cache
 from typing import Any, Self
 
 import httpx
@@ -18,6 +16,7 @@ from ..core.errors import AccountUnusable, BadReply, PagingError, Refused
 from ..records import jsontext
 from ..records.page_decoder import TransposedRecords
 from .backoff import http_date, requested_wait, retry_wait
+from .network import client_options
 from .pacer import Pacer
 from .scheduler import Scheduler
 
@@ -83,8 +82,7 @@ class Api:
             },
             timeout=account.timeout_seconds,
             limits=httpx.Limits(max_connections=None),  # the scheduler bounds them
-            verify=_ssl_context(account.ca_bundle) if account.uses_tls else _empty_ssl_context(),
-            trust_env=not account.is_loopback,  # a proxy cannot reach this machine's loopback
+            **client_options(account.base_url, account.ca_bundle),
         )
 
     def __enter__(self) -> Self:
@@ -249,6 +247,14 @@ def required_field(reply: Any, name: str, kind: type) -> Any:
     return value
 
 
+def required_list(reply: Any, name: str, *, null_is_empty: bool = False) -> Any:
+    """Some servers write an empty list as null. Believe that only if the reply proves it."""
+    is_null = isinstance(reply, dict) and reply.get(name, ()) is None
+    if is_null and null_is_empty and not (reply.get("error") or reply.get("error_type")):
+        return []
+    return required_field(reply, name, list)
+
+
 def _wait(state: tenacity.RetryCallState) -> float:
     failure = _failure(state)
     return retry_wait(state.attempt_number, failure.wait, throttled=failure.status == 429)
@@ -258,13 +264,3 @@ def _failure(state: tenacity.RetryCallState) -> RetryableError:
     failure = state.outcome.exception() if state.outcome else None
     assert isinstance(failure, RetryableError)
     return failure
-
-
-@cache
-def _ssl_context(ca_bundle: str | None) -> ssl.SSLContext:
-    return ssl.create_default_context(cafile=ca_bundle) if ca_bundle else httpx.create_ssl_context()
-
-
-def _empty_ssl_context() -> ssl.SSLContext:
-    """Spares a plain-HTTP account the time it takes to load the system's certificates."""
-    return ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)

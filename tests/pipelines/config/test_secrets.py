@@ -2,12 +2,15 @@ import json
 import subprocess
 import sys
 
+import dlt
 import pytest
 from click.testing import CliRunner
 
 from tests.support.project import ago
 from usagehouse.pipelines.cli import main
+from usagehouse.pipelines.config.runtime import dlt_runtime
 from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.sources.common.core.errors import UsagehouseError
 from usagehouse.sources.common.interface.account_settings import make_account
 from usagehouse.sources.registry import PROVIDERS
 
@@ -15,7 +18,7 @@ from usagehouse.sources.registry import PROVIDERS
 def test_no_key_reaches_output_logs_working_files_or_the_warehouse(
     project, cases, isolated, monkeypatch
 ):
-    soniox, supertone, sybilion, phonexia, paged, cursor = cases
+    soniox, supertone, sybilion, phonexia, paged, cursor, *_ = cases
     key = soniox.api.key
     phonexia.api.account("gateway-token-123")
     phonexia.configure(headers=json.dumps({"Authorization": "Bearer gateway-token-123"}))
@@ -109,3 +112,21 @@ def test_telemetry_is_off_even_if_the_settings_turn_it_on(project, case, program
 
     assert done.returncode == 0, done.stderr
     assert (int(done.stdout.split()[-1]) > 0) == sends
+
+
+@pytest.mark.parametrize(
+    ("setting", "value"),
+    [
+        ("snowflake.credentials", "snowflake://me:blue%20kettle%40dawn@account/db"),
+        ("filesystem.credentials.aws_secret_access_key", "blue kettle@dawn"),
+        ("motherduck.credentials", "md:db?motherduck_token=blue%20kettle%40dawn"),
+    ],
+)
+def test_a_destinations_secret_is_hidden_in_every_spelling(project, setting, value):
+    section, _, key = f"destination.{setting}".rpartition(".")
+    project.set(section, **{key: value})
+    with dlt_runtime():
+        assert dlt.secrets[f"destination.{setting}"] == value
+
+    for spelling in ("blue kettle@dawn", "blue%20kettle%40dawn", "blue+kettle%40dawn"):
+        assert "kettle" not in str(UsagehouseError(f"The driver refused {spelling}."))

@@ -158,7 +158,7 @@ def test_phonexia_usage_is_the_rise_between_snapshots(project, case):
 
 
 def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, cases):
-    soniox, supertone, sybilion, phonexia, paged, cursor = cases
+    soniox, supertone, sybilion, phonexia, paged, cursor, *_ = cases
     project.write("rates.csv", "provider,meter,price,unit,currency\niqra,llm_tokens,2,token,USD")
     at, huge = ago(hours=3), 9 * 10**19
     soniox.add(at, cost_usd=str(huge), input_text_cost_usd=str(-huge), input_text_tokens=10**27)

@@ -31,7 +31,7 @@ def read(project):
                 r.currency,
                 r.valid_from,
             )
-            for r in read_rate_card(project.write("rates.csv", content), "USD")
+            for r in read_rate_card(project.write("rates.csv", content))
         }
 
     return rates

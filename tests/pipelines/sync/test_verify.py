@@ -61,7 +61,7 @@ def test_it_never_passes_by_default(project, cases, case):
     for account in cases:
         account.api.seed(3, scale=0.3)
     project.sync("soniox", "supertone", "iqra", "phonexia")
-    soniox, supertone, _, phonexia, paged, cursor = cases
+    soniox, supertone, _, phonexia, paged, cursor, *_ = cases
     soniox.tamper(lambda r, reply: Reply({}, 404), "/v1/usage/summary")
     supertone.tamper(lambda r, reply: Reply({"unexpected": []}), "/v1/voice-usage")
     phonexia.tamper(lambda r, reply: Reply({}, 500))

@@ -43,7 +43,7 @@ class Backend(Warehouse):
                 self.path,
                 self.dataset,
                 read_only=read_only,
-                wait=self.busy_wait,
+                wait=self._lock_wait(),
                 megabytes=self.memory_limit,
             ) as connection,
             DuckDbSession(

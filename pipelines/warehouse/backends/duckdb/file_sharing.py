@@ -12,14 +12,15 @@ from pathlib import Path
 import duckdb
 
 from .....sources.common.core.errors import SettingsError
+from ....files.paths import for_duckdb
 from ....files.writing import atomic_write
 from ...errors import WarehouseBusy
 from ...local_duckdb import NO_DOWNLOADS, memory_limited
+from ...lock_wait import POLL_SECONDS, LockWait
 
 # BI tools' drivers lag behind DuckDB, and cannot open a file in a newer format than their own.
 STORAGE_VERSION = "v1.2.0"
 
-_POLL_SECONDS = 0.1
 _IN_USE = re.compile(
     r"Could not set lock|already open|used by another process|different configuration"
 )
@@ -36,15 +37,18 @@ def exists(path: Path) -> bool:
 
 @contextmanager
 def connect(
-    path: Path, dataset: str, *, read_only: bool, wait: float, megabytes: int | None
+    path: Path, dataset: str, *, read_only: bool, wait: LockWait, megabytes: int | None
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     if not read_only and not exists(path):
         _create(path)
     with ExitStack() as stack:
         # Left to itself, DuckDB would spill to a path that starts with "duckdb:". Readers may be
         # many, and may not write here, so they spill among the temporary files.
-        spill_folder = None if read_only else path.with_name(f"{path.name}.tmp")
-        connection = _open_when_free(path, read_only, wait, stack)
+        alias = stack.enter_context(for_duckdb(path))
+        if not read_only and "?" in str(path.parent):
+            stack.enter_context(_room_for_logs(path))
+        spill_folder = None if read_only else alias.with_name(f"{path.name}.tmp")
+        connection = _open_when_free(path, alias, read_only, wait, stack)
         stack.enter_context(memory_limited(connection, megabytes, spill_folder))
         if not read_only:
             # Either would hold rows in memory that can be written at once.
@@ -58,30 +62,30 @@ def connect(
 
 
 def _open_when_free(
-    path: Path, read_only: bool, wait: float, stack: ExitStack
+    path: Path, alias: Path, read_only: bool, wait: LockWait, stack: ExitStack
 ) -> duckdb.DuckDBPyConnection:
-    deadline, swaps = time.monotonic() + wait, 0
+    swaps = 0
     while True:
         try:
             # The prefix stops DuckDB from taking a .csv or SQLite file for a database.
-            return duckdb.connect(f"duckdb:{path}", read_only=read_only, config=NO_DOWNLOADS)
+            return duckdb.connect(f"duckdb:{alias}", read_only=read_only, config=NO_DOWNLOADS)
         except (duckdb.IOException, duckdb.ConnectionException) as error:
             if "not a valid DuckDB database" in str(error):
                 raise SettingsError(f"{path} is not a DuckDB file. Name another.") from None
             if not _IN_USE.search(str(error)):
                 raise
             holder = _HOLDER.search(str(error))
-            out_of_time = time.monotonic() >= deadline
+            out_of_time = wait.is_over
             may_swap = holder and not read_only and not (swaps and out_of_time)
             if may_swap and _swap_in_copy(path, stack):
                 swaps += 1
             elif out_of_time:
                 raise WarehouseBusy(
                     f"{path} is held by {holder[1] if holder else 'another connection'}; "
-                    f"waited {wait:g} s. Close that, or have it open the file read-only."
+                    f"waited {wait.seconds:g} s. Close that, or have it open the file read-only."
                 ) from None
             else:
-                time.sleep(_POLL_SECONDS)
+                time.sleep(POLL_SECONDS)
 
 
 def _swap_in_copy(path: Path, stack: ExitStack) -> bool:
@@ -113,10 +117,29 @@ def _swap_in_copy(path: Path, stack: ExitStack) -> bool:
     return True
 
 
+def _log_path(path: Path, suffix: str) -> Path:
+    """DuckDB puts the suffix before the first question mark, even one in a folder's name."""
+    before, mark, after = str(path).partition("?")
+    return Path(before + suffix + mark + after)
+
+
+@contextmanager
+def _room_for_logs(path: Path) -> Iterator[None]:
+    folders = [_log_path(path, f".wal{kind}").parent for kind in ("", ".checkpoint", ".recovery")]
+    for folder in folders:
+        folder.mkdir(parents=True, exist_ok=True)
+    try:
+        yield
+    finally:
+        for folder in folders:
+            with suppress(OSError):
+                os.removedirs(folder)
+
+
 def _create(path: Path) -> None:
     """A kill while DuckDB writes a new file's header would leave one that never opens."""
-    with atomic_write(path, f"{path.name}.swap") as spare:
+    with atomic_write(path, f"{path.name}.swap") as spare, for_duckdb(spare) as alias:
         config = {"storage_compatibility_version": STORAGE_VERSION, **NO_DOWNLOADS}
-        duckdb.connect(f"duckdb:{spare}", config=config).close()
+        duckdb.connect(f"duckdb:{alias}", config=config).close()
         # Left by a file that was deleted; DuckDB would refuse the new one beside it.
-        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
+        _log_path(path, ".wal").unlink(missing_ok=True)

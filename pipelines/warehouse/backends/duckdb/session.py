@@ -28,7 +28,8 @@ class DuckDbSession(Session):
         return table
 
     def stream(self, table: Table) -> pa.RecordBatchReader:
-        return self.connection.sql(self._select(table)).to_arrow_reader(ROWS_PER_BATCH)
+        rows = self.connection.sql(self._select(table)).to_arrow_reader(ROWS_PER_BATCH)
+        return rows.cast(pa.schema(table.columns))
 
     def only_reads(self, query: str) -> bool:
         # The file is open read-only, but COPY and ATTACH could still write to others.

@@ -1,25 +1,30 @@
 """The Delta tables of one dataset, on a local path or an object store."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import dlt
 import pyarrow as pa
-from deltalake import DeltaTable, write_deltalake
+from deltalake import DeltaTable, WriterProperties, write_deltalake
 from deltalake.exceptions import TableNotFoundError
 from dlt.common.destination import AnyDestination
 from dlt.common.libs.deltalake import deltalake_storage_options, evolve_delta_table_schema
 from dlt.common.schema import Schema
 
+from ....files.paths import is_plain
 from ...dlt_schema import SCHEMA_NAME
 from ...errors import WarehouseError
+from .aliases import Aliases
 
 MONTH = "_month"
 """Partitions the large tables: the row's month, as YYYY-MM."""
 
 _COMMITS_BETWEEN_COMPACTIONS = 50
+_FILE_BYTES = 32 << 20
+_ROWS_PER_GROUP = 50_000
 _FEATURES_THAT_CHANGE_FILES = {"deletionVectors", "columnMapping"}
 
 
@@ -33,6 +38,13 @@ class DeltaTables:
         self.filesystem = client.fs_client
         self.is_local: bool = client.is_local_filesystem
         self.root: str = client.dataset_path
+        self._aliases = Aliases() if self.is_local and not is_plain(self.root) else None
+        if self._aliases:
+            self._open_for(destination)
+
+    def close(self) -> None:
+        if self._aliases:
+            self._aliases.close()
 
     def initialize(self) -> None:
         marker = self._client.init_file_path
@@ -44,21 +56,25 @@ class DeltaTables:
     def url(self, name: str) -> str:
         return str(self._client.make_remote_url(f"{self.root}{name}"))
 
-    def folders(self) -> list[str]:
+    def folders(self, path: str | None = None) -> list[str]:
         self.filesystem.invalidate_cache()
         with suppress(FileNotFoundError):
-            entries = self.filesystem.ls(self.root, detail=True)
-            names = (
-                e["name"].rstrip("/").rpartition("/")[2]
-                for e in entries
-                if e["type"] == "directory"
-            )
+            entries = self.filesystem.ls(path or self.root, detail=True)
+            paths = (entry["name"] for entry in entries if entry["type"] == "directory")
+            names = (path.rstrip("/").rpartition("/")[2] for path in paths)
             return [name for name in names if not name.startswith(("_", "."))]
         return []
 
+    def datasets_with(self, table: str) -> list[str]:
+        lake = self._client.bucket_path
+        return sorted(n for n in self.folders(lake) if self.filesystem.isdir(f"{lake}/{n}/{table}"))
+
     def open(self, name: str) -> DeltaTable | None:
+        if self._aliases and not Path(self.root, name, "_delta_log").is_dir():
+            return None
         try:
-            return DeltaTable(self.url(name), storage_options=self._options)
+            with self._reaching(name, Aliases.opening) as url:
+                return DeltaTable(url, storage_options=self._options)
         except TableNotFoundError:  # its creation was cut short, or it is someone else's folder
             return None
 
@@ -91,27 +107,53 @@ class DeltaTables:
             indexed = [
                 f.name for f in columns if not pa.types.is_decimal(f.type) and f.name != MONTH
             ]
-            DeltaTable.create(
-                self.url(name),
-                columns,
-                partition_by=[MONTH] if MONTH in columns.names else None,
-                description=about,
-                configuration={"delta.dataSkippingStatsColumns": ",".join(indexed)},
-                storage_options=self._options,
-            )
+            with self._reaching(name, Aliases.creating) as url:
+                DeltaTable.create(
+                    url,
+                    columns,
+                    partition_by=[MONTH] if MONTH in columns.names else None,
+                    description=about,
+                    configuration={"delta.dataSkippingStatsColumns": ",".join(indexed)},
+                    storage_options=self._options,
+                )
 
     def overwrite(
         self, name: str, rows: pa.Table | pa.RecordBatchReader, where: str | None = None
     ) -> None:
         """In one commit."""
-        write_deltalake(
-            self.url(name), rows, mode="overwrite", predicate=where, storage_options=self._options
-        )
+        if not (table := self.open(name)):
+            raise WarehouseError(f"The table {name} is gone. Run `usagehouse sync`.")
+        write_deltalake(table, rows, mode="overwrite", predicate=where)
 
     def compact(self, name: str) -> None:
         """Each sync adds small files. Replaced ones are kept for Delta's usual week."""
         if (table := self.open(name)) and table.version() >= _COMMITS_BETWEEN_COMPACTIONS:
             recent = table.history(_COMMITS_BETWEEN_COMPACTIONS)
             if not any(commit["operation"].startswith(("OPTIMIZE", "VACUUM")) for commit in recent):
-                table.optimize.compact()
-                table.vacuum(dry_run=False)
+                # By default it would hold a million rows of each month in memory, all at once.
+                small = WriterProperties(max_row_group_size=_ROWS_PER_GROUP, compression="SNAPPY")
+                table.optimize.compact(
+                    target_size=_FILE_BYTES, max_concurrent_tasks=1, writer_properties=small
+                )
+                # Only a full one finds what a killed sync wrote, or the log has since forgotten.
+                table.vacuum(dry_run=False, full=True)
+
+    def _reaching(
+        self, name: str, how: Callable[[Aliases, Path], AbstractContextManager[str]]
+    ) -> AbstractContextManager[str]:
+        return (
+            how(self._aliases, Path(self.root, name))
+            if self._aliases
+            else nullcontext(self.url(name))
+        )
+
+    def _open_for(self, destination: Any) -> None:
+        """Makes dlt's loads take their tables from `open` too."""
+        make_client = destination.client
+
+        def client(*arguments: Any, **options: Any) -> Any:
+            made = make_client(*arguments, **options)
+            made.load_open_table = lambda table_format, name: self.open(name)
+            return made
+
+        destination.client = client

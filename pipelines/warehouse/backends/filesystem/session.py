@@ -41,6 +41,10 @@ class LakeSession(DuckDbSession, ViewlessSession):
         if not self.delta.is_local:
             memory.register_filesystem(self.delta.filesystem)
 
+    def __exit__(self, *exception: object) -> None:
+        super().__exit__(*exception)
+        self.delta.close()
+
     def name(self, table: str) -> str:
         """Also points the view of that name at the table's current files."""
         name = super().name(table)
@@ -59,6 +63,9 @@ class LakeSession(DuckDbSession, ViewlessSession):
             )
             self._current.add(table)
         return name
+
+    def datasets_with(self, table: str) -> list[str]:
+        return self.delta.datasets_with(table)
 
     def columns(self, prefixes: tuple[str, ...]) -> dict[str, TTableSchemaColumns]:
         return {

@@ -1,11 +1,16 @@
 import hashlib
 import shutil
+import signal
 import stat
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
+from itertools import chain, repeat
+from types import SimpleNamespace
 
+import filelock
 import pytest
 
 from tests.support.cases import assert_exact
@@ -112,7 +117,7 @@ def test_of_two_syncs_one_waits_or_exits_75(project, soniox):
     with project.spawn("sync") as first:
         wait_until(soniox.requests)
         project.set("usagehouse", busy_wait_seconds=0)
-        assert "Another sync" in project.run("sync", code=75).stderr
+        assert "Another sync (PID " in project.run("sync", code=75).stderr
 
         project.set("usagehouse", busy_wait_seconds=60)
         threading.Timer(0.2, soniox.simulator.closing.set).start()
@@ -151,3 +156,16 @@ def test_a_file_that_is_no_database_is_refused_untouched(project, case, name):
 
     assert "is not a DuckDB file" in project.run("sync", "--database", name, code=2).stderr
     assert notes.read_text() == "a,b\n1,2\n"
+
+
+def test_a_wait_for_another_sync_yields_to_a_signal(project, soniox, monkeypatch):
+    project.sync()
+    project.set("usagehouse", busy_wait_seconds=3600)
+
+    # The signal comes as the first pause between two attempts begins.
+    pauses = SimpleNamespace(monotonic=time.monotonic, sleep=lambda seconds: next(steps)(seconds))
+    steps = chain([lambda _: signal.raise_signal(signal.SIGTERM)], repeat(time.sleep))
+    monkeypatch.setattr("usagehouse.pipelines.warehouse.lock_wait.time", pauses)
+
+    with filelock.FileLock(f"{project.database}.lock"):
+        assert "the next sync reads it again" in project.run("sync", code=143).stderr

@@ -29,7 +29,7 @@ class Warehouse:
 
     def __init__(self, destination, server=None):
         self.destination, self.folder, self.url = destination, new_folder(), None
-        self.variable = "DESTINATION__FILESYSTEM__BUCKET_URL=lake"
+        self.variable = f"DESTINATION__FILESYSTEM__BUCKET_URL={self.folder}/lake"
         if destination == "postgres":
             query(f"{server}/postgres", f"CREATE DATABASE {(name := f'b{uuid.uuid4().hex}')}")
             self.url = f"{server}/{name}"
@@ -38,6 +38,14 @@ class Warehouse:
     def run(self, *command, pages=None):
         command = ["env", self.variable, USAGEHOUSE, *command, "--destination", self.destination]
         return measure(command, self.folder, pages and pages.sources)
+
+    def copy_to(self, other, dataset):
+        where = ["--destination", self.destination, "--to", other.destination]
+        if other.destination == "duckdb":
+            where += ["--to-database", f"{dataset}.duckdb"]
+        variables = [w.variable for w in (self, other) if w.destination != "duckdb"]
+        command = [USAGEHOUSE, "copy", *where, "--to-dataset", dataset]
+        return measure(["env", *variables, *command], self.folder)
 
     def size(self):
         if self.url:
@@ -101,5 +109,18 @@ def larger_lake():
         show("filesystem: 3,000,000 rows", Warehouse("filesystem").run("sync", pages=pages))
 
 
+def copies():
+    names = ("duckdb", "postgres", "filesystem")
+    with page_server(2 * ROWS) as pages, postgres_server() as server:
+        full = {name: Warehouse(name, server) for name in names}
+        synced = {name: full[name].run("sync", pages=pages) for name in names}
+        for target in names:
+            show(f"{target}: first sync of 2,000,000 rows", synced[target])
+            for source in names:
+                cost = full[source].copy_to(full[target], f"from_{source}")
+                show(f"  copy from {source}", cost)
+                judge("  against the sync", cost.seconds / synced[target].seconds, at_most=1)
+
+
 if __name__ == "__main__":
-    run_chosen(first_and_later_loads, references, larger_lake)
+    run_chosen(first_and_later_loads, references, larger_lake, copies)

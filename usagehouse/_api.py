@@ -10,6 +10,7 @@ from .pipelines.config.settings import check_spelling
 from .pipelines.pricing.settings import ledger_settings
 from .pipelines.sync.results import AccountResult, SyncResult
 from .pipelines.sync.run import run_sync
+from .pipelines.sync.settings import reconcile_settings
 from .pipelines.warehouse.backends import chosen_warehouse
 from .pipelines.warehouse.errors import WarehouseBusy
 from .sources.common.core.errors import SettingsError, UsagehouseError
@@ -43,5 +44,6 @@ def sync(
         check_spelling()
         backfill = Backfill.parse(since, until)
         names = [accounts] if isinstance(accounts, str) else accounts
-        jobs = [(account, backfill) for account in chosen_accounts(providers, names)]
-        return run_sync(jobs, chosen_warehouse(database, destination, dataset), ledger_settings())
+        chosen = chosen_accounts(providers, names)
+        warehouse = chosen_warehouse(database, destination, dataset)
+        return run_sync(chosen, backfill, warehouse, ledger_settings(), reconcile_settings())

@@ -3,7 +3,7 @@
 import click
 
 from .. import __version__
-from . import inspecting, loading, reporting, setup
+from . import accounts, copying, inspecting, loading, reporting, setup
 from .shell import Commands
 
 
@@ -35,5 +35,7 @@ for command in (
     reporting.report,
     reporting.alerts,
     reporting.export,
+    accounts.accounts,
+    copying.copy,
 ):
     main.add_command(command)

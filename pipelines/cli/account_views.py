@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from ..sync.account_states import accounts_command
+from ..sync.proof import describe_days
 from ..sync.status import AccountStatus
 from ..sync.verify import VerifyResult
 from .output import print_line, print_table
@@ -10,24 +12,34 @@ from .text import age, counted, minute, period, plain_number
 
 def print_statuses(statuses: Sequence[AccountStatus]) -> None:
     print_table(
-        ("Account", "Last sync", "Covered (UTC)", "Behind", "Gaps", "Balance"),
+        ("Account", "Last sync", "Covered (UTC)", "Proven up to", "Behind", "Gaps", "Balance"),
         (
             (
                 f"{s.provider}/{s.account}",
-                s.last_status,
+                "retired" if s.retired_at else s.last_status,
                 period(s.covered_from, s.covered_to),
+                str(s.proof),
                 "" if s.seconds_behind is None else age(s.seconds_behind),
                 str(len(s.gaps)),
                 "" if s.balance is None else f"{plain_number(s.balance)} {s.balance_unit}",
             )
             for s in statuses
         ),
-        numeric=(3, 4, 5),
+        numeric=(4, 5, 6),
     )
     notes = []
     for s in statuses:
         own = [f"gap from {period(gap.start, gap.end)}" for gap in s.gaps]
         own += [f"unavailable from {period(lost.start, lost.end)}" for lost in s.unavailable]
+        if s.gaps and not s.retired_at:
+            accept = accounts_command("accept-gap", f"{s.provider}/{s.account}")
+            own.append(f"if the provider can never fill a gap, run {accept}")
+        own += [f"accepted gap from {period(gap.start, gap.end)}" for gap in s.accepted_gaps]
+        if s.proof and s.proof.differing_days:
+            own.append(f"differs from the provider on {describe_days(s.proof.differing_days)}")
+        if s.proof and s.proof.unchecked_days:
+            days = counted(s.proof.unchecked_days, "day")
+            own.append(f"the proof leaves out {days} that could not be checked")
         if s.unfinished_backfill:
             own.append(f"the backfill {s.unfinished_backfill} is unfinished; repeat it to go on")
         if s.last_error:

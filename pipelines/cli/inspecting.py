@@ -15,16 +15,17 @@ if TYPE_CHECKING:
 _LONGEST_QUERY = 1_000_000
 
 
-@click.command(short_help="Show coverage, gaps, freshness, errors and balances.")
+@click.command(short_help="Show coverage, proof, gaps, errors and balances.")
 @json_option
 @with_warehouse
 def status(warehouse: "Warehouse", as_json: bool) -> None:
-    """Show each account's covered range, gaps, freshness, last error and balance.
+    """Show each account's covered range, proof, gaps, freshness, last error and balance.
 
     It reads the warehouse only, and contacts no provider.
     """
     from ..config.accounts import all_accounts
-    from ..models.staleness import ledger_lag, raise_if_behind
+    from ..models.staleness import raise_if_behind
+    from ..sync.account_states import untrue_totals
     from ..sync.bookkeeping import SYNC_CURSORS, SYNC_RUNS, refuse_mistyped_dataset
     from ..sync.status import account_statuses
     from .account_views import print_statuses
@@ -34,7 +35,7 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
         refuse_mistyped_dataset(session)
         session.require_readable([SYNC_CURSORS.name, SYNC_RUNS.name])
         statuses = account_statuses(session, all_accounts())
-        lag = ledger_lag(session, warehouse)
+        lag = untrue_totals(session, warehouse)
     if as_json:
         print_json({"accounts": statuses, "ledger_behind": lag})
     else:
@@ -72,7 +73,7 @@ def verify(
         results = verify_and_repair(accounts, warehouse, start, ledger_settings())
     else:
         results = verify(accounts, warehouse, start)
-    ok = all(result.status == "match" for result in results)
+    ok = all(result.status in ("match", "retired") for result in results)
     if as_json:
         print_json({"ok": ok, "accounts": results})
     else:

@@ -38,7 +38,8 @@ def sync(
 ) -> None:
     """Load new usage from every configured provider, or from those named.
 
-    It is safe to repeat and to interrupt. Times are UTC unless they carry an offset.
+    Once a day it also compares recent days with the providers' own totals, and reads those that
+    differ again. It is safe to repeat and to interrupt. Times are UTC unless they carry an offset.
 
     \b
     Examples:
@@ -49,14 +50,15 @@ def sync(
     from ..config.accounts import chosen_accounts
     from ..pricing.settings import ledger_settings
     from ..sync.run import run_sync
-    from .progress import print_result, progress
+    from ..sync.settings import reconcile_settings
+    from .sync_view import print_result, sync_progress
 
     backfill = Backfill.parse(since, until, prefix="--")
-    ledger = ledger_settings()
-    jobs = [(account, backfill) for account in chosen_accounts(providers, accounts)]
+    ledger, reconciling = ledger_settings(), reconcile_settings()
+    chosen = chosen_accounts(providers, accounts)
     gc.freeze()  # so that the collection after each commit does not search all that was imported
-    with stopping_gracefully(warehouse.stop), progress() as on_progress:
-        result = run_sync(jobs, warehouse, ledger, on_progress)
+    with stopping_gracefully(warehouse.stop), sync_progress() as on_progress:
+        result = run_sync(chosen, backfill, warehouse, ledger, reconciling, on_progress)
     print_result(result, as_json)
     if any(account.status != "ok" for account in result.accounts):
         sys.exit(FAILED)
@@ -77,15 +79,15 @@ def demo(database: str | None) -> None:
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
     from ..warehouse.backends import chosen_warehouse
-    from .progress import print_result, progress
     from .report_view import print_report
+    from .sync_view import print_result, sync_progress
 
     with dlt_runtime(user_settings=False):
         warehouse = chosen_warehouse(file := Path(database or DATABASE))
         with (
             noticing(warehouse.stop),
             stopping_gracefully(warehouse.stop),
-            progress() as on_progress,
+            sync_progress() as on_progress,
         ):
             result = run_demo(warehouse, on_progress)
         print_result(result, as_json=False)

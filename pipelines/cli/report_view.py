@@ -13,9 +13,11 @@ _BUDGET_STATES = {"ok": "on track", "projected": "heading over", "reached": "rea
 
 def print_report(report: Report) -> None:
     currency, zone = report.currency, ZoneInfo(report.timezone)
-    total = money(report.total, currency) + " (INCOMPLETE: the ledger is behind)" * bool(
-        report.ledger_behind
-    )
+    total = money(report.total, currency)
+    if any(part.cause == "counted_twice" for part in report.ledger_behind):
+        total += " (WRONG: some usage counts twice)"
+    elif report.ledger_behind:
+        total += " (INCOMPLETE: the ledger is behind)"
     print_line(f"Spend, {report.period} ({report.timezone}): {total}")
     trend = change(report.total, report.previous_total)
     before = f"{report.previous_period}: {money(report.previous_total, currency)}"
@@ -86,10 +88,15 @@ def print_report(report: Report) -> None:
                     if c.read_until
                     else "never read"
                 )
-                + " (stale)" * (c in report.stale),
+                + " (stale)" * (c in report.stale)
+                + " (retired)" * c.is_retired,
             )
             for c in report.cut_offs
         ],
+    )
+    _section(
+        ("Account", "Proven equal to its provider up to", "Since"),
+        [(proof.name, str(proof), str(proof.proven_from or "")) for proof in report.proofs],
     )
     for note in report.notes:
         print_line()

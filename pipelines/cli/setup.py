@@ -31,10 +31,12 @@ def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> 
     from ..pricing.settings import ledger_settings
     from ..reporting.settings import alert_settings, webhook_url
     from ..sync.check import check
+    from ..sync.settings import reconcile_settings
     from .output import print_json, print_table
 
     # Read only for their errors.
     alert_settings()
+    reconcile_settings()
     webhook_url()
     results = check(chosen_accounts(providers), warehouse, ledger_settings())
     ok = all(result.ok for result in results)

@@ -73,12 +73,20 @@ def _report(error: Exception) -> int:
     return next(code for kind, code in codes if isinstance(error, kind))
 
 
+def warehouse_options(command: Command) -> Command:
+    for flag, metavar, text in (
+        ("--dataset", "NAME", "Schema for the tables.  [default: usage]"),
+        ("--destination", "NAME", "A dlt destination.  [default: duckdb]"),
+        ("--database", "PATH", "DuckDB file.  [default: usagehouse.duckdb]"),
+    ):
+        command = click.option(flag, metavar=metavar, help=text)(command)
+    return command
+
+
 def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options that choose a warehouse, and runs the command with the user's settings."""
 
-    @click.option("--database", metavar="PATH", help="DuckDB file.  [default: usagehouse.duckdb]")
-    @click.option("--destination", metavar="NAME", help="A dlt destination.  [default: duckdb]")
-    @click.option("--dataset", metavar="NAME", help="Schema for the tables.  [default: usage]")
+    @warehouse_options
     @wraps(command)
     def run(
         database: str | None, destination: str | None, dataset: str | None, **options: Any

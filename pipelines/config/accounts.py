@@ -1,14 +1,11 @@
 """The accounts that a command is to work on."""
 
-import logging
 from collections.abc import Sequence
 
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.interface.account_settings import configured_accounts, how_to_configure
 from ...sources.registry import PROVIDERS
-
-log = logging.getLogger("usagehouse")
 
 
 def all_accounts() -> list[Account]:
@@ -30,16 +27,9 @@ def chosen_accounts(providers: Sequence[str] = (), names: Sequence[str] = ()) ->
             f"No provider is configured. Configure at least one:{ways}\n"
             "`usagehouse init` writes that file, and `usagehouse demo` needs no key."
         )
-    _warn_about(accounts)
+    for account in accounts:
+        account.warn_if_insecure()
     for name in names:
         if not any(name in (account.name, str(account)) for account in accounts):
             raise unknown_name("account", name, map(str, accounts))
     return [a for a in accounts if not names or a.name in names or str(a) in names]
-
-
-def _warn_about(accounts: Sequence[Account]) -> None:
-    first_with: dict[object, Account] = {}
-    for account in accounts:
-        account.warn_if_insecure()
-        if (first := first_with.setdefault(account.identity, account)) is not account:
-            log.warning(f"{first} and {account} have the same key and address: usage counts twice.")

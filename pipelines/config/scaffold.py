@@ -23,6 +23,8 @@ _CONFIG = """\
 # rate_card = "rates.csv"    # prices for usage that comes without a cost; "none" clears them
 # refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
 
+# reconcile_after_hours = 24    # how often a sync checks itself against the providers; or "off"
+# reconcile_days = 35    # how far back it checks
 # stale_after_hours = 26    # `alerts` fires for an account that is further behind
 
 [usagehouse.budgets]    # per month, in the reporting currency
@@ -79,7 +81,7 @@ def _create(path: Path, text: str, mode: int) -> bool:
 
 def _config_section(provider: Provider) -> str:
     lines = [f'base_url = "{provider.base_url}"'] if provider.base_url else []
-    if provider.feeds[0].has_history:
+    if provider.has_history:
         reach = provider.feeds[0].first_sync
         default = f"{reach.days} days back" if reach else "everything"
         lines.append(f"start_date = 2026-01-01    # default: {default}")

@@ -1,12 +1,13 @@
 """The demo: every provider, simulated, into a warehouse of its own."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 
 from ...sources.common.core.account import Account
-from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.errors import SettingsError, Stopped
 from ...sources.common.core.times import DAY, Span, ceil, floor, now
 from ...sources.common.incremental.coverage import Coverage
 from ...sources.common.incremental.feed import FeedReader
@@ -19,6 +20,8 @@ from ..reporting.settings import AlertSettings
 from ..sync.bookkeeping import saved_cursors
 from ..sync.results import SyncResult
 from ..sync.run import run_sync
+from ..sync.settings import ReconcileSettings
+from ..sync.verify import verify_and_repair
 from ..sync.worker import OnProgress
 from ..warehouse import Warehouse
 from ..warehouse.loader import create_missing, load, plan_changes
@@ -49,8 +52,10 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
             accounts.append(make_account(provider, ACCOUNT, settings))
         last_run = max((c.cursor for c in earlier if c.cursor), default=start)
         _replay_snapshots(simulator, accounts, Span(ceil(last_run, DAY), today), warehouse)
-        jobs = [(account, None) for account in accounts]
-        return run_sync(jobs, warehouse, LEDGER, on_progress)
+        result = run_sync(accounts, None, warehouse, LEDGER, ReconcileSettings(None), on_progress)
+        with suppress(Stopped):  # a first sync leaves the proof to tomorrow's
+            verify_and_repair(accounts, warehouse, None, LEDGER)
+        return result
 
 
 def _earlier_runs(warehouse: Warehouse) -> list[Coverage]:

@@ -34,7 +34,7 @@ class OffloadedBuilder(Builder):
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
         assert isinstance(session, CsvSession)
-        if not PROVIDERS[partition.provider].feeds[0].has_history:
+        if not PROVIDERS[partition.provider].has_history:
             super()._rebuild(session, partition)  # a snapshot is compared with all before it
             return
         with (

@@ -79,7 +79,7 @@ def _refresh(
         state.models = None if redefine else models
     rows_by_day = cache(builder.rows_by_day)
     new_fx = _changed_fx_rates(
-        session, rows_by_day, states, list(rates), ZoneInfo(zone), currency, settings.fx_rates_url
+        session, rows_by_day, states, list(rates), ZoneInfo(zone), currency, settings
     )
 
     # Saved before anything changes, so that a crash leaves the work marked as still to do.
@@ -146,7 +146,7 @@ def _changed_fx_rates(
     rates: Sequence[Rate],
     zone: ZoneInfo,
     target: str,
-    url: str | None,
+    settings: LedgerSettings,
 ) -> list[FxRate]:
     """The rates that are missing or have been bettered. Marks the days that used an old one."""
     stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
@@ -156,14 +156,15 @@ def _changed_fx_rates(
         - {None, target}
         for name, provider in PROVIDERS.items()
     }
-    needed = {(rate.usage_date, rate.currency) for rate in stored}
+    needed: set[tuple[date, str]] = set()
     for name, state in states.items():
         if state.stale and state.raw_rows and currencies[name]:
             days = rows_by_day(_stale_days(name, state.stale, zone))
             needed |= {(day, currency) for day in days for currency in currencies[name] if currency}
 
-    changed = list(set(conversions(needed, target, stored, url)) - set(stored))
     in_use = {(rate.usage_date, rate.currency) for rate in stored}
+    needed = needed - in_use if settings.keeps_fx_rates else needed | in_use
+    changed = list(set(conversions(needed, target, stored, settings.fx_rates_url)) - set(stored))
     for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
         start = datetime.combine(rate.usage_date, time(), zone)
         for name in (name for name in states if rate.currency in currencies[name]):

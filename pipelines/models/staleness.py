@@ -14,7 +14,14 @@ from ..warehouse.changes import Change
 from ..warehouse.errors import WarehouseBusy, WarehouseError
 from .tables import LEDGER_ERRORS, LEDGER_STATE
 
-Cause = Literal["sync_running", "build_failed", "sync_cut_short", "raw_table_changed"]
+Cause = Literal[
+    "sync_running",
+    "build_failed",
+    "sync_cut_short",
+    "raw_table_changed",
+    "change_cut_short",
+    "counted_twice",
+]
 
 _REASONS: Mapping[Cause, str] = {
     "sync_running": "a sync is under way. Try again when it has ended.",
@@ -70,7 +77,7 @@ def save_states(session: Session, states: Iterable[LedgerState]) -> None:
 
 @dataclass(frozen=True)
 class LedgerLag:
-    """Raw rows that the ledger does not show as they are."""
+    """Why some providers' totals are not the true ones."""
 
     providers: list[str]
     cause: Cause

@@ -22,6 +22,8 @@ class LedgerSettings:
     clears_rate_card: bool = False
     fx_rates_url: str | None = None
     """Where to get newer exchange rates than the installed ones, if anywhere."""
+    keeps_fx_rates: bool = False
+    """Stored rates then stay even where newer ones are at hand, so that no total moves."""
 
 
 def ledger_settings() -> LedgerSettings:

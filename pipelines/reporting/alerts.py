@@ -7,6 +7,8 @@ from typing import Literal
 
 from ...sources.common.core.times import DAY, iso
 from ..models.staleness import LedgerLag
+from ..sync.account_states import accounts_command
+from ..sync.proof import Proof, describe_days
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
@@ -23,7 +25,9 @@ log = logging.getLogger("usagehouse")
 class Alert:
     id: str
     """The same for as long as it is the same trouble."""
-    kind: Literal["budget_reached", "budget_projected", "anomaly", "stale", "ledger_behind"]
+    kind: Literal[
+        "budget_reached", "budget_projected", "anomaly", "stale", "ledger_behind", "difference"
+    ]
     scope: str
     message: str
 
@@ -38,6 +42,11 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
         *(_budget_alert(b, ledger) for b in current_budgets(ledger, settings) if b.state != "ok"),
         *map(_anomaly_alert, anomalies_in(recent, ledger, settings)),
         *(_stale_alert(stale[name]) for name in sorted(stale)),
+        *(
+            _difference_alert(status.proof)
+            for status in ledger.statuses
+            if status.proof and status.proof.differing_days and not status.retired_at
+        ),
     ]
 
 
@@ -66,7 +75,8 @@ def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> l
 
 def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[Watermark]:
     oldest_fresh = ledger.now - settings.stale_after
-    return [c for c in ledger.watermarks if not c.read_until or c.read_until < oldest_fresh]
+    active = (watermark for watermark in ledger.watermarks if not watermark.is_retired)
+    return [c for c in active if not c.read_until or c.read_until < oldest_fresh]
 
 
 def _lag_alert(lag: LedgerLag, ledger: LedgerReader) -> Alert:
@@ -102,3 +112,13 @@ def _stale_alert(watermark: Watermark) -> Alert:
     state = f"has been read only up to {since}" if since else "has never been read in full"
     message = f"{watermark.name} is stale: {watermark.feed} {state}. `usagehouse status` says why."
     return Alert(f"stale:{watermark.name}:{since}", "stale", watermark.name, message)
+
+
+def _difference_alert(proof: Proof) -> Alert:
+    message = (
+        f"{proof.name} differs from its provider's own totals on "
+        f"{describe_days(proof.differing_days)}, also after reading again. `usagehouse verify` "
+        f"shows by how much, and {accounts_command('accept-gap', proof.name)} accepts it."
+    )
+    key = f"difference:{proof.name}:{proof.differing_days[-1]}"
+    return Alert(key, "difference", proof.name, message)

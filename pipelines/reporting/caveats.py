@@ -6,7 +6,7 @@ from datetime import date, datetime, time
 from ...sources.common.core.errors import nearest
 from ..models.tables import DAILY_USAGE, RATE_CARD
 from ..pricing.exchange_rates import OLD_RATE
-from ..sync.status import account_statuses
+from ..sync.proof import describe_days
 from .ledger_reader import LedgerReader
 from .periods import Days
 
@@ -19,6 +19,7 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
         *ledger.access_notes,
         *_conversions(ledger, period),
         *_late_starts(ledger, previous),
+        *_known_differences(ledger, Days(previous.first, period.last)),
         *_misspelt_products(ledger),
     ]
 
@@ -43,7 +44,7 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
     wanted_from = datetime.combine(days.first, time(), ledger.timezone)
     starts = {
         (status.provider, status.account): start.astimezone(ledger.timezone).date()
-        for status in account_statuses(ledger.session)
+        for status in ledger.statuses
         if (start := status.covered_from) and start > wanted_from
     }
     # Rows may be older than the cursor knows: those that were copied in, or the demo's snapshots.
@@ -56,6 +57,17 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
                 del starts[account]
     if late := [f"{'/'.join(account)} before {day}" for account, day in starts.items()]:
         yield f"Not loaded, and so in no total or comparison: {', '.join(late)}."
+
+
+def _known_differences(ledger: LedgerReader, days: Days) -> Iterator[str]:
+    for proof in ledger.proofs:
+        if differing := [day for day in proof.differing_days if day in days]:
+            yield f"{proof.name} differs from its provider's totals on {describe_days(differing)}."
+    for status in ledger.statuses:
+        for gap in status.accepted_gaps:
+            first, last = (t.astimezone(ledger.timezone).date() for t in (gap.start, gap.end))
+            if first <= days.last and last >= days.first:
+                yield f"{status.provider}/{status.account} has an accepted gap from {gap}."
 
 
 def _misspelt_products(ledger: LedgerReader) -> Iterator[str]:

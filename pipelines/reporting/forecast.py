@@ -18,11 +18,11 @@ def projected_month(spend: Iterable[Series], today: date) -> Decimal:
 
 def _projected(series: Series, today: date) -> Decimal:
     """Each unfinished day counts as the average of its weekday over four weeks, or as what it
-    has reached, if that is more. An account that stopped syncing long ago adds nothing.
+    has reached, if that is more. An account that is retired, or long silent, adds nothing.
     """
     month, open_from = month_of(today), series.unfinished_from
     history = Days(max(min(series.by_day), open_from - HISTORY), open_from - DAY)
-    if not history or open_from < today - HISTORY:
+    if series.is_retired or not history or open_from < today - HISTORY:
         return series.total(month)
 
     def actual(day: date) -> Decimal:

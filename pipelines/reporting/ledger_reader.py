@@ -11,9 +11,11 @@ from zoneinfo import ZoneInfo
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import now
 from ...sources.registry import PROVIDERS
-from ..models.staleness import built_with, ledger_lag, raise_if_behind, read_states
+from ..models.staleness import built_with, raise_if_behind, read_states
 from ..models.tables import DAILY_USAGE, LEDGER_STATE, MODEL_NAMES
-from ..sync.bookkeeping import SYNC_CURSORS, refuse_mistyped_dataset, saved_cursors
+from ..sync.account_states import untrue_totals
+from ..sync.bookkeeping import SYNC_CURSORS, AccountId, refuse_mistyped_dataset, saved_cursors
+from ..sync.proof import RECONCILIATIONS
 from ..sync.status import account_statuses
 from ..warehouse import Session, Warehouse
 from .periods import Days
@@ -27,6 +29,7 @@ class Watermark:
     account: str
     feed: str
     read_until: datetime | None
+    is_retired: bool = False
 
     @property
     def name(self) -> str:
@@ -44,6 +47,7 @@ class Series:
     by_day: Mapping[date, Decimal]
     unfinished_from: date
     """The first day that has not been read to its end."""
+    is_retired: bool = False
 
     @property
     def name(self) -> str:
@@ -56,7 +60,7 @@ class Series:
 class LedgerReader:
     def __init__(self, session: Session, warehouse: Warehouse) -> None:
         self.session = session
-        self.lag = ledger_lag(session, warehouse)
+        self.lag = untrue_totals(session, warehouse)
         session.require_readable([DAILY_USAGE.name])
         zone, currency = built_with(read_states(session))
         if not zone or not currency or MODEL_NAMES - session.relation_names - session.unreadable:
@@ -71,15 +75,22 @@ class LedgerReader:
         self.timezone, self.currency = ZoneInfo(zone), currency
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
+        self.statuses = account_statuses(session)
+        self._retired = {(s.provider, s.account) for s in self.statuses if s.retired_at}
         self.watermarks = self._watermarks()
+        is_hidden = RECONCILIATIONS.name in session.unreadable
+        self.proofs = [] if is_hidden else [s.proof for s in self.statuses if s.proof]
 
     @property
     def access_notes(self) -> list[str]:
-        if SYNC_CURSORS.name not in self.session.unreadable:
-            return []
+        hidden = {
+            SYNC_CURSORS.name: "how far each account has been read, or whether one is stale",
+            RECONCILIATIONS.name: "whether each account equals its provider",
+        }
         return [
-            f"This database user may not read {SYNC_CURSORS.name}, so it cannot be told how far "
-            "each account has been read, or whether one is stale."
+            f"This database user may not read {table}, so it cannot be told {what}."
+            for table, what in hidden.items()
+            if table in self.session.unreadable
         ]
 
     def totals(
@@ -115,7 +126,12 @@ class LedgerReader:
             if c.read_until and c.feed == PROVIDERS[c.provider].table.name
         }
         return [
-            Series(*key, by_day, min(self.today, unfinished.get(key[:2], self.today)))
+            Series(
+                *key,
+                by_day,
+                min(self.today, unfinished.get(key[:2], self.today)),
+                key[:2] in self._retired,
+            )
             for key, by_day in sorted(amounts.items())
         ]
 
@@ -125,10 +141,11 @@ class LedgerReader:
             coverage = saved.coverage
             # An account that has only been backfilled has no cursor.
             backfilled = None if coverage.origin else coverage.covered.hull
-            watermarks.append(Watermark(*feed, backfilled.end if backfilled else coverage.cursor))
+            read_until = backfilled.end if backfilled else coverage.cursor
+            watermarks.append(Watermark(*feed, read_until, feed.owner in self._retired))
         known = {watermark.name for watermark in watermarks}
         return watermarks + [
-            Watermark(status.provider, status.account, PROVIDERS[status.provider].table.name, None)
-            for status in account_statuses(self.session)
-            if f"{status.provider}/{status.account}" not in known
+            Watermark(*account.main_feed, None, account in self._retired)
+            for status in self.statuses
+            if str(account := AccountId(status.provider, status.account)) not in known
         ]

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from ..models.staleness import LedgerLag
+from ..sync.proof import Proof
 from . import forecast
 from .alerts import anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
@@ -69,6 +70,7 @@ class Report:
     notes: list[str]
     ledger_behind: list[LedgerLag]
     """Unless this is empty, the figures are not the true totals."""
+    proofs: list[Proof]
 
 
 def build_report(
@@ -97,6 +99,7 @@ def build_report(
         stale=stale_feeds(ledger, settings),
         notes=caveats(ledger, period, previous),
         ledger_behind=ledger.lag,
+        proofs=ledger.proofs,
     )
 
 

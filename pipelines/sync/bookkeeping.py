@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...sources.common import INTEGER, NUMBER, TEXT, TIME, Table
+from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.incremental.coverage import Coverage
+from ...sources.registry import PROVIDERS
 from ..warehouse import Session
 
 SYNC_CURSORS = Table(
@@ -44,10 +46,30 @@ ALERTS_SENT = Table(
 TABLES = (SYNC_CURSORS, SYNC_RUNS, ALERTS_SENT)
 
 
+class AccountId(NamedTuple):
+    provider: str
+    account: str
+
+    @classmethod
+    def of(cls, account: Account) -> "AccountId":
+        return cls(account.provider, account.name)
+
+    @property
+    def main_feed(self) -> "FeedId":
+        return FeedId(*self, PROVIDERS[self.provider].table.name)
+
+    def __str__(self) -> str:
+        return f"{self.provider}/{self.account}"
+
+
 class FeedId(NamedTuple):
     provider: str
     account: str
     feed: str
+
+    @property
+    def owner(self) -> AccountId:
+        return AccountId(self.provider, self.account)
 
 
 @dataclass(frozen=True)
@@ -55,6 +77,8 @@ class SavedCursor:
     coverage: Coverage
     tables: list[str]
     """Where the feed's rows went. If one is gone, the coverage is no longer true."""
+    credentials: str | None = None
+    """The fingerprint of those that it was last read with."""
 
 
 def saved_cursors(session: Session) -> dict[FeedId, SavedCursor]:
@@ -62,7 +86,9 @@ def saved_cursors(session: Session) -> dict[FeedId, SavedCursor]:
     for row in session.all_rows(SYNC_CURSORS.name):
         state = json.loads(row["state"])
         feed = FeedId(row["provider"], row["account"], row["feed"])
-        cursors[feed] = SavedCursor(Coverage.from_json(state), state["tables"])
+        cursors[feed] = SavedCursor(
+            Coverage.from_json(state), state["tables"], state.get("credentials")
+        )
     return cursors
 
 
@@ -71,7 +97,10 @@ def save_cursors(session: Session, cursors: Mapping[FeedId, SavedCursor]) -> Non
         {
             **feed._asdict(),
             "read_until": saved.coverage.cursor,
-            "state": json.dumps({**saved.coverage.to_json(), "tables": saved.tables}),
+            "state": json.dumps(
+                saved.coverage.to_json()
+                | {"tables": saved.tables, "credentials": saved.credentials}
+            ),
         }
         for feed, saved in cursors.items()
     ]

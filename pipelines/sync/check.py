@@ -12,6 +12,9 @@ from ...sources.registry import PROVIDERS
 from ..pricing.rate_card import read_rate_card
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
+from .admission import Admission
+from .bookkeeping import AccountId
+from .worker import with_advice
 
 
 @dataclass(frozen=True)
@@ -24,19 +27,34 @@ class CheckResult:
 def check(
     accounts: Sequence[Account], warehouse: Warehouse, ledger: LedgerSettings
 ) -> list[CheckResult]:
+    place, admission = CheckResult("warehouse", True, str(warehouse)), Admission(accounts, None)
+    try:
+        warehouse.check()
+        if warehouse.exists:
+            with warehouse.reading() as session:
+                admission = Admission(accounts, session)
+    except UsagehouseError as error:
+        place = CheckResult("warehouse", False, str(error))
     with ThreadPoolExecutor() as pool:
-        results = list(pool.map(lambda a: _attempt(str(a), a.origin, partial(_probe, a)), accounts))
-    results.append(_attempt("warehouse", str(warehouse), warehouse.check))
+        results = [*pool.map(partial(_check_account, admission), accounts), place]
     if card := ledger.rate_card:
         read = partial(read_rate_card, card)
         results.append(_attempt("rate card", str(card), read))
     return results
 
 
-def _probe(account: Account) -> None:
+def _check_account(admission: Admission, account: Account) -> CheckResult:
+    if account in admission.retired:
+        return CheckResult(str(account), True, "retired")
+    if refusal := admission.refusals.get(AccountId.of(account)):
+        return CheckResult(str(account), False, refusal)
     provider = PROVIDERS[account.provider]
-    with provider.connect(account) as api, few_retries():
-        provider.probe(api)
+    try:
+        with provider.connect(account) as api, few_retries():
+            provider.probe(api)
+    except UsagehouseError as error:
+        return CheckResult(str(account), False, with_advice(error, account))
+    return CheckResult(str(account), True, account.origin)
 
 
 def _attempt(name: str, place: str, action: Callable[[], object]) -> CheckResult:

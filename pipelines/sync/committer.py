@@ -3,108 +3,178 @@
 import gc
 import logging
 from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 
 import pyarrow as pa
 
+from ...sources.common import Table
+from ...sources.common.core.account import Account
+from ...sources.common.core.times import now
 from ...sources.common.incremental.coverage import Coverage
 from ...sources.common.records.batches import Batch
-from ...sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ...sources.registry import PROVIDERS
 from ..models.refresh import refresh_ledger
 from ..models.staleness import read_states, save_states, tracking_staleness
-from ..models.tables import DAILY_USAGE, LEDGER_STATE, LEDGER_TABLES
+from ..models.tables import LEDGER_STATE, LEDGER_TABLES
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
+from ..warehouse.changes import Change
 from ..warehouse.dlt_schema import Layout
-from ..warehouse.format import WAREHOUSE_FORMAT, record_format
-from ..warehouse.loader import create_missing, load, plan_changes
-from . import bookkeeping
-from .bookkeeping import FeedId, SavedCursor, save_cursors, saved_cursors
+from ..warehouse.loader import load, plan_changes
+from .account_rows import delete_rows
+from .account_states import update_states
+from .admission import Admission
+from .bookkeeping import SYNC_RUNS, AccountId, FeedId, SavedCursor, save_cursors
+from .catalog import FEEDS, prepare, stored_catalog
 from .load_queue import PendingLoad
+from .proof import RECONCILIATIONS, DayResult, save_results
+from .results import AccountResult
+from .same_history import twins_in_load
 
 log = logging.getLogger("usagehouse")
 
 _ROWS_BEFORE_GC = 10_000
-_FEEDS = {feed.table.name: feed for provider in PROVIDERS.values() for feed in provider.feeds}
-TABLES = (
-    *(table for feed in _FEEDS.values() for table in feed.tables),
-    REJECTED_RECORDS,
-    *bookkeeping.TABLES,
-    WAREHOUSE_FORMAT,
-    *LEDGER_TABLES,
-)
-_GROWING_TABLES = (*_FEEDS, REJECTED_RECORDS.name, DAILY_USAGE.name)
 
 
 class Committer:
-    def __init__(self, warehouse: Warehouse, working_folder: Path, ledger: LedgerSettings) -> None:
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        working_folder: Path,
+        ledger: LedgerSettings,
+        accounts: Sequence[Account] = (),
+    ) -> None:
         self._ledger = ledger
         self._warehouse = warehouse
         self._folder = working_folder
+        self._accounts = {AccountId.of(account): account for account in accounts}
         # Read-only where possible, so that a warehouse of a newer format stays untouched.
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
-            stored = session.columns(tuple(table.name for table in TABLES))
-            session.require_readable(table.name for table in TABLES)
-            cursors = saved_cursors(session)
-        self.catalog = Catalog(TABLES, stored)
-        self._rows_added: Counter[tuple[str, str]] = Counter()
-        """By provider and account."""
-        self._layout: Layout = {}
+            self.catalog = stored_catalog(session)
+            self.admission = Admission(accounts, session)
+            stored = session.relation_names
+        self.results: dict[AccountId, AccountResult] = {}
         self.schema_changes: list[str] = []
         self.rate_card_error: str | None = None
-        cursors |= self._reset_where_dropped(cursors, set(stored))
+        self._rows_added: Counter[AccountId] = Counter()
+        self._layout: Layout = {}
+        cursors = self.admission.cursors | self._reset_where_dropped(self.admission.cursors, stored)
         if LEDGER_STATE.name in stored and any(t.name not in stored for t in LEDGER_TABLES):
             with warehouse.writing() as session:
                 states = read_states(session).values()  # so that all of it is built again
                 save_states(session, [replace(state, models=None) for state in states])
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
-    def commit(self, pending: PendingLoad, *, last: bool) -> None:
-        cursors = {
-            feed: self._to_save(feed, coverage) for feed, coverage in pending.coverage.items()
-        }
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        """With every table and column in place."""
         with self._warehouse.writing(self._folder) as session:
-            layout = self.catalog.layout()
-            if layout != self._layout:
-                self._prepare(session, layout)
-            self._load(session, pending.batches, layout)
-            for result in pending.finished:
-                result.rows_added = self._rows_added[result.provider, result.account]
-            save_cursors(session, cursors)
-            session.upsert(bookkeeping.SYNC_RUNS, [asdict(result) for result in pending.finished])
+            if (layout := self.catalog.layout()) != self._layout:
+                for column in prepare(session, layout):
+                    log.warning("New column: %s", column)
+                    self.schema_changes.append(column)
+                self._layout = layout
+            update_states(session, self.admission.take_unsaved())
+            yield session
+
+    def commit(self, pending: PendingLoad, *, last: bool) -> None:
+        with self.writing() as session:
+            refused = self._load(session, pending.batches)
+            self._save_cursors(session, pending.coverage)
+            finished = {AccountId(r.provider, r.account): r for r in pending.finished}
+            self.results |= finished
+            self._log(session, {*finished, *refused} & self.results.keys())
             if last:
                 self.rate_card_error = refresh_ledger(session, self._ledger)
 
-    def _load(self, session: Session, batches: list[Batch], layout: Layout) -> None:
-        changes = plan_changes(session, batches, layout)
-        is_large = sum(batch.data.num_rows for batch in batches) > _ROWS_BEFORE_GC
+    def record(
+        self,
+        days: Sequence[DayResult],
+        reconciled: Collection[AccountId],
+        unlogged: Collection[AccountId],
+    ) -> None:
+        with self.writing() as session:
+            save_results(session, days)
+            update_states(session, {account: {"reconciled_at": now()} for account in reconciled})
+            self._log(session, unlogged)
+
+    def _load(self, session: Session, batches: dict[AccountId, list[Batch]]) -> list[AccountId]:
+        """Returns the accounts that it has refused. Empties `batches`, to free their memory."""
+        refused = []
+        changes = self._plan(session, batches)
+        while account := self._refuse_a_twin(session, changes):
+            refused.append(account)
+            changes = self._plan(session, batches)
         batches.clear()
+        is_large = sum(change.rows.num_rows for change in changes.values()) > _ROWS_BEFORE_GC
         for name, provider in PROVIDERS.items():
             if provider.table in changes:
                 added = changes[provider.table].rows_added
-                self._rows_added.update({(name, account): n for account, n in added.items()})
+                self._rows_added.update({AccountId(name, a): n for a, n in added.items()})
         with tracking_staleness(session, changes):
             load(session, changes)
         if is_large:  # the ledger and the next rows need the memory
             gc.collect()  # dlt leaves cycles that hold on to the rows
             pa.default_memory_pool().release_unused()
+        return refused
 
-    def _prepare(self, session: Session, layout: Layout) -> None:
-        for column in create_missing(session, layout):
-            log.warning("New column: %s", column)
-            self.schema_changes.append(column)
-        record_format(session)
-        session.allow_deletes(layout)
-        session.create_indexes(table for table in layout if table.name.startswith(_GROWING_TABLES))
-        self._layout = layout
+    def _plan(
+        self, session: Session, batches: Mapping[AccountId, list[Batch]]
+    ) -> dict[Table, Change]:
+        admitted = (own for name, own in batches.items() if name not in self.admission.refusals)
+        return plan_changes(session, [batch for own in admitted for batch in own], self._layout)
 
-    def _to_save(self, feed: FeedId, coverage: Coverage) -> SavedCursor:
-        tables = (
-            t for root in _FEEDS[feed.feed].tables for t in (root, *self.catalog.children(root))
+    def _refuse_a_twin(self, session: Session, changes: Mapping[Table, Change]) -> AccountId | None:
+        """Of two, the one that came with this run. What it has loaded so far is taken back."""
+        for provider in (p for p in PROVIDERS.values() if p.table in changes):
+            twins = twins_in_load(session, provider, changes[provider.table])
+            pairs = [[AccountId(provider.name, name) for name in names] for names in twins]
+            if not pairs:
+                continue
+            order = list(self._accounts)
+            pair = max(pairs, key=lambda accounts: order.index(accounts[0]))
+            new = [a for a in order if a in pair and self._is_new(session, a)]
+            account = new[-1] if new else pair[0]
+            [other] = set(pair) - {account}
+            self.admission.refuse(account, other, "the same records as")
+            if new:
+                delete_rows(session, self.catalog, account, with_logs=False)
+                del self._rows_added[account]
+            return account
+        return None
+
+    def _is_new(self, session: Session, account: AccountId) -> bool:
+        table = PROVIDERS[account.provider].table.name
+        is_loading = account not in self.admission.refusals
+        return (
+            is_loading
+            and session.count(table, account=account.account) == self._rows_added[account]
         )
-        return SavedCursor(coverage, [table.name for table in tables])
+
+    def _save_cursors(self, session: Session, coverage: Mapping[FeedId, Coverage]) -> None:
+        cursors = {}
+        for feed in (feed for feed in coverage if feed.owner not in self.admission.refusals):
+            roots = FEEDS[feed.feed].tables
+            tables = [t.name for root in roots for t in (root, *self.catalog.children(root))]
+            self.coverage[feed] = coverage[feed]
+            self.admission.admit(feed.owner)
+            credentials = self._accounts[feed.owner].fingerprint
+            cursors[feed] = SavedCursor(coverage[feed], tables, credentials)
+        update_states(session, self.admission.take_unsaved())
+        save_cursors(session, cursors)
+
+    def _log(self, session: Session, accounts: Iterable[AccountId]) -> None:
+        rows = []
+        for account in accounts:
+            result = self.results[account]
+            result.rows_added = self._rows_added[account]
+            if refusal := self.admission.refusals.get(account):
+                result.status, result.error = "failed", refusal
+            rows.append(asdict(result))
+        session.upsert(SYNC_RUNS, rows)
 
     def _reset_where_dropped(
         self, cursors: dict[FeedId, SavedCursor], existing: set[str]
@@ -113,7 +183,7 @@ class Committer:
         show that its rows are missing.
         """
         resets = {
-            feed: SavedCursor(saved.coverage.to_rebuild(), [])
+            feed: replace(saved, coverage=saved.coverage.to_rebuild(), tables=[])
             for feed, saved in cursors.items()
             if not existing.issuperset(saved.tables)
         }
@@ -121,5 +191,7 @@ class Committer:
             log.warning("The table %s is gone. Rebuilding it from what the provider has.", table)
         if resets:
             with self._warehouse.writing() as session:
+                for account in {f.owner for f in resets if RECONCILIATIONS.name in existing}:
+                    session.delete(RECONCILIATIONS, account._asdict())
                 save_cursors(session, resets)
         return resets

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ...sources.common.core.errors import Stopped
 from ...sources.common.incremental.coverage import Coverage
 from ...sources.common.records.batches import Batch
-from .bookkeeping import FeedId
+from .bookkeeping import AccountId, FeedId
 from .results import AccountResult
 
 FULL_BYTES = 100 * 1024 * 1024
@@ -19,7 +19,7 @@ _FILLING_TIMEOUTS = 3
 class PendingLoad:
     """Each coverage speaks only of rows in this load or an earlier one."""
 
-    batches: list[Batch] = field(default_factory=list)
+    batches: dict[AccountId, list[Batch]] = field(default_factory=dict)
     coverage: dict[FeedId, Coverage] = field(default_factory=dict)
     finished: list[AccountResult] = field(default_factory=list)
 
@@ -45,13 +45,13 @@ class LoadQueue:
     def _is_filling(self) -> bool:
         return self._rows * _FILLING_TIMEOUTS >= self._full_rows
 
-    def put_batch(self, batch: Batch) -> None:
+    def put_batch(self, account: AccountId, batch: Batch) -> None:
         """Waits while the queue is full, which is what keeps memory flat."""
         with self._changed:
             self._changed.wait_for(lambda: not self._is_full or self._closed)
             if self._closed:
                 raise Stopped
-            self._pending.batches.append(batch)
+            self._pending.batches.setdefault(account, []).append(batch)
             self._bytes += batch.data.get_total_buffer_size()
             self._rows += batch.data.num_rows
             if self._is_full:

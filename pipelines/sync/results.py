@@ -34,6 +34,18 @@ class AccountResult:
         return f"{self.provider}/{self.account}"
 
 
+@dataclass(frozen=True)
+class Reconciled:
+    """How many of an account's days came out in each way."""
+
+    provider: str
+    account: str
+    tied: int
+    repaired: int
+    differing: int
+    not_checkable: int
+
+
 @dataclass
 class SyncResult:
     accounts: list[AccountResult]
@@ -41,6 +53,9 @@ class SyncResult:
     """New columns, as `table.column`."""
     rate_card_error: str | None = None
     """Set if the rate card could not be read. Usage is loaded all the same."""
+    reconciled: list[Reconciled] = field(default_factory=list)
+    retired: list[str] = field(default_factory=list)
+    """The accounts that were skipped for that reason, as `provider/account`."""
 
     @property
     def ok(self) -> bool:

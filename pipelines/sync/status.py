@@ -9,7 +9,9 @@ from typing import Any
 from ...sources.common.core.account import Account
 from ...sources.common.core.times import Span, Spans, now
 from ..warehouse import Session
-from .bookkeeping import SYNC_RUNS, saved_cursors
+from .account_states import account_states
+from .bookkeeping import SYNC_RUNS, AccountId, saved_cursors
+from .proof import Proof, proofs
 
 
 @dataclass
@@ -31,6 +33,10 @@ class AccountStatus:
     last_error_at: datetime | None = None
     balance: Decimal | None = None
     balance_unit: str | None = None
+    accepted_gaps: list[Span] = field(default_factory=list)
+    retired_at: datetime | None = None
+    reconciled_at: datetime | None = None
+    proof: Proof | None = None
 
 
 def account_statuses(session: Session, configured: Iterable[Account] = ()) -> list[AccountStatus]:
@@ -40,18 +46,25 @@ def account_statuses(session: Session, configured: Iterable[Account] = ()) -> li
     failed = _latest_runs(session, "error IS NOT NULL")
     balances = _latest_runs(session, "balance IS NOT NULL")
 
+    states, proven = account_states(session), proofs(session)
+
     statuses = []
-    names = {(account.provider, account.name) for account in configured}
-    for name in sorted({*names, *last, *(feed[:2] for feed in cursors)}):
-        status = AccountStatus(*name)
-        feeds = [saved.coverage for feed, saved in cursors.items() if feed[:2] == name]
+    for name in sorted(
+        {*map(AccountId.of, configured), *last, *states, *(f.owner for f in cursors)}
+    ):
+        status = AccountStatus(*name, proof=proven.get(name, Proof(*name)))
+        if state := states.get(name):
+            status.retired_at, status.reconciled_at = state.retired_at, state.reconciled_at
+        feeds = [saved.coverage for feed, saved in cursors.items() if feed.owner == name]
         if covered := Spans(span for feed in feeds for span in feed.covered).hull:
             status.covered_from, status.covered_to = covered.start, covered.end
         if feeds and all(feed.cursor for feed in feeds):
             status.cursor = min(filter(None, (feed.cursor for feed in feeds)))
-            status.seconds_behind = max(0, int((now() - status.cursor).total_seconds()))
+            behind = max(0, int((now() - status.cursor).total_seconds()))
+            status.seconds_behind = None if status.retired_at else behind
         status.gaps = list(Spans(span for feed in feeds for span in feed.gaps))
         status.unavailable = list(Spans(span for feed in feeds for span in feed.unavailable))
+        status.accepted_gaps = list(Spans(span for feed in feeds for span in feed.accepted))
         status.unfinished_backfill = next((feed.backfill for feed in feeds if feed.backfill), None)
         if run := last.get(name):
             status.last_status, status.last_run_at = run["status"], run["finished_at"]
@@ -65,7 +78,7 @@ def account_statuses(session: Session, configured: Iterable[Account] = ()) -> li
     return statuses
 
 
-def _latest_runs(session: Session, condition: str) -> dict[tuple[str, str], dict[str, Any]]:
+def _latest_runs(session: Session, condition: str) -> dict[AccountId, dict[str, Any]]:
     if SYNC_RUNS.name not in session.table_names:
         return {}
     query = f"""
@@ -76,4 +89,4 @@ def _latest_runs(session: Session, condition: str) -> dict[tuple[str, str], dict
             FROM {session.name(SYNC_RUNS.name)} WHERE {condition}
         ) AS runs WHERE recency = 1
     """
-    return {(run["provider"], run["account"]): run for run in session.rows(query)}
+    return {AccountId(run["provider"], run["account"]): run for run in session.rows(query)}

@@ -1,10 +1,13 @@
 """One account's rows, in the terms that a provider's audit asks for."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from datetime import UTC, date
+from datetime import UTC, date, datetime
 from typing import Any
 
 from ...sources.common import Span, Table
+from ...sources.common.core.times import END_OF_TIME
 from ...sources.common.interface.reconcile import Daily
 from ..warehouse import Session
 
@@ -13,6 +16,8 @@ from ..warehouse import Session
 class StoredRows:
     session: Session
     account: str
+    turn: Callable[[], AbstractContextManager[object]] = nullcontext
+    """Around each use of the session, if threads share it."""
 
     def daily(self, table: Table, span: Span, total: str | None = None, **equal: str) -> Daily:
         column = self.session.column
@@ -35,19 +40,26 @@ class StoredRows:
         return [row[column] for row in rows]
 
     def first_day_with(self, table: Table, column: str) -> date | None:
-        if column not in self.session.columns((table.name,)).get(table.name, {}):
-            return None  # no sync has added it yet
+        with self.turn():
+            if column not in self.session.columns((table.name,)).get(table.name, {}):
+                return None  # no sync has added it yet
         time, quoted = self.session.column(table.time or ""), self.session.column(column)
         [row] = self._select(f"min({time}) AS earliest", table, f"AND {quoted} IS NOT NULL")
         return row["earliest"].astimezone(UTC).date() if row["earliest"] else None
 
-    def latest(self, table: Table) -> list[dict[str, Any]]:
-        time, name = self.session.column(table.time or table.key[0]), self.session.name(table.name)
-        newest = f"AND {time} = (SELECT max({time}) FROM {name} WHERE account = %s)"
-        return self._select("*", table, newest, self.account)
+    def latest(self, table: Table, until: datetime = END_OF_TIME) -> list[dict[str, Any]]:
+        time = self.session.column(table.time or table.key[0])
+        found = self._select(f"max({time}) AS latest", table, f"AND {time} < %s", until)
+        latest = found[0]["latest"] if found else None
+        return self._select("*", table, f"AND {time} = %s", latest) if latest else []
+
+    def newest(self, table: Table, count: int) -> list[dict[str, Any]]:
+        time = self.session.column(table.time or "")
+        return self._select("*", table, f"ORDER BY {time} DESC LIMIT {count}")
 
     def _select(self, what: str, table: Table, rest: str, *values: Any) -> list[dict[str, Any]]:
-        if table.name not in self.session.table_names:
-            return []
-        query = f"SELECT {what} FROM {self.session.name(table.name)} WHERE account = %s {rest}"
-        return self.session.rows(query, self.account, *values)
+        with self.turn():
+            if table.name not in self.session.table_names:
+                return []
+            query = f"SELECT {what} FROM {self.session.name(table.name)} WHERE account = %s {rest}"
+            return self.session.rows(query, self.account, *values)

@@ -7,9 +7,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from ...sources.common.core.account import Account
-from ...sources.common.core.errors import BadReply, ProviderError, Stopped, UsagehouseError
+from ...sources.common.core.errors import (
+    BadReply,
+    EndpointMissing,
+    ProviderError,
+    Stopped,
+    UsagehouseError,
+)
 from ...sources.common.core.secrets import redact
-from ...sources.common.core.times import now
+from ...sources.common.core.times import Spans, now
 from ...sources.common.incremental.coverage import Backfill, Coverage
 from ...sources.common.incremental.fan_in import Ended, FanIn
 from ...sources.common.incremental.feed import Feed, FeedReader, Notice
@@ -18,7 +24,8 @@ from ...sources.common.records.columns import to_column
 from ...sources.common.records.tables import NUMBER, REJECTED_RECORDS, Catalog
 from ...sources.common.transport.http import Api, few_retries
 from ...sources.registry import PROVIDERS
-from .bookkeeping import FeedId
+from .account_states import accounts_command
+from .bookkeeping import AccountId, FeedId
 from .load_queue import LoadQueue
 from .results import AccountResult
 
@@ -34,46 +41,68 @@ class RunContext:
     catalog: Catalog
     coverage: Mapping[FeedId, Coverage]
     load_queue: LoadQueue
-    stop: threading.Event
+    connect: Callable[[Account, threading.Event], Api]
     on_progress: OnProgress
 
 
 class Worker:
-    def __init__(self, account: Account, backfill: Backfill | None, run: RunContext) -> None:
+    def __init__(
+        self,
+        account: Account,
+        backfill: Backfill | None,
+        run: RunContext,
+        so_far: AccountResult | None = None,
+    ) -> None:
+        """With `so_far`, this adds to an earlier read of the run, and keeps that one's status."""
         self._account = account
         self._provider = PROVIDERS[account.provider]
         self._backfill = backfill
         self._run = run
-        self.result = AccountResult(
-            run_id=run.run_id, provider=account.provider, account=account.name, started_at=now()
+        self._so_far = so_far
+        self._refusal: str | None = None
+        self.id = AccountId.of(account)
+        self.stop = threading.Event()
+        self.read = Spans()
+        """Of the feed that holds the charges."""
+        self.error: str | None = None
+        self.result = (
+            replace(so_far)
+            if so_far
+            else AccountResult(run_id=run.run_id, **self.id._asdict(), started_at=now())
         )
+
+    def refuse(self, reason: str) -> None:
+        self._refusal = reason
+        self.stop.set()
 
     def run(self) -> None:
         """Never raises: one account's failure must not stop another."""
         errors: list[str] = []
         try:
-            with self._provider.connect(self._account, self._run.stop) as api:
+            with self._run.connect(self._account, self.stop) as api:
                 try:
                     self._read_all(api, errors)
                 finally:
-                    self.result.requests = api.requests
+                    self._count_requests(api)
         except Stopped:
-            return
+            if not self._refusal:
+                return
         except UsagehouseError as error:
-            errors.append(str(error))
+            errors.append(with_advice(error, self._account))
         except Exception as error:
             log.debug("%s failed unexpectedly", self._account, exc_info=True)
             errors.append(redact(f"Unexpected {type(error).__name__}: {error}"))
-        self.result = replace(
-            self.result,
-            status="failed" if errors else "ok",
-            error=" ".join(dict.fromkeys(errors)) or None,
-            finished_at=now(),
-        )
+        self.error = self._refusal or " ".join(dict.fromkeys(errors)) or None
+        self.result = replace(self.result, finished_at=now())
+        if not self._so_far:
+            self.result.status, self.result.error = "failed" if self.error else "ok", self.error
         try:
             self._run.on_progress(self.result, 1.0)
         finally:  # or the sync would wait for this account for ever
             self._run.load_queue.put_result(self.result)
+
+    def _count_requests(self, api: Api) -> None:
+        self.result.requests = api.requests + (self._so_far.requests if self._so_far else 0)
 
     def _read_all(self, api: Api, errors: list[str]) -> None:
         self._run.on_progress(self.result, 0.0)
@@ -92,7 +121,7 @@ class Worker:
                         errors.append(str(item.error))
                     elif item.error:
                         raise item.error
-                    self.result.requests = api.requests
+                    self._count_requests(api)
                     done = sum(reader.progress for reader in readers.values())
                     self._run.on_progress(self.result, done / len(self._provider.feeds))
         if not errors and not self._backfill:
@@ -100,7 +129,7 @@ class Worker:
 
     def _deliver(self, feed: Feed, item: Batch | Coverage | Notice, reader: FeedReader) -> None:
         if isinstance(item, Batch):
-            self._run.load_queue.put_batch(item)
+            self._run.load_queue.put_batch(self.id, item)
             if item.table is REJECTED_RECORDS:
                 self.result.rows_rejected += item.records
             elif item.table is self._provider.table:
@@ -108,12 +137,14 @@ class Worker:
         elif isinstance(item, Coverage):
             self._run.load_queue.put_coverage(self._id(feed), item)
             if feed.table is self._provider.table and (read := reader.read.hull):
-                self.result.range_start, self.result.range_end = read.start, read.end
+                self.read, result = reader.read, self.result
+                result.range_start = min(read.start, result.range_start or read.start)
+                result.range_end = max(read.end, result.range_end or read.end)
         else:
             log.warning("%s: %s", self._account, item.text)
 
     def _id(self, feed: Feed) -> FeedId:
-        return FeedId(self._account.provider, self._account.name, feed.table.name)
+        return FeedId(*self.id, feed.table.name)
 
     def _read_balance(self, api: Api) -> None:
         try:
@@ -125,3 +156,12 @@ class Worker:
         if balance:
             self.result.balance = to_column([balance.amount], NUMBER)[0][0].as_py()
             self.result.balance_unit = balance.unit
+
+
+def with_advice(error: UsagehouseError, account: Account) -> str:
+    if not isinstance(error, EndpointMissing):
+        return str(error)
+    retire = accounts_command("retire", account)
+    return (
+        f"{error} If the service has closed for good, {retire} keeps the history and stops asking."
+    )

@@ -17,8 +17,16 @@ class Change:
     table: Table
     rows: pa.Table
     """With all of the table's columns, and with the placeholders of emptied groups."""
-    replaced: pa.Table
-    """The `locating_columns` of the stored rows that these take the place of."""
+    matches: pa.Table
+    """The `locating_columns` of the stored rows, of any account, with the same keys."""
+
+    @cached_property
+    def replaced(self) -> pa.Table:
+        """The `matches` that the rows take the place of."""
+        if not self.matches.num_rows:
+            return self.matches
+        columns = [ACCOUNT, *matching_columns(self.table)]
+        return self.matches.join(self.rows.select(columns), columns, join_type="left semi")
 
     @cached_property
     def real_rows(self) -> pa.Table:
@@ -53,9 +61,15 @@ class Change:
         return keys.group_by(keys.column_names, use_threads=False).aggregate([])
 
 
+class Append(Change):
+    """Rows that go in as they are, whatever their keys."""
+
+    only_adds = True
+
+
 def matching_columns(table: Table) -> list[str]:
-    """A new row replaces the stored ones that equal it in these."""
-    return [ACCOUNT, *table.group] if table.group else list(table.full_key)
+    """A new row replaces the stored ones of its account that equal it in these."""
+    return list(table.group or table.key)
 
 
 def locating_columns(table: Table) -> list[str]:

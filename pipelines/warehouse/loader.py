@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Table, arrow_types
-from .changes import Change
+from .changes import Change, locating_columns
 from .dlt_schema import Layout, dlt_schema
 from .errors import WarehouseBusy
 from .session import Session
@@ -46,7 +46,7 @@ def plan_changes(session: Session, batches: Sequence[Batch], layout: Layout) -> 
     changes = {}
     for table, data in parts.items():
         rows = pa.concat_tables([layout[table].empty_table(), *data], promote_options="default")
-        change = Change(table, rows, session.replaced_by(table, rows))
+        change = Change(table, rows, session.matching(table, rows, locating_columns(table)))
         if change.real_rows.num_rows or change.replaced.num_rows:
             changes[table] = change
     return changes

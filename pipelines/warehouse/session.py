@@ -22,7 +22,7 @@ from sqlglot import exp
 
 from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
-from .changes import Change, locating_columns, matching_columns
+from .changes import Change, matching_columns
 from .dialect import Dialect
 from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema, table_resource
 
@@ -76,6 +76,11 @@ class Session:
     def column(self, name: str) -> str:
         return self.sql.escape_column_name(name)
 
+    def match(self, equal: Row) -> str:
+        """As a condition."""
+        parts = (f"{self.column(n)} = {self.dialect.literal(value)}" for n, value in equal.items())
+        return " AND ".join(parts) or "1 = 1"
+
     @property
     def table_names(self) -> set[str]:
         return {name for name, kind in self._relations.items() if kind != "VIEW"}
@@ -125,29 +130,36 @@ class Session:
         """`all_rows`, also for a user who may not read the table, if `publish` has shared it."""
         return self.all_rows(table.name)
 
-    def count(self, table: str) -> int:
+    def count(self, table: str, **equal: str) -> int:
         if table not in self.table_names:
             return 0
-        return int(self.rows(f"SELECT count(*) AS n FROM {self.name(table)}")[0]["n"])
+        query = f"SELECT count(*) AS n FROM {self.name(table)} WHERE {self.match(equal)}"
+        return int(self.rows(query)[0]["n"])
 
     def recount(self, table: str, expected: int) -> int:
         """`count`, for a writer. Some engines can confirm `expected` without counting."""
         return self.count(table)
 
-    def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
-        """The `locating_columns` of the stored rows that loading `rows` would replace."""
-        columns, matching = locating_columns(table), matching_columns(table)
-        lookup = (table.group or table.key)[0]
+    def matching(self, table: Table, rows: pa.Table, columns: Sequence[str]) -> pa.Table:
+        """The stored rows, of any account, that `rows` equal in the table's `matching_columns`."""
+        matching = matching_columns(table)
+        lookup, types = matching[0], rows.select(columns).schema
         select = f"SELECT {', '.join(map(self.column, columns))} FROM {self.name(table.name)}"
         values, found = rows[lookup].unique().sort().to_pylist(), []
         for start in range(0, len(values), _KEYS_PER_QUERY):
             chunk = values[start : start + _KEYS_PER_QUERY]
             places = ", ".join(["%s"] * len(chunk))
             found += self.rows(f"{select} WHERE {self.column(lookup)} IN ({places})", *chunk)
-        candidates = pa.Table.from_pylist(found, rows.select(columns).schema)
+        candidates = pa.Table.from_pylist(found, types)
         if not found:
             return candidates
         return candidates.join(rows.select(matching), matching, join_type="left semi")
+
+    def snapshot(self, first: str) -> AbstractContextManager[object]:
+        """Within it, others' commits do not show. Where tables have no common version, the
+        table `first` is at least as old as the rest.
+        """
+        return nullcontext()
 
     def stream(self, table: Table) -> pa.RecordBatchReader:
         """Finish with it before the session's next query."""
@@ -159,6 +171,10 @@ class Session:
                     yield pa.record_batch(list(map(list, zip(*rows, strict=True))), schema)
 
         return pa.RecordBatchReader.from_batches(schema, batches())
+
+    def scan(self, table: Table) -> AbstractContextManager[Iterable[pa.RecordBatch]]:
+        """`stream`, in the engine's quickest way, for a reader on this thread."""
+        return nullcontext(self.stream(table))
 
     def streaming_cursor(self, query: str) -> AbstractContextManager[Any]:
         return self.sql.execute_query(query)
@@ -217,7 +233,8 @@ class Session:
         """For a few rows of our own, where a dlt load would take fifty times as long."""
         statements = []
         for chunk in _chunks(rows):
-            matches = " OR ".join(f"({self._match(table, row)})" for row in chunk)
+            keys = ({name: row[name] for name in table.full_key} for row in chunk)
+            matches = " OR ".join(f"({self.match(key)})" for key in keys)
             statements.append(f"DELETE FROM {self.name(table.name)} WHERE {matches}")
             statements.append(self._insert(table, chunk))
         self.execute_in_transaction(statements)
@@ -225,6 +242,17 @@ class Session:
     def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
         inserts = [self._insert(table, chunk) for chunk in _chunks(rows)]
         self.execute_in_transaction([f"DELETE FROM {self.name(table.name)} WHERE 1 = 1", *inserts])
+
+    def delete(self, table: Table, equal: Row, condition: str | None = None) -> None:
+        """In one commit. `condition` may have subqueries."""
+        where = self.match(equal) + (f" AND {condition}" if condition else "")
+        self.execute_in_transaction([f"DELETE FROM {self.name(table.name)} WHERE {where}"])
+
+    def update(self, table: Table, equal: Row, column: str, value: str) -> None:
+        """In one commit."""
+        change = f"SET {self.column(column)} = {self.dialect.literal(value)}"
+        name = self.name(table.name)
+        self.execute_in_transaction([f"UPDATE {name} {change} WHERE {self.match(equal)}"])
 
     def execute_in_transaction(self, statements: Sequence[str]) -> None:
         """In one transaction, where the engine has them."""
@@ -255,10 +283,6 @@ class Session:
             stored = {column[0].lower() for column in cursor.description}
         columns = (("" if c in stored else "NULL AS ") + self.column(c) for c in table.columns)
         return f"SELECT {', '.join(columns)} FROM {name}"
-
-    def _match(self, table: Table, row: Row) -> str:
-        equal = (f"{self.column(n)} = {self.dialect.literal(row[n])}" for n in table.full_key)
-        return " AND ".join(equal)
 
     def _insert(self, table: Table, rows: Sequence[Row]) -> str:
         names = list(table.all_columns)

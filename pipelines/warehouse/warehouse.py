@@ -9,7 +9,7 @@ import socket
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -22,6 +22,7 @@ from dlt.common.exceptions import DltException, MissingDependencyException
 
 from ...sources.common.core.errors import SettingsError
 from ..files.paths import temp_root
+from .copy_marker import refuse_unfinished_copy
 from .dialect import Dialect
 from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
@@ -61,6 +62,8 @@ class Warehouse:
     spark_url: str | None
     stop: threading.Event = field(default_factory=threading.Event, repr=False, compare=False)
     """Set it to end a sync, and any wait for a lock."""
+    receives_copy: bool = False
+    """No one else may open a dataset while a copy into it is unfinished."""
 
     extra: ClassVar[Extra] = Extra("usagehouse")
     dialect: ClassVar[Dialect | None] = None
@@ -80,18 +83,30 @@ class Warehouse:
         return f"the {self.destination} dataset '{self.dataset}'"
 
     @property
+    def location(self) -> str:
+        """Tells it from every other warehouse, and holds no secret."""
+        return str(self)
+
+    @property
     def exists(self) -> bool:
         """False only where opening it would create it."""
         return True
 
-    @contextmanager
-    def reading(self) -> Iterator[Session]:
+    def require_existing(self) -> None:
         if not self.exists:
             raise SettingsError(
                 f"There is no warehouse at {self}. Run `usagehouse sync`, or pass --database."
             )
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        self.require_existing()
         with self._opened(read_only=True) as session:
             yield session
+
+    def reading_beside(self, other: "Warehouse") -> AbstractContextManager[Session]:
+        """`reading`, while this process writes to `other`."""
+        return self.reading()
 
     @contextmanager
     def writing(self, working_folder: Path | None = None) -> Iterator[Session]:
@@ -178,6 +193,8 @@ class Warehouse:
     def _opened(self, *, read_only: bool) -> Iterator[Session]:
         with self._translating_errors(), self._session(read_only) as session:
             refuse_newer_format(session, str(self))
+            if not self.receives_copy:
+                refuse_unfinished_copy(session, str(self))
             session.memory_limit = self.memory_limit
             yield session
 

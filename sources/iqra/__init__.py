@@ -1,7 +1,7 @@
 """Iqra: usage history and daily counts, in either of the two forms that its API may take."""
 
 from ..common import Feed, Provider, dlt_source, times
-from . import counts, history
+from . import counts, history, totals
 
 PROVIDER = Provider(
     name="iqra",
@@ -14,7 +14,8 @@ PROVIDER = Provider(
         Feed(counts.USAGE_COUNTS, counts.read, step=times.DAY),
     ),
     probe=history.probe,
-    audit=counts.audit,
+    audit=totals.audit,
+    quick_audit=totals.quick_audit,
     meters={
         "call_time": "seconds",
         "transcribed_audio": "seconds",

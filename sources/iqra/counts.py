@@ -3,26 +3,21 @@
 The paged form answers with a total per metric, the cursor form with records per source type.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, timedelta
-from decimal import Decimal
+from datetime import timedelta
 from typing import Any
 
 from ..common import (
-    DATE, LARGEST_WINDOW, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span,
-    Spans, Table, errors, exact_number, in_windows, reconcile, times, with_fields,
+    DATE, NUMBER, TEXT, TIME, Api, Covered, Event, ReadContext, Records, Span, Spans, Table, errors,
+    exact_number, in_windows, times, with_fields,
 )  # fmt: skip
 from .envelope import call
-from .history import USAGE_HISTORY
 
 PATH = "/api/v1/user/usage/count"
 _SHORTEST_PROBED_WINDOW = 7 * times.DAY
 _TICK = timedelta(microseconds=1)
-# The paged form may add amounts up in floating point.
-_TOLERANCE = Decimal("0.000001")
 
 USAGE_COUNTS = Table(
     "iqra_usage_counts",
@@ -32,7 +27,7 @@ USAGE_COUNTS = Table(
 
 
 @dataclass(frozen=True)
-class _Counts:
+class Counts:
     metrics: dict[str, Any]
     rest: dict[str, Any]
     are_records: bool
@@ -41,35 +36,35 @@ class _Counts:
         return any(v is not None and exact_number(v) != 0 for v in self.metrics.values())
 
 
-class _Counter:
+class Counter:
     def __init__(self, api: Api, end_is_exclusive: bool = False) -> None:
         self._api = api
         self.end_is_exclusive = end_is_exclusive
         self._is_busy = False
 
-    def days(self, window: Span) -> Iterator[tuple[Span, _Counts]]:
+    def days(self, window: Span) -> Iterator[tuple[Span, Counts]]:
         """One look at the whole window spares an idle account a request per day."""
         should_probe = window.length >= _SHORTEST_PROBED_WINDOW and not self._is_busy
         with suppress(errors.WindowTooLarge):
-            if should_probe and not self._count(window):
+            if should_probe and not self.count(window):
                 return
         had_usage = False
         for day in window.split(times.DAY):
-            if counts := self._count(day):
+            if counts := self.count(day):
                 had_usage = self._is_busy = True
             yield day, counts
         self._is_busy = had_usage
 
-    def _count(self, span: Span) -> _Counts:
+    def count(self, span: Span) -> Counts:
         assumed = self.end_is_exclusive  # read once, since other windows may change it
         data = self._ask(span, assumed)
         if ("currentCounts" in data) != assumed:
             self.end_is_exclusive = not assumed
             data = self._ask(span, not assumed)
         if isinstance(data.get("currentCounts"), dict):
-            return _Counts(data.pop("currentCounts"), data, are_records=True)
+            return Counts(data.pop("currentCounts"), data, are_records=True)
         rest = {name: value for name, value in data.items() if isinstance(value, dict | list)}
-        return _Counts({k: v for k, v in data.items() if k not in rest}, rest, are_records=False)
+        return Counts({k: v for k, v in data.items() if k not in rest}, rest, are_records=False)
 
     def _ask(self, span: Span, end_is_exclusive: bool) -> dict[str, Any]:
         # The paged form's example ends at 23:59:59, so its end is taken to be inclusive.
@@ -78,7 +73,7 @@ class _Counter:
 
 
 def read(context: ReadContext, due: Spans) -> Iterator[Event]:
-    counter = _Counter(context.api, context.state.get("end_is_exclusive", False))
+    counter = Counter(context.api, context.state.get("end_is_exclusive", False))
 
     def read_window(window: Span) -> Iterator[Event]:
         for day, counts in counter.days(window):
@@ -94,21 +89,3 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
         context.state["end_is_exclusive"] = counter.end_is_exclusive
 
     return in_windows(due, read_window, context.api.concurrency, smallest=times.DAY)
-
-
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
-    """Sets the count endpoint against the stored history, not against the stored counts."""
-    counter, span = _Counter(api), span.widened_to(times.DAY)
-    reported: dict[str, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
-    for window in span.split(LARGEST_WINDOW):
-        for day, counts in counter.days(window):
-            for metric, amount in counts.metrics.items():
-                measure = "records" if counts.are_records else metric
-                reported[measure][day.start.date()] += reconcile.reported_number(amount or 0)
-    if counter.end_is_exclusive:
-        ours = stored.daily(USAGE_HISTORY, span)
-        yield from reconcile.compare("records", reported["records"], ours)
-        return
-    for metric in sorted({*reported, *stored.distinct(USAGE_HISTORY, "metric_type")}):
-        ours = stored.daily(USAGE_HISTORY, span, "amount", metric_type=metric)
-        yield from reconcile.compare(metric, reported[metric], ours, tolerance=_TOLERANCE)

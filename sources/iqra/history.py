@@ -43,6 +43,7 @@ USAGE_HISTORY = Table(
     },
     key=("id",),
     time="timestamp",
+    signature=("id", "timestamp", "business_id", "amount", "source_id"),
     lists={
         "consumed_features": ChildTable(
             {
@@ -68,7 +69,8 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
         yield from in_windows(due, partial(_read_window, context), context.api.concurrency)
     except _CursorForm as found:
         pages = partial(_cursor_pages, context.api, [found.first_page])
-        for span in due:
+        # Every walk starts at the top, so one does for all the days of a repair.
+        for span in [due.hull] if context.is_backfill and due.hull else due:
             yield from newest_first(context, span, USAGE_HISTORY, pages)
 
 

@@ -29,6 +29,7 @@ CONSUMPTIONS = Table(
     },
     key=("observed_at", "position"),
     time="observed_at",
+    signature=("label_set", "property", "consumption"),
 )
 # Without it, the first usage on a new server would pass for an opening balance.
 EMPTY_SNAPSHOTS = Table("phonexia_empty_snapshots", {"observed_at": TIME}, key=("observed_at",))

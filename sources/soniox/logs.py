@@ -48,6 +48,7 @@ USAGE_LOGS = Table(
     key=("uuid",),
     time="end_time",
     costs=("cost_usd",),
+    signature=("uuid", "end_time", "model", "cost_usd"),
 )
 
 

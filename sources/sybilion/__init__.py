@@ -1,5 +1,7 @@
 """Sybilion: one event per charge, in euro cents."""
 
+from functools import partial
+
 from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number
 from . import events
 
@@ -18,6 +20,7 @@ PROVIDER = Provider(
     feeds=(Feed(events.USAGE_EVENTS, events.read, first_sync=None),),
     probe=events.probe,
     audit=events.audit,
+    quick_audit=partial(events.audit, whole_list=False),
     meters={"billed_units": "units"},
     currency="EUR",
     balance=_balance,

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 from typing import Any
@@ -30,10 +30,14 @@ USAGE_EVENTS = Table(
     key=("id",),
     time="created_at",
     costs=("eur_cents_charged",),
+    signature=("id", "created_at", "endpoint", "eur_cents_charged", "async_job_id"),
 )
 
 
 def read(context: ReadContext, due: Spans) -> Iterator[Event]:
+    if context.is_backfill and due.hull:
+        # A late event may lie pages below others of its day, so a repair goes as deep as its audit.
+        due = Spans([Span(context.bounds.start, due.hull.end)])
     for span in due:
         yield from _read_span(context, span)
 
@@ -68,15 +72,22 @@ def probe(api: Api) -> None:
     _page(api, 1, limit=1)
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
-    """Sybilion has no daily totals, so its whole list is counted and checked against its total."""
+def audit(
+    api: Api, stored: reconcile.StoredUsage, span: Span, *, whole_list: bool = True
+) -> Iterator[reconcile.Comparison]:
+    """Sybilion has no daily totals, so its list is counted and checked against its total."""
     events: dict[object, Any] = {}
     total = None
     for page in paginate_by_number(partial(_page, api)):
         total = page.total if total is None else total
         events |= {_id(event) or repr(event): event for event in page.records}
-    if len(events) < (total or 0):
-        raise errors.BadReply(f"Sybilion listed {len(events)} events of a total of {total}.")
+        if page.shortfall:
+            raise errors.BadReply(page.shortfall)
+        if not whole_list and not any(map(partial(_is_from, span.start), page.records)):
+            break
+    else:
+        if len(events) < (total or 0):
+            raise errors.BadReply(f"Sybilion listed {len(events)} events of a total of {total}.")
 
     rows: Counter[date] = Counter()
     cents: dict[date, Decimal] = defaultdict(Decimal)
@@ -87,6 +98,10 @@ def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[recon
     yield from reconcile.compare("rows", rows, stored.daily(USAGE_EVENTS, span), same_cutoff=True)
     ours = stored.daily(USAGE_EVENTS, span, "eur_cents_charged")
     yield from reconcile.compare("eur_cents_charged", cents, ours, same_cutoff=True)
+
+
+def _is_from(start: datetime, event: Any) -> bool:
+    return (times.record_time(get_field(event, "created_at")) or start) >= start
 
 
 def _id(event: Any) -> int:

@@ -212,7 +212,8 @@ def test_named_accounts_have_their_own_keys_rows_and_cursors(project, cases):
 
     for case in cases:
         [(at, record)] = case.api.account().entries
-        case.api.add(at, "the-second-key", **record)  # the same id must not collide
+        ids = {name: record[name] for name in ("id", "uuid") if name in record}
+        case.api.add(at + timedelta(seconds=1), "the-second-key", **ids)  # which must not collide
         case.api.add(ago(days=8), "the-second-key")
         second = {"api_key": "the-second-key", "base_url": case.simulator.url}
         project.set(f"sources.{case.provider}.accounts.second", **second)

@@ -21,13 +21,35 @@ class Case:
         self.simulator = simulator
         self.project = project
         self.api = simulator.apis[self.provider]
-        self.name = f"{self.provider}/{self.account}"
+
+    @property
+    def name(self):
+        return f"{self.provider}/{self.account}"
+
+    @property
+    def section(self):
+        named = "" if self.account == "default" else f".accounts.{self.account}"
+        return f"sources.{self.provider}{named}"
 
     def configure(self, **settings):
-        named = "" if self.account == "default" else f".accounts.{self.account}"
         values = self.simulator.settings(self.provider)
         values |= {"start_date": midnight(HISTORY_DAYS).date(), **settings}
-        self.project.set(f"sources.{self.provider}{named}", **values)
+        self.project.set(self.section, **values)
+
+    def unconfigure(self):
+        self.project.unset(
+            self.section, "api_key", "start_date", *self.simulator.settings(self.provider)
+        )
+
+    def move_to(self, account, *, rotated=False):
+        """In the settings alone. With `rotated`, under another key to the same usage."""
+        self.unconfigure()
+        self.account = account
+        self.configure(**({"api_key": self.second_key()} if rotated else {}))
+
+    def second_key(self):
+        self.api.accounts["the-rotated-key"] = self.api.account()
+        return "the-rotated-key"
 
     def add(self, at, **fields):
         return self.api.add(at, **fields)

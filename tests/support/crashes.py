@@ -1,12 +1,15 @@
-"""Killing a real sync at a chosen moment."""
+"""Killing a real command at a chosen moment."""
 
 import signal
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from itertools import count
 from pathlib import Path
+from unittest import mock
 
 from tests.support.project import wait_until
+from usagehouse.pipelines.warehouse import Session
 
 
 def working_files(pattern=""):
@@ -17,12 +20,16 @@ def working_files(pattern=""):
 
 
 def kill_sync(project, after, *arguments, once=""):
-    """SIGKILL a sync `after` seconds from when a new working file matches `once`.
+    return kill(project, after, "sync", *arguments, once=once)
+
+
+def kill(project, after, *command, once=""):
+    """SIGKILL a command `after` seconds from when a new working file matches `once`.
 
     Returns whether it was still running.
     """
     before = working_files(once)
-    with project.spawn("sync", *arguments) as process:
+    with project.spawn(*command) as process:
         wait_until(lambda: working_files(once) - before or process.poll() is not None)
         with suppress(subprocess.TimeoutExpired):
             process.wait(after)
@@ -30,3 +37,35 @@ def kill_sync(project, after, *arguments, once=""):
         _, errors = process.communicate()
     assert "Traceback" not in errors
     return process.returncode == -signal.SIGKILL
+
+
+class Cut(BaseException):
+    """No handler takes it for an error, so like a kill it lets nothing more be written."""
+
+
+def each_cut(project, *command, stride=1):
+    """Runs the command again and again, cut short ever later, until it gets to its end."""
+    writes = ("create", "upsert", "replace_all", "delete", "update", "after_load", "overwrite")
+    for allowed in count(0, stride):
+        made = count()
+
+        def cutting(write, made=made, allowed=allowed):
+            def wrapper(*arguments, **options):
+                if next(made) >= allowed:
+                    raise Cut
+                return write(*arguments, **options)
+
+            return wrapper
+
+        with ExitStack() as stack, suppress(Cut):
+            for kind in _session_classes(Session):
+                for name in set(writes) & set(vars(kind)):
+                    stack.enter_context(mock.patch.object(kind, name, cutting(vars(kind)[name])))
+            project.run(*command)
+            assert allowed > 3
+            return
+        yield
+
+
+def _session_classes(root):
+    return {root}.union(*map(_session_classes, root.__subclasses__()))

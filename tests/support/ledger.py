@@ -58,3 +58,19 @@ def assert_roll_ups_match(project):
     assert Counter(project.query(totals.format("monthly_spend"))) == Counter(
         project.query(totals.format("usage_records"))
     )
+
+
+def spend(project):
+    """By provider and meter, whatever the accounts are called."""
+    return project.query(
+        "SELECT provider, meter, sum(quantity), sum(cost), sum(reporting_cost), sum(record_count) "
+        "FROM daily_usage GROUP BY ALL ORDER BY ALL"
+    )
+
+
+def accounts_in(project):
+    """Every name in every table's column `account`."""
+    tables = [name for (name,) in project.query("SHOW TABLES") if not name.startswith("_dlt")]
+    named = [t for t in tables if ("account",) in [c[:1] for c in project.query(f"DESCRIBE {t}")]]
+    query = " UNION ".join(f"SELECT account FROM {table}" for table in named)
+    return {account for (account,) in project.query(query)}

@@ -47,14 +47,18 @@ class Project:
         for key, value in values.items():
             self.monkeypatch.setenv(f"{section.replace('.', '__')}__{key}".upper(), str(value))
 
+    def unset(self, section, *keys):
+        for key in keys:
+            self.monkeypatch.delenv(f"{section.replace('.', '__')}__{key}".upper(), raising=False)
+
     def write(self, name, content):
         path = self.folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return path
 
-    def run(self, *arguments, code=0):
-        result = CliRunner().invoke(main, [str(a) for a in arguments], catch_exceptions=False)
+    def run(self, *arguments, code=0, typed=None):
+        result = CliRunner().invoke(main, list(map(str, arguments)), typed, catch_exceptions=False)
         assert code in (None, result.exit_code), result.output
         assert "Traceback" not in result.output
         assert "Unexpected" not in result.output, result.output

@@ -11,8 +11,9 @@ from decimal import Decimal
 import pytest
 
 from tests.support.cases import assert_exact
+from tests.support.crashes import each_cut
 from tests.support.destinations import LakeProject, PostgresProject
-from tests.support.ledger import assert_roll_ups_match, prepare_scenario
+from tests.support.ledger import assert_roll_ups_match, prepare_scenario, spend
 from tests.support.project import REPOSITORY, Project, ago
 
 RELEASES = {"format 1": "0f8b700"}
@@ -137,3 +138,71 @@ def test_fields_that_were_stored_as_new_columns_get_their_meters(release, projec
         ("session_time", Decimal("4.5"), Decimal("0.00000006")),
     ]
     assert_roll_ups_match(project)
+
+
+def load_with_release(release, project, cases):
+    for case in cases:
+        case.api.seed(9, scale=0.2)
+    release("sync")
+    cases[3].add(ago(seconds=1))
+    release("sync")
+    return spend(project)
+
+
+def test_a_renamed_account_is_refused_although_the_release_stored_no_key(release, project, cases):
+    cases = cases[:5]
+    before = load_with_release(release, project, cases)
+    for case in cases:
+        case.move_to("europe", rotated=case.provider != "soniox")
+
+    results = project.sync(code=1)
+
+    assert spend(project) == before
+    for case in cases:
+        assert f"rename {case.provider}/default europe" in results[case.name]["error"]
+        project.run("accounts", "rename", f"{case.provider}/default", "europe")
+    project.sync()
+    assert spend(project) == before
+    assert_exact(*cases)
+
+
+def test_history_that_the_release_doubled_is_found_and_made_one(release, project, cases):
+    cases = cases[:5]
+    for case in cases:
+        project.set(f"{case.section}.accounts.europe", **case.simulator.settings(case.provider))
+    cases[0].add(ago(days=30), tags=["kept"])
+    doubled = load_with_release(release, project, cases)
+    for case in cases:
+        case.move_to("europe")
+
+    results = project.sync(code=1)
+
+    assert {lag["cause"] for lag in project.json("report", code=1)["ledger_behind"]} == {
+        "counted_twice"
+    }
+    for case in cases:
+        assert f"rename {case.provider}/default europe" in results[case.name]["error"]
+        project.run("accounts", "rename", f"{case.provider}/default", "europe")
+    project.sync()
+    project.run("report")
+    assert_exact(*cases)
+    assert [2 * row[2] for row in spend(project)] == [row[2] for row in doubled]
+    assert project.query("SELECT account FROM soniox_usage_logs__tags") == [("europe",)]
+
+
+def test_upkeep_works_before_any_sync_and_survives_being_cut_short(release, project, cases):
+    before = load_with_release(release, project, cases := cases[:5])
+    cases[0].add(ago(days=4))
+
+    project.run("copy", "--to", "duckdb", "--to-database", "backup.duckdb")
+    backup = Project(project.folder, project.monkeypatch)
+    backup.database = project.folder / "backup.duckdb"
+    assert spend(backup) == before
+    for _ in each_cut(project, "accounts", "rename", "soniox/default", "europe", stride=2):
+        project.run("accounts")
+    assert spend(project) == before
+
+    cases[0].move_to("europe")
+    project.set("usagehouse", reconcile_after_hours=0)
+    project.sync()
+    assert_exact(*cases)

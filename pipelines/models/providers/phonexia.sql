@@ -1,4 +1,4 @@
--- Grain: one row per counter and snapshot in which it rose.
+-- Grain: one row per counter and snapshot in which it moved.
 with snapshot_times as (
     select account, observed_at, count(property) = count(*) as is_whole
     from phonexia_consumptions
@@ -38,20 +38,61 @@ steps as (
     window counter as (partition by account, label_set, property order by observed_at)
 ),
 
+-- A restart sets all of a server's counters to zero, so those that were last seen together vote on
+-- it. One that has fallen far speaks for it. One that is near its old value speaks against it,
+-- since after a restart it would hardly land there, and one that has not moved at all rules it out.
+votes as (
+    select
+        account, observed_at, previous_at,
+        count(*) as voters,
+        count(case when total * 2 < previous_total then 1 end) as halved,
+        count(case when total * 10 < previous_total * 9 then 1 end) as fallen,
+        count(
+            case when total * 10 >= previous_total * 9 and total * 20 < previous_total * 21 then 1 end
+        ) as near,
+        count(case when total = previous_total then 1 end) as unmoved
+    from steps
+    where previous_total > 0
+    group by account, observed_at, previous_at
+),
+
+restarts as (
+    select account, observed_at, max(previous_at) as happened_after
+    from votes
+    where unmoved = 0 and fallen > near and (halved > 0 or fallen * 2 > voters)
+    group by account, observed_at
+),
+
+-- Also for a counter that was missing when the restart showed.
+since_restart as (
+    select
+        steps.account, steps.observed_at, property, technology, first_position, total,
+        first_seen_at, previous_total, previous_at,
+        max(happened_after) over (
+            partition by steps.account order by steps.observed_at
+            range between unbounded preceding and current row
+        ) as last_restart_after
+    from steps
+    left join restarts
+        on restarts.account = steps.account and restarts.observed_at = steps.observed_at
+),
+
 rises as (
     select
-        steps.account, steps.observed_at, property, technology, first_position,
+        step.account, step.observed_at, property, technology, first_position,
         coalesce(previous_at, previous_snapshot_at) as since,
         case
-            when total >= previous_total then total - previous_total
-            -- A fall is a restart from zero.
-            when total < previous_total then total
+            when previous_at <= last_restart_after then total
+            -- This counter alone was set back to zero.
+            when total * 10 <= previous_total and total >= 0 then total
+            -- Any other fall is a correction, and counts as negative usage.
+            when previous_total is not null then total - previous_total
             -- A counter that a whole snapshot lacked began at zero. Any other is an opening balance.
             when first_seen_at > opened_at then total
         end as rise
-    from steps
+    from since_restart as step
     join snapshots
-        on snapshots.account = steps.account and snapshots.observed_at = steps.observed_at
+        on snapshots.account = step.account and snapshots.observed_at = step.observed_at
 )
 
 select

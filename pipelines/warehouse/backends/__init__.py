@@ -21,9 +21,7 @@ def chosen_warehouse(
 ) -> Warehouse:
     """Arguments win over settings."""
     destination = str(destination or setting("destination", "duckdb"))
-    known = [name for name in dlt.destinations.__all__ if name not in ("dummy", "destination")]
-    if destination not in known:
-        raise unknown_name("destination", destination, known)
+    _require_known(destination)
     if (spark_url := spark_url or setting("spark_url")) and destination != "filesystem":
         raise SettingsError("Spark builds the ledger of a lake: add --destination filesystem.")
     remember_secrets("spark_url", spark_url)
@@ -40,6 +38,38 @@ def chosen_warehouse(
         memory_limit=memory,
         spark_url=spark_url,
     )
+
+
+def copy_target(
+    source: Warehouse, destination: str | None, database: str | None, dataset: str | None
+) -> Warehouse:
+    """What is not given is as for the source."""
+    destination = destination or ("duckdb" if database else source.destination)
+    _require_known(destination)
+    if database and destination != "duckdb":
+        raise SettingsError(
+            f"--to-database names a DuckDB file. {destination} is set under "
+            f"[destination.{destination}]."
+        )
+    spark_url = source.spark_url if destination == source.destination else None
+    return backend("spark" if spark_url else destination)(
+        destination=destination,
+        dataset=dataset or source.dataset,
+        database=Path(database or source.database),
+        busy_wait=source.busy_wait,
+        memory_limit=source.memory_limit,
+        spark_url=spark_url,
+        stop=source.stop,
+        receives_copy=True,
+    )
+
+
+def _require_known(destination: str) -> None:
+    known = [name for name in dlt.destinations.__all__ if name not in ("dummy", "destination")]
+    if destination.lower() in ("delta", "lake"):
+        raise SettingsError("A Delta lake is the destination 'filesystem'.")
+    if destination not in known:
+        raise unknown_name("destination", destination, known)
 
 
 def backend(name: str) -> type[Warehouse]:

@@ -1,10 +1,13 @@
 """One set of credentials at one provider."""
 
+import hashlib
 import ipaddress
+import json
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import cached_property
 
 import httpx
 
@@ -38,10 +41,15 @@ class Account:
         url = httpx.URL(self.base_url)
         return f"{url.scheme}://{url.netloc.decode()}"
 
-    @property
-    def identity(self) -> tuple[object, ...]:
-        """Two accounts that share this read the same usage."""
-        return self.provider, self.base_url, self.api_key, frozenset(self.headers.items())
+    @cached_property
+    def fingerprint(self) -> str:
+        """Two accounts that share this read the same usage. It is stored, and a gateway's
+        password may be weak, hence a slow hash.
+        """
+        secret = json.dumps([self.api_key, self.base_url, sorted(self.headers.items())])
+        return hashlib.pbkdf2_hmac(
+            "sha256", secret.encode(), self.provider.encode(), 20_000, 12
+        ).hex()
 
     def warn_if_insecure(self) -> None:
         url = httpx.URL(self.base_url)

@@ -30,6 +30,10 @@ class AccountUnusable(ProviderError):
     """Stop this account: no other request would fare better."""
 
 
+class EndpointMissing(AccountUnusable):
+    """Nothing answers at that address: it is wrong, or the service is down or has closed."""
+
+
 class BadReply(ProviderError):
     """Leave this range as a gap and go on with the next."""
 

@@ -10,9 +10,9 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ..core.errors import SettingsError
-from ..core.times import Span, Spans, iso, now, user_time
+from ..core.times import EPOCH, Span, Spans, iso, now, user_time
 
-_SPAN_FIELDS = ("covered", "unsettled", "unavailable", "backfill_done")
+_SPAN_FIELDS = ("covered", "unsettled", "unavailable", "accepted", "backfill_done")
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,8 @@ class Backfill:
     since: datetime | None = None
     until: datetime | None = None
     skip: Spans = field(default_factory=Spans)
+    is_repair: bool = False
+    """No one asked for it, so it leaves alone what the user has begun or accepted."""
 
     @classmethod
     def parse(cls, since: object, until: object, prefix: str = "") -> "Backfill | None":
@@ -52,6 +54,8 @@ class Coverage:
     """Covered, but so soon after the fact that rows could still arrive late."""
     unavailable: Spans = field(default_factory=Spans)
     """Older than the provider will answer for."""
+    accepted: Spans = field(default_factory=Spans)
+    """Incomplete, and given up by the user."""
     backfill: str | None = None
     """The backfill that was begun and not finished; repeating it skips `backfill_done`."""
     backfill_done: Spans = field(default_factory=Spans)
@@ -59,28 +63,32 @@ class Coverage:
     """JSON that the feed keeps for itself."""
 
     @property
+    def known(self) -> Spans:
+        """What has been read, and what never will be."""
+        return self.covered | self.unavailable | self.accepted
+
+    @property
     def cursor(self) -> datetime | None:
         """The time up to which the feed has been read without a gap."""
-        for span in self.covered | self.unavailable:
+        for span in self.known:
             if self.origin and self.origin in span:
                 return span.end
         return None
 
     @property
     def gaps(self) -> Spans:
-        known = self.covered | self.unavailable
-        if not (hull := known.hull):
+        if not (hull := self.known.hull):
             return Spans()
-        return Spans([Span(min(hull.start, self.origin or hull.start), hull.end)]) - known
+        return Spans([Span(min(hull.start, self.origin or hull.start), hull.end)]) - self.known
 
     def due(self, wanted: Span, lookback: timedelta) -> Spans:
         """The parts of `wanted` that a sync must read."""
-        due = Spans([wanted]) - self.covered - self.unavailable
-        if known := self.covered.hull:
+        due = Spans([wanted]) - self.known
+        if covered := self.covered.hull:
             # Coverage is ahead of `wanted` only after the clock has been set back.
-            edge = min(known.end, wanted.end)
+            edge = min(covered.end, wanted.end)
             due |= [Span(edge - lookback, edge)]
-        return (due | self.unsettled) & [wanted]
+        return ((due | self.unsettled) - self.accepted) & [wanted]
 
     def after_reading(self, span: Span, read_at: datetime, lookback: timedelta) -> "Coverage":
         """Rows after `read_at` did not exist yet, whatever range was asked for."""
@@ -98,6 +106,18 @@ class Coverage:
             self,
             unavailable=(self.unavailable | [span]) - self.covered,
             unsettled=self.unsettled - [span],
+        )
+
+    def merged_with(self, other: "Coverage") -> "Coverage":
+        """For a feed whose rows under two names have been put together."""
+        covered = self.covered | other.covered
+        return replace(
+            max(self, other, key=lambda c: c.covered.hull.end if c.covered.hull else EPOCH),
+            origin=min(filter(None, [self.origin, other.origin]), default=None),
+            covered=covered,
+            unsettled=self.unsettled | other.unsettled,
+            unavailable=(self.unavailable | other.unavailable) - covered,
+            accepted=self.accepted | other.accepted,
         )
 
     def to_rebuild(self) -> "Coverage":

@@ -93,12 +93,13 @@ class FeedReader:
         self._feed = feed
         self._account = api.account
         self._backfill = backfill
+        self._is_resumable = bool(backfill and not backfill.is_repair)
 
         start = self._start(coverage, started)
         bounds = Span(start, END_OF_TIME)
         if backfill:
             bounds = Span(backfill.since or start, backfill.until or END_OF_TIME)
-            if coverage.backfill != str(backfill):
+            if self._is_resumable and coverage.backfill != str(backfill):
                 coverage = replace(coverage, backfill=str(backfill), backfill_done=Spans())
         elif coverage.origin is None:
             coverage = replace(coverage, origin=start)
@@ -136,7 +137,7 @@ class FeedReader:
         if failures:
             unread = Spans(failure.span for failure in failures).hull
             raise BadReply(f"{failures[0].error} The next sync tries again from {unread}.")
-        if self._backfill:
+        if self._is_resumable:
             yield replace(self._coverage, backfill=None, backfill_done=Spans())
 
     def _start(self, coverage: Coverage, started: datetime) -> datetime:
@@ -151,7 +152,8 @@ class FeedReader:
         if not self._feed.has_history:
             return Spans([wanted])
         if self._backfill:
-            due = Spans([wanted]) - self._backfill.skip - self._coverage.backfill_done
+            done = self._coverage.backfill_done if self._is_resumable else ()
+            due = Spans([wanted]) - self._backfill.skip - done
         else:
             due = self._coverage.due(wanted, self._account.lookback)
         return Spans(span.widened_to(self._feed.step) for span in due)
@@ -161,8 +163,9 @@ class FeedReader:
         read_at = floor(context.provider_now, SECOND)
         coverage = self._coverage.after_reading(span, read_at, self._account.lookback)
         read = Span(span.start, min(span.end, read_at))
-        if self._backfill:
-            coverage = replace(coverage, backfill_done=coverage.backfill_done | [read])
+        if self._is_resumable:
+            done, accepted = coverage.backfill_done | [read], coverage.accepted - [read]
+            coverage = replace(coverage, backfill_done=done, accepted=accepted)
         self.read |= [read]
         self._coverage = replace(coverage, state=dict(context.state))
         return self._coverage

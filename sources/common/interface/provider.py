@@ -11,7 +11,10 @@ from ..core.times import DAY, HOUR, Span
 from ..incremental.feed import Feed
 from ..records.tables import Table
 from ..transport.http import Api
+from ..transport.pacer import Pacer
 from .reconcile import Comparison, StoredUsage
+
+Audit = Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,10 @@ class Provider:
     """The first holds the charges, and stands for the account in summaries."""
     probe: Callable[[Api], object]
     """The cheapest request that proves that an account works."""
-    audit: Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
+    audit: Audit
     """The provider's own totals, next to the warehouse's."""
+    quick_audit: Audit | None = None
+    """For a sync to use in its place, if `audit` takes many requests."""
     meters: Mapping[str, str]
     """The ledger's meters for this provider, each with its unit."""
     currency: str | None = None
@@ -54,5 +59,11 @@ class Provider:
         """The one that holds the charges."""
         return self.feeds[0].table
 
-    def connect(self, account: Account, stop: threading.Event | None = None) -> Api:
-        return Api(account, self.auth(account.api_key) if account.api_key else {}, stop)
+    @property
+    def has_history(self) -> bool:
+        return self.feeds[0].has_history
+
+    def connect(
+        self, account: Account, stop: threading.Event | None = None, pacer: Pacer | None = None
+    ) -> Api:
+        return Api(account, self.auth(account.api_key) if account.api_key else {}, stop, pacer)

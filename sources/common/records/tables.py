@@ -49,6 +49,8 @@ class Table:
     """A record is rejected if one of these is there but is not a number."""
     group: tuple[str, ...] = ()
     """The part of the key whose rows are replaced together, so that one can be withdrawn."""
+    signature: tuple[str, ...] = ()
+    """Two accounts' rows that agree in these are the same charge. Ids alone may coincide."""
     lists: Mapping[str, ChildTable] = field(default_factory=dict)
     per_account: bool = True
 
@@ -127,6 +129,7 @@ class Catalog:
 def arrow_types(columns: TTableSchemaColumns) -> dict[str, pa.DataType]:
     capabilities = DestinationCapabilitiesContext.generic_capabilities()
     simple = {"text": TEXT, "bigint": INTEGER, "timestamp": TIME}
+    simple["wei"] = pa.decimal128(38, 0)  # as dlt reads that type back from DuckDB
     return {
         name: simple.get(kind) or get_py_arrow_datatype(column, capabilities, "UTC")
         for name, column in columns.items()

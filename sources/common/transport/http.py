@@ -12,7 +12,7 @@ import httpx
 import tenacity
 
 from ..core.account import Account
-from ..core.errors import AccountUnusable, BadReply, PagingError, Refused
+from ..core.errors import AccountUnusable, BadReply, EndpointMissing, PagingError, Refused
 from ..records import jsontext
 from ..records.page_decoder import TransposedRecords
 from .backoff import http_date, requested_wait, retry_wait
@@ -63,12 +63,17 @@ class _Unreachable(RetryableError):
 
 class Api:
     def __init__(
-        self, account: Account, auth: Mapping[str, str], stop: threading.Event | None = None
+        self,
+        account: Account,
+        auth: Mapping[str, str],
+        stop: threading.Event | None = None,
+        pacer: Pacer | None = None,
     ) -> None:
+        """Pass the `pacer` of the account's last connection to carry on at its pace."""
         self.account = account
         self.first_reply_time: datetime | None = None
         """By the provider's clock, if it sends a Date header."""
-        pacer = Pacer(account.requests_per_second)
+        pacer = pacer or Pacer(account.requests_per_second)
         self._scheduler = Scheduler(pacer, account.max_concurrency, stop or threading.Event())
         self._failing = False
         self._client = httpx.Client(
@@ -120,7 +125,9 @@ class Api:
         except RetryableError as failure:
             attempts = retrying.statistics["attempt_number"]
             message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
-            if isinstance(failure, _Unreachable) or failure.status == 429:
+            if isinstance(failure, _Unreachable):
+                raise EndpointMissing(message) from None
+            if failure.status == 429:
                 raise AccountUnusable(message) from None
             self._failing |= not _is_optional.get()
             raise Refused(message, failure.status) from None
@@ -214,8 +221,8 @@ class Api:
             return AccountUnusable(f"{problem} The key was not accepted: check {credential}.")
         if status == 403:
             return AccountUnusable(f"{problem} Give {credential} the permission to read usage.")
-        if status in (404, 405):
-            return AccountUnusable(f"{problem} Check {self.account.setting('base_url')}.")
+        if status in (404, 405, 410):
+            return EndpointMissing(f"{problem} Check {self.account.setting('base_url')}.")
         if status not in (408, 429) and status < 500:
             return Refused(problem, status)
         wait = requested_wait(response.headers, throttled=status == 429)

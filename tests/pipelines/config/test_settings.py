@@ -77,15 +77,6 @@ def test_accounts_inherit_all_but_their_credentials(project, monkeypatch):
     }
 
 
-def test_two_accounts_with_one_key_get_a_warning(project, caplog):
-    project.set("sources.soniox", api_key="one-key")
-    project.set("sources.soniox.accounts.copy", api_key="one-key")
-
-    accounts()
-
-    assert "counts twice" in caplog.text
-
-
 def test_flags_win_over_variables_and_variables_over_files(project):
     project.write(".dlt/config.toml", '[usagehouse]\ndatabase = "file.duckdb"\ndataset = "file"\n')
     project.set("usagehouse", dataset="variable")

@@ -157,6 +157,50 @@ def test_phonexia_usage_is_the_rise_between_snapshots(project, case):
     assert_roll_ups_match(project)
 
 
+COUNTERS = {
+    "restart, one outgrown": ([{"a": 1000, "b": 30}, {"a": 20, "b": 80}], {"a": 20, "b": 80}),
+    "restart, one idle": ([{"a": 1000, "b": 30}, {"a": 0, "b": 80}], {"b": 80}),
+    "restart, most fell a little": (
+        [{"a": 100, "b": 200, "c": 10}, {"a": 70, "b": 150, "c": 40}],
+        {"a": 70, "b": 150, "c": 40},
+    ),
+    "restart of the only one": ([{"a": 100}, {"a": 70}, {"a": 75}], {"a": 75}),
+    "restart, one back later and outgrown": (
+        [{"a": 1000, "b": 30}, {"a": 20}, {"a": 25, "b": 80}],
+        {"a": 25, "b": 80},
+    ),
+    "restart, one back later and lower": (
+        [{"a": 1000, "b": 900}, {"a": 20}, {"a": 50, "b": 5}],
+        {"a": 50, "b": 5},
+    ),
+    "restart, empty in between": ([{"a": 90, "b": 3}, {}, {"a": 2, "b": 8}], {"a": 2, "b": 8}),
+    "corrected": ([{"a": 1000, "b": 30}, {"a": 990, "b": 80}], {"a": -10, "b": 50}),
+    "corrected by much": ([{"a": 1000, "b": 5000}, {"a": 400, "b": 5010}], {"a": -600, "b": 10}),
+    "corrected, the only one": ([{"a": 1000}, {"a": 999}, {"a": 1005}], {"a": 5}),
+    "dropped": ([{"a": 1000, "b": 30}, {"b": 80}], {"b": 50}),
+    "one cleared": ([{"a": 1000, "b": 30, "c": 7}, {"a": 0, "b": 80, "c": 7}], {"b": 50}),
+}
+
+
+def test_phonexias_counters_restart_together_and_a_correction_is_no_restart(project, case):
+    phonexia = case("phonexia")
+    for n in range(len(COUNTERS)):
+        server = {"api_key": f"server-{n}", "base_url": phonexia.simulator.url}
+        project.set(f"sources.phonexia.accounts.s{n}", **server)
+
+    for step in range(3):
+        for n, (snapshots, _) in enumerate(COUNTERS.values()):
+            phonexia.api.account(key := f"server-{n}").entries.clear()
+            for name, value in snapshots[min(step, len(snapshots) - 1)].items():
+                labels = {"technology": name, "vendor": key}
+                phonexia.api.add(ago(days=1), key, labels=labels, consumption=value)
+        project.sync()
+
+    query = "SELECT product, sum(quantity) FROM daily_usage WHERE account = ? GROUP BY 1"
+    found = {name: dict(project.query(query, f"s{n}")) for n, name in enumerate(COUNTERS)}
+    assert found == {name: usage for name, (_, usage) in COUNTERS.items()}
+
+
 def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, cases):
     soniox, supertone, sybilion, phonexia, paged, cursor, *_ = cases
     project.write("rates.csv", "provider,meter,price,unit,currency\niqra,llm_tokens,2,token,USD")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from ...dialect import DUCKDB
@@ -26,8 +26,17 @@ class Backend(Warehouse):
         return self.database.expanduser().resolve()
 
     @property
+    def location(self) -> str:
+        return f"the dataset '{self.dataset}' in {self.path}"
+
+    @property
     def exists(self) -> bool:
         return file_sharing.exists(self.path)
+
+    def reading_beside(self, other: Warehouse) -> AbstractContextManager[Session]:
+        """A process can have a file open in only one mode."""
+        is_shared = isinstance(other, Backend) and other.path == self.path and self.exists
+        return self._opened(read_only=False) if is_shared else self.reading()
 
     def check(self) -> None:
         super().check()

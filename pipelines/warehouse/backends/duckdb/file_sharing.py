@@ -55,9 +55,11 @@ def connect(
             connection.execute("SET preserve_insertion_order = false")
             connection.execute("SET write_buffer_row_group_count = 1")
         [(catalog,)] = connection.execute("SELECT current_database()").fetchall()
-        if catalog.lower() == dataset.lower():
-            # DuckDB names the catalog after the file, and then cannot tell it from the dataset.
-            connection.execute(f'ALTER DATABASE "{catalog}" SET ALIAS TO "{dataset}_file"')
+        schemas = connection.execute("SELECT lower(schema_name) FROM duckdb_schemas()").fetchall()
+        if (catalog.lower(),) in [(dataset.lower(),), *schemas]:
+            # DuckDB names the catalog after the file, and then cannot tell it from a dataset.
+            name = catalog.replace('"', '""')
+            connection.execute(f'ALTER DATABASE "{name}" SET ALIAS TO "{name}_file"')
         yield connection
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from dlt.extract import DltResource
 
 from .....sources.common import Table
-from ...changes import Change, locating_columns, matching_columns
+from ...changes import Change, matching_columns
 from ...dlt_schema import parquet_resource
 from ...local_duckdb import THREADS
 from ...session import ROWS_PER_BATCH, Session
@@ -38,9 +38,9 @@ class DuckDbSession(Session):
         is_pivot = query.lstrip().upper().startswith("PIVOT") and ";" not in query.rstrip("; \n")
         return is_pivot or (len(kinds) == 1 and kinds[0] in reading)
 
-    def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
+    def matching(self, table: Table, rows: pa.Table, columns: Sequence[str]) -> pa.Table:
         matching = matching_columns(table)
-        wanted, key = (", ".join(map(self.column, c)) for c in (locating_columns(table), matching))
+        wanted, key = (", ".join(map(self.column, c)) for c in (columns, matching))
         query = f"SELECT {wanted} FROM {self.name(table.name)} SEMI JOIN incoming USING ({key})"
         found = self._with_incoming(rows.select(matching), query)
         return found.cast(rows.select(found.column_names).schema)

@@ -26,6 +26,11 @@ class Backend(Warehouse):
     def __str__(self) -> str:
         return f"the lake's dataset '{self.dataset}'"
 
+    @property
+    def location(self) -> str:
+        with self._translating_errors():
+            return f"the lake at {DeltaTables(self._dlt_destination(), self.dataset).root}"
+
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:
         # Only with all of its rows at hand does a merge work out which files it can skip.

@@ -22,9 +22,11 @@ from .aliases import Aliases
 MONTH = "_month"
 """Partitions the large tables: the row's month, as YYYY-MM."""
 
+# By default, a rewrite would hold a million rows of each month in memory, all at once.
+SMALL_ROW_GROUPS = WriterProperties(max_row_group_size=50_000, compression="SNAPPY")
+
 _COMMITS_BETWEEN_COMPACTIONS = 50
 _FILE_BYTES = 32 << 20
-_ROWS_PER_GROUP = 50_000
 _FEATURES_THAT_CHANGE_FILES = {"deletionVectors", "columnMapping"}
 
 
@@ -78,6 +80,11 @@ class DeltaTables:
         except TableNotFoundError:  # its creation was cut short, or it is someone else's folder
             return None
 
+    def existing(self, name: str) -> DeltaTable:
+        if not (table := self.open(name)):
+            raise WarehouseError(f"The table {name} is gone. Run `usagehouse sync`.")
+        return table
+
     def files(self, name: str, table: DeltaTable) -> list[str]:
         protocol = table.protocol()
         if protocol.min_reader_version == 2 or _FEATURES_THAT_CHANGE_FILES & {
@@ -121,19 +128,17 @@ class DeltaTables:
         self, name: str, rows: pa.Table | pa.RecordBatchReader, where: str | None = None
     ) -> None:
         """In one commit."""
-        if not (table := self.open(name)):
-            raise WarehouseError(f"The table {name} is gone. Run `usagehouse sync`.")
-        write_deltalake(table, rows, mode="overwrite", predicate=where)
+        write_deltalake(self.existing(name), rows, mode="overwrite", predicate=where)
 
     def compact(self, name: str) -> None:
         """Each sync adds small files. Replaced ones are kept for Delta's usual week."""
         if (table := self.open(name)) and table.version() >= _COMMITS_BETWEEN_COMPACTIONS:
             recent = table.history(_COMMITS_BETWEEN_COMPACTIONS)
             if not any(commit["operation"].startswith(("OPTIMIZE", "VACUUM")) for commit in recent):
-                # By default it would hold a million rows of each month in memory, all at once.
-                small = WriterProperties(max_row_group_size=_ROWS_PER_GROUP, compression="SNAPPY")
                 table.optimize.compact(
-                    target_size=_FILE_BYTES, max_concurrent_tasks=1, writer_properties=small
+                    target_size=_FILE_BYTES,
+                    max_concurrent_tasks=1,
+                    writer_properties=SMALL_ROW_GROUPS,
                 )
                 # Only a full one finds what a killed sync wrote, or the log has since forgotten.
                 table.vacuum(dry_run=False, full=True)

@@ -23,7 +23,7 @@ from ...dialect import DUCKDB, Dialect
 from ...dlt_schema import Layout, parquet_resource
 from ...session import ROWS_PER_BATCH, Query, Row, Session, ViewlessSession
 from ..duckdb.session import DuckDbSession
-from .delta_tables import MONTH, DeltaTables
+from .delta_tables import MONTH, SMALL_ROW_GROUPS, DeltaTables
 
 _OPENED_AT_ONCE = 8  # each takes several round trips to an object store
 
@@ -97,16 +97,23 @@ class LakeSession(DuckDbSession, ViewlessSession):
         self.changed(model.name)
 
     def _overwrite(self, table: str, where: str, query: Query) -> None:
-        rows = self.connection.sql(query(self.dialect, self.name))
-        self.delta.overwrite(table, rows.to_arrow_reader(ROWS_PER_BATCH), where)
+        self._write(table, where, query(self.dialect, self.name))
 
-    def count(self, table: str) -> int:
-        if delta := self._tables.get(table):
+    def _write(self, table: str, where: str, sql: str) -> None:
+        self.delta.overwrite(table, self.connection.sql(sql).to_arrow_reader(ROWS_PER_BATCH), where)
+
+    def snapshot(self, first: str) -> AbstractContextManager[object]:
+        for table in (first, *self._tables):
+            self.name(table)  # which stays with the files of this moment
+        return nullcontext()
+
+    def count(self, table: str, **equal: str) -> int:
+        if not equal and (delta := self._tables.get(table)):
             delta.update_incremental()
             sizes = pa.table(delta.get_add_actions(flatten=True))["num_records"]
             if not sizes.null_count:  # another writer may keep no statistics
                 return sum(sizes.to_pylist())
-        return super().count(table)
+        return super().count(table, **equal)
 
     def resource(self, change: Change, folder: Path) -> DltResource:
         table, rows = change.table, change.real_rows
@@ -143,6 +150,26 @@ class LakeSession(DuckDbSession, ViewlessSession):
 
     def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
         self.delta.overwrite(table.name, pa.Table.from_pylist(rows, pa.schema(table.all_columns)))
+        self.changed(table.name)
+
+    def delete(self, table: Table, equal: Row, condition: str | None = None) -> None:
+        where = self.match(equal)
+        if condition:  # Delta has no subqueries, so DuckDB gives the rows that stay
+            month = (
+                f", strftime({self.column(table.time)}, '%Y-%m') AS {MONTH}" if table.time else ""
+            )
+            kept = f"WHERE {where} AND NOT ({condition})"
+            self._write(table.name, where, f"SELECT *{month} FROM {self.name(table.name)} {kept}")
+        else:
+            self.delta.existing(table.name).delete(where, writer_properties=SMALL_ROW_GROUPS)
+        self.changed(table.name)
+
+    def update(self, table: Table, equal: Row, column: str, value: str) -> None:
+        self.delta.existing(table.name).update(
+            {column: self.dialect.literal(value)},
+            predicate=self.match(equal),
+            writer_properties=SMALL_ROW_GROUPS,
+        )
         self.changed(table.name)
 
     def changed(self, table: str) -> None:

@@ -39,6 +39,11 @@ class Backend(Warehouse):
     _held: list[tuple[Session, str]] = field(default_factory=list, repr=False, compare=False)
     """Inside `exclusive`: the connection that holds the locks, and this worker's name."""
 
+    @property
+    def location(self) -> str:
+        host, port = self._credentials.host, self._credentials.parts.get("port", "5432")
+        return f"{self} at {host}:{port}/{self._credentials.database}"
+
     def check(self) -> None:
         with self.reading() as session:
             [rights] = session.rows(

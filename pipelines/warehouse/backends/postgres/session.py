@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -19,6 +19,7 @@ from ...changes import Change
 from ...dlt_schema import Layout, parquet_resource
 from ...session import CsvSession, Row, Session
 from ...warehouse import digest
+from .copy_reader import read_copy
 
 # Whatever the server, database or role has as its default. Older servers lack some.
 _SETTINGS = {
@@ -99,11 +100,20 @@ class PostgresSession(CsvSession):
         # Binary COPY. dlt's CSV path would turn empty text into null.
         return parquet_resource(change, change.rows_to_load, folder, file_format="parquet")
 
-    def replaced_by(self, table: Table, rows: pa.Table) -> pa.Table:
+    def matching(self, table: Table, rows: pa.Table, columns: Sequence[str]) -> pa.Table:
         # While a table grows quickly its statistics lag, and the planner would read all of it.
         with self.sql.begin_transaction():
             self.sql.execute_sql("SET LOCAL enable_seqscan = off")
-            return super().replaced_by(table, rows)
+            return super().matching(table, rows, columns)
+
+    @contextmanager
+    def snapshot(self, first: str) -> Iterator[None]:
+        with self.sql.begin_transaction():
+            self.sql.execute_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            yield
+
+    def scan(self, table: Table) -> AbstractContextManager[Iterable[pa.RecordBatch]]:
+        return read_copy(partial(self.copy_out, self._select(table)), pa.schema(table.columns))
 
     def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         return self._with_siblings(1)
@@ -184,7 +194,7 @@ class PostgresSession(CsvSession):
         return ({"key": key} if key else {}) | by_time
 
     def _execute_if_permitted(self, statement: str) -> None:
-        """For what only makes things quicker, and so is no reason to fail."""
+        """For what only the table's owner may do, and the rows are right without."""
         refusals = psycopg2.errors.InsufficientPrivilege, psycopg2.errors.UndefinedTable
         with suppress(*refusals), self.sql.native_connection.cursor() as cursor:
             cursor.execute(statement)

@@ -1,0 +1,179 @@
+"""Audits accounts, reads the days that differ again, and keeps each day's result."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from ...sources.common.core.account import Account
+from ...sources.common.core.times import DAY, EPOCH, Span, Spans, floor, now
+from ...sources.common.incremental.coverage import Backfill
+from ...sources.registry import PROVIDERS
+from .audit import PARTLY_SYNCED, Audit, run_audits, whole_day
+from .bookkeeping import AccountId
+from .proof import DayResult, DayStatus, describe_days
+from .runner import Runner
+from .settings import ReconcileSettings
+
+log = logging.getLogger("usagehouse")
+
+_UNCHECKED_REREAD = 3 * DAY
+# A daily schedule that starts a little earlier than yesterday must not wait another day.
+_DUE_SHARE = 0.99
+
+
+@dataclass(frozen=True)
+class Outcome:
+    before: Audit
+    after: Audit
+    repair_error: str | None
+
+    @property
+    def repaired_days(self) -> set[date]:
+        return self.before.differing_days - self.after.differing_days
+
+
+def reconcile_if_due(
+    runner: Runner, accounts: Sequence[Account], settings: ReconcileSettings
+) -> list[DayResult]:
+    """After a sync's own read."""
+    results: list[DayResult] = []
+    questions, done = [], []
+    for account in (account for account in accounts if _is_due(runner, account, settings)):
+        name = AccountId.of(account)
+        coverage = runner.coverage(name)
+        if not (read := coverage.covered.hull):
+            continue
+        span = read & Span(floor(read.end, DAY) - settings.days * DAY, read.end)
+        question = Audit(account, coverage, span)
+        done.append(name)
+        if not PROVIDERS[account.provider].has_history:
+            results += _day_results(Outcome(question, question, None))
+        elif (coverage.covered & [span]) - runner.just_read(name):
+            questions.append(question)
+    for outcome in reconcile(runner, questions, quick=True):
+        results += (days := list(_day_results(outcome)))
+        _warn(outcome, days)
+    runner.record(results, reconciled=done)
+    return results
+
+
+def reconcile_now(runner: Runner, questions: Sequence[Audit]) -> list[Outcome]:
+    outcomes = reconcile(runner, questions, quick=False)
+    runner.record([day for outcome in outcomes for day in _day_results(outcome)])
+    return outcomes
+
+
+def reconcile(runner: Runner, questions: Sequence[Audit], *, quick: bool) -> list[Outcome]:
+    def audits(asked: Sequence[Audit]) -> dict[AccountId, Audit]:
+        if not asked:
+            return {}
+        with runner.warehouse.reading() as session:
+            found = run_audits(asked, session, runner.warehouse.stop, runner.connect, quick=quick)
+        for name, audit in found.items():
+            runner.count_requests(name, audit.requests)
+        return found
+
+    before = audits(questions)
+    rereads = {
+        name: spans
+        for name, audit in before.items()
+        if (spans := _to_read_again(audit, or_recent=quick) - runner.just_read(name))
+    }
+    errors = runner.repair(
+        [(before[name].account, _repair(before[name], spans)) for name, spans in rereads.items()]
+    )
+    again = audits(
+        [
+            Audit(before[name].account, runner.coverage(name), days & before[name].span)
+            for name in rereads
+            if (days := Spans(map(whole_day, before[name].differing_days)).hull)
+        ]
+    )
+    return [
+        Outcome(audit, audit.updated_by(again[name]) if name in again else audit, errors.get(name))
+        for name, audit in before.items()
+    ]
+
+
+def _is_due(runner: Runner, account: Account, settings: ReconcileSettings) -> bool:
+    name = AccountId.of(account)
+    if settings.after is None or runner.results[name].status != "ok":
+        return False
+    last = runner.reconciled_at(name)
+    # A time in the future comes from a clock that was wrong.
+    return last is None or not now() - settings.after * _DUE_SHARE < last <= now()
+
+
+def _to_read_again(audit: Audit, *, or_recent: bool) -> Spans:
+    end = audit.span.end
+    if audit.error:
+        recent = Span(floor(end - _UNCHECKED_REREAD, DAY), end)
+        return (Spans([audit.span]) & [recent] if or_recent else Spans()) - audit.coverage.accepted
+    days = audit.differing_days
+    if not PROVIDERS[audit.account.provider].has_history:
+        return Spans([whole_day(now().date())] if days else [])
+    # What today lacks may be a late row as well as a new one.
+    if audit.uncheckable.get(end.date()) == PARTLY_SYNCED:
+        days = days | {end.date()}
+    return Spans(map(whole_day, days)) & [audit.span]
+
+
+def _repair(audit: Audit, spans: Spans) -> Backfill:
+    assert spans.hull
+    whole = Span(spans.hull.start if audit.error else audit.span.start, spans.hull.end)
+    return Backfill(whole.start, whole.end, skip=Spans([whole]) - spans, is_repair=True)
+
+
+def _day_results(outcome: Outcome) -> Iterator[DayResult]:
+    audit, checked_at = outcome.after, now()
+    for day in _days(audit):
+        status, detail = _verdict(outcome, day)
+        repaired_at = checked_at if status == "repaired" else None
+        yield DayResult(*AccountId.of(audit.account), day, status, detail, checked_at, repaired_at)
+
+
+def _days(audit: Audit) -> list[date]:
+    start: datetime = audit.span.start
+    if start == EPOCH:  # "everything" begins with the first usage
+        start = min((whole_day(c.day).start for c in audit.comparisons), default=audit.span.end)
+    return [day.start.date() for day in Span(floor(start, DAY), audit.span.end).split(DAY)]
+
+
+def _verdict(outcome: Outcome, day: date) -> tuple[DayStatus, str | None]:
+    audit, whole = outcome.after, Spans([whole_day(day)])
+    coverage = audit.coverage
+    if not PROVIDERS[audit.account.provider].has_history:
+        return "not checkable", "the provider keeps no totals by day"
+    if reason := audit.error or audit.uncheckable.get(day):
+        return "not checkable", reason
+    if differences := _differences(audit, day):
+        if whole & coverage.unsettled or whole_day(day).end > audit.span.end:
+            return "not checkable", "the day may still change"
+        return "differing", differences
+    if whole - (coverage.covered & [audit.span]) - coverage.accepted:
+        return "not checkable", PARTLY_SYNCED
+    if day in outcome.repaired_days:
+        return "repaired", _differences(outcome.before, day)
+    return "tied", next((c.note for c in audit.comparisons if c.note and c.day == day), None)
+
+
+def _differences(audit: Audit, day: date) -> str:
+    return "; ".join(
+        f"{c.measure}: provider {c.provider.normalize():f}, warehouse {c.warehouse.normalize():f}"
+        for c in audit.differences
+        if c.day == day
+    )
+
+
+def _warn(outcome: Outcome, results: Sequence[DayResult]) -> None:
+    account = outcome.after.account
+    if outcome.after.error:
+        log.warning("%s: %s Its last three days are read again.", account, outcome.after.error)
+    if outcome.repair_error:
+        log.warning("%s: reading days again failed. %s", account, outcome.repair_error)
+    if days := [result.utc_day for result in results if result.status == "differing"]:
+        log.warning(
+            "%s still differs from its provider on %s. `usagehouse verify` shows by how much.",
+            *(account, describe_days(days)),
+        )

@@ -1,0 +1,146 @@
+"""Tells from their records whether two accounts of a provider are one.
+
+Keys are rotated, and no provider says whose a key is, so the records are the only evidence. Two
+accounts are one if at least half of the records whose keys they share have the same signature.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import timedelta
+from decimal import Decimal
+from itertools import combinations
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...sources.common import Provider, Span, Table
+from ...sources.common.records.tables import ACCOUNT
+from ..warehouse import Session
+from ..warehouse.changes import Change, locating_columns, matching_columns
+from .stored import StoredRows
+
+_SAMPLE = 100
+_SAME_SYNC = timedelta(minutes=1)
+
+Rows = Iterable[Mapping[str, Any]]
+Pair = tuple[str, str]
+
+
+def twins_in_load(session: Session, provider: Provider, change: Change) -> list[Pair]:
+    """Each account in the load that repeats another, stored or in the load, with that other."""
+    if provider.has_history:
+        return list(_repeating_records(session, change))
+    return list(_repeating_snapshots(session, change))
+
+
+def stored_twins(session: Session, provider: Provider) -> set[frozenset[str]]:
+    """The pairs of accounts that both hold some of the same usage."""
+    table = provider.table
+    spans = _stored_spans(session, table)
+    if not provider.has_history:
+        return {
+            frozenset(pair)
+            for pair in combinations(spans, 2)
+            if (both := spans[pair[0]] & spans[pair[1]])
+            and _agree(
+                table,
+                *(StoredRows(session, name).latest(table, both.end + _SAME_SYNC) for name in pair),
+            )
+        }
+    # Where two histories overlap, the newest rows of the one that ends first are in the other.
+    twins = set()
+    for name in spans if len(spans) > 1 else ():
+        newest = StoredRows(session, name).newest(table, _SAMPLE)
+        rows = pa.Table.from_pylist(newest, _compared_types(table))
+        change = Change(table, rows, session.matching(table, rows, locating_columns(table)))
+        twins |= set(map(frozenset, _repeating_records(session, change)))
+    return twins
+
+
+def _repeating_records(session: Session, change: Change) -> Iterator[Pair]:
+    table, key = change.table, matching_columns(change.table)[0]
+    owners = pa.concat_tables(rows.select([ACCOUNT, key]) for rows in (change.rows, change.matches))
+    if pc.count_distinct(owners[ACCOUNT]).as_py() < 2:
+        return
+    rows = change.rows.select(_compared_types(table).names)
+    shared = _distinct(rows.select([ACCOUNT, key])).join(
+        _distinct(owners).rename_columns(["other", key]), key, join_type="inner"
+    )
+    shared = shared.filter(pc.field(ACCOUNT) != pc.field("other")).sort_by(key)
+    by_pair = shared.group_by([ACCOUNT, "other"], use_threads=False).aggregate([(key, "list")])
+    samples = {
+        (account.as_py(), other.as_py()): _spread(keys.values)
+        for account, other, keys in zip(*by_pair.columns, strict=True)
+    }
+    if not samples:
+        return
+    sampled = pa.array({value for keys in samples.values() for value in keys}, rows[key].type)
+    rows = rows.filter(pc.is_in(rows[key], sampled))
+    incoming, stored = (
+        _grouped(found.to_pylist(), key)
+        for found in (rows, session.matching(table, rows, rows.column_names))
+    )
+    for (account, other), keys in samples.items():
+        ours = (row for value in keys for row in incoming[account, value])
+        theirs = (row for v in keys for row in incoming[other, v] or stored[other, v])
+        if _agree(table, ours, theirs):
+            yield account, other
+
+
+def _repeating_snapshots(session: Session, change: Change) -> Iterator[Pair]:
+    table, spans = change.table, _stored_spans(session, change.table)
+    incoming = defaultdict(list)
+    for row in change.rows.select([ACCOUNT, *table.signature]).to_pylist():
+        incoming[row[ACCOUNT]].append(row)
+    for account, ours in incoming.items():
+        for other in sorted({*spans, *incoming} - {account}):
+            # One that has taken no snapshot since this account's last counts nothing of its rise.
+            if other in incoming or account not in spans or spans[other].end > spans[account].end:
+                theirs = incoming.get(other) or StoredRows(session, other).latest(table)
+                if _agree(table, ours, theirs):
+                    yield account, other
+
+
+def _agree(table: Table, ours: Rows, theirs: Rows) -> bool:
+    one, other = (_signatures(table, rows) for rows in (ours, theirs))
+    return bool(same := one & other) and 2 * len(same) >= min(len(one), len(other))
+
+
+def _signatures(table: Table, rows: Rows) -> set[tuple[Any, ...]]:
+    """Without an id, a row that has no amount could be anyone's."""
+    has_id = set(table.key) <= set(table.signature)
+    found = {tuple(row[name] for name in table.signature) for row in rows}
+    return {row for row in found if has_id or any(isinstance(v, Decimal) and v for v in row)}
+
+
+def _compared_types(table: Table) -> pa.Schema:
+    names = dict.fromkeys([*locating_columns(table), *table.signature])
+    return pa.schema({name: table.all_columns[name] for name in names})
+
+
+def _spread(values: pa.Array) -> list[Any]:
+    return list(values.take(list(range(0, len(values), len(values) // _SAMPLE + 1))).to_pylist())
+
+
+def _distinct(rows: pa.Table) -> pa.Table:
+    return rows.group_by(rows.column_names, use_threads=False).aggregate([])
+
+
+def _grouped(rows: Rows, key: str) -> Mapping[tuple[str, Any], list[Mapping[str, Any]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[ACCOUNT], row[key]].append(row)
+    return groups
+
+
+def _stored_spans(session: Session, table: Table) -> dict[str, Span]:
+    """From each account's first row to its last."""
+    if table.name not in session.table_names:
+        return {}
+    time = session.column(table.time or "")
+    rows = session.rows(
+        f"SELECT account, min({time}) AS since, max({time}) AS till "
+        f"FROM {session.name(table.name)} GROUP BY account"
+    )
+    return {row[ACCOUNT]: Span(row["since"], row["till"]) for row in rows}

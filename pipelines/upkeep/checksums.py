@@ -1,0 +1,44 @@
+"""Counts and sums that each engine works out for itself, to show that two tables are equal."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from ..warehouse import Session
+
+ROWS = "the rows"
+# A value this near to its type's limit is only counted, since a few would overflow a sum.
+_SPARE_DIGITS = 4
+
+Checksums = dict[str, Any]
+"""By what each one is."""
+
+
+def checksums(session: Session, table: str, columns: pa.Schema) -> Checksums:
+    if table not in session.table_names:
+        return {ROWS: 0}
+    aggregates = {ROWS: "count(*)"}
+    for field in columns:
+        aggregates.update(_aggregates(field, session.column(field.name)))
+    select = ", ".join(f"{sql} AS c{n}" for n, sql in enumerate(aggregates.values()))
+    [row] = session.rows(f"SELECT {select} FROM {session.name(table)}")
+    return dict(zip(aggregates, row.values(), strict=True)) if row["c0"] else {ROWS: 0}
+
+
+def difference(expected: Checksums, found: Checksums) -> str | None:
+    unequal = (name for name, value in expected.items() if found.get(name) != value)
+    return next((f"{name}: {found.get(name)}, not {expected[name]}" for name in unequal), None)
+
+
+def _aggregates(field: pa.Field, column: str) -> Iterator[tuple[str, str]]:
+    yield f"the values in {field.name}", f"count({column})"
+    if pa.types.is_decimal(field.type):
+        limit = 10 ** min(18, field.type.precision - field.type.scale - _SPARE_DIGITS)
+        usual = f"CASE WHEN {column} BETWEEN -{limit} AND {limit} THEN {column} END"
+        yield f"the sum of {field.name}", f"sum({usual})"
+    elif pa.types.is_integer(field.type):
+        yield f"the sum of {field.name}", f"sum({column})"
+    elif pa.types.is_temporal(field.type):
+        yield f"the first {field.name}", f"min({column})"
+        yield f"the last {field.name}", f"max({column})"

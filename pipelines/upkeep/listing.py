@@ -1,0 +1,93 @@
+"""The accounts that the settings and the warehouse know."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.common.records.tables import ACCOUNT
+from ...sources.registry import PROVIDERS
+from ..sync.admission import Admission
+from ..sync.bookkeeping import AccountId, refuse_mistyped_dataset
+from ..sync.status import account_statuses
+from ..warehouse import Session, Warehouse
+
+
+@dataclass
+class ListedAccount:
+    provider: str
+    account: str
+    state: str = "active"
+    configured: bool = False
+    in_warehouse: bool = False
+    records: int = 0
+    first_record_at: datetime | None = None
+    last_record_at: datetime | None = None
+    last_success_at: datetime | None = None
+    note: str | None = None
+
+
+def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[ListedAccount]:
+    stored, admission = {}, Admission(configured, None)
+    if warehouse.exists:
+        with warehouse.reading() as session:
+            stored, admission = stored_accounts(session), Admission(configured, session)
+    in_settings, listing = set(map(AccountId.of, configured)), []
+    for name in sorted({*stored, *in_settings}):
+        listed, state = stored.get(name, ListedAccount(*name)), admission.state(name)
+        listed.configured, listed.note = name in in_settings, admission.refusals.get(name)
+        if state.same_as and not listed.note:
+            listed.note = f"Its last sync found the records of {name.provider}/{state.same_as}."
+        if state.retired_at:
+            listed.state = "retired"
+        elif listed.note:
+            listed.state = "refused"
+        elif not listed.configured:
+            listed.state = "not configured"
+        elif not listed.in_warehouse:
+            listed.state = "never synced"
+        listing.append(listed)
+    return listing
+
+
+def stored_accounts(session: Session) -> dict[AccountId, ListedAccount]:
+    refuse_mistyped_dataset(session)
+    found = {
+        AccountId(s.provider, s.account): ListedAccount(
+            s.provider, s.account, in_warehouse=True, last_success_at=s.last_success_at
+        )
+        for s in account_statuses(session)
+    }
+    for provider in PROVIDERS.values():
+        session.require_readable([(table := provider.table).name])
+        if table.name not in session.table_names:
+            continue
+        time = session.column(table.time or "")
+        for row in session.rows(
+            f"SELECT account, count(*) AS n, min({time}) AS since, max({time}) AS till "
+            f"FROM {session.name(table.name)} GROUP BY account"
+        ):
+            name = AccountId(provider.name, row[ACCOUNT])
+            listed = found.setdefault(name, ListedAccount(*name, in_warehouse=True))
+            listed.records = row["n"]
+            listed.first_record_at, listed.last_record_at = row["since"], row["till"]
+    return found
+
+
+def parse_account(text: str) -> AccountId:
+    provider, _, name = text.partition("/")
+    if not name:
+        raise SettingsError(
+            f"'{text}' is not PROVIDER/NAME, such as soniox/default. "
+            "`usagehouse accounts` lists them."
+        )
+    if provider.lower() not in PROVIDERS:
+        raise unknown_name("provider", provider, PROVIDERS)
+    return AccountId(provider.lower(), name)
+
+
+def require_known(account: AccountId, known: Collection[AccountId]) -> None:
+    if account not in known:
+        choices = ", ".join(map(str, sorted(known))) or "none"
+        raise SettingsError(f"The warehouse has no account {account}. It has: {choices}.")

@@ -24,6 +24,7 @@ def variants(project):
         api, account.account = account.api, f"way{n}"
         api.end_is_inclusive, api.clips_edge_buckets, api.sends_empty_buckets = choices
         api.masks_keys, api.error_style = n % 2, ("text", "statusCode", "status_code")[n % 3]
+        api._rng.seed(n)  # with equal records they would be taken for one account
         account.configure()
         accounts.append(account)
     yield accounts

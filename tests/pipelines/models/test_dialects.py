@@ -11,7 +11,7 @@ from sqlglot import exp
 
 from usagehouse.pipelines.models.render import Renderer
 from usagehouse.pipelines.models.tables import MODELS
-from usagehouse.pipelines.sync.committer import TABLES
+from usagehouse.pipelines.sync.catalog import TABLES
 from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
 from usagehouse.sources.common.records.tables import Catalog

@@ -48,8 +48,7 @@ class Simulator:
         return datetime.now(UTC) + self.clock_offset
 
     def settings(self, provider: str) -> dict[str, str]:
-        api = self.apis[provider]
-        return {"base_url": self.url, **({"api_key": api.key} if api.needs_key else {})}
+        return {"base_url": self.url, **self.apis[provider].credentials}
 
     def delay(self, seconds: float) -> None:
         with self._lock:
@@ -61,9 +60,10 @@ class Simulator:
 
     def answer(self, request: Request) -> Reply:
         with self._lock:
-            route = request.method, request.path
-            api = next((api for api in self.apis.values() if route in api.routes), None)
-            reply = api.serve(request) if api else Reply({"message": "Not found"}, 404)
+            reply = Reply({"message": "Not found"}, 404)
+            for api in self.apis.values():
+                if handler := api.handler(request):
+                    reply = api.serve(request, handler)
             reply = self.tamper(request, reply)
             reply.body = reply.encoded()
             self.log.append((request, reply.status))

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from fnmatch import fnmatchcase
 from typing import Any, ClassVar
 
 from .traffic import moments
@@ -49,7 +50,8 @@ class SimulatedApi(ABC):
 
     @property
     @abstractmethod
-    def routes(self) -> Mapping[tuple[str, str], Handler]: ...
+    def routes(self) -> Mapping[tuple[str, str], Handler]:
+        """By method and path. A `*` in a path stands for an id."""
 
     @abstractmethod
     def make_record(self, at: datetime, rng: random.Random) -> Record: ...
@@ -57,6 +59,17 @@ class SimulatedApi(ABC):
     @abstractmethod
     def error(self, status: int, message: str) -> Rejection:
         """In the vendor's own shape."""
+
+    @property
+    def credentials(self) -> dict[str, str]:
+        """The settings that open the first account."""
+        return {"api_key": self.key} if self.needs_key else {}
+
+    def handler(self, request: Request) -> Handler | None:
+        for (method, path), handler in self.routes.items():
+            if method == request.method and fnmatchcase(request.path, path):
+                return handler
+        return None
 
     def presented_key(self, request: Request) -> str | None:
         scheme, _, key = request.headers.get("authorization", "").partition(" ")
@@ -93,7 +106,7 @@ class SimulatedApi(ABC):
             usage.entries += [(at, self.make_record(at, rng)) for at in times if at < now]
         usage.entries.sort(key=_time)
 
-    def serve(self, request: Request) -> Reply:
+    def serve(self, request: Request, handler: Handler) -> Reply:
         try:
             key = self.presented_key(request) or (None if self.needs_key else self.key)
             if key not in self.accounts:
@@ -102,7 +115,7 @@ class SimulatedApi(ABC):
                 raise self.error(403, "This key may not read usage.")
             if wait := self._over_limit():
                 return self.throttled(wait)
-            return Reply(self.routes[request.method, request.path](request, self.accounts[key]))
+            return Reply(handler(request, self.accounts[key]))
         except Rejection as rejection:
             return rejection.reply
 

@@ -5,7 +5,8 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-from tests.support.cases import CASES
+from tests.support.cases import CASES, CORE_CASES
+from tests.support.daily_cases import DAILY_CASES
 from tests.support.destinations import LakeProject, PostgresProject
 from tests.support.project import Project
 from tests.support.servers import postgres_server, s3_server
@@ -18,8 +19,8 @@ os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 
-_SETTINGS = ("SOURCES__", "USAGEHOUSE_", "DESTINATION__", "DLT_", "AWS_", "PG")
-_KEYS = ("_API_KEY", "_API_TOKEN")
+_SETTINGS = ("SOURCES__", "USAGEHOUSE_", "DESTINATION__", "DLT_", "AWS_", "PG", "TWILIO_")
+_KEYS = ("_API_KEY", "_API_TOKEN", "_ADMIN_KEY")
 
 
 def pytest_addoption(parser):
@@ -99,3 +100,14 @@ def case(project):
 def cases(case):
     """Every provider, and Iqra in both forms. They share one sync, to keep the suite quick."""
     return [case(name) for name in CASES]
+
+
+@pytest.fixture
+def core_cases(case):
+    """Enough for a test of something that is the same for every provider."""
+    return [case(name) for name in CORE_CASES]
+
+
+@pytest.fixture
+def daily_cases(case):
+    return [case(name) for name in DAILY_CASES]

@@ -34,7 +34,7 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
     with warehouse.reading() as session:
         refuse_mistyped_dataset(session)
         session.require_readable([SYNC_CURSORS.name, SYNC_RUNS.name])
-        statuses = account_statuses(session, all_accounts())
+        statuses = account_statuses(session, (a for a in all_accounts() if not a.is_implicit))
         lag = untrue_totals(session, warehouse)
     if as_json:
         print_json({"accounts": statuses, "ledger_behind": lag})

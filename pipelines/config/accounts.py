@@ -1,10 +1,15 @@
 """The accounts that a command is to work on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from ...sources.common.core.account import Account
+from ...sources.common.core.account import DEFAULT_ACCOUNT, Account
 from ...sources.common.core.errors import SettingsError, unknown_name
-from ...sources.common.interface.account_settings import configured_accounts, how_to_configure
+from ...sources.common.interface.account_settings import (
+    configured_accounts,
+    how_to_configure,
+    load_account,
+)
 from ...sources.registry import PROVIDERS
 
 
@@ -18,18 +23,24 @@ def chosen_accounts(providers: Sequence[str] = (), names: Sequence[str] = ()) ->
     for name in dict.fromkeys(name.lower() for name in providers):
         if name not in PROVIDERS:
             raise unknown_name("provider", name, PROVIDERS)
-        if not (found := configured_accounts(PROVIDERS[name])):
-            raise SettingsError(f"{name} is not configured: {how_to_configure(PROVIDERS[name])}.")
-        accounts += found
+        # If there is none, the default one's error says what it lacks.
+        provider = PROVIDERS[name]
+        found = configured_accounts(provider) or [load_account(provider, DEFAULT_ACCOUNT, {})]
+        accounts += [replace(account, is_implicit=False) for account in found]
     if not (accounts := accounts or all_accounts()):
-        ways = "".join(f"\n  {name}: {how_to_configure(p)}" for name, p in PROVIDERS.items())
-        raise SettingsError(
-            f"No provider is configured. Configure at least one:{ways}\n"
-            "`usagehouse init` writes that file, and `usagehouse demo` needs no key."
-        )
+        raise nothing_configured()
     for account in accounts:
         account.warn_if_insecure()
     for name in names:
         if not any(name in (account.name, str(account)) for account in accounts):
             raise unknown_name("account", name, map(str, accounts))
-    return [a for a in accounts if not names or a.name in names or str(a) in names]
+    chosen = (a for a in accounts if not names or a.name in names or str(a) in names)
+    return [replace(a, is_implicit=False) if str(a) in names else a for a in chosen]
+
+
+def nothing_configured(*notes: str) -> SettingsError:
+    ways = "".join(f"\n  {name}: {how_to_configure(p)}" for name, p in PROVIDERS.items())
+    ending = notes or ["`usagehouse init` writes that file, and `usagehouse demo` needs no key."]
+    return SettingsError(
+        "\n".join([f"No provider is configured. Configure at least one:{ways}", *ending])
+    )

@@ -88,13 +88,17 @@ def _config_section(provider: Provider) -> str:
         lines.append(f"lookback_minutes = {round(provider.lookback / HOUR * 60)}")
     else:
         lines.append('ca_bundle = "certificates.pem"    # if the server has a private authority')
-    lines.append("requests_per_second = 2    # default: as fast as the provider allows")
+    if pace := provider.requests_per_second:
+        lines.append(f"requests_per_second = {pace:g}    # just under the provider's limit")
+    else:
+        lines.append("requests_per_second = 2    # default: as fast as the provider allows")
     return f"\n[sources.{provider.name}]\n" + "".join(f"# {line}\n" for line in lines)
 
 
 def _secrets_section(provider: Provider) -> str:
     if provider.key_variable:
-        lines = f'# api_key = ""    # or set {provider.key_variable}\n'
+        credentials = provider.all_credentials.items()
+        lines = "".join(f'# {key} = ""    # or set {c.variable}\n' for key, c in credentials)
     else:
         lines = (
             '# base_url = "https://speech.example.com"    # self-hosted: this turns it on\n'

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...sources.common.core.errors import SettingsError, nearest, unknown_name
 from ...sources.common.interface import dlt_config
-from ...sources.common.interface.account_settings import SETTING_NAMES
+from ...sources.common.interface.account_settings import SETTING_NAMES, setting_names
 from ...sources.registry import PROVIDERS
 from .providers import SECTION, names_in_files
 
@@ -45,9 +45,10 @@ def check_spelling() -> None:
         section = ("sources", provider)
         if provider in top_level:
             raise SettingsError(f"[{provider}] is not read. Write [sources.{provider}].")
-        _check_keys(section, (*SETTING_NAMES, "accounts"), also=_DLT_SUBSECTIONS)
+        names = setting_names(PROVIDERS[provider])
+        _check_keys(section, (*names, "accounts"), also=_DLT_SUBSECTIONS)
         for account in dlt_config.names_in(*section, "accounts"):
-            _check_keys((*section, "accounts", account), SETTING_NAMES)
+            _check_keys((*section, "accounts", account), names)
 
 
 def _check_keys(section: Sequence[str], valid: Sequence[str], also: Sequence[str] = ()) -> None:

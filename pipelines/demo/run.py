@@ -31,7 +31,7 @@ DATABASE = Path("usagehouse-demo.duckdb")
 ACCOUNT = "demo"
 DAYS = 75
 LEDGER = LedgerSettings(rate_card=Path(__file__).with_name("rates.csv"))
-ALERTS = AlertSettings(budgets={"total": Decimal(1200), "supertone": Decimal(300)})
+ALERTS = AlertSettings(budgets={"total": Decimal(4000), "supertone": Decimal(300)})
 
 _SPIKE = 4
 _SPIKE_CYCLE = 37
@@ -46,7 +46,11 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
     with Simulator() as simulator:
         accounts = []
         for n, (name, provider) in enumerate(PROVIDERS.items()):
-            spikes = {day: _SPIKE for day in days if day.toordinal() % _SPIKE_CYCLE == 7 * n}
+            spikes = {
+                day: _SPIKE
+                for day in days
+                if day.toordinal() % _SPIKE_CYCLE == 7 * n % _SPIKE_CYCLE
+            }
             simulator.apis[name].seed(len(days) - 1, spikes=spikes)
             settings = simulator.settings(name) | {"start_date": start}
             accounts.append(make_account(provider, ACCOUNT, settings))

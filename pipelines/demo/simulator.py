@@ -48,7 +48,9 @@ class Simulator:
         return datetime.now(UTC) + self.clock_offset
 
     def settings(self, provider: str) -> dict[str, str]:
-        return {"base_url": self.url, **self.apis[provider].credentials}
+        """With no pacing, since it has no rate limit unless it is given one."""
+        credentials = self.apis[provider].credentials
+        return {"base_url": self.url, "requests_per_second": "1000000", **credentials}
 
     def delay(self, seconds: float) -> None:
         with self._lock:

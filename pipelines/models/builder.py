@@ -1,5 +1,6 @@
 """Runs the models in a SQL warehouse."""
 
+from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import date, datetime, time, timedelta
@@ -12,7 +13,8 @@ from ...sources.common.records.tables import untyped_measures
 from ...sources.registry import PROVIDERS
 from ..warehouse import Session
 from . import render
-from .partitions import Partition, Partitioner
+from .partitions import Partition, Partitioner, zone_of
+from .staleness import has_tables
 from .tables import DAILY_USAGE, MODELS, USAGE_RECORDS
 
 IN_PARTITION = (
@@ -21,7 +23,7 @@ IN_PARTITION = (
 
 # Midnight may occur twice, or not at all.
 _ZONE_MARGIN = timedelta(hours=2)
-_MAIN_TABLES = {provider.table.name: provider.table for provider in PROVIDERS.values()}
+_USAGE_TABLES = {t.name: t for provider in PROVIDERS.values() for t in provider.usage_tables}
 
 
 class Builder:
@@ -31,8 +33,10 @@ class Builder:
         self._session = session
         self._zone = ZoneInfo(timezone)
         self._variables = {"timezone": timezone, "reporting_currency": reporting_currency}
-        self._stored = session.columns(tuple(_MAIN_TABLES))
+        self._stored = session.columns(tuple(_USAGE_TABLES))
+        present = (name for name, provider in PROVIDERS.items() if has_tables(session, provider))
         self._inputs = _with_typed_measures(self._stored)
+        self._inputs["provider_lines"] = render.lines_of(present)
         self._renderer = render.Renderer(
             session.dialect, self._variables, session.name, self._inputs
         )
@@ -83,13 +87,17 @@ class Builder:
                 partitions.abandon()  # after an error or Ctrl-C, the other threads stop too
 
     def rows_by_day(self, partition: Partition) -> dict[date, int]:
-        table = PROVIDERS[partition.provider].table
-        moment = f"{table.name}.{table.time}"
-        query = (
-            f"SELECT local_date({moment}) AS usage_date, count(*) AS n FROM {table.name} "
-            f"WHERE {near_partition(moment)} GROUP BY 1"
-        )
-        return {r["usage_date"]: r["n"] for r in self._session.rows(self._sql(partition, query))}
+        provider, counts = PROVIDERS[partition.provider], Counter[date]()
+        day_of = "day_in_utc" if provider.has_daily_totals else "local_date"
+        for table in provider.usage_tables:
+            moment = f"{table.name}.{table.time}"
+            query = (
+                f"SELECT {day_of}({moment}) AS usage_date, count(*) AS n FROM {table.name} "
+                f"WHERE {near_partition(moment)} GROUP BY 1"
+            )
+            rows = self._session.rows(self._sql(partition, query))
+            counts.update({row["usage_date"]: row["n"] for row in rows})
+        return counts
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
         table, columns = session.name(DAILY_USAGE.name), DAILY_USAGE.columns
@@ -119,8 +127,9 @@ class Builder:
         return self._filled(self._templates[key], partition)
 
     def _filled(self, template: str, partition: Partition) -> str:
-        start = datetime.combine(partition.first, time(), self._zone) - _ZONE_MARGIN
-        end = datetime.combine(partition.last + DAY, time(), self._zone) + _ZONE_MARGIN
+        zone = zone_of(partition.provider, self._zone)
+        start = datetime.combine(partition.first, time(), zone) - _ZONE_MARGIN
+        end = datetime.combine(partition.last + DAY, time(), zone) + _ZONE_MARGIN
         for name, value in (partition._asdict() | {"start": iso(start), "end": iso(end)}).items():
             template = template.replace(f"<{name}>", str(value))
         return template
@@ -147,10 +156,10 @@ def _with_typed_measures(tables: Mapping[str, TTableSchemaColumns]) -> dict[str,
     """
     queries = {}
     for name, stored in tables.items():
-        if name in _MAIN_TABLES and (untyped := untyped_measures(_MAIN_TABLES[name], stored)):
+        if name in _USAGE_TABLES and (untyped := untyped_measures(_USAGE_TABLES[name], stored)):
             columns = (
                 f'as_number("{column}") AS "{column}"' if column in untyped else f'"{column}"'
-                for column in _MAIN_TABLES[name].all_columns
+                for column in _USAGE_TABLES[name].all_columns
             )
             queries[name] = f"SELECT {', '.join(columns)} FROM {name}"
     return queries

@@ -62,9 +62,9 @@ class OffloadedBuilder(Builder):
         parents = f"SELECT {key} FROM {session.name(feed.table.name)} WHERE {within}"
         parent_key = ", ".join([ACCOUNT, *(f"parent_{name}" for name in feed.table.key)])
         return {
-            feed.table: within,
+            **{table: within if table.time else "true" for table in feed.tables},
             **dict.fromkeys(feed.table.known_children(), f"({parent_key}) IN ({parents})"),
-            **dict.fromkeys((*feed.extra_tables, RATE_CARD, FX_RATES), "true"),
+            **dict.fromkeys((RATE_CARD, FX_RATES), "true"),
         }
 
     def _copy_out(

@@ -4,8 +4,10 @@ import threading
 from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from ...sources.common.core.times import DAY
+from ...sources.registry import PROVIDERS
 
 ROWS_PER_PARTITION = 240_000
 """Of `daily_usage`. A day is never split: the engine spills what does not fit."""
@@ -18,6 +20,11 @@ class Partition(NamedTuple):
     provider: str
     first: date
     last: date
+
+
+def zone_of(provider: str, ledger_zone: ZoneInfo) -> ZoneInfo:
+    """Where a provider's days begin. A whole day's total cannot be moved to another zone."""
+    return ZoneInfo("UTC") if PROVIDERS[provider].has_daily_totals else ledger_zone
 
 
 class Partitioner(Iterator[Partition]):

@@ -22,8 +22,8 @@ from . import render
 from .builder import Builder
 from .materialized_builder import MaterializedBuilder
 from .offloaded_builder import OffloadedBuilder
-from .partitions import Partition
-from .staleness import ALL_TIME, LedgerState, built_with, read_states, save_states
+from .partitions import Partition, zone_of
+from .staleness import ALL_TIME, LedgerState, built_with, has_tables, read_states, save_states
 from .tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
 
 log = logging.getLogger("usagehouse")
@@ -31,7 +31,8 @@ log = logging.getLogger("usagehouse")
 
 def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
     """Returns what is wrong with the rate card, if anything. The last good one then stays."""
-    states = read_states(session)
+    # Another worker may be about to make a provider's tables again.
+    states = {n: s for n, s in read_states(session).items() if has_tables(session, PROVIDERS[n])}
     failures: dict[str, str] = {}
     try:
         problem = _refresh(session, settings, states, failures)
@@ -60,10 +61,12 @@ def _refresh(
     currency = _chosen("reporting_currency", settings.reporting_currency, stored_currency, "USD")
     builder = _builder_class(session)(session, zone, currency)
     models = render.fingerprint(zone)
-    redefine = not session.relation_names.issuperset(MODEL_NAMES) or any(
-        (state.timezone, state.reporting_currency, state.models) != (zone, currency, models)
-        for state in states.values()
-    )
+    is_whole = session.relation_names.issuperset(MODEL_NAMES)
+    outdated = {
+        name
+        for name, s in states.items()
+        if not is_whole or (s.timezone, s.reporting_currency, s.models) != (zone, currency, models)
+    }
     stored_rates = {Rate(**row) for row in session.all_rows(RATE_CARD.name)}
     rates, problem = _rates(settings, stored_rates)
     repriced = {rate.provider for rate in rates ^ stored_rates}
@@ -71,12 +74,15 @@ def _refresh(
         what = f"is now {settings.rate_card}" if rates else "is cleared"
         log.warning("The rate card %s. Repricing all of: %s.", what, ", ".join(sorted(repriced)))
     for name, state in states.items():
-        raw_rows = session.recount(PROVIDERS[name].table.name, state.raw_rows)
-        if redefine or name in repriced or raw_rows != state.raw_rows:
+        # Only the largest table is worth not counting.
+        main, *others = (table.name for table in PROVIDERS[name].usage_tables)
+        rest = sum(map(session.count, others))
+        raw_rows = session.recount(main, state.raw_rows - rest) + rest
+        if name in outdated or name in repriced or raw_rows != state.raw_rows:
             state.raw_rows = raw_rows
             state.mark_stale(ALL_TIME)
         state.timezone, state.reporting_currency = zone, currency
-        state.models = None if redefine else models
+        state.models = None if name in outdated else models
     rows_by_day = cache(builder.rows_by_day)
     new_fx = _changed_fx_rates(
         session, rows_by_day, states, list(rates), ZoneInfo(zone), currency, settings
@@ -87,7 +93,7 @@ def _refresh(
     if repriced:
         session.replace_all(RATE_CARD, [asdict(rate) for rate in rates])
     session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
-    if redefine:
+    if outdated:
         builder.define()
     # Of the providers with no rows, only those that once had some need their days cleared.
     may_have_days = bool(
@@ -152,9 +158,12 @@ def _changed_fx_rates(
     stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
     stored = [rate for rate in stored if rate.reporting_currency == target]
     currencies = {
-        name: {provider.currency, *(r.currency for r in rates if r.provider == name)}
+        name: {
+            *_currencies(session, name, state),
+            *(r.currency for r in rates if r.provider == name),
+        }
         - {None, target}
-        for name, provider in PROVIDERS.items()
+        for name, state in states.items()
     }
     needed: set[tuple[date, str]] = set()
     for name, state in states.items():
@@ -166,11 +175,22 @@ def _changed_fx_rates(
     needed = needed - in_use if settings.keeps_fx_rates else needed | in_use
     changed = list(set(conversions(needed, target, stored, settings.fx_rates_url)) - set(stored))
     for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
-        start = datetime.combine(rate.usage_date, time(), zone)
         for name in (name for name in states if rate.currency in currencies[name]):
+            start = datetime.combine(rate.usage_date, time(), zone_of(name, zone))
             states[name].mark_stale(Span(start, start + timedelta(seconds=1)))
     return changed
 
 
+def _currencies(session: Session, name: str, state: LedgerState) -> set[str | None]:
+    found = {PROVIDERS[name].currency}
+    for table in PROVIDERS[name].usage_tables if state.raw_rows else ():
+        if table.currency:
+            code = f"upper({session.column(table.currency)})"
+            query = f"SELECT DISTINCT {code} AS code FROM {session.name(table.name)}"
+            found |= {row["code"] for row in session.rows(query)}
+    return found
+
+
 def _stale_days(provider: str, span: Span, zone: ZoneInfo) -> Partition:
+    zone = zone_of(provider, zone)
     return Partition(provider, span.start.astimezone(zone).date(), span.end.astimezone(zone).date())

@@ -114,6 +114,7 @@ def lines_of(providers: Iterable[str]) -> str:
     return " union all ".join(map(_lines_of, providers))
 
 
+@cache
 def _lines_of(provider: str) -> str:
     mapping = _text(f"providers/{provider}.sql")
     optional = (

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Literal
 
-from ...sources.common import Table
+from ...sources.common import Provider, Table
 from ...sources.common.core.times import END_OF_TIME, EPOCH, Span, Spans
 from ...sources.registry import PROVIDERS
 from ..warehouse import Session, Warehouse
@@ -60,7 +60,17 @@ class LedgerState:
 
 def read_states(session: Session) -> dict[str, LedgerState]:
     stored = {row["provider"]: LedgerState(**row) for row in session.published(LEDGER_STATE)}
-    return {name: stored.get(name) or LedgerState(name) for name in PROVIDERS}
+    return {
+        name: stored.get(name) or LedgerState(name)
+        for name, provider in PROVIDERS.items()
+        if name in stored or has_tables(session, provider)
+    }
+
+
+def has_tables(session: Session, provider: Provider) -> bool:
+    """Or must have them: those that are not opt-in are in every warehouse."""
+    own = {table.name for feed in provider.feeds for table in feed.tables}
+    return not provider.is_opt_in or own <= session.table_names | session.unreadable
 
 
 def built_with(states: Mapping[str, LedgerState]) -> tuple[str | None, str | None]:
@@ -89,9 +99,14 @@ def tracking_staleness(session: Session, changes: Mapping[Table, Change]) -> Ite
     """Wraps a load. The note is saved first, so that a crash cannot hide what it changed."""
     touched = []
     for name, state in read_states(session).items() if changes else ():
-        if (table := PROVIDERS[name].table) in changes and (span := changes[table].span):
+        provider = PROVIDERS[name]
+        own = [changes[table] for table in provider.usage_tables if table in changes]
+        spans = [change.span for change in own if change.span]
+        spans += [ALL_TIME for feed in provider.feeds if feed.names in changes]
+        for span in spans:
             state.mark_stale(span)
-            touched.append((state, changes[table].rows_added.total()))
+        if spans:
+            touched.append((state, sum(change.rows_added.total() for change in own)))
     save_states(session, [state for state, _ in touched])
     yield
     for state, added in touched:
@@ -105,10 +120,10 @@ def ledger_lag(session: Session, warehouse: Warehouse) -> list[LedgerLag]:
     behind: dict[tuple[Cause, str | None], list[str]] = {}
     for name, state in read_states(session).items():
         cause: Cause
-        table = PROVIDERS[name].table.name
+        tables = {table.name for table in PROVIDERS[name].usage_tables}
         if state.stale:
             cause = "build_failed" if name in errors else "sync_cut_short"
-        elif table not in session.unreadable and session.count(table) != state.raw_rows:
+        elif not tables & session.unreadable and sum(map(session.count, tables)) != state.raw_rows:
             cause = "raw_table_changed"
         else:
             continue

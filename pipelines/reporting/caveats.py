@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, time
 
 from ...sources.common.core.errors import nearest
+from ..models.partitions import zone_of
 from ..models.tables import DAILY_USAGE, RATE_CARD
 from ..pricing.exchange_rates import OLD_RATE
 from ..sync.proof import describe_days
@@ -41,12 +42,11 @@ def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
 
 def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
     """Days that were never read must not pass for days without usage."""
-    wanted_from = datetime.combine(days.first, time(), ledger.timezone)
-    starts = {
-        (status.provider, status.account): start.astimezone(ledger.timezone).date()
-        for status in ledger.statuses
-        if (start := status.covered_from) and start > wanted_from
-    }
+    starts = {}
+    for status in ledger.statuses:
+        zone, start = zone_of(status.provider, ledger.timezone), status.covered_from
+        if start and start > datetime.combine(days.first, time(), zone):
+            starts[status.provider, status.account] = start.astimezone(zone).date()
     # Rows may be older than the cursor knows: those that were copied in, or the demo's snapshots.
     earlier = Days(date.min, max(starts.values(), default=date.min))
     for row in ledger.totals(earlier, "provider, account", "min(usage_date) AS day"):

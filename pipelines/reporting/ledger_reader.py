@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import now
 from ...sources.registry import PROVIDERS
+from ..models.partitions import zone_of
 from ..models.staleness import built_with, raise_if_behind, read_states
 from ..models.tables import DAILY_USAGE, LEDGER_STATE, MODEL_NAMES
 from ..sync.account_states import untrue_totals
@@ -121,7 +122,9 @@ class LedgerReader:
             key = row["provider"], row["account"], row["meter"], row["unit"]
             amounts[key][row["usage_date"]] = row["amount"]
         unfinished = {
-            (c.provider, c.account): c.read_until.astimezone(self.timezone).date()
+            (c.provider, c.account): c.read_until.astimezone(
+                zone_of(c.provider, self.timezone)
+            ).date()
             for c in self.watermarks
             if c.read_until and c.feed == PROVIDERS[c.provider].table.name
         }

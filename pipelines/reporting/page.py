@@ -13,8 +13,11 @@ from ..files.writing import atomic_write
 from . import formatting
 from .report import Report
 
-# Distinct for colour-blind readers too. A provider keeps its colour from report to report.
-_COLOURS = ("#2a63c9", "#e08a1e", "#1b9e85", "#a04fb5", "#6fb7e6", "#c8463d", "#7b8594", "#b5a318")
+# They differ in lightness as well as hue. A provider keeps its colour from report to report.
+_COLOURS = (
+    *("#2a63c9", "#e08a1e", "#1b9e85", "#a04fb5", "#6fb7e6"),
+    *("#2b3440", "#c8463d", "#b5a318", "#9aa3b0", "#e79ac4"),
+)
 
 
 def write_page(report: Report, path: Path) -> None:

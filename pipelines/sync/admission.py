@@ -1,4 +1,4 @@
-"""Which accounts may load: none that is retired, and none that repeats another."""
+"""Which accounts may load: none that is retired or unasked for, or that repeats another."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,7 +7,9 @@ from typing import Any
 
 from ...sources.common.core.account import Account, section_of
 from ...sources.common.core.times import EPOCH, now
+from ...sources.common.interface.account_settings import variables_set
 from ...sources.registry import PROVIDERS
+from ..config.accounts import nothing_configured
 from ..warehouse import Session
 from .account_states import (
     AccountChange,
@@ -32,8 +34,13 @@ class Admission:
         self._unsaved: dict[AccountId, dict[str, Any]] = {}
         self._changes: list[AccountChange] = account_changes(session) if session else []
         self._retired = {account for account, state in self.states.items() if state.retired_at}
+        known = {*self.states, *(feed.owner for feed in self.cursors)}
         self.retired = [account for account in accounts if AccountId.of(account) in self._retired]
-        self.active = [account for account in accounts if account not in self.retired]
+        self.unused = [
+            a for a in accounts if a.is_implicit and self.cursors and AccountId.of(a) not in known
+        ]
+        """Their variables may be set for another program, and the user has never named them."""
+        self.active = [a for a in accounts if a not in self.retired and a not in self.unused]
 
         if session:
             self._take_stock(session)
@@ -44,6 +51,11 @@ class Admission:
                 self.refusals[account] = doubled_message(account, other)
         for change in (change for change in self._changes if not change.finished_at):
             self.refusals |= dict.fromkeys(change.accounts, change.unfinished_message)
+
+    def require_an_account(self) -> None:
+        """Under a scheduler that has lost its settings, a command must not pass for done."""
+        if self.unused and not (self.active or self.retired):
+            raise nothing_configured(*map(unused_message, self.unused))
 
     def state(self, account: AccountId) -> AccountState:
         return self.states.get(account, AccountState())
@@ -65,6 +77,10 @@ class Admission:
         """Its first read counts as reconciling it: there is nothing yet that it could lack."""
         if (state := self.state(account)).same_as or not state.reconciled_at:
             self._note(account, same_as=None, reconciled_at=state.reconciled_at or now())
+
+    def remember(self, account: AccountId) -> None:
+        if account not in self.states:
+            self._note(account)
 
     def look_for_doubles(self, session: Session, provider: str) -> None:
         """Among the stored rows. Of two accounts, the one that is still in use is marked."""
@@ -131,3 +147,11 @@ def _first_successes(session: Session) -> dict[AccountId, Any]:
         f"FROM {session.name(SYNC_RUNS.name)} WHERE status = 'ok' GROUP BY provider, account"
     )
     return {AccountId(row["provider"], row["account"]): row["started_at"] for row in rows}
+
+
+def unused_message(account: Account) -> str:
+    variables = " and ".join(variables_set(PROVIDERS[account.provider]))
+    return (
+        f"Seen and not used: {variables}. To load it from now on, run "
+        f"`usagehouse sync {account.provider}` once."
+    )

@@ -92,7 +92,7 @@ def run_audits(
 
     def answer(question: Audit) -> list[Audit]:
         with connect(question.account, ended) as api:
-            stored = StoredRows(session, question.account.name, turn)
+            stored = StoredRows(session, question.account.name, question.coverage.state, turn)
             return [replace(_audit(question, api, stored, quick), requests=api.requests)]
 
     waiting, audits = list(questions), {}

@@ -1,7 +1,10 @@
 """Every table that a sync keeps, and making them ready to be written."""
 
+from collections.abc import Collection
+
 from ...sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ...sources.registry import PROVIDERS
+from ..models.staleness import read_states
 from ..models.tables import DAILY_USAGE, LEDGER_TABLES
 from ..warehouse import Session
 from ..warehouse.dlt_schema import Layout
@@ -12,22 +15,30 @@ from .account_states import ACCOUNT_CHANGES, ACCOUNT_STATES
 from .proof import RECONCILIATIONS
 
 FEEDS = {feed.table.name: feed for provider in PROVIDERS.values() for feed in provider.feeds}
-TABLES = (
-    *(table for feed in FEEDS.values() for table in feed.tables),
+_OWN_TABLES = (
     REJECTED_RECORDS,
     *bookkeeping.TABLES,
     *(ACCOUNT_STATES, ACCOUNT_CHANGES, RECONCILIATIONS),
     WAREHOUSE_FORMAT,
     *LEDGER_TABLES,
 )
-_GROWING_TABLES = (*FEEDS, REJECTED_RECORDS.name, DAILY_USAGE.name)
+TABLES = (*(table for feed in FEEDS.values() for table in feed.tables), *_OWN_TABLES)
+_GROWING_TABLES = (
+    *(table.name for table in TABLES if table.time or table.name in FEEDS),
+    *(REJECTED_RECORDS.name, DAILY_USAGE.name),
+)
 
 
-def stored_catalog(session: Session) -> Catalog:
-    """With the columns and child tables that the warehouse has beyond the declared ones."""
+def stored_catalog(session: Session, wanted: Collection[str] = ()) -> Catalog:
+    """With the columns and child tables that the warehouse has beyond the declared ones. An opt-in
+    provider is in it if it is `wanted`, or has been used here.
+    """
     names = tuple(table.name for table in TABLES)
     session.require_readable(names)
-    return Catalog(TABLES, session.columns(names))
+    stored, used = session.columns(names), {*wanted, *read_states(session)}
+    raw = {p: [t for feed in PROVIDERS[p].feeds for t in feed.tables] for p in PROVIDERS}
+    used |= {provider for provider in raw if any(table.name in stored for table in raw[provider])}
+    return Catalog([*(t for p in raw if p in used for t in raw[p]), *_OWN_TABLES], stored)
 
 
 def prepare(session: Session, layout: Layout) -> list[str]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ...sources.common import Table
+from ...sources.common import Provider, Table
 from ...sources.common.core.account import Account
 from ...sources.common.core.times import now
 from ...sources.common.incremental.coverage import Coverage
@@ -28,7 +28,7 @@ from .account_rows import delete_rows
 from .account_states import update_states
 from .admission import Admission
 from .bookkeeping import SYNC_RUNS, AccountId, FeedId, SavedCursor, save_cursors
-from .catalog import FEEDS, prepare, stored_catalog
+from .catalog import FEEDS, TABLES, prepare, stored_catalog
 from .load_queue import PendingLoad
 from .proof import RECONCILIATIONS, DayResult, save_results
 from .results import AccountResult
@@ -53,8 +53,9 @@ class Committer:
         self._accounts = {AccountId.of(account): account for account in accounts}
         # Read-only where possible, so that a warehouse of a newer format stays untouched.
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
-            self.catalog = stored_catalog(session)
+            session.require_readable(table.name for table in TABLES)
             self.admission = Admission(accounts, session)
+            self.catalog = stored_catalog(session, {a.provider for a in self.admission.active})
             stored = session.relation_names
         self.results: dict[AccountId, AccountResult] = {}
         self.schema_changes: list[str] = []
@@ -110,10 +111,9 @@ class Committer:
             changes = self._plan(session, batches)
         batches.clear()
         is_large = sum(change.rows.num_rows for change in changes.values()) > _ROWS_BEFORE_GC
-        for name, provider in PROVIDERS.items():
-            if provider.table in changes:
-                added = changes[provider.table].rows_added
-                self._rows_added.update({AccountId(name, a): n for a, n in added.items()})
+        for provider, change in _usage_changes(changes):
+            added = change.rows_added
+            self._rows_added.update({AccountId(provider.name, a): n for a, n in added.items()})
         with tracking_staleness(session, changes):
             load(session, changes)
         if is_large:  # the ledger and the next rows need the memory
@@ -129,8 +129,8 @@ class Committer:
 
     def _refuse_a_twin(self, session: Session, changes: Mapping[Table, Change]) -> AccountId | None:
         """Of two, the one that came with this run. What it has loaded so far is taken back."""
-        for provider in (p for p in PROVIDERS.values() if p.table in changes):
-            twins = twins_in_load(session, provider, changes[provider.table])
+        for provider, change in _usage_changes(changes):
+            twins = twins_in_load(session, provider, change)
             pairs = [[AccountId(provider.name, name) for name in names] for names in twins]
             if not pairs:
                 continue
@@ -147,12 +147,9 @@ class Committer:
         return None
 
     def _is_new(self, session: Session, account: AccountId) -> bool:
-        table = PROVIDERS[account.provider].table.name
-        is_loading = account not in self.admission.refusals
-        return (
-            is_loading
-            and session.count(table, account=account.account) == self._rows_added[account]
-        )
+        tables = PROVIDERS[account.provider].usage_tables
+        stored = sum(session.count(table.name, account=account.account) for table in tables)
+        return account not in self.admission.refusals and stored == self._rows_added[account]
 
     def _save_cursors(self, session: Session, coverage: Mapping[FeedId, Coverage]) -> None:
         cursors = {}
@@ -173,7 +170,9 @@ class Committer:
             result.rows_added = self._rows_added[account]
             if refusal := self.admission.refusals.get(account):
                 result.status, result.error = "failed", refusal
+            self.admission.remember(account)
             rows.append(asdict(result))
+        update_states(session, self.admission.take_unsaved())
         session.upsert(SYNC_RUNS, rows)
 
     def _reset_where_dropped(
@@ -195,3 +194,8 @@ class Committer:
                     session.delete(RECONCILIATIONS, account._asdict())
                 save_cursors(session, resets)
         return resets
+
+
+def _usage_changes(changes: Mapping[Table, Change]) -> Iterator[tuple[Provider, Change]]:
+    for provider in PROVIDERS.values():
+        yield from ((provider, changes[t]) for t in provider.usage_tables if t in changes)

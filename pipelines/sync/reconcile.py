@@ -148,7 +148,7 @@ def _verdict(outcome: Outcome, day: date) -> tuple[DayStatus, str | None]:
     if reason := audit.error or audit.uncheckable.get(day):
         return "not checkable", reason
     if differences := _differences(audit, day):
-        if whole & coverage.unsettled or whole_day(day).end > audit.span.end:
+        if whole_day(day).end > audit.span.end - min(audit.account.lookback, DAY):
             return "not checkable", "the day may still change"
         return "differing", differences
     if whole - (coverage.covered & [audit.span]) - coverage.accepted:

@@ -31,6 +31,7 @@ def run_sync(
     days: list[DayResult] = []
     with locked_runner(accounts, warehouse, ledger) as runner:
         committer = runner.committer
+        committer.admission.require_an_account()
         active = committer.admission.active
         runner.read([(account, backfill) for account in active], on_progress)
         if not backfill and not warehouse.stop.is_set():

@@ -78,8 +78,12 @@ class Runner:
         """Ends by bringing the ledger up to date. Setting `warehouse.stop` commits what has been
         read and returns.
         """
+        before = dict(self.committer.coverage)
         for worker in self._read(jobs, on_progress):
-            self._just_read[worker.id] = worker.read
+            earlier = before.get(worker.id.main_feed, Coverage()).covered
+            # Where every sync reads weeks again, that must not stand in for the proof.
+            is_routine = PROVIDERS[worker.id.provider].has_daily_totals
+            self._just_read[worker.id] = worker.read - (earlier if is_routine else ())
 
     def repair(self, jobs: Sequence[Job]) -> dict[AccountId, str]:
         """Returns the errors. They fail no account whose own read has succeeded."""

@@ -29,6 +29,8 @@ Pair = tuple[str, str]
 
 def twins_in_load(session: Session, provider: Provider, change: Change) -> list[Pair]:
     """Each account in the load that repeats another, stored or in the load, with that other."""
+    if not change.table.signature:
+        return []
     if provider.has_history:
         return list(_repeating_records(session, change))
     return list(_repeating_snapshots(session, change))
@@ -36,7 +38,11 @@ def twins_in_load(session: Session, provider: Provider, change: Change) -> list[
 
 def stored_twins(session: Session, provider: Provider) -> set[frozenset[str]]:
     """The pairs of accounts that both hold some of the same usage."""
-    table = provider.table
+    tables = (table for table in provider.usage_tables if table.signature)
+    return {pair for table in tables for pair in _stored_twins(session, provider, table)}
+
+
+def _stored_twins(session: Session, provider: Provider, table: Table) -> set[frozenset[str]]:
     spans = _stored_spans(session, table)
     if not provider.has_history:
         return {

@@ -1,8 +1,8 @@
 """One account's rows, in the terms that a provider's audit asks for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -16,6 +16,7 @@ from ..warehouse import Session
 class StoredRows:
     session: Session
     account: str
+    state: Mapping[str, Any] = field(default_factory=dict)
     turn: Callable[[], AbstractContextManager[object]] = nullcontext
     """Around each use of the session, if threads share it."""
 

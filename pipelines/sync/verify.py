@@ -13,6 +13,7 @@ from ...sources.registry import PROVIDERS
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
 from .account_states import retired_accounts
+from .admission import Admission
 from .audit import Audit, run_audits
 from .bookkeeping import SYNC_CURSORS, AccountId, refuse_mistyped_dataset, saved_cursors
 from .proof import describe_days
@@ -42,6 +43,7 @@ def verify(
     accounts: Sequence[Account], warehouse: Warehouse, since: datetime | None = None
 ) -> list[VerifyResult]:
     with warehouse.reading() as session:
+        accounts = _in_use(accounts, session)
         audits = run_audits(_questions(accounts, session, since), session, warehouse.stop)
         return _results(accounts, audits, session)
 
@@ -54,6 +56,7 @@ def verify_and_repair(
 ) -> list[VerifyResult]:
     """Reads the days that differ again. The results are those after the repair, and are kept."""
     with warehouse.reading() as session:
+        accounts = _in_use(accounts, session)
         questions = _questions(accounts, session, since)
     with locked_runner(accounts, warehouse, ledger) as runner:
         outcomes = {AccountId.of(o.after.account): o for o in reconcile_now(runner, questions)}
@@ -67,11 +70,17 @@ def verify_and_repair(
     return results
 
 
+def _in_use(accounts: Sequence[Account], session: Session) -> list[Account]:
+    refuse_mistyped_dataset(session)
+    tables = (table.name for provider in PROVIDERS.values() for table in provider.usage_tables)
+    session.require_readable([SYNC_CURSORS.name, *tables])
+    (admission := Admission(accounts, session)).require_an_account()
+    return [account for account in accounts if account not in admission.unused]
+
+
 def _questions(
     accounts: Sequence[Account], session: Session, since: datetime | None
 ) -> list[Audit]:
-    refuse_mistyped_dataset(session)
-    session.require_readable([SYNC_CURSORS.name, *(p.table.name for p in PROVIDERS.values())])
     cursors, retired = saved_cursors(session), retired_accounts(session)
     return [
         Audit(account, saved.coverage, span)

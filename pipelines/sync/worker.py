@@ -132,7 +132,7 @@ class Worker:
             self._run.load_queue.put_batch(self.id, item)
             if item.table is REJECTED_RECORDS:
                 self.result.rows_rejected += item.records
-            elif item.table is self._provider.table:
+            elif item.table in self._provider.usage_tables:
                 self.result.rows_read += item.records
         elif isinstance(item, Coverage):
             self._run.load_queue.put_coverage(self._id(feed), item)

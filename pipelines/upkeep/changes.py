@@ -77,9 +77,9 @@ def change_account(warehouse: Warehouse, old: AccountId, new_name: str | None) -
         committer = Committer(warehouse, working_folder, _AS_STORED)
         with committer.writing() as session:
             save_change(session, change)
-            state = read_states(session)[old.provider]
-            state.mark_stale(ALL_TIME)
-            save_states(session, [state])
+            if state := read_states(session).get(old.provider):
+                state.mark_stale(ALL_TIME)
+                save_states(session, [state])
 
             if new_name:
                 move_rows(session, committer.catalog, old, new_name)

@@ -121,7 +121,7 @@ class _Original:
         is_ledger_current = all(
             not state.stale
             and state.models == render.fingerprint(state.timezone or "UTC")
-            and state.raw_rows == self.checksums[PROVIDERS[name].table][ROWS]
+            and state.raw_rows == sum(self.checksums[t][ROWS] for t in PROVIDERS[name].usage_tables)
             for name, state in self.ledger_states.items()
         )
         excused = () if is_ledger_current else (DAILY_USAGE.name, FX_RATES.name)

@@ -8,7 +8,7 @@ from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.records.tables import ACCOUNT
 from ...sources.registry import PROVIDERS
-from ..sync.admission import Admission
+from ..sync.admission import Admission, unused_message
 from ..sync.bookkeeping import AccountId, refuse_mistyped_dataset
 from ..sync.status import account_statuses
 from ..warehouse import Session, Warehouse
@@ -45,6 +45,8 @@ def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[L
             listed.state = "refused"
         elif not listed.configured:
             listed.state = "not configured"
+        elif unused := [account for account in admission.unused if AccountId.of(account) == name]:
+            listed.state, listed.note = "not used", unused_message(*unused)
         elif not listed.in_warehouse:
             listed.state = "never synced"
         listing.append(listed)
@@ -59,8 +61,8 @@ def stored_accounts(session: Session) -> dict[AccountId, ListedAccount]:
         )
         for s in account_statuses(session)
     }
-    for provider in PROVIDERS.values():
-        session.require_readable([(table := provider.table).name])
+    for provider, table in ((p, table) for p in PROVIDERS.values() for table in p.usage_tables):
+        session.require_readable([table.name])
         if table.name not in session.table_names:
             continue
         time = session.column(table.time or "")
@@ -70,8 +72,9 @@ def stored_accounts(session: Session) -> dict[AccountId, ListedAccount]:
         ):
             name = AccountId(provider.name, row[ACCOUNT])
             listed = found.setdefault(name, ListedAccount(*name, in_warehouse=True))
-            listed.records = row["n"]
-            listed.first_record_at, listed.last_record_at = row["since"], row["till"]
+            listed.records += row["n"]
+            listed.first_record_at = min(row["since"], listed.first_record_at or row["since"])
+            listed.last_record_at = max(row["till"], listed.last_record_at or row["till"])
     return found
 
 

@@ -1,17 +1,23 @@
 """All that a provider may import. Nothing here knows a provider by name."""
 
 from .core import errors, times
-from .core.secrets import fingerprint
+from .core.account import Account
+from .core.secrets import fingerprint, remember
 from .core.times import Span, Spans
+from .incremental.fan_in import gathered
 from .incremental.feed import Covered, Event, Feed, Notice, ReadContext, Unavailable
+from .incremental.names import names_table, read_names
 from .incremental.newest_first import newest_first
 from .incremental.paging import (
-    Page, as_count, get_field, has_moved_up, numbered_page, paginate, paginate_by_number,
+    Page, as_count, get_field, has_moved_up, listed_page, numbered_page, paginate,
+    paginate_by_number,
 )  # fmt: skip
+from .incremental.restated import THIS_MONTH_AND_LAST, Report, daily_table, restated_days
+from .incremental.retention import Retention
 from .incremental.windows import LARGEST_WINDOW, MAX_READS, in_windows
 from .interface import reconcile
 from .interface.dlt_source import dlt_source
-from .interface.provider import Balance, Provider
+from .interface.provider import Balance, Credential, Provider, key_header
 from .records import jsontext
 from .records.batches import Records
 from .records.columns import exact_number
@@ -20,14 +26,14 @@ from .records.page_decoder import PageDecoder
 from .records.tables import (
     COUNT, DATE, FLAG, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, ChildTable, Table,
 )  # fmt: skip
-from .transport.http import (
-    Api, Loads, RetryableError, error_message, few_retries, required_field, required_list,
-)  # fmt: skip
+from .transport.http import Api, Loads, RetryableError, few_retries
+from .transport.replies import ReplyRules, error_message, required_field, required_list
 
 # fmt: off
 __all__ = [  # noqa: RUF022
     # Declaring a provider and its dlt source
     "Provider", "Balance", "reconcile", "dlt_source",
+    "Account", "Credential", "key_header", "remember", "ReplyRules",
     # Declaring its tables
     "Table", "ChildTable", "TEXT", "FLAG", "DATE", "TIME", "INTEGER", "COUNT", "NUMBER",
     "PRECISE_NUMBER",
@@ -35,9 +41,12 @@ __all__ = [  # noqa: RUF022
     "Feed", "ReadContext", "Event", "Records", "Covered", "Unavailable", "Notice",
     # Reading ranges of time
     "Span", "Spans", "times", "in_windows", "newest_first", "LARGEST_WINDOW", "MAX_READS",
+    # Totals that are restated, and the names of what they are for
+    "daily_table", "Report", "restated_days", "THIS_MONTH_AND_LAST", "Retention",
+    "names_table", "read_names",
     # Requests and paging
-    "Api", "errors", "few_retries", "RetryableError", "error_message",
-    "Page", "paginate", "paginate_by_number", "numbered_page", "has_moved_up",
+    "Api", "errors", "few_retries", "RetryableError", "error_message", "gathered",
+    "Page", "paginate", "paginate_by_number", "numbered_page", "listed_page", "has_moved_up",
     # Reading a reply
     "jsontext", "Loads", "PageDecoder", "required_field", "required_list", "get_field",
     "exact_number", "as_count", "with_fields", "fingerprint",

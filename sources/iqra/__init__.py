@@ -1,6 +1,6 @@
 """Iqra: usage history and daily counts, in either of the two forms that its API may take."""
 
-from ..common import Feed, Provider, dlt_source, times
+from ..common import Feed, Provider, dlt_source, key_header, times
 from . import counts, history, totals
 
 PROVIDER = Provider(
@@ -8,7 +8,7 @@ PROVIDER = Provider(
     base_url="https://app.iqra.bot",
     api_paths=(history.PATH, counts.PATH),
     key_variable="IQRA_API_KEY",
-    auth=lambda key: {"authorization": f"Token {key}"},
+    auth=key_header("authorization", "Token"),
     feeds=(
         Feed(history.USAGE_HISTORY, history.read),
         Feed(counts.USAGE_COUNTS, counts.read, step=times.DAY),

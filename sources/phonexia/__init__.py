@@ -1,6 +1,6 @@
 """Phonexia: self-hosted, with all-time counters. Usage is the rise between two snapshots."""
 
-from ..common import Feed, Provider, dlt_source
+from ..common import Feed, Provider, dlt_source, key_header
 from . import counters
 
 PROVIDER = Provider(
@@ -8,7 +8,8 @@ PROVIDER = Provider(
     base_url=None,
     api_paths=(counters.PATH,),
     key_variable=None,
-    auth=lambda key: {"authorization": f"Bearer {key}"},  # only for a gateway in front of it
+    enabling_setting="base_url",
+    auth=key_header("authorization", "Bearer"),  # only for a gateway in front of it
     feeds=(
         Feed(
             counters.CONSUMPTIONS,

@@ -1,6 +1,6 @@
 """Soniox: one log entry, with its cost, per request."""
 
-from ..common import Feed, Provider, dlt_source
+from ..common import Feed, Provider, dlt_source, key_header
 from . import logs, summary
 
 PROVIDER = Provider(
@@ -8,7 +8,7 @@ PROVIDER = Provider(
     base_url="https://api.soniox.com",
     api_paths=(logs.PATH,),
     key_variable="SONIOX_API_KEY",
-    auth=lambda key: {"authorization": f"Bearer {key}"},
+    auth=key_header("authorization", "Bearer"),
     feeds=(Feed(logs.USAGE_LOGS, logs.read),),
     probe=logs.probe,
     audit=summary.audit,

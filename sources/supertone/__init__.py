@@ -1,6 +1,6 @@
 """Supertone: minutes of generated audio, in hourly buckets. It reports no cost."""
 
-from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number, times
+from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number, key_header, times
 from . import buckets, usage, voices
 
 
@@ -14,7 +14,7 @@ PROVIDER = Provider(
     base_url="https://supertoneapi.com",
     api_paths=(buckets.PATH,),
     key_variable="SUPERTONE_API_KEY",
-    auth=lambda key: {"x-sup-api-key": key},
+    auth=key_header("x-sup-api-key"),
     feeds=(Feed(buckets.USAGE, usage.read, step=times.HOUR, extra_tables=(voices.VOICES,)),),
     probe=buckets.probe,
     audit=voices.audit,

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 from ..common import (
-    MAX_READS, Event, Page, ReadContext, Records, Span, Spans, errors, get_field, has_moved_up,
-    in_windows, times, with_fields,
+    MAX_READS, Event, Page, ReadContext, Records, Retention, Span, Spans, errors, get_field,
+    has_moved_up, in_windows, times, with_fields,
 )  # fmt: skip
 from . import buckets
 from .buckets import USAGE
@@ -26,14 +27,15 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
 class _BucketReader:
     def __init__(self, context: ReadContext, due: Spans) -> None:
         self._context = context
-        self._due = due
         self._names = VoiceNames(context.api)
-        # An hour with no usage was either withdrawn or forgotten, and forgotten history must
-        # stay. From this time on it counts as withdrawn; any usage seen moves it back.
-        edge = min(context.before.cursor or context.started, context.started)
-        recent = max(edge - context.api.account.lookback, context.started - _SHORTEST_RETENTION)
-        self._retained_from = times.floor(recent, times.HOUR)
-        self._asked_about: set[Span] = set()
+        self._retention = Retention(
+            context,
+            due,
+            times.HOUR,
+            shortest=_SHORTEST_RETENTION,
+            stored=context.before.covered,
+            has_usage_before=partial(buckets.retains_usage_before, context.api),
+        )
 
     def read_window(self, window: Span) -> Iterator[Event]:
         found, shortfall = self._fetch(window)
@@ -84,15 +86,9 @@ class _BucketReader:
     def _emptied(self, window: Span, hours_used: set[datetime | None]) -> list[datetime]:
         if None in hours_used:  # a bucket with an unreadable time could be any hour's
             return []
-        self._retained_from = min([self._retained_from, *filter(None, hours_used)])
-        maybe_expired = self._context.before.covered & [Span(window.start, self._retained_from)]
-        [around] = [span for span in self._due if window.start in span]
-        if maybe_expired and around not in self._asked_about:
-            self._asked_about.add(around)
-            if buckets.retains_usage_before(self._context.api, around):
-                self._retained_from = min(self._retained_from, around.start)
+        retained = self._retention.retained(window, filter(None, hours_used))
         hours = (hour.start for hour in window.split(times.HOUR))
-        return [hour for hour in hours if hour >= self._retained_from and hour not in hours_used]
+        return [hour for hour in hours if hour in retained and hour not in hours_used]
 
 
 def _start(bucket: Any) -> datetime | None:

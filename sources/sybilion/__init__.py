@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number
+from ..common import Api, Balance, Feed, Provider, dlt_source, exact_number, key_header
 from . import events
 
 
@@ -16,7 +16,7 @@ PROVIDER = Provider(
     base_url="https://api.sybilion.dev",
     api_paths=(events.PATH,),
     key_variable="SYBILION_API_TOKEN",
-    auth=lambda key: {"authorization": f"Bearer {key}"},
+    auth=key_header("authorization", "Bearer"),
     feeds=(Feed(events.USAGE_EVENTS, events.read, first_sync=None),),
     probe=events.probe,
     audit=events.audit,

@@ -8,7 +8,7 @@ from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
-from tests.support.cases import HISTORY_DAYS
+from tests.support.case import HISTORY_DAYS
 from tests.support.project import REPOSITORY, midnight
 
 PYTHON = REPOSITORY / ".venv-conformance/bin/python"

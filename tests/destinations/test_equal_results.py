@@ -17,10 +17,12 @@ TABLES = (
     *("soniox_usage_logs", "soniox_usage_logs__tags", "supertone_usage", "supertone_voices"),
     *("sybilion_usage_events", "phonexia_consumptions", "iqra_usage_history", "iqra_usage_counts"),
     *("iqra_usage_history__consumed_features", "rejected_records", "rate_card", "fx_rates"),
-    *("usage_records", "daily_usage", "monthly_spend"),
+    *("openai_costs", "openai_usage", "openai_projects", "anthropic_costs", "anthropic_usage"),
+    *("deepgram_billing", "deepgram_billing_totals", "deepgram_usage", "elevenlabs_usage"),
+    *("twilio_usage_records", "twilio_totals", "usage_records", "daily_usage", "monthly_spend"),
 )
 # These tell when a sync ran.
-OWN_TIMES = ("observed_at", "rejected_at")
+OWN_TIMES = ("observed_at", "rejected_at", "as_of")
 SNAPSHOT_TIMES = ("record_id", "period_start", "period_end", "recorded_at")
 
 

@@ -140,8 +140,8 @@ def test_a_wait_for_a_lock_yields_to_a_signal(project, case, command, number):
 
 
 @pytest.mark.parametrize("published_first", [True, False])
-def test_a_database_that_publishes_all_tables(project, cases, published_first):
-    for case in cases:
+def test_a_database_that_publishes_all_tables(project, core_cases, published_first):
+    for case in core_cases:
         case.add(ago(minutes=5))
     if not published_first:
         project.sync()
@@ -150,7 +150,7 @@ def test_a_database_that_publishes_all_tables(project, cases, published_first):
     project.sync()
     project.sync()
 
-    assert_exact(*cases)
+    assert_exact(*core_cases)
     assert_roll_ups_match(project)
 
 

@@ -38,16 +38,16 @@ def usagehouse(request, environment):
     return environment / "venv/bin/usagehouse"
 
 
-def test_demo_and_sync(usagehouse, project, cases, monkeypatch):
+def test_demo_and_sync(usagehouse, project, core_cases, monkeypatch):
     for package in ("sources", "pipelines", "."):
         project.write(f"{package}/__init__.py", "raise SystemExit('the wrong package ran')")
     monkeypatch.setenv("PYTHONPATH", str(project.folder))
-    for case in cases:
+    for case in core_cases:
         case.api.seed(5, scale=0.2)
 
     run(usagehouse, "demo")
     run(usagehouse, "sync")
 
-    assert_exact(*cases)
+    assert_exact(*core_cases)
     project.database = project.folder / "usagehouse-demo.duckdb"
     assert project.value("SELECT count(*) FROM sync_runs WHERE rows_added > 0") >= 5

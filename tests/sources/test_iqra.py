@@ -98,7 +98,7 @@ def test_a_cursor_that_silently_restarts_at_page_one_is_noticed(project, cursor)
         if len(cursor.requests()) == 3:
             cursor.add(ago(seconds=0))  # so that page one differs from the first time
             fresh = Request("POST", request.path, {}, request.headers, b'{"limit": 100}')
-            return cursor.api.serve(fresh)
+            return cursor.api.serve(fresh, cursor.api.handler(fresh))
         return None
 
     cursor.tamper(forget_once)

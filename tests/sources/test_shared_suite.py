@@ -1,17 +1,25 @@
 """What every source must do. Each test runs all of them, through dlt into the warehouse."""
 
 import shutil
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.cases import CASES, HISTORY_DAYS, assert_exact
+from tests.support.case import HISTORY_DAYS
+from tests.support.cases import CASES, assert_exact
 from tests.support.project import ago, midnight
 from usagehouse.sources.registry import PROVIDERS
 
 
 def with_history(cases):
     return [case for case in cases if case.has_history]
+
+
+def moment(edge):
+    """Unix seconds or milliseconds, or ISO 8601."""
+    if str(edge).isdecimal():
+        return datetime.fromtimestamp(int(str(edge)[:10]), UTC)
+    return datetime.fromisoformat(edge)
 
 
 def seed(cases, days=HISTORY_DAYS - 1, scale=0.1):
@@ -35,7 +43,7 @@ def test_first_load_and_repeat(project, cases):
     assert {again[case.name]["rows_added"] for case in with_history(cases)} == {0}
 
 
-def test_five_quiet_accounts_take_at_most_20_requests(project, cases):
+def test_a_quiet_sync_takes_few_requests(project, cases):
     seed(cases, days=3, scale=3)
     project.sync()
     for case in cases:
@@ -44,7 +52,8 @@ def test_five_quiet_accounts_take_at_most_20_requests(project, cases):
     project.sync()
 
     requests = {case.name: len(case.simulator.log) for case in cases}
-    assert 6 <= sum(requests.values()) <= 20, requests
+    assert 6 <= sum(requests[case.name] for case in cases if not case.is_daily) <= 20, requests
+    assert max(requests.values()) <= 15, requests
 
 
 def test_late_rows_within_the_lookback_are_picked_up(project, cases):
@@ -61,15 +70,15 @@ def test_late_rows_within_the_lookback_are_picked_up(project, cases):
 
 
 def test_any_number_of_rows_may_share_a_timestamp(project, cases):
-    moment = ago(minutes=10).replace(microsecond=0)
+    at = ago(minutes=10).replace(microsecond=0)
     for case in cases:
         for _ in range(2 * (case.page_size or 10) + 1):
-            case.add(moment)
+            case.add(at)
     project.sync()
     assert_exact(*cases)
 
     for case in cases:
-        case.add(moment)
+        case.add(at)
     project.sync()
     assert_exact(*cases)
 
@@ -84,8 +93,9 @@ def test_an_empty_account_gets_its_table_and_a_cursor(project, cases):
 
 
 @pytest.mark.parametrize(("blank", "extra"), [("null", 0), ("absent", 1), ("empty", -1)])
-def test_last_page_variants(project, cases, blank, extra):
+def test_last_page_variants(project, core_cases, blank, extra):
     """However the end is marked, and whether the last page is full, short or has one row."""
+    cases = core_cases
     for case in with_history(cases):
         case.api.last_cursor = case.api.unset_reference = blank
         case.api.last_token = "absent" if blank == "absent" else "null"
@@ -114,16 +124,16 @@ def test_rows_on_window_edges_load_once_and_windows_stay_within_31_days(project,
     for case in cases:
         for request, _ in case.simulator.log:
             asked = request.json() if request.body else {k: v[0] for k, v in request.query.items()}
-            edges = [v for k, v in asked.items() if k.startswith(("start", "end"))]
+            edges = [v for k, v in asked.items() if k.lower().startswith(("start", "end"))]
             if edges:
-                start, end = sorted(map(datetime.fromisoformat, edges))
+                start, end = sorted(map(moment, edges))
                 assert end - start <= timedelta(days=31)
 
 
-def test_each_asks_for_its_largest_page(project, cases):
+def test_each_asks_for_its_largest_page(project, core_cases):
     project.sync()
 
-    soniox, supertone, sybilion, _, paged, cursor = (case.requests()[0] for case in cases)
+    soniox, supertone, sybilion, _, paged, cursor = (case.requests()[0] for case in core_cases)
     assert soniox.param("limit") == "1000"
     assert supertone.param("page_size") == "20"
     assert sybilion.param("limit") == "200"
@@ -190,7 +200,8 @@ def test_a_local_clock_ahead_of_the_providers_loses_nothing(project, cases):
 
 
 @pytest.mark.duckdb_only
-def test_only_the_warehouse_is_needed_and_two_never_share_a_cursor(project, cases, isolated):
+def test_only_the_warehouse_is_needed_and_two_never_share_a_cursor(project, core_cases, isolated):
+    cases = core_cases
     seed(cases)
     project.sync()
 
@@ -215,7 +226,7 @@ def test_named_accounts_have_their_own_keys_rows_and_cursors(project, cases):
         ids = {name: record[name] for name in ("id", "uuid") if name in record}
         case.api.add(at + timedelta(seconds=1), "the-second-key", **ids)  # which must not collide
         case.api.add(ago(days=8), "the-second-key")
-        second = {"api_key": "the-second-key", "base_url": case.simulator.url}
+        second = case.simulator.settings(case.provider) | {"api_key": "the-second-key"}
         project.set(f"sources.{case.provider}.accounts.second", **second)
     project.sync()
 

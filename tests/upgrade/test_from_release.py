@@ -80,19 +80,21 @@ def ledger(project, columns):
     return {m: Counter(project.query(f"SELECT {names[m]} FROM {m}")) for m in MODELS}
 
 
-def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(release, project, cases):
-    soniox, _, _, phonexia, paged, *_ = cases
+def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(
+    release, project, core_cases
+):
+    soniox, _, _, phonexia, paged, *_ = core_cases
     soniox.api.sends_unlisted_fields = False  # the next test has those
     project.set("usagehouse", timezone="Asia/Tokyo", reporting_currency="EUR")
     project.set("usagehouse.budgets", total=1)
-    prepare_scenario(project, cases)
+    prepare_scenario(project, core_cases)
     soniox.add(ago(days=1), tags=["a"], retries=1)
     phonexia.simulator.clock_offset = -timedelta(days=20)
     release("sync")
     phonexia.simulator.clock_offset = timedelta()
     printed = {command: release(*command) for command in [("sync",), *COMMANDS]}
     before = ledger(project, columns_before := columns(project))
-    for case in cases:
+    for case in core_cases:
         case.simulator.log.clear()
 
     assert project.json("report")["total"] == printed["report",]["total"]  # before any sync
@@ -104,7 +106,7 @@ def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(release
     assert all(before.values())
     for account in synced["accounts"]:
         assert datetime.fromisoformat(account["range_start"]) > ago(hours=26)
-    assert max(len(case.requests()) for case in cases) <= 2
+    assert max(len(case.requests()) for case in core_cases) <= 2
     columns_now = columns(project)
     for table, old in columns_before.items():
         assert columns_now[table][: len(old)] == old
@@ -114,7 +116,7 @@ def test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over(release
     for case in (soniox, paged):
         case.add(ago(seconds=1))
     project.sync()
-    assert_exact(*cases)
+    assert_exact(*core_cases)
     assert_roll_ups_match(project)
 
 
@@ -140,39 +142,43 @@ def test_fields_that_were_stored_as_new_columns_get_their_meters(release, projec
     assert_roll_ups_match(project)
 
 
-def load_with_release(release, project, cases):
-    for case in cases:
+def load_with_release(release, project, core_cases):
+    core_cases[0].api.sends_unlisted_fields = False  # which today's ledger has other meters for
+    for case in core_cases:
         case.api.seed(9, scale=0.2)
     release("sync")
-    cases[3].add(ago(seconds=1))
+    core_cases[3].add(ago(seconds=1))
     release("sync")
     return spend(project)
 
 
-def test_a_renamed_account_is_refused_although_the_release_stored_no_key(release, project, cases):
-    cases = cases[:5]
-    before = load_with_release(release, project, cases)
-    for case in cases:
+def test_a_renamed_account_is_refused_although_the_release_stored_no_key(
+    release, project, core_cases
+):
+    core_cases = core_cases[:5]
+    before = load_with_release(release, project, core_cases)
+    for case in core_cases:
         case.move_to("europe", rotated=case.provider != "soniox")
 
     results = project.sync(code=1)
 
     assert spend(project) == before
-    for case in cases:
+    for case in core_cases:
         assert f"rename {case.provider}/default europe" in results[case.name]["error"]
         project.run("accounts", "rename", f"{case.provider}/default", "europe")
     project.sync()
     assert spend(project) == before
-    assert_exact(*cases)
+    assert_exact(*core_cases)
 
 
-def test_history_that_the_release_doubled_is_found_and_made_one(release, project, cases):
-    cases = cases[:5]
-    for case in cases:
+def test_history_that_the_release_doubled_is_found_and_made_one(release, project, core_cases):
+    core_cases = core_cases[:5]
+    for case in core_cases:
         project.set(f"{case.section}.accounts.europe", **case.simulator.settings(case.provider))
-    cases[0].add(ago(days=30), tags=["kept"])
-    doubled = load_with_release(release, project, cases)
-    for case in cases:
+    core_cases[0].api.sends_unlisted_fields = False
+    core_cases[0].add(ago(days=30), tags=["kept"])
+    doubled = load_with_release(release, project, core_cases)
+    for case in core_cases:
         case.move_to("europe")
 
     results = project.sync(code=1)
@@ -180,19 +186,19 @@ def test_history_that_the_release_doubled_is_found_and_made_one(release, project
     assert {lag["cause"] for lag in project.json("report", code=1)["ledger_behind"]} == {
         "counted_twice"
     }
-    for case in cases:
+    for case in core_cases:
         assert f"rename {case.provider}/default europe" in results[case.name]["error"]
         project.run("accounts", "rename", f"{case.provider}/default", "europe")
     project.sync()
     project.run("report")
-    assert_exact(*cases)
+    assert_exact(*core_cases)
     assert [2 * row[2] for row in spend(project)] == [row[2] for row in doubled]
     assert project.query("SELECT account FROM soniox_usage_logs__tags") == [("europe",)]
 
 
-def test_upkeep_works_before_any_sync_and_survives_being_cut_short(release, project, cases):
-    before = load_with_release(release, project, cases := cases[:5])
-    cases[0].add(ago(days=4))
+def test_upkeep_works_before_any_sync_and_survives_being_cut_short(release, project, core_cases):
+    before = load_with_release(release, project, core_cases := core_cases[:5])
+    core_cases[0].add(ago(days=4))
 
     project.run("copy", "--to", "duckdb", "--to-database", "backup.duckdb")
     backup = Project(project.folder, project.monkeypatch)
@@ -202,7 +208,7 @@ def test_upkeep_works_before_any_sync_and_survives_being_cut_short(release, proj
         project.run("accounts")
     assert spend(project) == before
 
-    cases[0].move_to("europe")
+    core_cases[0].move_to("europe")
     project.set("usagehouse", reconcile_after_hours=0)
     project.sync()
-    assert_exact(*cases)
+    assert_exact(*core_cases)

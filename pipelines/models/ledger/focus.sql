@@ -17,7 +17,10 @@ with priced as (
         -- FOCUS times are whole seconds, and a period's end is the first one after it.
         date_trunc('second', least(period_start, period_end)) as charge_start,
         date_trunc('second', period_end + interval '999999' microsecond) as rounded_end,
-        cast(month_of(usage_date) as timestamp) as billing_month
+        cast(month_of(usage_date) as timestamp) as billing_month,
+        -- A whole day's total keeps its UTC date, and so its billing period is in UTC too.
+        period_start = cast(usage_date as timestamp) at time zone 'UTC'
+            and period_end = period_start + interval '24' hour as is_utc_day
     from usage_records
     where cost is not null
 ),
@@ -43,8 +46,10 @@ select
     account as "BillingAccountName",
     'API account' as "BillingAccountType",
     currency as "BillingCurrency",
-    local_midnight(next_month) as "BillingPeriodEnd",
-    local_midnight(billing_month) as "BillingPeriodStart",
+    case when is_utc_day then next_month at time zone 'UTC' else local_midnight(next_month) end
+        as "BillingPeriodEnd",
+    case when is_utc_day then billing_month at time zone 'UTC' else local_midnight(billing_month) end
+        as "BillingPeriodStart",
     -- Usage must have a quantity, and none may be made up.
     case when consumed is null then 'Adjustment' else 'Usage' end as "ChargeCategory",
     cast(null as text) as "ChargeClass",

@@ -63,7 +63,7 @@ select
     record_id,  -- Identifies the record within its provider and account.
     period_start,  -- When the usage began.
     period_end,  -- When the usage ended.
-    costed.usage_date,  -- The day of recorded_at, in the ledger's time zone.
+    costed.usage_date,  -- The day of recorded_at, in the ledger's time zone. A whole day's total keeps its UTC date.
     product,  -- The model, endpoint or technology.
     subject,  -- Whom or what it was for: a client reference, voice or business.
     meter,  -- What was measured.

@@ -22,6 +22,8 @@ create macro as_number(x) as
 
 create macro overflows_cost(cost) as abs(cost) >= 1000000000;
 
+create macro null_if_overflows_cost(cost) as case when not overflows_cost(cost) then cost end;
+
 -- Narrow casts before a product: some engines drop decimals to keep within 38 digits.
 create macro minutes_to_seconds(x) as
     cast(cast(x as decimal(34, 20)) * cast(60 as decimal(2, 0)) as decimal(38, 18));

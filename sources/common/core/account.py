@@ -21,6 +21,10 @@ class Account:
     base_url: str = field(repr=False)  # may hold a gateway's password
     lookback: timedelta
     api_key: str | None = field(default=None, repr=False)
+    credentials: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """Those that a provider has besides `api_key`."""
+    is_implicit: bool = False
+    """Nothing but the vendor's own variables configures it."""
     start_date: datetime | None = None
     requests_per_second: float | None = None
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -46,14 +50,16 @@ class Account:
         """Two accounts that share this read the same usage. It is stored, and a gateway's
         password may be weak, hence a slow hash.
         """
-        secret = json.dumps([self.api_key, self.base_url, sorted(self.headers.items())])
+        secret = json.dumps(
+            [self.api_key, self.base_url, sorted({**self.headers, **self.credentials}.items())]
+        )
         return hashlib.pbkdf2_hmac(
             "sha256", secret.encode(), self.provider.encode(), 20_000, 12
         ).hex()
 
     def warn_if_insecure(self) -> None:
         url = httpx.URL(self.base_url)
-        has_secret = self.api_key or self.headers or url.password
+        has_secret = self.api_key or self.credentials or self.headers or url.password
         if has_secret and url.scheme != "https" and not is_loopback(url.host):
             logging.getLogger("usagehouse").warning(
                 f"{self}: its key goes to {self.origin} over plain HTTP, unencrypted. "

@@ -25,6 +25,11 @@ class FileTooLarge(SettingsError):
 class ProviderError(UsagehouseError):
     """A provider did not deliver. Nothing is lost: the next sync asks again."""
 
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+        """The HTTP status, if a reply came."""
+
 
 class AccountUnusable(ProviderError):
     """Stop this account: no other request would fare better."""
@@ -40,10 +45,6 @@ class BadReply(ProviderError):
 
 class Refused(BadReply):
     """A failure that repeating the same request does not cure."""
-
-    def __init__(self, message: str, status: int) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 class PagingError(BadReply):

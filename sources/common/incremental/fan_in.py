@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, Self, TypeVar
 
 Key = TypeVar("Key")
@@ -68,3 +69,21 @@ class FanIn(Generic[Key, Item]):
             self._changed.notify_all()
             self._changed.wait_for(lambda: len(self._waiting(key)) <= self._ahead or self._closed)
             return not self._closed
+
+
+def gathered(
+    call: Callable[[Key], Item], keys: Iterable[Key], concurrency: Callable[[], int]
+) -> dict[Key, Item]:
+    """Each key's result, in the keys' order. The first error is raised."""
+    order = list(keys)
+    waiting, results = order[::-1], {}
+    with FanIn[Key, Item]() as producers:
+        while waiting or producers.running:
+            while waiting and len(producers.running) < concurrency():
+                producers.start(key := waiting.pop(), partial(map, call, [key]))
+            for key, item in producers.take():
+                if not isinstance(item, Ended):
+                    results[key] = item
+                elif item.error:
+                    raise item.error
+    return {key: results[key] for key in order}

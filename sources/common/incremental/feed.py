@@ -37,11 +37,18 @@ class Failed:
 
 
 @dataclass(frozen=True)
+class Postponed:
+    """The provider is not ready for the rest of a window. It stays unread, and nothing fails."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
 class Notice:
     text: str
 
 
-Event = Records | Covered | Unavailable | Failed | Notice
+Event = Records | Covered | Unavailable | Failed | Postponed | Notice
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,9 @@ class Feed:
     step: timedelta = SECOND
     """Ranges are widened to whole steps."""
     extra_tables: tuple[Table, ...] = ()
+    names: Table | None = None
+    """Readable names for ids. It is loaded only when one has changed."""
+    longest_lookback: timedelta = timedelta.max
     has_history: bool = True
     """False for snapshots, which can only be taken now."""
     first_sync: timedelta | None = 365 * DAY
@@ -78,7 +88,7 @@ class Feed:
 
     @property
     def tables(self) -> tuple[Table, ...]:
-        return (self.table, *self.extra_tables)
+        return (self.table, *self.extra_tables, *filter(None, [self.names]))
 
 
 class FeedReader:
@@ -92,6 +102,7 @@ class FeedReader:
         backfill = backfill if feed.has_history else None
         self._feed = feed
         self._account = api.account
+        self._lookback = min(api.account.lookback, feed.longest_lookback)
         self._backfill = backfill
         self._is_resumable = bool(backfill and not backfill.is_repair)
 
@@ -132,6 +143,8 @@ class FeedReader:
                     yield self._coverage
                 case Failed():
                     failures.append(event)
+                case Postponed():
+                    yield Notice(event.reason)
                 case Notice():
                     yield event
         if failures:
@@ -155,13 +168,13 @@ class FeedReader:
             done = self._coverage.backfill_done if self._is_resumable else ()
             due = Spans([wanted]) - self._backfill.skip - done
         else:
-            due = self._coverage.due(wanted, self._account.lookback)
+            due = self._coverage.due(wanted, self._lookback)
         return Spans(span.widened_to(self._feed.step) for span in due)
 
     def _cover(self, span: Span) -> Coverage:
         context = self._context
         read_at = floor(context.provider_now, SECOND)
-        coverage = self._coverage.after_reading(span, read_at, self._account.lookback)
+        coverage = self._coverage.after_reading(span, read_at, self._lookback)
         read = Span(span.start, min(span.end, read_at))
         if self._is_resumable:
             done, accepted = coverage.backfill_done | [read], coverage.accepted - [read]

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.errors import PagingError
 from ..records.columns import exact_number
+from ..transport.replies import required_field, required_list
 from .windows import MAX_READS
 
 _MAX_EMPTY_PAGES = 100
@@ -46,6 +47,14 @@ def _repeats(page: Page) -> int:
     if not page.records:
         return _MAX_EMPTY_PAGES
     return MAX_READS if page.total is None else 1
+
+
+def listed_page(reply: dict[str, Any], next_field: str) -> Page:
+    """Of an API that sends `data` and `has_more`."""
+    has_more = required_field(reply, "has_more", bool)
+    if has_more and not reply.get(next_field):
+        raise PagingError(f"The reply has more pages, and no '{next_field}' to ask for them.")
+    return Page(required_list(reply, "data"), reply[next_field] if has_more else None)
 
 
 def numbered_page(

@@ -9,7 +9,7 @@ from functools import partial
 from ..core.errors import BadReply, PagingError, WindowTooLarge
 from ..core.times import DAY, HOUR, Span, Spans
 from .fan_in import Ended, FanIn
-from .feed import Covered, Event, Failed, Unavailable
+from .feed import Covered, Event, Failed, Postponed, Unavailable
 
 LARGEST_WINDOW = 31 * DAY
 MAX_READS = 4
@@ -29,7 +29,7 @@ def in_windows(
 ) -> Iterator[Event]:
     """`read` yields a window's records, on a thread of its own. It may yield `Covered` for a first
     part of the window, which is then not read again; or `Unavailable` for a range that starts with
-    the window, and then return.
+    the window, or `Postponed`, and then return.
 
     With `in_order`, a window that has an event ready waits until the earlier ones have ended.
     """
@@ -51,7 +51,7 @@ def in_windows(
 class _Window:
     span: Span
     unread: Span
-    is_requeued: bool = False
+    is_cut_short: bool = False
 
 
 class _Plan:
@@ -77,12 +77,15 @@ class _Plan:
             case Unavailable():
                 self._requeue(window)
                 yield from (Unavailable(span, event.reason) for span in self._skip(event.span))
+            case Postponed():
+                window.is_cut_short = True
+                yield event
             case Ended(BadReply() as error):
                 self._requeue(window)
                 yield from self._after_error(window, error)
             case Ended(BaseException() as error):
                 raise error
-            case Ended() if not window.is_requeued:
+            case Ended() if not window.is_cut_short:
                 if self._failures_in_a_row:  # however small the window, so size was not the trouble
                     self._size = self._last_good_size
                 self._last_good_size, self._failures_in_a_row = self._size, 0
@@ -108,7 +111,7 @@ class _Plan:
 
     def _requeue(self, window: _Window) -> None:
         self.unread |= [window.unread]
-        window.is_requeued = True
+        window.is_cut_short = True
 
     def _skip(self, span: Span) -> Spans:
         skipped = self.unread & [span]

@@ -4,9 +4,10 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from datetime import date, datetime, timedelta
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path, PurePosixPath
-from typing import Any, TypedDict
+from typing import Any
 
 import httpx
 
@@ -24,22 +25,11 @@ _CA_BUNDLE_LIMIT_MB = 5
 _TEN_YEARS_IN_MINUTES = 10 * 366 * 24 * 60
 
 
-class Settings(TypedDict, total=False):
-    """The keys of `[sources.<provider>]`, which every source also takes as arguments."""
-
-    api_key: str
-    base_url: str
-    start_date: str | date | datetime
-    lookback_minutes: float
-    requests_per_second: float
-    headers: Mapping[str, str]
-    ca_bundle: str
-    timeout_seconds: float
-    max_attempts: int
-    max_concurrency: int
-
-
-SETTING_NAMES = tuple(Settings.__annotations__)
+SETTING_NAMES = (
+    *("api_key", "base_url", "start_date", "lookback_minutes", "requests_per_second", "headers"),
+    *("ca_bundle", "timeout_seconds", "max_attempts", "max_concurrency"),
+)
+"""The keys of every `[sources.<provider>]`, which a source also takes as arguments."""
 
 
 def configured_accounts(provider: Provider) -> list[Account]:
@@ -50,28 +40,45 @@ def configured_accounts(provider: Provider) -> list[Account]:
             f"The account '{DEFAULT_ACCOUNT}' is [{'.'.join(section)}] itself. "
             f"Move the keys of [{'.'.join(section)}.accounts.{DEFAULT_ACCOUNT}] there."
         )
-    if _configured(provider, DEFAULT_ACCOUNT).get(provider.enabling_setting):
-        names.insert(0, DEFAULT_ACCOUNT)
-    return [load_account(provider, name, {}) for name in names]
+    accounts = [load_account(provider, name, {}) for name in names]
+    if not _configured(provider, DEFAULT_ACCOUNT).get(provider.enabling_setting):
+        return accounts
+    is_implicit = provider.is_opt_in and not _has_settings(provider, section)
+    try:
+        default = load_account(provider, DEFAULT_ACCOUNT, {})
+    except SettingsError:
+        if is_implicit:  # another program's variables must not stop this one
+            return accounts
+        raise
+    return [replace(default, is_implicit=is_implicit), *accounts]
 
 
 def load_account(provider: Provider, name: str, overrides: Mapping[str, Any]) -> Account:
-    return make_account(provider, name, {**_configured(provider, name), **overrides})
+    return make_account(provider, name, _configured(provider, name, overrides))
+
+
+def setting_names(provider: Provider) -> tuple[str, ...]:
+    return (*SETTING_NAMES, *provider.credentials)
+
+
+def variables_set(provider: Provider) -> list[str]:
+    variables = (credential.variable for credential in provider.all_credentials.values())
+    return [variable for variable in variables if os.environ.get(variable, "").strip()]
 
 
 def how_to_configure(provider: Provider, name: str = DEFAULT_ACCOUNT) -> str:
     section, key = section_of(provider.name, name), provider.enabling_setting
     variable = "__".join((*section, key)).upper()
-    if name == DEFAULT_ACCOUNT:
-        variable = provider.key_variable or variable
+    if name == DEFAULT_ACCOUNT and key in provider.all_credentials:
+        variable = provider.all_credentials[key].variable
     return f"set {variable}, or {key} under [{'.'.join(section)}] in .dlt/secrets.toml"
 
 
 def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Account:
     values = {key: value for key, value in given.items() if value is not None}
     section = ".".join(section_of(provider.name, name))
-    for key in values.keys() - SETTING_NAMES:
-        raise unknown_name("setting", key, SETTING_NAMES, section)
+    for key in values.keys() - setting_names(provider):
+        raise unknown_name("setting", key, setting_names(provider), section)
     if provider.enabling_setting not in values:
         raise SettingsError(
             f"{provider.name}/{name} is not configured: {how_to_configure(provider, name)}."
@@ -80,9 +87,17 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
     def number(key: str, least: float, most: float) -> float:
         return dlt_config.number(values[key], f"{section}.{key}", least=least, most=most)
 
-    checked: dict[str, Any] = {"lookback": provider.lookback}
+    checked: dict[str, Any] = {
+        "lookback": provider.lookback,
+        "requests_per_second": provider.requests_per_second,
+        "credentials": {
+            key: _credential(values[key], f"{section}.{key}", is_secret=credential.is_secret)
+            for key, credential in provider.credentials.items()
+            if key in values
+        },
+    }
     if "api_key" in values:
-        checked["api_key"] = _api_key(values["api_key"], f"{section}.api_key")
+        checked["api_key"] = _credential(values["api_key"], f"{section}.api_key", is_secret=True)
     if "headers" in values:
         checked["headers"] = _headers(values["headers"], f"{section}.headers")
     if "ca_bundle" in values:
@@ -101,33 +116,45 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
     if "max_concurrency" in values:
         checked["max_concurrency"] = int(number("max_concurrency", 1, 64))
     base_url = _base_url(values.get("base_url", provider.base_url), provider, f"{section}.base_url")
-    return Account(provider=provider.name, name=name, base_url=base_url, **checked)
+    account = Account(provider=provider.name, name=name, base_url=base_url, **checked)
+    provider.auth(account)  # for its errors
+    return account
 
 
-def _configured(provider: Provider, name: str) -> dict[str, Any]:
+def _configured(provider: Provider, name: str, overrides: Mapping[str, Any] = {}) -> dict[str, Any]:
     own, shared = section_of(provider.name, name), section_of(provider.name, DEFAULT_ACCOUNT)
+    credentials = provider.all_credentials
+    secret = {"api_key", *(key for key in credentials if credentials[key].is_secret)}
     values = {}
-    for key in SETTING_NAMES:
+    for key in setting_names(provider):
         # Inheriting what identifies an account would load the same charges twice.
-        inherits = key not in (provider.enabling_setting, "api_key", "headers")
+        inherits = key not in (provider.enabling_setting, "headers", *secret, *credentials)
         for section in (own, shared) if inherits else (own,):
-            if (value := _lookup(section, key)) is not None:
+            if (value := _lookup(section, key, secret=key in secret)) is not None:
                 values[key] = value
                 break
-    if name == DEFAULT_ACCOUNT and provider.key_variable and "api_key" not in values:
-        values["api_key"] = os.environ.get(provider.key_variable, "").strip() or None
+    values |= overrides
+    # A secret from the settings is never paired with one that is set for another program.
+    ignored = values.keys() | (secret if secret & values.keys() else set())
+    for key in credentials.keys() - ignored if name == DEFAULT_ACCOUNT else ():
+        values[key] = os.environ.get(credentials[key].variable, "").strip() or None
     return values
 
 
-def _lookup(section: tuple[str, ...], key: str) -> Any:
+def _has_settings(provider: Provider, section: tuple[str, ...]) -> bool:
+    return any(_lookup(section, key, secret=False) is not None for key in setting_names(provider))
+
+
+def _lookup(section: tuple[str, ...], key: str, *, secret: bool) -> Any:
     if key == "headers" and (names := dlt_config.names_in(*section, key)):
         return {name.replace("_", "-"): dlt_config.lookup(*section, key, name) for name in names}
-    return dlt_config.lookup(*section, key, secret=key == "api_key")
+    return dlt_config.lookup(*section, key, secret=secret)
 
 
-def _api_key(value: Any, name: str) -> str:
+def _credential(value: Any, name: str, *, is_secret: bool) -> str:
     key = value.strip() if isinstance(value, str) else ""
-    secrets.remember(key)
+    if is_secret:
+        secrets.remember(key)
     if not re.fullmatch(r"[!-~]+", key):
         raise SettingsError(
             f"{name} must be the key alone, in quotes, with no space, line break or "

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from typing import Any, Unpack
+from typing import Any
 
 import dlt
 from dlt.common.configuration.specs import BaseConfiguration, configspec
@@ -13,7 +13,7 @@ from ..incremental.coverage import Backfill, Coverage
 from ..incremental.feed import Feed, FeedReader
 from ..records.batches import Batch
 from ..records.tables import REJECTED_RECORDS, Catalog, table_hints
-from .account_settings import Settings, configured_accounts, load_account
+from .account_settings import configured_accounts, load_account
 from .provider import Provider
 
 log = logging.getLogger("usagehouse")
@@ -24,24 +24,18 @@ class _NoInjection(BaseConfiguration):
     """Stops dlt from filling in a source's arguments; `dlt_config.py` says why."""
 
 
-class SourceOptions(Settings, total=False):
-    account: str
-    """Read only this account. By default, every configured one."""
-    since: Any
-    until: Any
-
-
 def dlt_source(provider: Provider) -> SourceFactory[..., DltSource]:
-    def source(**options: Unpack[SourceOptions]) -> list[DltResource]:
+    def source(**options: Any) -> list[DltResource]:
         return _resources(provider, options)
 
     name = provider.name
     source.__name__ = source.__qualname__ = f"{name}_source"
     source.__doc__ = f"Loads the `{name}_*` tables. Options override `[sources.{name}]`."
+    source.__doc__ += " It also takes `account`, `since` and `until`."
     return dlt.source(source, name=name, section=name, spec=_NoInjection)
 
 
-def _resources(provider: Provider, options: SourceOptions) -> list[DltResource]:
+def _resources(provider: Provider, options: Mapping[str, Any]) -> list[DltResource]:
     overrides: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     backfill = Backfill.parse(overrides.pop("since", None), overrides.pop("until", None))
     accounts = _chosen_accounts(provider, overrides.pop("account", None), overrides)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
 
@@ -12,6 +12,7 @@ from ..incremental.feed import Feed
 from ..records.tables import Table
 from ..transport.http import Api
 from ..transport.pacer import Pacer
+from ..transport.replies import ReplyRules
 from .reconcile import Comparison, StoredUsage
 
 Audit = Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
@@ -23,6 +24,13 @@ class Balance:
     unit: str
 
 
+@dataclass(frozen=True)
+class Credential:
+    variable: str
+    """The vendor's usual one."""
+    is_secret: bool = True
+
+
 @dataclass(frozen=True, kw_only=True)
 class Provider:
     name: str
@@ -32,7 +40,8 @@ class Provider:
     """The documented endpoints. People paste them, or their beginnings, after `base_url`."""
     key_variable: str | None
     """The vendor's usual environment variable; None if the provider needs no key."""
-    auth: Callable[[str], Mapping[str, str]]
+    auth: Callable[[Account], Mapping[str, str]]
+    """The headers for every request. It may raise a `SettingsError`."""
     feeds: tuple[Feed, ...]
     """The first holds the charges, and stands for the account in summaries."""
     probe: Callable[[Api], object]
@@ -50,14 +59,36 @@ class Provider:
     retention: timedelta = 90 * DAY
     """Usage older than this may be gone from the provider without anything being wrong."""
 
-    @property
-    def enabling_setting(self) -> str:
-        return "api_key" if self.key_variable else "base_url"
+    requests_per_second: float | None = None
+    """By default, to stay under a limit that is known."""
+    credentials: Mapping[str, Credential] = field(default_factory=dict)
+    """The settings that it has besides `api_key`."""
+    enabling_setting: str = "api_key"
+    """An account is configured once it has this one."""
+    replies: ReplyRules = field(default_factory=ReplyRules)
+    is_opt_in: bool = False
+    """It has no tables until it is used. Its variables alone do not start it in a warehouse that
+    holds data, since they may be set for another program."""
 
     @property
     def table(self) -> Table:
         """The one that holds the charges."""
         return self.feeds[0].table
+
+    @property
+    def usage_tables(self) -> list[Table]:
+        """Those whose rows enter the ledger by their time, beginning with `table`."""
+        return [table for table in self.feeds[0].tables if table.time]
+
+    @property
+    def has_daily_totals(self) -> bool:
+        """Then a row keeps its UTC date in every time zone, and each sync reads weeks again."""
+        return self.feeds[0].step == DAY
+
+    @property
+    def all_credentials(self) -> dict[str, Credential]:
+        key = {"api_key": Credential(self.key_variable)} if self.key_variable else {}
+        return {**self.credentials, **key}
 
     @property
     def has_history(self) -> bool:
@@ -66,4 +97,9 @@ class Provider:
     def connect(
         self, account: Account, stop: threading.Event | None = None, pacer: Pacer | None = None
     ) -> Api:
-        return Api(account, self.auth(account.api_key) if account.api_key else {}, stop, pacer)
+        return Api(account, self.auth(account), self.replies, stop, pacer)
+
+
+def key_header(name: str, scheme: str = "") -> Callable[[Account], Mapping[str, str]]:
+    """The usual `auth`."""
+    return lambda account: {name: f"{scheme} {account.api_key}".strip()} if account.api_key else {}

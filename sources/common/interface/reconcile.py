@@ -1,13 +1,15 @@
 """The terms in which a provider's own totals are set against a warehouse's."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any, Protocol
 
-from ..core.errors import BadReply
-from ..core.times import Span
+from ..core.errors import BadReply, WindowTooLarge
+from ..core.times import DAY, Span, midnight
+from ..incremental.restated import Report
+from ..incremental.windows import LARGEST_WINDOW
 from ..records.columns import exact_number
 from ..records.tables import Table
 
@@ -16,6 +18,10 @@ Daily = Mapping[date, Decimal | int]
 
 class StoredUsage(Protocol):
     """One account's rows in a warehouse."""
+
+    @property
+    def state(self) -> Mapping[str, Any]:
+        """What the first feed keeps for itself."""
 
     def daily(self, table: Table, span: Span, total: str | None = None, **equal: str) -> Daily:
         """Per UTC day, the sum of the column `total`, or else the number of rows."""
@@ -54,6 +60,48 @@ def compare(
         theirs, ours = Decimal(provider.get(day, 0)), Decimal(warehouse.get(day, 0))
         agrees = abs(theirs - ours) <= tolerance
         yield Comparison(day, measure, theirs, ours, agrees, same_cutoff=same_cutoff)
+
+
+def compare_report(
+    measure: str,
+    report: Report,
+    amount: Callable[[Any], Any],
+    ours: Daily,
+    tolerance: Decimal = Decimal(0),
+) -> Iterator[Comparison]:
+    """`amount` takes the measure out of one of the report's rows. None counts as zero."""
+    theirs = {
+        day.date(): sum((reported_number(amount(row) or 0) for row in rows), Decimal(0))
+        for day, rows in report.days.items()
+    }
+    return compare(measure, theirs, ours, tolerance=tolerance)
+
+
+def by_window(
+    span: Span,
+    compare_window: Callable[[Span], Iterable[Comparison]],
+    size: timedelta = LARGEST_WINDOW,
+) -> Iterator[Comparison]:
+    """Over whole days, in windows that are halved while the provider finds them too large."""
+    rest = span.widened_to(DAY)
+    while span and rest:
+        window = next(rest.split(size))
+        try:
+            yield from list(compare_window(window))
+            rest = Span(window.end, rest.end)
+        except WindowTooLarge:
+            if window.length == DAY:
+                raise
+            size = window.length.days // 2 * DAY
+
+
+def total_of(rows: Iterable[Mapping[str, Any]], name: str) -> Decimal:
+    """Leaves out what is not a number, since such a row is rejected by itself."""
+    return sum(filter(None, (exact_number(row.get(name)) for row in rows)), Decimal(0))
+
+
+def reported_midnight(value: Any) -> datetime:
+    return midnight(reported_day(value))
 
 
 def reported_number(value: Any) -> Decimal:

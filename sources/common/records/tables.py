@@ -47,6 +47,8 @@ class Table:
     """A record without it is rejected."""
     costs: tuple[str, ...] = ()
     """A record is rejected if one of these is there but is not a number."""
+    currency: str | None = None
+    """The column that names the currency of the costs, if that can vary."""
     group: tuple[str, ...] = ()
     """The part of the key whose rows are replaced together, so that one can be withdrawn."""
     signature: tuple[str, ...] = ()

@@ -12,12 +12,12 @@ import httpx
 import tenacity
 
 from ..core.account import Account
-from ..core.errors import AccountUnusable, BadReply, EndpointMissing, PagingError, Refused
+from ..core.errors import AccountUnusable, BadReply, EndpointMissing, Refused
 from ..records import jsontext
-from ..records.page_decoder import TransposedRecords
 from .backoff import http_date, requested_wait, retry_wait
 from .network import client_options
 from .pacer import Pacer
+from .replies import ReplyRules, error_message
 from .scheduler import Scheduler
 
 MAX_REPLY_BYTES = 64 * 1024 * 1024
@@ -30,12 +30,10 @@ _EXTRA_ATTEMPTS_WHEN_THROTTLED = 3
 # `timeout_seconds` bounds each silence. This many of them bound a reply that trickles in.
 _TIMEOUTS_PER_REPLY = 5
 _BROKEN_REPLY = (httpx.ReadError, httpx.ReadTimeout, httpx.RemoteProtocolError)
-_MESSAGE_FIELDS = frozenset(
-    {"code", "detail", "error", "error_type", "errors", "message", "type", "validation_errors"}
-)
 _is_optional = ContextVar("is_optional", default=False)
 
 Loads = Callable[[bytes], Any]
+Headers = Mapping[str, str]
 
 
 @contextmanager
@@ -66,6 +64,7 @@ class Api:
         self,
         account: Account,
         auth: Mapping[str, str],
+        rules: ReplyRules,
         stop: threading.Event | None = None,
         pacer: Pacer | None = None,
     ) -> None:
@@ -75,6 +74,7 @@ class Api:
         """By the provider's clock, if it sends a Date header."""
         pacer = pacer or Pacer(account.requests_per_second)
         self._scheduler = Scheduler(pacer, account.max_concurrency, stop or threading.Event())
+        self._rules = rules
         self._failing = False
         self._client = httpx.Client(
             base_url=account.base_url,
@@ -104,9 +104,18 @@ class Api:
         """How many requests are worth making at once, as of now."""
         return self._scheduler.concurrency
 
-    def get(self, path: str, loads: Loads = jsontext.loads, /, **params: Any) -> dict[str, Any]:
-        sent = {name: value for name, value in params.items() if value is not None}
-        return self._fetch(self._client.build_request("GET", path, params=sent), loads)
+    def get(
+        self,
+        path: str,
+        loads: Loads = jsontext.loads,
+        headers: Headers | None = None,
+        /,
+        **params: Any,
+    ) -> dict[str, Any]:
+        """`path` may bring its own query in place of `params`."""
+        sent = {name: value for name, value in params.items() if value is not None} or None
+        request = self._client.build_request("GET", path, params=sent, headers=headers)
+        return self._fetch(request, loads)
 
     def post(self, path: str, loads: Loads = jsontext.loads, /, **body: Any) -> dict[str, Any]:
         sent = {name: value for name, value in body.items() if value is not None}
@@ -171,6 +180,8 @@ class Api:
             kind = "an HTML page" if body.lstrip().startswith(b"<") else "not a whole JSON object"
             raise RetryableError(f"The reply from {request.url.path} is {kind}.")
         self._scheduler.succeeded()
+        if self._rules.private_fields:
+            return dict(self._rules.without_private_fields(document))
         return document
 
     def _exchange(self, request: httpx.Request) -> tuple[httpx.Response, bytes]:
@@ -214,52 +225,28 @@ class Api:
             said = error_message(jsontext.loads(body))
         except (ValueError, BadReply):
             said = ""
+        if status == 401 and self._rules.echoes_key:
+            said = ""
         problem = f"HTTP {status} from {response.url.path}: {said or response.reason_phrase}"
         problem = problem.rstrip(". :") + "."
-        credential = self.account.setting("api_key" if self.account.api_key else "headers")
-        if status == 401:
-            return AccountUnusable(f"{problem} The key was not accepted: check {credential}.")
-        if status == 403:
-            return AccountUnusable(f"{problem} Give {credential} the permission to read usage.")
+        if status in (401, 403):
+            return AccountUnusable(f"{problem} {self._advice(status, body)}", status)
         if status in (404, 405, 410):
-            return EndpointMissing(f"{problem} Check {self.account.setting('base_url')}.")
-        if status not in (408, 429) and status < 500:
+            return EndpointMissing(f"{problem} Check {self.account.setting('base_url')}.", status)
+        if status not in (408, 409, 429) and status < 500:
             return Refused(problem, status)
         wait = requested_wait(response.headers, throttled=status == 429)
         if wait and wait > LONGEST_REQUESTED_WAIT:
             return AccountUnusable(f"{problem} It asks for a wait of {wait:.0f} s; sync later.")
         return RetryableError(problem, status, wait)
 
-
-def error_message(error_body: Any) -> str:
-    """The human part of an error body. Every vendor nests the same few fields differently."""
-
-    def texts(value: Any) -> Iterator[str]:
-        if isinstance(value, str):
-            yield " ".join(value.split()).rstrip(".")
-        elif isinstance(value, list):
-            for item in value:
-                yield from texts(item)
-        elif isinstance(value, dict):
-            yield from texts([item for name, item in value.items() if name in _MESSAGE_FIELDS])
-
-    return "; ".join(dict.fromkeys(filter(None, texts(error_body))))[:600]
-
-
-def required_field(reply: Any, name: str, kind: type) -> Any:
-    """A field that the contract promises. Its absence must never pass for "no usage"."""
-    value = reply.get(name) if isinstance(reply, dict) else None
-    if not isinstance(value, (list, TransposedRecords) if kind is list else kind):
-        raise PagingError(f"The reply has no '{name}' {kind.__name__}. Is base_url right?")
-    return value
-
-
-def required_list(reply: Any, name: str, *, null_is_empty: bool = False) -> Any:
-    """Some servers write an empty list as null. Believe that only if the reply proves it."""
-    is_null = isinstance(reply, dict) and reply.get(name, ()) is None
-    if is_null and null_is_empty and not (reply.get("error") or reply.get("error_type")):
-        return []
-    return required_field(reply, name, list)
+    def _advice(self, status: int, body: bytes) -> str:
+        credential = self.account.setting("api_key" if self.account.api_key else "headers")
+        if self._rules.advice:
+            return self._rules.advice(status, body.decode(errors="replace"))
+        if status == 401:
+            return f"The key was not accepted: check {credential}."
+        return f"Give {credential} the permission to read usage."
 
 
 def _wait(state: tenacity.RetryCallState) -> float:

@@ -81,10 +81,10 @@ def test_every_commented_line_that_init_writes_is_a_valid_setting(project):
     assert "There is no warehouse" in project.run("status", code=2).stderr
 
 
-def test_check_tries_every_account_and_creates_nothing(project, cases):
+def test_check_tries_every_account_and_creates_nothing(project, core_cases):
     assert project.json("check")["ok"]
 
-    cases[0].configure(api_key="a-wrong-key")
+    core_cases[0].configure(api_key="a-wrong-key")
     project.write("file", "")
     lines = project.run("check", "--database", "file/inside.duckdb", code=1).stdout.splitlines()
     failed = [line for line in lines if " failed " in line]

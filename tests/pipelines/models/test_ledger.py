@@ -24,21 +24,23 @@ def exact_arithmetic():
         yield
 
 
-def test_every_providers_totals_tie_to_what_it_sent(project, cases):
-    load_scenario(project, cases)
-    soniox, supertone, sybilion, phonexia, paged, cursor = (case.api.records() for case in cases)
+def test_every_providers_totals_tie_to_what_it_sent(project, core_cases):
+    load_scenario(project, core_cases)
+    soniox, supertone, sybilion, phonexia, paged, cursor = (
+        case.api.records() for case in core_cases
+    )
 
     def total(column, provider, where="true"):
         query = f"SELECT sum({column}) FROM usage_records WHERE provider = ? AND {where}"
         return project.value(query, provider)
 
     costless = next(log for log in soniox if log["cost_usd"] is None)
-    known_lines = sum(Decimal(costless[f"{line}_cost_usd"] or 0) for line in cases[0].lines)
+    known_lines = sum(Decimal(costless[f"{line}_cost_usd"] or 0) for line in core_cases[0].lines)
     known_lines += sum(
         Decimal(costless.get(f"{x}_cost_usd", 0)) for x in ("duration", "input_agent_text")
     )
     assert total("cost", "soniox") == sum(Decimal(r["cost_usd"] or 0) for r in soniox) + known_lines
-    for line in cases[0].lines:
+    for line in core_cases[0].lines:
         tokens = sum(log[f"{line}_tokens"] for log in soniox)
         assert total("quantity", "soniox", f"meter = '{line}'") == tokens
     millis = sum(r["input_audio_duration_ms"] + r["output_audio_duration_ms"] for r in soniox)
@@ -201,8 +203,8 @@ def test_phonexias_counters_restart_together_and_a_correction_is_no_restart(proj
     assert found == {name: usage for name, (_, usage) in COUNTERS.items()}
 
 
-def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, cases):
-    soniox, supertone, sybilion, phonexia, paged, cursor, *_ = cases
+def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, core_cases):
+    soniox, supertone, sybilion, phonexia, paged, cursor, *_ = core_cases
     project.write("rates.csv", "provider,meter,price,unit,currency\niqra,llm_tokens,2,token,USD")
     at, huge = ago(hours=3), 9 * 10**19
     soniox.add(at, cost_usd=str(huge), input_text_cost_usd=str(-huge), input_text_tokens=10**27)

@@ -14,19 +14,19 @@ from tests.support.project import ago, midnight
 ROWS = 400_000
 
 
-def test_a_rebuild_in_partitions_gives_the_same_ledger(project, cases, monkeypatch):
+def test_a_rebuild_in_partitions_gives_the_same_ledger(project, core_cases, monkeypatch):
     monkeypatch.setattr("usagehouse.pipelines.models.partitions._FIRST_RAW_ROWS", 20)
     monkeypatch.setattr("usagehouse.pipelines.models.partitions.ROWS_PER_PARTITION", 150)
     project.set("usagehouse", timezone="Pacific/Kiritimati")
-    for case in cases:
+    for case in core_cases:
         case.api.seed(39, scale=0.05)
     for n in range(39 * 4):
-        cases[0].add(midnight(39) + n * timedelta(hours=6), client_reference_id=f"tenant7/{n}")
+        core_cases[0].add(midnight(39) + n * timedelta(hours=6), client_reference_id=f"tenant7/{n}")
 
     project.sync()
 
     assert_roll_ups_match(project)
-    spent = sum(Decimal(log["cost_usd"]) for log in cases[0].api.records())
+    spent = sum(Decimal(log["cost_usd"]) for log in core_cases[0].api.records())
     assert project.value("SELECT sum(cost) FROM monthly_spend WHERE provider = 'soniox'") == spent
 
 

@@ -107,10 +107,10 @@ def test_text_cannot_mention_or_link_in_the_webhook(project, case, simulator):
     assert "soniox/&lt;!channel&gt; &amp; co is stale" in simulator.log[0][0].json()["text"]
 
 
-def test_exports(project, cases, monkeypatch):
-    cases[0].add(ago(days=1), client_reference_id=NASTY)
-    cases[2].add(ago(days=1), endpoint="@SUM(1)", eur_cents_charged=-5)
-    load_scenario(project, cases)
+def test_exports(project, core_cases, monkeypatch):
+    core_cases[0].add(ago(days=1), client_reference_id=NASTY)
+    core_cases[2].add(ago(days=1), endpoint="@SUM(1)", eur_cents_charged=-5)
+    load_scenario(project, core_cases)
 
     def read(path):
         with (project.folder / path).open(newline="") as file:

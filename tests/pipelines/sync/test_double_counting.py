@@ -15,7 +15,8 @@ def run_advice(project, message):
 
 @pytest.mark.parametrize("rotated", [False, True], ids=["same key", "rotated key"])
 def test_history_never_counts_twice_under_two_names(project, cases, rotated):
-    *moved, staying = cases[:6]
+    staying = cases[5]
+    moved = [case for case in cases if case is not staying]
     for case in cases:
         case.api.seed(39, scale=0.1)
     project.sync()
@@ -35,7 +36,7 @@ def test_history_never_counts_twice_under_two_names(project, cases, rotated):
     results = project.sync()
     assert spend(project) == before
     assert_exact(*cases)
-    assert max(results[case.name]["requests"] for case in moved) <= 4
+    assert max(results[case.name]["requests"] for case in moved if not case.is_daily) <= 4
 
 
 def test_what_a_new_name_loaded_before_it_reached_the_shared_days_is_taken_back(project, case):

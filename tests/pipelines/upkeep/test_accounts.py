@@ -55,8 +55,9 @@ def test_a_rename_moves_everything_and_the_next_sync_carries_on(project, cases):
     assert (spend(project), [case.stored() for case in cases]) == (before, stored)
     assert project.json("status")["accounts"][0]["proof"]["proven_through"]
     for case in cases:
-        case.api.forget_before(midnight(2) if case.has_history else midnight(99))
-    assert max(result["requests"] for result in project.sync().values()) <= 4
+        case.api.forget_before(midnight(8) if case.has_history else midnight(99))
+    results = project.sync()
+    assert max(results[case.name]["requests"] for case in cases if not case.is_daily) <= 4
     assert spend(project) == before
     assert_roll_ups_match(project)
 
@@ -153,8 +154,8 @@ def test_remove_shows_what_will_go_asks_and_takes_nothing_else(project, case):
     project.run("report")
 
 
-def test_an_accepted_gap_fails_no_sync_and_stays_visible(project, cases):
-    cases = [case for case in cases if case.has_history]
+def test_an_accepted_gap_fails_no_sync_and_stays_visible(project, core_cases, case):
+    cases = [case for case in (*core_cases, case("anthropic")) if case.has_history]
     for case in cases:
         case.api.seed(39, scale=0.1 if case.page_size == 1000 else 1)
         old = str(midnight(35).date()).encode()

@@ -20,8 +20,8 @@ def soniox(project, case):
     return account
 
 
-def test_a_backup_and_its_restore_keep_everything(project, cases, monkeypatch):
-    load_everything(project, cases)
+def test_a_backup_and_its_restore_keep_everything(project, core_cases, monkeypatch):
+    load_everything(project, core_cases)
     expected, file = contents(project), project.database.read_bytes()
     monkeypatch.setattr(backend("duckdb"), "rows_per_load", 500)
 
@@ -34,7 +34,7 @@ def test_a_backup_and_its_restore_keep_everything(project, cases, monkeypatch):
 
     assert_same(contents(project), expected)
     before = spend(project)
-    for case in cases:
+    for case in core_cases:
         case.api.forget_before(ago(days=2 if case.has_history else 99))
     assert max(result["requests"] for result in project.sync().values()) <= 4
     assert spend(project) == before

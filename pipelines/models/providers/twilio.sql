@@ -1,0 +1,68 @@
+-- Grain: one row per day, account or subaccount, and category of the set that does not overlap.
+with flagged as (
+    select
+        account, starting_at, account_sid, position, product, usage_unit, includes_subaccounts,
+        lower(category) as category,
+        record.usage as used,
+        null_if_overflows_cost(price) as price,
+        coalesce(price_unit, max(price_unit) over whole_day) as price_unit,
+        max(case when includes_subaccounts then 1 else 0 end) over whole_day as is_unsplit
+    from twilio_usage_records as record
+    window whole_day as (partition by account, starting_at)
+),
+
+-- Once a day is read with its subaccounts included, their own rows of that day count no more.
+records as (select * from flagged where includes_subaccounts or is_unsplit = 0),
+
+-- Each account's total less its categories, and with no account, the whole less those totals.
+terms as (
+    select account, starting_at, account_sid, price_unit, price, 1 as is_total
+    from records where category = 'totalprice'
+    union all
+    select account, starting_at, account_sid, price_unit, -price, 0
+    from records where product is not null
+    union all
+    select account, starting_at, cast(null as text), price_unit, null_if_overflows_cost(price), 1
+    from twilio_totals
+    union all
+    select account, starting_at, cast(null as text), price_unit, -price, 0
+    from records where category = 'totalprice'
+),
+
+lines as (
+    select
+        account, starting_at, account_sid, position, product, category as meter,
+        case when category <> 'pv' then as_quantity(null_on_overflow(used)) end as quantity,
+        coalesce(usage_unit, 'units') as unit,
+        as_cost(price) as cost, as_amount(price) as amount, price_unit
+    from records
+    where product is not null and (used <> 0 or price <> 0)
+    union all
+    select
+        account, starting_at, account_sid, 0, cast(null as text), 'other', as_quantity(null), 'units',
+        as_cost(sum(price)), as_amount(sum(price)), max(price_unit)
+    from terms
+    where price is not null
+    group by account, starting_at, account_sid
+    having sum(is_total) > 0 and sum(price) <> 0
+)
+
+select
+    line.account,
+    concat(coalesce(account_sid, 'all'), '/', position_id(starting_at, position)) as record_id,
+    starting_at as period_start,
+    starting_at + interval '24' hour as period_end,
+    starting_at as recorded_at,
+    day_in_utc(starting_at) as usage_date,
+    product,
+    account_sid as subject,
+    named.name as subject_name,
+    meter,
+    quantity,
+    unit,
+    cost as reported_cost,
+    amount as reported_amount,
+    upper(coalesce(price_unit, 'usd')) as reported_currency,
+    false as is_included
+from lines as line
+left join twilio_accounts as named on named.account = line.account and named.id = line.account_sid

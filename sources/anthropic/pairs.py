@@ -1,0 +1,123 @@
+"""Which of Anthropic's two pairs of endpoints each day is read from.
+
+They may differ in discounts and in how they name a workspace, so an account's first sync settles
+it: analytics as far back as it reaches, if the key may use it, and legacy for all other days.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from ..common import (
+    LARGEST_WINDOW, Api, Event, Page, ReadContext, Report, Span, Spans, Unavailable, errors,
+    get_field, listed_page, paginate, read_names, reconcile, restated_days, times,
+)  # fmt: skip
+from . import analytics, legacy
+from .tables import COSTS, USAGE, WORKSPACES
+
+_REFUSALS = (400, 401, 403, 404)
+# Each row is rounded to a millionth of a cent.
+_TOLERANCE_CENTS = Decimal("0.001")
+
+
+def read(context: ReadContext, due: Spans) -> Iterator[Event]:
+    if "analytics_from" not in context.state:
+        context.state["analytics_from"] = times.iso(_first_analytics_day(context.api))
+    yield from read_names(context, WORKSPACES, partial(_workspace_names, context.api))
+    by_legacy, by_analytics = _split(context.state)
+    yield from restated_days(context, due & [by_legacy], partial(_legacy, context, by_legacy))
+    yield from restated_days(context, due & [by_analytics], partial(_analytics, context))
+
+
+def probe(api: Api) -> None:
+    if _first_analytics_day(api) == times.END_OF_TIME:
+        legacy.report(api, COSTS, _yesterday(), ())
+
+
+def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+    """Against the ungrouped total of each day, from the pair that the day was read from."""
+    span, (by_legacy, by_analytics) = span.widened_to(times.DAY), _split(stored.state)
+    reachable = Span(_yesterday().end - analytics.HISTORY, times.END_OF_TIME)
+    for pair, days in ((legacy, by_legacy), (analytics, by_analytics & reachable)):
+        for window in (span & days).split(LARGEST_WINDOW):
+            try:
+                totals = pair.report(api, COSTS, window, ())
+            except errors.ProviderError as error:
+                if pair is legacy and by_analytics and error.status in _REFUSALS:
+                    break
+                raise
+            if totals.ready_until == times.EPOCH:
+                raise errors.BadReply("Anthropic's figures are not ready.")
+            ours = stored.daily(COSTS, window, "amount")
+            cents = partial(get_field, name="amount")
+            yield from reconcile.compare_report("cents", totals, cents, ours, _TOLERANCE_CENTS)
+
+
+def _legacy(context: ReadContext, days: Span, window: Span) -> list[Report | Unavailable]:
+    try:
+        return [
+            legacy.report(context.api, COSTS, window, legacy.COST_BY),
+            legacy.report(context.api, USAGE, window, legacy.USAGE_BY),
+        ]
+    except errors.ProviderError as error:
+        if days.end == times.END_OF_TIME or error.status not in _REFUSALS:
+            raise
+        reason = (
+            "Analytics does not reach so far back, and this key may not read the older reports."
+        )
+        return [Unavailable(Span(window.start, days.end), reason)]
+
+
+def _analytics(context: ReadContext, window: Span) -> list[Report | Unavailable]:
+    try:
+        reports = [
+            analytics.report(context.api, COSTS, window, analytics.COST_BY),
+            analytics.report(context.api, USAGE, window, analytics.USAGE_BY),
+        ]
+    except errors.Refused as error:
+        reach = times.ceil(context.provider_now - analytics.HISTORY, times.DAY)
+        if error.status != 400 or window.start >= reach:
+            raise
+        return [Unavailable(Span(window.start, reach), f"Anthropic said: {error}")]
+    # The usual lag is put right by the lookback. Figures that are older than that, or older than
+    # those that are stored, must not take their place.
+    refreshed_at = min(report.ready_until for report in reports)
+    known = times.record_time(context.before.state.get("refreshed_at")) or times.EPOCH
+    if refreshed_at >= max(min(known, context.provider_now), context.provider_now - times.DAY):
+        context.state["refreshed_at"] = times.iso(times.floor(refreshed_at, times.HOUR))
+        refreshed_at = times.END_OF_TIME
+    return [replace(report, ready_until=refreshed_at) for report in reports]
+
+
+def _split(state: Mapping[str, Any]) -> tuple[Span, Span]:
+    """The days of legacy, and those of analytics."""
+    edge = datetime.fromisoformat(state.get("analytics_from", times.iso(times.END_OF_TIME)))
+    return Span(times.EPOCH, edge), Span(edge, times.END_OF_TIME)
+
+
+def _first_analytics_day(api: Api) -> datetime:
+    try:
+        analytics.report(api, COSTS, _yesterday(), ())
+    except errors.ProviderError as error:
+        if error.status not in _REFUSALS:
+            raise
+        return times.END_OF_TIME
+    return max(analytics.BEGINS, _yesterday().end - analytics.HISTORY)
+
+
+def _yesterday() -> Span:
+    today = times.floor(times.now(), times.DAY)
+    return Span(today - times.DAY, today)
+
+
+def _workspace_names(api: Api) -> dict[Any, Any]:
+    def page(after: str | None) -> Page:
+        every = {"include_archived": True, "include_default": True}
+        reply = api.get("/v1/organizations/workspaces", **every, limit=1000, after_id=after)
+        return listed_page(reply, "last_id")
+
+    workspaces = (workspace for found in paginate(page) for workspace in found.records)
+    return {str(get_field(w, "id")): get_field(w, "name") for w in workspaces}

@@ -1,0 +1,160 @@
+"""Daily totals that have no ids and change later. Each day that is read replaces the stored one."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cache, partial
+from typing import Any
+
+import pyarrow as pa
+
+from ..core.errors import BadReply
+from ..core.times import DAY, END_OF_TIME, EPOCH, Span, Spans, ceil, floor
+from ..records.batches import Records
+from ..records.columns import exact_number
+from ..records.flatten import flatten, with_fields
+from ..records.tables import INTEGER, TEXT, TIME, Columns, Table
+from ..transport.http import few_retries
+from .feed import Covered, Event, Notice, Postponed, ReadContext, Unavailable
+from .retention import Retention
+from .windows import LARGEST_WINDOW, in_windows
+
+THIS_MONTH_AND_LAST = 61 * DAY
+"""As a lookback, it reaches the first of last month from any day."""
+
+_DAY = "starting_at"
+_SHORTEST_RETENTION = 7 * DAY
+_LONGEST_DELAY = 2 * DAY
+
+
+def daily_table(name: str, columns: Columns, part: str | None = None, **rest: Any) -> Table:
+    """With `part`, each value of that column is read and replaced apart from the others."""
+    group = (_DAY, part) if part else (_DAY,)
+    own = {_DAY: TIME, **({part: TEXT} if part else {}), "position": INTEGER}
+    if "signature" in rest:
+        rest["signature"] = (*group, *rest["signature"])
+    return Table(name, {**own, **columns}, (*group, "position"), _DAY, group=group, **rest)
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a provider says of some days. A day that it does not speak for stays as it is."""
+
+    table: Table
+    days: Mapping[datetime, Sequence[Any]]
+    """The rows of each UTC day. No rows means that nothing was used."""
+    part: Mapping[str, str] = field(default_factory=dict)
+    ready_until: datetime = END_OF_TIME
+    """Later days are incomplete: they replace nothing, and do not count as read."""
+
+    @classmethod
+    def of(
+        cls, table: Table, window: Span, rows: Iterable[tuple[datetime | None, Any]], **part: str
+    ) -> "Report":
+        """From a reply that leaves idle days out. Rows outside the window are dropped."""
+        days: dict[datetime, list[Any]] = {day.start: [] for day in window.split(DAY)}
+        for start, row in rows:
+            if not start or start != floor(start, DAY):
+                raise BadReply(f"A row for {table.name} is not dated with a whole UTC day.")
+            days.get(start, []).append(row)
+        return cls(table, days, part)
+
+
+Fetch = Callable[[Span], Iterable[Report | Notice | Unavailable]]
+"""Reads whole UTC days. All that it yields for one window is loaded, or none of it."""
+
+
+def restated_days(
+    context: ReadContext, due: Spans, fetch: Fetch, size: timedelta = LARGEST_WINDOW
+) -> Iterator[Event]:
+    # In order, because usage in an earlier window shows that a later empty day is not forgotten.
+    read_window = _DayReader(context, due, fetch).read_window
+    return in_windows(due, read_window, context.api.concurrency, size, DAY, in_order=True)
+
+
+class _DayReader:
+    def __init__(self, context: ReadContext, due: Spans, fetch: Fetch) -> None:
+        self._context = context
+        self._due = due
+        self._fetch = fetch
+        self._retention = cache(self._new_retention)
+
+    def read_window(self, window: Span) -> Iterator[Event]:
+        begun = window & Span(EPOCH, ceil(self._context.provider_now, DAY))
+        fetched = list(self._fetch(begun)) if begun else []
+        reports = [item for item in fetched if isinstance(item, Report)]
+        for table in dict.fromkeys(report.table for report in reports):
+            yield Records(table, [])  # waits for the earlier windows
+            yield from self._records(table, window, [r for r in reports if r.table is table])
+        yield from (item for item in fetched if not isinstance(item, Report))
+
+        ready_until = floor(min((r.ready_until for r in reports), default=END_OF_TIME), DAY)
+        if unready := Span(max(window.start, ready_until), begun.end):
+            if ready := Span(window.start, unready.start):
+                yield Covered(ready)
+            problem = f"The provider's figures for {unready} are not ready."
+            overdue = unready & Span(EPOCH, self._context.provider_now - _LONGEST_DELAY)
+            if Spans([overdue]) - self._context.before.covered:
+                raise BadReply(problem)
+            yield Postponed(f"{problem} What is stored stays.")
+
+    def _records(self, table: Table, window: Span, reports: Sequence[Report]) -> Iterator[Records]:
+        """One for each part, with all of its days, so that no load holds half of a day."""
+        used = [{d for d, rows in r.days.items() if _shows_usage(table, rows)} for r in reports]
+        used_days = set().union(*used)
+        retained = self._retention(table).retained(window, used_days)
+        for report, own_used in zip(reports, used, strict=True):
+            rows, emptied = [], []
+            for day, found in report.days.items():
+                is_true = (day in own_used or day in retained) and day + DAY <= report.ready_until
+                if day in window and (is_true or day not in self._context.before.covered):
+                    group = {_DAY: day, **report.part}
+                    rows += [_placed(row, group, n) for n, row in enumerate(found)]
+                    emptied += [group] if is_true and not found else []
+            yield Records(table, rows, emptied)
+        seen = self._days_used(table) | (Span(day, day + DAY) for day in used_days)
+        self._context.state[table.name] = seen.to_json()
+
+    def _days_used(self, table: Table) -> Spans:
+        return Spans.from_json(self._context.state.get(table.name, ()))
+
+    def _new_retention(self, table: Table) -> Retention:
+        stored = self._days_used(table)
+        return Retention(
+            self._context,
+            self._due,
+            DAY,
+            shortest=_SHORTEST_RETENTION,
+            stored=stored,
+            has_usage_before=partial(self._still_has_last_of, table, stored),
+        )
+
+    def _still_has_last_of(self, table: Table, stored: Spans, span: Span) -> bool:
+        if not (earlier := (stored & [Span(EPOCH, span.start)]).hull):
+            return False
+        try:
+            with few_retries():
+                fetched = list(self._fetch(Span(day := earlier.end - DAY, earlier.end)))
+        except BadReply:
+            return False
+        reports = (item for item in fetched if isinstance(item, Report) and item.table is table)
+        return any(_shows_usage(table, report.days.get(day, ())) for report in reports)
+
+
+def _shows_usage(table: Table, rows: Sequence[Any]) -> bool:
+    """Some providers send rows of zeros for an idle day, and so perhaps for a forgotten one."""
+    measures = [name for name, kind in table.columns.items() if pa.types.is_decimal(kind)]
+    for row in rows:
+        if not isinstance(row, dict):
+            return True
+        values = map(flatten(row, ()).get, measures)
+        if any(value is not None and exact_number(value) != 0 for value in values):
+            return True
+    return False
+
+
+def _placed(row: Any, group: Mapping[str, Any], position: int) -> Any:
+    if not isinstance(row, dict):
+        return row  # which is rejected
+    fields = {name: value for name, value in row.items() if name not in group}
+    return with_fields(fields, **group, position=position)

@@ -40,7 +40,6 @@ class Builder:
         self._renderer = render.Renderer(
             session.dialect, self._variables, session.name, self._inputs
         )
-        self._templates: dict[object, str] = {}
 
     def define(self) -> None:
         """Replaced, never dropped, so that users' views on top of these survive."""
@@ -120,11 +119,8 @@ class Builder:
         """`query` with the partition's bounds filled in. With `fresh`, its `usage_records` are
         the partition's alone, and come from the raw tables.
         """
-        key = partition.provider, query, fresh, renderer
-        if key not in self._templates:  # rendering takes longer than building a small partition
-            tables = fresh_records(partition.provider) if fresh else {}
-            self._templates[key] = (renderer or self._renderer).query(query, **tables)
-        return self._filled(self._templates[key], partition)
+        tables = fresh_records(partition.provider) if fresh else {}
+        return self._filled((renderer or self._renderer).query(query, **tables), partition)
 
     def _filled(self, template: str, partition: Partition) -> str:
         zone = zone_of(partition.provider, self._zone)

@@ -51,10 +51,9 @@ class MaterializedBuilder(Builder):
     ) -> None:
         dated_by = "usage_month" if model is MONTHLY_SPEND else "usage_date"
         where = self._filled(IN_PARTITION.replace("usage_date", dated_by), partition)
-        tables = {name: self._filled(sql, partition) for name, sql in inputs.items()}
 
         def rendered(dialect: Dialect, qualify: Callable[[str], str]) -> str:
             renderer = render.Renderer(dialect, self._variables, qualify, self._inputs)
-            return renderer.query(query, **tables)
+            return self._filled(renderer.query(query, **inputs), partition)
 
         self._session.overwrite(model, where, rendered)

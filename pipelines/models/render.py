@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import sqlglot
@@ -18,6 +18,7 @@ from .tables import MODELS
 FOLDER = Path(__file__).parent
 
 _MACRO = re.compile(r"^create macro (\w+)\((.*?)\) as\s(.*?);$", re.MULTILINE | re.DOTALL)
+_STAND_IN = re.compile(r"""(["`]?)\bstored_table_(\w+)\1""")
 _COLUMN_COMMENT = re.compile(r"(\w+),?  -- (.*)")
 
 # What a provider's mapping selects. docs/architecture.md describes each.
@@ -29,6 +30,7 @@ _LINE_COLUMNS = (
 _OPTIONAL_LINE_COLUMNS = {"reported_list_cost": "as_cost(null)", "reported_pricing_unit": "unit"}
 
 Macros = Mapping[str, tuple[list[str], exp.Expr]]
+Items = frozenset[tuple[str, str]]
 
 
 class Renderer:
@@ -45,7 +47,6 @@ class Renderer:
     ) -> None:
         self._dialect = dialect
         self._variables = variables
-        self._macros = {**_macros(dialect), **_zone_macros(variables.get("timezone", "UTC"))}
         self._qualify = qualify
         self._tables = {**_provider_lines(), **tables}
 
@@ -53,38 +54,57 @@ class Renderer:
         return self.query(source(name), **tables)
 
     def query(self, sql: str, **tables: str) -> str:
-        tree = self._dialect.adapt(self._parse(sql, {**self._tables, **tables}))
-        # `position` and `timestamp` are reserved words in some engines.
-        return tree.sql(self._dialect.name, comments=False, identify=self._dialect != DUCKDB)
+        variables, queries = (
+            frozenset(m.items()) for m in (self._variables, self._tables | tables)
+        )
+        text = _translated(sql, self._dialect, variables, queries)
+        return _STAND_IN.sub(lambda found: self._qualify(found[2]), text)
 
-    def _parse(self, sql: str, tables: Mapping[str, str]) -> exp.Expr:
-        tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), self._macros)
-        for variable in list(tree.find_all(exp.Placeholder)):
-            variable.replace(exp.Literal.string(self._variables[variable.name]))
+
+@lru_cache(maxsize=256)  # translating takes longer than building a small partition
+def _translated(sql: str, dialect: Dialect, variables: Items, tables: Items) -> str:
+    """With a stand-in for each table's name."""
+
+    def parse(text: str, queries: Mapping[str, str]) -> exp.Expr:
+        tree = _parsed(text, dialect, variables).copy()
         # CTEs become subqueries: DuckDB 1.4 cannot read a newer one's view that nests them, and
         # for some engines SQLGlot moves them all to the top, where two files' names could clash.
         own: dict[str, exp.Expr] = {}
         ctes = [cte.pop() for cte in list(tree.find_all(exp.CTE))]
         tree.set("with_", None)
         for cte in ctes:
-            own[cte.alias] = self._resolve(cte.this, own, tables)
-        return self._resolve(tree, own, tables)
+            own[cte.alias] = resolve(cte.this, own, queries)
+        return resolve(tree, own, queries)
 
-    def _resolve(
-        self, tree: exp.Expr, own: Mapping[str, exp.Expr], tables: Mapping[str, str]
+    def resolve(
+        tree: exp.Expr, own: Mapping[str, exp.Expr], queries: Mapping[str, str]
     ) -> exp.Expr:
         for table in list(tree.find_all(exp.Table)):
             found: exp.Expr
             if table.name in own:
                 found = exp.Subquery(this=own[table.name].copy())
-            elif table.name in tables:
-                others = {name: query for name, query in tables.items() if name != table.name}
-                found = exp.Subquery(this=self._parse(tables[table.name], others))
+            elif table.name in queries:
+                others = {name: query for name, query in queries.items() if name != table.name}
+                found = exp.Subquery(this=parse(queries[table.name], others))
             else:
-                found = exp.to_table(self._qualify(table.name), dialect=self._dialect.name)
+                found = exp.table_(f"stored_table_{table.name}")
             found.set("alias", exp.TableAlias(this=exp.to_identifier(table.alias_or_name)))
             table.replace(found)
         return tree
+
+    # `position` and `timestamp` are reserved words in some engines.
+    tree = dialect.adapt(parse(sql, dict(tables)))
+    return tree.sql(dialect.name, copy=False, comments=False, identify=dialect != DUCKDB)
+
+
+@lru_cache(maxsize=64)
+def _parsed(sql: str, dialect: Dialect, variables: Items) -> exp.Expr:
+    values = dict(variables)
+    macros = {**_macros(dialect), **_zone_macros(values.get("timezone", "UTC"))}
+    tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), macros)
+    for variable in list(tree.find_all(exp.Placeholder)):
+        variable.replace(exp.Literal.string(values[variable.name]))
+    return tree
 
 
 def source(model: str) -> str:

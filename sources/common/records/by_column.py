@@ -1,7 +1,7 @@
 """Flattens a page a column at a time, so that no Python code runs for each value.
 
 The shape comes from the page itself: any names, optional fields, objects and lists. The result is
-that of `flat_page.by_record`, which takes over where a record may have to be rejected or a table
+that of `by_record`, which takes over where a record may have to be rejected or a table
 is out of room.
 """
 
@@ -11,8 +11,16 @@ from functools import lru_cache
 from itertools import chain, repeat
 from typing import Any
 
-from . import by_record as flat_page
-from .by_record import FlatPage, FlatTable, Row, as_object, child_name, reserved_names
+from .by_record import (
+    MAX_CHILD_TABLES,
+    MAX_COLUMNS,
+    FlatPage,
+    FlatTable,
+    Row,
+    as_object,
+    child_name,
+    reserved_names,
+)
 from .columns import Values
 from .flatten import flatten
 from .page_decoder import TransposedRecords, as_sent
@@ -55,7 +63,7 @@ def _fill(
             values = _without(list, values)
         if values.types:
             target.columns[name] = values
-    if len({*catalog.types(table), *target.columns}) > flat_page.MAX_COLUMNS:
+    if len({*catalog.types(table), *target.columns}) > MAX_COLUMNS:
         raise _NeedsRecordPath
 
 
@@ -73,7 +81,7 @@ def _fill_child(
     page.listed[name].update(origin for origin, _, _ in lists)
     if not (items := list(chain.from_iterable(items for _, _, items in lists))):
         return
-    if name not in page.children and len(page.children) >= flat_page.MAX_CHILD_TABLES:
+    if name not in page.children and len(page.children) >= MAX_CHILD_TABLES:
         raise _NeedsRecordPath
     child = page.children.setdefault(name, FlatTable(page.root.table.child(name)))
     child.origins = [origin for origin, _, own in lists for _ in own]
@@ -114,7 +122,7 @@ def _transposed(objects: Sequence[Row]) -> dict[str, Values]:
     if isinstance(objects, TransposedRecords):
         return objects.fields
     keys = dict.fromkeys(chain.from_iterable(objects))
-    if len(keys) > flat_page.MAX_COLUMNS:
+    if len(keys) > MAX_COLUMNS:
         raise _NeedsRecordPath
     return {key: Values.of(list(map(dict.get, objects, repeat(key)))) for key in keys}
 

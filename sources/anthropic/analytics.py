@@ -1,7 +1,6 @@
 """GET /v1/organizations/analytics/cost and /analytics/usage"""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -19,8 +18,10 @@ COST_BY = (*USAGE_BY, "cost_type", "token_type")
 _BETA = {"anthropic-beta": "analytics-usage-cost-2026-08-24"}
 
 
-def report(api: Api, table: Table, window: Span, group_by: Sequence[str]) -> Report:
-    """Its `ready_until` is the time of the last refresh, or the epoch if there has been none."""
+def report(
+    api: Api, table: Table, window: Span, group_by: Sequence[str]
+) -> tuple[Report, datetime]:
+    """With the time of the last refresh, which is the epoch if there has been none."""
     measures = "cost" if table is COSTS else "usage"
     refreshed_at = times.END_OF_TIME
 
@@ -49,7 +50,7 @@ def report(api: Api, table: Table, window: Span, group_by: Sequence[str]) -> Rep
         return listed_page(reply, "next_page")
 
     rows = [_dated(row, measures) for found in paginate(page) for row in found.records]
-    return replace(Report.of(table, window, rows), ready_until=refreshed_at)
+    return Report.of(table, window, rows), refreshed_at
 
 
 def _dated(row: Any, measures: str) -> tuple[datetime | None, dict[str, Any]]:

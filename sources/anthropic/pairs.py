@@ -41,19 +41,23 @@ def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[recon
     """Against the ungrouped total of each day, from the pair that the day was read from."""
     span, (by_legacy, by_analytics) = span.widened_to(times.DAY), _split(stored.state)
     reachable = Span(_yesterday().end - analytics.HISTORY, times.END_OF_TIME)
-    for pair, days in ((legacy, by_legacy), (analytics, by_analytics & reachable)):
-        for window in (span & days).split(LARGEST_WINDOW):
-            try:
-                totals = pair.report(api, COSTS, window, ())
-            except errors.ProviderError as error:
-                if pair is legacy and by_analytics and error.status in _REFUSALS:
-                    break
-                raise
-            if totals.ready_until == times.EPOCH:
-                raise errors.BadReply("Anthropic's figures are not ready.")
-            ours = stored.daily(COSTS, window, "amount")
-            cents = partial(get_field, name="amount")
-            yield from reconcile.compare_report("cents", totals, cents, ours, _TOLERANCE_CENTS)
+    cents = partial(get_field, name="amount")
+
+    def compare(totals: Report, window: Span) -> Iterator[reconcile.Comparison]:
+        ours = stored.daily(COSTS, window, "amount")
+        return reconcile.compare_report("cents", totals, cents, ours, _TOLERANCE_CENTS)
+
+    try:
+        for window in (span & by_legacy).split(LARGEST_WINDOW):
+            yield from compare(legacy.report(api, COSTS, window, ()), window)
+    except errors.ProviderError as error:
+        if not by_analytics or error.status not in _REFUSALS:
+            raise
+    for window in (span & by_analytics & reachable).split(LARGEST_WINDOW):
+        totals, refreshed_at = analytics.report(api, COSTS, window, ())
+        if refreshed_at == times.EPOCH:
+            raise errors.BadReply("Anthropic's figures are not ready.")
+        yield from compare(totals, window)
 
 
 def _legacy(context: ReadContext, days: Span, window: Span) -> list[Report | Unavailable]:
@@ -73,10 +77,8 @@ def _legacy(context: ReadContext, days: Span, window: Span) -> list[Report | Una
 
 def _analytics(context: ReadContext, window: Span) -> list[Report | Unavailable]:
     try:
-        reports = [
-            analytics.report(context.api, COSTS, window, analytics.COST_BY),
-            analytics.report(context.api, USAGE, window, analytics.USAGE_BY),
-        ]
+        costs, costs_at = analytics.report(context.api, COSTS, window, analytics.COST_BY)
+        usage, usage_at = analytics.report(context.api, USAGE, window, analytics.USAGE_BY)
     except errors.Refused as error:
         reach = times.ceil(context.provider_now - analytics.HISTORY, times.DAY)
         if error.status != 400 or window.start >= reach:
@@ -84,12 +86,13 @@ def _analytics(context: ReadContext, window: Span) -> list[Report | Unavailable]
         return [Unavailable(Span(window.start, reach), f"Anthropic said: {error}")]
     # The usual lag is put right by the lookback. Figures that are older than that, or older than
     # those that are stored, must not take their place.
-    refreshed_at = min(report.ready_until for report in reports)
+    refreshed_at = min(costs_at, usage_at)
     known = times.record_time(context.before.state.get("refreshed_at")) or times.EPOCH
     if refreshed_at >= max(min(known, context.provider_now), context.provider_now - times.DAY):
         context.state["refreshed_at"] = times.iso(times.floor(refreshed_at, times.HOUR))
-        refreshed_at = times.END_OF_TIME
-    return [replace(report, ready_until=refreshed_at) for report in reports]
+        return [costs, usage]
+    unready = Spans([Span(times.floor(refreshed_at, times.DAY), times.END_OF_TIME)])
+    return [replace(report, unready=unready) for report in (costs, usage)]
 
 
 def _split(state: Mapping[str, Any]) -> tuple[Span, Span]:

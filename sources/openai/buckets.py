@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from ..common import (
-    Api, Page, Report, Span, Table, as_count, errors, get_field, listed_page, paginate,
+    Api, Page, Report, Span, Spans, Table, as_count, errors, get_field, listed_page, paginate,
     required_list, times,
 )  # fmt: skip
 
@@ -33,7 +33,7 @@ def report(
 
     # A quiet day has a bucket too, so a day without one is not spoken for.
     days: dict[datetime, list[Any]] = {}
-    ready_until = times.END_OF_TIME
+    clipped = []
     for bucket in (bucket for found in paginate(page) for bucket in found.records):
         span = Span(_time(bucket, "start_time"), _time(bucket, "end_time"))
         day = Span(start := times.floor(span.start, times.DAY), start + times.DAY)
@@ -44,8 +44,9 @@ def report(
         if span == day or (span.start == start and day.end > times.now()):
             days[start] = required_list(bucket, "result" if "result" in bucket else "results")
         else:
-            ready_until = min(ready_until, start)  # it is clipped
-    return Report(table, days, part, ready_until)
+            clipped.append(day)
+    # Only money is worth a gap, which fails every sync until it is filled.
+    return Report(table, days, part, Spans(clipped if table.costs else ()))
 
 
 def _time(bucket: Any, name: str) -> datetime:

@@ -67,9 +67,10 @@ def test_a_result_is_one_ledger_row_and_usage_stays_out_of_it(project, openai):
 def test_a_clipped_or_missing_bucket_replaces_nothing(project, openai, fault):
     openai.charge(midnight(3), "5")
     project.sync()
+    openai.charge(midnight(1), "2")
 
     def spoil(request, reply):
-        for bucket in [bucket for bucket in reply.body["data"] if bucket["results"]]:
+        for bucket in [bucket for bucket in reply.body["data"] if bucket["results"]][:1]:
             bucket.update(start_time=bucket["start_time"] + 3600, results=[])
             if fault == "missing":
                 reply.body["data"].remove(bucket)
@@ -77,7 +78,7 @@ def test_a_clipped_or_missing_bucket_replaces_nothing(project, openai, fault):
     openai.tamper(spoil)
     project.sync()
 
-    assert openai.ledger() == {midnight(3).date(): 5}
+    assert openai.ledger() == {midnight(3).date(): 5, midnight(1).date(): 2}
 
 
 def test_a_usage_report_that_is_not_there_stops_nothing(project, openai):

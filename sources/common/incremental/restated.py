@@ -9,13 +9,13 @@ from typing import Any
 import pyarrow as pa
 
 from ..core.errors import BadReply
-from ..core.times import DAY, END_OF_TIME, EPOCH, Span, Spans, ceil, floor
+from ..core.times import DAY, EPOCH, Span, Spans, ceil, floor
 from ..records.batches import Records
 from ..records.columns import exact_number
 from ..records.flatten import flatten, with_fields
 from ..records.tables import INTEGER, TEXT, TIME, Columns, Table
 from ..transport.http import few_retries
-from .feed import Covered, Event, Notice, Postponed, ReadContext, Unavailable
+from .feed import Covered, Event, Failed, Notice, Postponed, ReadContext, Unavailable
 from .retention import Retention
 from .windows import LARGEST_WINDOW, in_windows
 
@@ -44,8 +44,8 @@ class Report:
     days: Mapping[datetime, Sequence[Any]]
     """The rows of each UTC day. No rows means that nothing was used."""
     part: Mapping[str, str] = field(default_factory=dict)
-    ready_until: datetime = END_OF_TIME
-    """Later days are incomplete: they replace nothing, and do not count as read."""
+    unready: Spans = field(default_factory=Spans)
+    """Whole days that are incomplete. They replace nothing, and do not count as read."""
 
     @classmethod
     def of(
@@ -88,14 +88,12 @@ class _DayReader:
             yield from self._records(table, window, [r for r in reports if r.table is table])
         yield from (item for item in fetched if not isinstance(item, Report))
 
-        ready_until = floor(min((r.ready_until for r in reports), default=END_OF_TIME), DAY)
-        if unready := Span(max(window.start, ready_until), begun.end):
-            if ready := Span(window.start, unready.start):
-                yield Covered(ready)
-            problem = f"The provider's figures for {unready} are not ready."
-            overdue = unready & Span(EPOCH, self._context.provider_now - _LONGEST_DELAY)
-            if Spans([overdue]) - self._context.before.covered:
-                raise BadReply(problem)
+        if unready := Spans(days for report in reports for days in report.unready) & [begun]:
+            yield from map(Covered, Spans([window]) - unready)
+            problem = f"The provider's figures for {unready.hull} are not ready."
+            overdue = unready & [Span(EPOCH, self._context.provider_now - _LONGEST_DELAY)]
+            for span in overdue - self._context.before.covered:
+                yield Failed(span, BadReply(problem))
             yield Postponed(f"{problem} What is stored stays.")
 
     def _records(self, table: Table, window: Span, reports: Sequence[Report]) -> Iterator[Records]:
@@ -106,7 +104,7 @@ class _DayReader:
         for report, own_used in zip(reports, used, strict=True):
             rows, emptied = [], []
             for day, found in report.days.items():
-                is_true = (day in own_used or day in retained) and day + DAY <= report.ready_until
+                is_true = (day in own_used or day in retained) and day not in report.unready
                 if day in window and (is_true or day not in self._context.before.covered):
                     group = {_DAY: day, **report.part}
                     rows += [_placed(row, group, n) for n, row in enumerate(found)]

@@ -19,16 +19,16 @@ ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/p
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
-.PHONY: test-processes test-postgres test-lake test-browser test-schedulers test-upgrade test-lowest
+.PHONY: test-slow test-postgres test-lake test-browser test-schedulers test-upgrade test-lowest
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
 
 test: .venv/installed
-	$(BIN)/pytest $(PARALLEL) -m "not processes"
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
 
-test-processes: .venv/installed
-	$(BIN)/pytest $(PARALLEL) -m processes
+test-slow: .venv/installed
+	$(BIN)/pytest $(PARALLEL) -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -55,7 +55,7 @@ test-upgrade: .venv-extras/installed
 
 # The oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv-lowest/installed
-	$(LOWEST)/pytest $(PARALLEL) -m "not processes" $(ON_LOWEST) \
+	$(LOWEST)/pytest $(PARALLEL) -m "not slow" $(ON_LOWEST) \
 		-k "not equal_duckdbs or postgres or lake"
 
 test-browser: .venv-extras/installed

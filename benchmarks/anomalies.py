@@ -34,7 +34,8 @@ def main():
         simulator = Simulator()
         simulator.clock_offset = datetime.combine(TODAY, datetime.min.time(), UTC) - simulator.now()
         simulator.apis["iqra"].form = "cursor"
-        for name, api in simulator.apis.items():
+        for name in ("iqra", "phonexia", "soniox", "supertone", "sybilion"):
+            api = simulator.apis[name]
             days = random.Random(f"{name} {seed}").sample(list(judged), 2 * len(FACTORS))
             spikes = dict(zip(days, FACTORS * 2, strict=True))
             api.seed(DAYS, seed=seed, spikes=spikes)

@@ -10,13 +10,14 @@ from harness import USAGEHOUSE, judge, measure, medians, new_folder, show
 
 from usagehouse.pipelines.demo.simulator import Simulator
 
+FIVE = ("soniox", "supertone", "sybilion", "phonexia", "iqra")
 DAYS = 93
 TODAY = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
 
 
 def settings(simulator, names=None, days=DAYS):
     start = {"start_date": (TODAY - timedelta(days=days)).date()}
-    return {name: simulator.settings(name) | start for name in names or simulator.apis}
+    return {name: simulator.settings(name) | start for name in names or FIVE}
 
 
 def first_sync(sources, *arguments):
@@ -45,7 +46,7 @@ def start_up(simulator):
 
 def latency(simulator):
     simulator.latency = 0.1
-    alone = {name: first_sync(settings(simulator, [name])) for name in simulator.apis}
+    alone = {name: first_sync(settings(simulator, [name])) for name in FIVE}
     slowest = max(alone, key=lambda name: alone[name].seconds)
     one, together = medians(
         *(partial(first_sync, settings(simulator, names)) for names in ([slowest], None))
@@ -93,8 +94,8 @@ def backfill_requests(simulator):
         "phonexia": 1,
         "iqra": math.ceil(rows["iqra"] / 100) + DAYS + 1,  # counts come a day at a time
     }
-    for name, api in simulator.apis.items():
-        made = sum((request.method, request.path) in api.routes for request, _ in simulator.log)
+    for name in FIVE:
+        made = sum(bool(simulator.apis[name].handler(request)) for request, _ in simulator.log)
         print(f"  {name}: {made} requests; the fewest possible is {fewest[name]}")
     judge("requests / the fewest possible", len(simulator.log) / sum(fewest.values()), at_most=1.05)
 

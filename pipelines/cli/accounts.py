@@ -66,9 +66,10 @@ def list_(warehouse: "Warehouse", as_json: bool) -> None:
 @accounts.command(short_help="Move an account's history to a new name.")
 @account_argument
 @click.argument("new_name")
+@click.option("--merge", is_flag=True, help="Even if NEW_NAME holds other records, which win.")
 @json_option
 @with_warehouse
-def rename(warehouse: "Warehouse", account: str, new_name: str, as_json: bool) -> None:
+def rename(warehouse: "Warehouse", account: str, new_name: str, merge: bool, as_json: bool) -> None:
     """Move an account's rows, cursors, ledger and run log to NEW_NAME.
 
     If NEW_NAME already holds the same history, the two become one, and each record counts once.
@@ -83,7 +84,7 @@ def rename(warehouse: "Warehouse", account: str, new_name: str, as_json: bool) -
 
     old = parse_account(account)
     new, configured = new_account(old, new_name), _configured()
-    changed = change_account(warehouse, old, new.account)
+    changed = change_account(warehouse, old, new.account, merge=merge)
     said = f"Renamed {old} to {new}." if changed else f"{old} was renamed to {new} already."
     _print(as_json, said, old, new_name=new.account)
     if old in configured:

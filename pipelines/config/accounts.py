@@ -9,6 +9,7 @@ from ...sources.common.interface.account_settings import (
     configured_accounts,
     how_to_configure,
     load_account,
+    variables_set,
 )
 from ...sources.registry import PROVIDERS
 
@@ -44,3 +45,15 @@ def nothing_configured(*notes: str) -> SettingsError:
     return SettingsError(
         "\n".join([f"No provider is configured. Configure at least one:{ways}", *ending])
     )
+
+
+def unusable_variables() -> dict[str, str]:
+    """By provider, why the vendor's variables that are set make no account."""
+    problems = {}
+    for name, provider in PROVIDERS.items():
+        if (variables := variables_set(provider)) and provider.is_opt_in:
+            try:
+                configured_accounts(provider) or load_account(provider, DEFAULT_ACCOUNT, {})
+            except SettingsError as error:
+                problems[name] = f"Seen and not used: {', '.join(variables)}. {error}"
+    return problems

@@ -128,6 +128,8 @@ def _unit(row: dict[str, Cell], provider: str, meter: str) -> tuple[str, int]:
     """The card's unit, and how many of the meter's own make one of it."""
     meters, written = PROVIDERS[provider].meters, row["unit"].text.lower()
     unit = _SHORT_UNITS.get(written.removesuffix("s") or written, written.removesuffix("s"))
+    if not meters:
+        raise row["provider"].problem(f"{provider} reports all of its costs, and takes no prices.")
     if meter not in meters and unit != "unit":  # a meter that is new to us counts in units
         raise unknown_name("meter", meter, meters, row["meter"].where)
     own = meters.get(meter, "units").removesuffix("s")

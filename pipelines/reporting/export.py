@@ -8,6 +8,7 @@ import duckdb
 import pyarrow as pa
 
 from ...sources.common.core.errors import SettingsError, UsagehouseError
+from ...sources.registry import PROVIDERS
 from ..files.paths import for_duckdb
 from ..files.writing import FORMULA_START, atomic_write
 from ..models import render
@@ -40,7 +41,9 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
         f"SELECT count(*) AS n FROM {session.name(USAGE_RECORDS.name)} WHERE cost IS NULL"
     )
     renderer = render.Renderer(DUCKDB, {"timezone": ledger.timezone.key}, lambda table: "ledger")
-    rows = _write(session.stream(USAGE_RECORDS), renderer.model("focus"), path, keep_point=True)
+    vendors = (f"SELECT '{p.name}' AS name, '{p.title}' AS vendor" for p in PROVIDERS.values())
+    query = renderer.model("focus", vendors=" UNION ALL ".join(vendors))
+    rows = _write(session.stream(USAGE_RECORDS), query, path, keep_point=True)
     return Exported(path, rows, unpriced["n"])
 
 

@@ -14,7 +14,7 @@ from ...sources.registry import PROVIDERS
 from ..models.partitions import zone_of
 from ..models.staleness import built_with, raise_if_behind, read_states
 from ..models.tables import DAILY_USAGE, LEDGER_STATE, MODEL_NAMES
-from ..sync.account_states import untrue_totals
+from ..sync.account_states import account_states, untrue_totals
 from ..sync.bookkeeping import SYNC_CURSORS, AccountId, refuse_mistyped_dataset, saved_cursors
 from ..sync.proof import RECONCILIATIONS
 from ..sync.status import account_statuses
@@ -80,7 +80,9 @@ class LedgerReader:
         self._retired = {(s.provider, s.account) for s in self.statuses if s.retired_at}
         self.watermarks = self._watermarks()
         is_hidden = RECONCILIATIONS.name in session.unreadable
-        self.proofs = [] if is_hidden else [s.proof for s in self.statuses if s.proof]
+        self.proofs = (
+            [] if is_hidden else [s.proof for s in self.statuses if s.proof and s.covered_to]
+        )
 
     @property
     def access_notes(self) -> list[str]:
@@ -146,7 +148,9 @@ class LedgerReader:
             backfilled = None if coverage.origin else coverage.covered.hull
             read_until = backfilled.end if backfilled else coverage.cursor
             watermarks.append(Watermark(*feed, read_until, feed.owner in self._retired))
-        known = {watermark.name for watermark in watermarks}
+        # A name that was refused before it loaded anything has no usage of its own to miss.
+        refused = (name for name, state in account_states(self.session).items() if state.same_as)
+        known = {*(watermark.name for watermark in watermarks), *map(str, refused)}
         return watermarks + [
             Watermark(*account.main_feed, None, account in self._retired)
             for status in self.statuses

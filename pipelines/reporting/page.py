@@ -35,6 +35,7 @@ def write_page(report: Report, path: Path) -> None:
         say=formatting,
         zone=ZoneInfo(report.timezone),
         colours=colours,
+        titles={name: provider.title for name, provider in PROVIDERS.items()},
         bars=_bars(report, colours),
         chart_library=Markup(library.read_text("utf-8")),
     )
@@ -47,7 +48,7 @@ def _bars(report: Report, colours: dict[str, str]) -> list[dict[str, Any]]:
     return [
         {
             "type": "bar",
-            "name": provider.provider.capitalize(),
+            "name": PROVIDERS[provider.provider].title,
             "x": list(map(str, provider.daily)),
             "y": list(map(float, provider.daily.values())),
             "customdata": [

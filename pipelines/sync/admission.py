@@ -1,5 +1,6 @@
 """Which accounts may load: none that is retired or unasked for, or that repeats another."""
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -69,9 +70,22 @@ class Admission:
             if renamed
             else f"If that is its old name, run {rename}. Keep only one of the two in the settings."
         )
+        if any(AccountId.of(a) == account and self.has_new_key(a) for a in self.active):
+            advice = f"Its own history was read with another key, so check that first. {advice}"
         self.refusals[account] = f"It has {evidence} {other}, so usage would count twice. {advice}"
         if not self.state(account).doubled_at:
             self._note(account, same_as=other.account)
+
+    def has_new_key(self, account: Account) -> bool:
+        saved = self.cursors.get(AccountId.of(account).main_feed)
+        return bool(saved and saved.credentials not in (None, account.fingerprint))
+
+    def refuse_new_key(self, account: AccountId) -> None:
+        self.refusals[account] = (
+            "Its key has changed, and the new one shows other usage for days that are stored. If "
+            "it is another account's, give it a name of its own. To replace what is stored, run "
+            f"`usagehouse sync --account {shlex.quote(str(account))} --since DATE`."
+        )
 
     def admit(self, account: AccountId) -> None:
         """Its first read counts as reconciling it: there is nothing yet that it could lack."""
@@ -105,7 +119,9 @@ class Admission:
         stored = {
             feed.owner: saved.credentials
             for feed, saved in self.cursors.items()
-            if saved.credentials and feed.owner not in self._retired
+            # A server that only has counters may have been set up anew at a retired one's address.
+            if saved.credentials
+            and (PROVIDERS[feed.provider].has_history or feed.owner not in self._retired)
         }
         owners = {fingerprint: account for account, fingerprint in stored.items()}
         owners |= {f: account for account, f in stored.items() if configured.get(account) == f}

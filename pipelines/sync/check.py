@@ -1,19 +1,15 @@
 """Tries each account, the warehouse and the rate card, without loading anything."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from ...sources.common.core.account import DEFAULT_ACCOUNT, Account
-from ...sources.common.core.errors import FileTooLarge, SettingsError, UsagehouseError
-from ...sources.common.interface.account_settings import (
-    configured_accounts,
-    load_account,
-    variables_set,
-)
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import FileTooLarge, UsagehouseError
 from ...sources.common.transport.http import few_retries
 from ...sources.registry import PROVIDERS
+from ..config.accounts import unusable_variables
 from ..pricing.rate_card import read_rate_card
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
@@ -41,8 +37,9 @@ def check(
     except UsagehouseError as error:
         place = CheckResult("warehouse", False, str(error))
     admission.require_an_account()
+    partial_keys = (CheckResult(name, True, why) for name, why in unusable_variables().items())
     with ThreadPoolExecutor() as pool:
-        results = [*pool.map(partial(_check_account, admission), accounts), *_partial_keys(), place]
+        results = [*pool.map(partial(_check_account, admission), accounts), *partial_keys, place]
     if card := ledger.rate_card:
         read = partial(read_rate_card, card)
         results.append(_attempt("rate card", str(card), read))
@@ -63,16 +60,6 @@ def _check_account(admission: Admission, account: Account) -> CheckResult:
     except UsagehouseError as error:
         return CheckResult(str(account), False, with_advice(error, account))
     return CheckResult(str(account), True, account.origin)
-
-
-def _partial_keys() -> Iterator[CheckResult]:
-    """A vendor's variables that do not add up to an account."""
-    for name, provider in PROVIDERS.items():
-        if (variables := variables_set(provider)) and not configured_accounts(provider):
-            try:
-                load_account(provider, DEFAULT_ACCOUNT, {})
-            except SettingsError as error:
-                yield CheckResult(name, True, f"Seen and not used: {', '.join(variables)}. {error}")
 
 
 def _attempt(name: str, place: str, action: Callable[[], object]) -> CheckResult:

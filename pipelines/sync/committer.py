@@ -32,7 +32,7 @@ from .catalog import FEEDS, TABLES, prepare, stored_catalog
 from .load_queue import PendingLoad
 from .proof import RECONCILIATIONS, DayResult, save_results
 from .results import AccountResult
-from .same_history import twins_in_load
+from .same_history import replaces_other_records, twins_in_load
 
 log = logging.getLogger("usagehouse")
 
@@ -62,11 +62,14 @@ class Committer:
         self.rate_card_error: str | None = None
         self._rows_added: Counter[AccountId] = Counter()
         self._layout: Layout = {}
+        self.doubted_keys = {AccountId.of(a) for a in accounts if self.admission.has_new_key(a)}
+        """Accounts whose new key may not replace history that it has nothing in common with."""
         cursors = self.admission.cursors | self._reset_where_dropped(self.admission.cursors, stored)
         if LEDGER_STATE.name in stored and any(t.name not in stored for t in LEDGER_TABLES):
             with warehouse.writing() as session:
                 states = read_states(session).values()  # so that all of it is built again
                 save_states(session, [replace(state, models=None) for state in states])
+        self.admission.cursors = cursors
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
     @contextmanager
@@ -106,7 +109,9 @@ class Committer:
         """Returns the accounts that it has refused. Empties `batches`, to free their memory."""
         refused = []
         changes = self._plan(session, batches)
-        while account := self._refuse_a_twin(session, changes):
+        while account := (
+            self._refuse_a_twin(session, changes) or self._refuse_a_stranger(session, changes)
+        ):
             refused.append(account)
             changes = self._plan(session, batches)
         batches.clear()
@@ -144,6 +149,21 @@ class Committer:
                 delete_rows(session, self.catalog, account, with_logs=False)
                 del self._rows_added[account]
             return account
+        return None
+
+    def _refuse_a_stranger(
+        self, session: Session, changes: Mapping[Table, Change]
+    ) -> AccountId | None:
+        for account in sorted(self.doubted_keys - self.admission.refusals.keys()):
+            own = (change for p, change in _usage_changes(changes) if p.name == account.provider)
+            if replaces_other_records(session, own, account.account):
+                self.admission.refuse_new_key(account)
+                # With the old key's fingerprint, so that the next sync doubts it too.
+                cursors = self.admission.cursors.items()
+                save_cursors(
+                    session, {feed: saved for feed, saved in cursors if feed.owner == account}
+                )
+                return account
         return None
 
     def _is_new(self, session: Session, account: AccountId) -> bool:

@@ -1,13 +1,15 @@
 """A sync: it reads what is due, and then reconciles the accounts whose turn it is."""
 
+import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import get_args
 
-from ...sources.common.core.account import Account
+from ...sources.common.core.account import DEFAULT_ACCOUNT, Account
 from ...sources.common.core.errors import Stopped
 from ...sources.common.incremental.coverage import Backfill
+from ..config.accounts import unusable_variables
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
 from .bookkeeping import AccountId
@@ -17,6 +19,8 @@ from .results import Reconciled, SyncResult
 from .runner import locked_runner
 from .settings import ReconcileSettings
 from .worker import OnProgress
+
+log = logging.getLogger("usagehouse")
 
 
 def run_sync(
@@ -32,6 +36,12 @@ def run_sync(
     with locked_runner(accounts, warehouse, ledger) as runner:
         committer = runner.committer
         committer.admission.require_an_account()
+        for provider, problem in unusable_variables().items():
+            state = committer.admission.states.get(AccountId(provider, DEFAULT_ACCOUNT))
+            if state and not state.retired_at:
+                log.warning("%s has been synced before, and is skipped. %s", provider, problem)
+        if backfill:  # which is the user asking for history to be replaced
+            committer.doubted_keys.clear()
         active = committer.admission.active
         runner.read([(account, backfill) for account in active], on_progress)
         if not backfill and not warehouse.stop.is_set():

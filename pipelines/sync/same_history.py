@@ -14,13 +14,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...sources.common import Provider, Span, Table
+from ...sources.common import TIME, Provider, Span, Table
+from ...sources.common.core.times import now
 from ...sources.common.records.tables import ACCOUNT
 from ..warehouse import Session
 from ..warehouse.changes import Change, locating_columns, matching_columns
 from .stored import StoredRows
 
 _SAMPLE = 100
+_SETTLED_AFTER = timedelta(days=2)
 _SAME_SYNC = timedelta(minutes=1)
 
 Rows = Iterable[Mapping[str, Any]]
@@ -62,6 +64,41 @@ def _stored_twins(session: Session, provider: Provider, table: Table) -> set[fro
         change = Change(table, rows, session.matching(table, rows, locating_columns(table)))
         twins |= set(map(frozenset, _repeating_records(session, change)))
     return twins
+
+
+def overlap(session: Session, provider: Provider, one: str, other: str) -> bool:
+    """Whether making the two one would put any row in another's place."""
+    for table in (table for table in provider.usage_tables if table.signature):
+        if not provider.has_history:
+            spans = _stored_spans(session, table)
+            return one in spans and other in spans and bool(spans[one] & spans[other])
+        key, name = (
+            ", ".join(map(session.column, matching_columns(table))),
+            session.name(table.name),
+        )
+        ours, theirs = (session.match({ACCOUNT: account}) for account in (one, other))
+        shared = f"({key}) IN (SELECT {key} FROM {name} WHERE {theirs})"
+        if session.rows(f"SELECT 1 AS one FROM {name} WHERE {ours} AND {shared} LIMIT 1"):
+            return True
+    return False
+
+
+def replaces_other_records(session: Session, changes: Iterable[Change], account: str) -> bool:
+    """Whether a load would replace an account's settled records, and keep none of them."""
+    stored_any = False
+    for change in (change for change in changes if change.table.signature):
+        table, is_own = change.table, pc.field(ACCOUNT) == account
+        names = _compared_types(table).names
+        rows = change.rows.filter(is_own).select(names)
+        stored = session.matching(table, rows, names).filter(is_own)
+        is_settled = pc.field(table.time) < pa.scalar(now() - _SETTLED_AFTER, TIME)
+        ours, theirs = (
+            _signatures(table, r.to_pylist()) for r in (stored.filter(is_settled), rows)
+        )
+        if ours & theirs:
+            return False
+        stored_any |= bool(ours)
+    return stored_any
 
 
 def _repeating_records(session: Session, change: Change) -> Iterator[Pair]:

@@ -14,7 +14,6 @@ from ..sync.account_rows import delete_rows, move_rows, rows_of
 from ..sync.account_states import (
     AccountChange,
     account_changes,
-    accounts_command,
     save_change,
     update_states,
 )
@@ -22,7 +21,7 @@ from ..sync.admission import Admission
 from ..sync.bookkeeping import ALERTS_SENT, AccountId
 from ..sync.catalog import stored_catalog
 from ..sync.committer import Committer
-from ..sync.same_history import stored_twins
+from ..sync.same_history import overlap, stored_twins
 from ..warehouse import Session, Warehouse
 from .listing import parse_account, require_known, stored_accounts
 
@@ -66,13 +65,15 @@ def holdings(warehouse: Warehouse, account: AccountId) -> Holdings | None:
         return Holdings({name: count for name, count in counts.items() if count}, spend)
 
 
-def change_account(warehouse: Warehouse, old: AccountId, new_name: str | None) -> bool:
+def change_account(
+    warehouse: Warehouse, old: AccountId, new_name: str | None, *, merge: bool = False
+) -> bool:
     """Without a new name, removes it. Returns False if that had been done already."""
     change = AccountChange(*old, new_name, now())
     warehouse.require_existing()
     with warehouse.exclusive(list(map(str, change.accounts))) as working_folder:
         with warehouse.reading() as session:
-            if not _is_to_do(session, change):
+            if not _is_to_do(session, change, merge=merge):
                 return False
         committer = Committer(warehouse, working_folder, _AS_STORED)
         with committer.writing() as session:
@@ -101,7 +102,7 @@ def refuse_while_changing(session: Session, account: AccountId) -> None:
             raise SettingsError(change.unfinished_message)
 
 
-def _is_to_do(session: Session, change: AccountChange) -> bool:
+def _is_to_do(session: Session, change: AccountChange, *, merge: bool = False) -> bool:
     """Raises if it cannot be done."""
     earlier = next((c for c in account_changes(session) if c.accounts == change.accounts), None)
     if earlier and not earlier.finished_at:
@@ -113,25 +114,28 @@ def _is_to_do(session: Session, change: AccountChange) -> bool:
         return False
     require_known(change.old, stored)
     has_records = [name in stored and stored[name].records > 0 for name in change.accounts]
-    if has_records == [True, True] and not _are_one(session, *change.accounts):
+    if has_records == [True, True] and not merge and not _are_one(session, *change.accounts):
         old, new = change.accounts
         raise SettingsError(
-            f"{new} exists, and shares no records with {old}, so they are taken for two accounts. "
-            f"Choose another name. To stop syncing one, run {accounts_command('retire', old)}."
+            f"{new} exists and holds other records than {old}, so they are taken for two accounts. "
+            "Choose another name, or pass --merge if you know that they are one."
         )
     return True
 
 
 def _are_one(session: Session, one: AccountId, other: AccountId) -> bool:
-    admission = Admission((), session)
+    provider, admission = PROVIDERS[one.provider], Admission((), session)
+    if {one.account, other.account} in stored_twins(session, provider):
+        return True
     cursors = [admission.cursors.get(account.main_feed) for account in (one, other)]
     keys = [saved.credentials for saved in cursors if saved and saved.credentials]
-    return (
+    same_as = (
         admission.state(one).same_as == other.account
         or admission.state(other).same_as == one.account
-        or len(keys) > len(set(keys))
-        or {one.account, other.account} in stored_twins(session, PROVIDERS[one.provider])
     )
+    # A key that was pasted into the wrong account says the same, so no row may be lost on its word.
+    seem_one = same_as or len(keys) > len(set(keys))
+    return seem_one and not overlap(session, provider, one.account, other.account)
 
 
 def _change_sent_alerts(session: Session, change: AccountChange) -> None:

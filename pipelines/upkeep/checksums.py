@@ -6,10 +6,13 @@ from typing import Any
 import pyarrow as pa
 
 from ..warehouse import Session
+from ..warehouse.warehouse import digest
 
 ROWS = "the rows"
 # A value this near to its type's limit is only counted, since a few would overflow a sum.
 _SPARE_DIGITS = 4
+# Engines have no hash in common, so text is compared here. Cursors and prices are this small.
+_SMALL_TABLE = 10_000
 
 Checksums = dict[str, Any]
 """By what each one is."""
@@ -23,7 +26,12 @@ def checksums(session: Session, table: str, columns: pa.Schema) -> Checksums:
         aggregates.update(_aggregates(field, session.column(field.name)))
     select = ", ".join(f"{sql} AS c{n}" for n, sql in enumerate(aggregates.values()))
     [row] = session.rows(f"SELECT {select} FROM {session.name(table)}")
-    return dict(zip(aggregates, row.values(), strict=True)) if row["c0"] else {ROWS: 0}
+    found: Checksums = dict(zip(aggregates, row.values(), strict=True)) if row["c0"] else {ROWS: 0}
+    texts = [session.column(field.name) for field in columns if pa.types.is_string(field.type)]
+    if texts and 0 < found[ROWS] <= _SMALL_TABLE:
+        rows = session.rows(f"SELECT {', '.join(texts)} FROM {session.name(table)}")
+        found["the digest of its text"] = digest(str(sorted(ascii(list(r.values())) for r in rows)))
+    return found
 
 
 def difference(expected: Checksums, found: Checksums) -> str | None:

@@ -5,7 +5,7 @@ from .core.account import Account
 from .core.secrets import fingerprint, remember
 from .core.times import Span, Spans
 from .incremental.fan_in import gathered
-from .incremental.feed import Covered, Event, Feed, Notice, ReadContext, Unavailable
+from .incremental.feed import Covered, Event, Failed, Feed, Notice, ReadContext, Unavailable
 from .incremental.names import names_table, read_names
 from .incremental.newest_first import newest_first
 from .incremental.paging import (
@@ -38,7 +38,7 @@ __all__ = [  # noqa: RUF022
     "Table", "ChildTable", "TEXT", "FLAG", "DATE", "TIME", "INTEGER", "COUNT", "NUMBER",
     "PRECISE_NUMBER",
     # A feed, and what it yields
-    "Feed", "ReadContext", "Event", "Records", "Covered", "Unavailable", "Notice",
+    "Feed", "ReadContext", "Event", "Records", "Covered", "Failed", "Unavailable", "Notice",
     # Reading ranges of time
     "Span", "Spans", "times", "in_windows", "newest_first", "LARGEST_WINDOW", "MAX_READS",
     # Totals that are restated, and the names of what they are for

@@ -8,9 +8,9 @@ from typing import Any
 from urllib.parse import quote
 
 from ..common import (
-    COUNT, PRECISE_NUMBER, TEXT, Api, Event, Notice, ReadContext, Report, Span, Spans, Table,
-    daily_table, errors, get_field, names_table, read_names, reconcile, required_field,
-    required_list, restated_days, times,
+    COUNT, PRECISE_NUMBER, TEXT, Api, Covered, Event, Failed, Notice, ReadContext, Report, Span,
+    Spans, Table, daily_table, errors, get_field, names_table, read_names, reconcile,
+    required_field, required_list, restated_days, times,
 )  # fmt: skip
 
 PROJECTS_PATH = "/v1/projects"
@@ -48,6 +48,7 @@ PROJECTS = names_table("deepgram_projects")
 def read(context: ReadContext, due: Spans) -> Iterator[Event]:
     api, names = context.api, projects(context.api)
     unpriced: set[str] = set()
+    has_failed = False
 
     def fetch(window: Span) -> Iterator[Report]:
         for project in names:
@@ -63,8 +64,23 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
             else:
                 unpriced.add(project)
 
+    def read_days(days: Spans) -> Iterator[Event]:
+        nonlocal has_failed
+        for event in restated_days(context, days, fetch, WINDOW):
+            has_failed |= isinstance(event, Failed)
+            yield event
+
     yield from read_names(context, PROJECTS, lambda: names)
-    yield from restated_days(context, due, fetch, WINDOW)
+    yield from read_days(due)
+    if not context.is_backfill and not has_failed:
+        # The days before the lookback lack a project, or its billing, that is visible only now.
+        visible = {*names, *(f"{project} billing" for project in names.keys() - unpriced)}
+        if visible - set(context.state.get("visible", visible)):
+            earlier = Spans(span.widened_to(times.DAY) for span in context.before.covered) - due
+            yield from read_days(earlier)
+        if not has_failed:
+            context.state["visible"] = sorted(visible)
+            yield Covered(Span(context.started, context.started))  # which saves that
     if unpriced:
         yield Notice(
             f"The key may not read the billing of {', '.join(sorted(unpriced))}, so that usage is "

@@ -21,6 +21,7 @@ def _advice(status: int, body: str) -> str:
 
 PROVIDER = Provider(
     name="elevenlabs",
+    spelling="ElevenLabs",
     base_url="https://api.elevenlabs.io",
     api_paths=tuple(endpoints.PATHS.values()),
     key_variable="ELEVENLABS_API_KEY",

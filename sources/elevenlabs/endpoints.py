@@ -2,10 +2,13 @@
 
 import bisect
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, Literal
 
-from ..common import Api, Span, errors, required_field, required_list, times, with_fields
+from ..common import (
+    LARGEST_WINDOW, Api, Span, errors, reconcile, required_field, required_list, times, with_fields,
+)  # fmt: skip
 
 Billing = Literal["credits", "cost"]
 Rows = list[tuple[datetime | None, dict[str, Any]]]
@@ -39,6 +42,16 @@ def rows_by_billing(api: Api, window: Span, group_by: Sequence[str]) -> tuple[Ro
         raise
 
 
+def has_cost_billing(api: Api, span: Span) -> bool:
+    """Whether the cost endpoint shows any usage, without which a refusal may have another cause."""
+    for window in reversed(list(span.split(LARGEST_WINDOW))):
+        with suppress(errors.Refused):
+            rows = [row for _, row in _rows(api, "cost", window, ())]
+            if any(reconcile.total_of(rows, name) for name in ("total_cost", "total_charge_count")):
+                return True
+    return False
+
+
 def _first_day_by_cost(api: Api, window: Span) -> datetime:
     """The credits endpoint refuses every day from the move on, and no reply says when that was."""
 
@@ -60,7 +73,7 @@ def _first_day_by_cost(api: Api, window: Span) -> datetime:
 
 
 def _is_refusal(error: errors.ProviderError) -> bool:
-    return 400 <= error.status < 500 and error.status not in (401, 403, 408, 409, 429)
+    return 400 <= error.status < 500 and error.status not in (401, 403, 429)
 
 
 def _rows(

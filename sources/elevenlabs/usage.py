@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 
 from ..common import (
     COUNT, PRECISE_NUMBER, TEXT, Api, Event, ReadContext, Report, Span, Spans,
     daily_table, errors, get_field, reconcile, restated_days, times,
 )  # fmt: skip
-from .endpoints import rows_by_billing
+from .endpoints import has_cost_billing, rows_by_billing
 
 _GROUP_BY = ("product_type", "model", "fiat_currency")
 _TOLERANCE = Decimal("0.000001")  # the amounts are floats
@@ -29,6 +29,11 @@ USAGE = daily_table(
 
 
 def read(context: ReadContext, due: Spans) -> Iterator[Event]:
+    @cache
+    def has_moved() -> bool:
+        so_far = context.bounds & Span(times.EPOCH, context.provider_now)
+        return has_cost_billing(context.api, so_far.widened_to(times.DAY))
+
     def fetch(window: Span) -> list[Report]:
         # The totals come first, so that new usage can only make the rows the larger.
         totals, _ = _report(context.api, window, ())
@@ -36,12 +41,14 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
         if short := next((day for day in totals.days if _falls_short(report, totals, day)), None):
             # The reply has no pages, and may be cut off without a word.
             raise errors.WindowTooLarge(f"The rows for {short.date()} fall short of its total.")
-        if any(rows for day, rows in report.days.items() if day in by_cost):
+        if by_cost and not context.state.get("has_cost_billing"):
+            if (
+                not any(report.days[day.start] for day in by_cost.split(times.DAY))
+                and not has_moved()
+            ):
+                return [replace(report, unready=Spans([by_cost]))]
             context.state["has_cost_billing"] = True
-        if context.state.get("has_cost_billing"):
-            return [report]
-        # Until then a refusal may have had another cause, and an empty reply proves nothing.
-        return [replace(report, days={d: r for d, r in report.days.items() if d not in by_cost})]
+        return [report]
 
     return restated_days(context, due, fetch)
 
@@ -69,5 +76,8 @@ def _report(api: Api, window: Span, group_by: Sequence[str]) -> tuple[Report, Sp
 
 
 def _falls_short(report: Report, totals: Report, day: datetime) -> bool:
-    found, total = (reconcile.total_of(r.days[day], "total_charge_count") for r in (report, totals))
-    return total - found > _TOLERANCE * (1 + abs(total))
+    for measure in ("total_cost", "total_charge_count", "total_usage"):
+        found, total = (reconcile.total_of(each.days[day], measure) for each in (report, totals))
+        if total - found > _TOLERANCE * (1 + abs(total)):
+            return True
+    return False

@@ -15,6 +15,7 @@ def _advice(status: int, body: str) -> str:
 
 PROVIDER = Provider(
     name="openai",
+    spelling="OpenAI",
     base_url="https://api.openai.com",
     api_paths=("/v1/organization/costs", "/v1/organization/usage/completions"),
     key_variable="OPENAI_ADMIN_KEY",

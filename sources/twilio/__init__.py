@@ -4,7 +4,7 @@ from ..common import (
     THIS_MONTH_AND_LAST, Api, Balance, Credential, Feed, Provider, ReplyRules, dlt_source,
     exact_number, times,
 )  # fmt: skip
-from . import access, categories, records
+from . import access, records
 
 
 def _balance(api: Api) -> Balance | None:
@@ -43,7 +43,7 @@ PROVIDER = Provider(
     ),
     probe=records.probe,
     audit=records.audit,
-    meters=dict.fromkeys(categories.PRODUCTS, "units"),
+    meters={},
     currency="USD",
     balance=_balance,
     lookback=THIS_MONTH_AND_LAST,

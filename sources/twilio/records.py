@@ -1,6 +1,7 @@
 """GET /2010-04-01/Accounts/{sid}/Usage/Records.json and /Records/Daily.json"""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
@@ -43,7 +44,11 @@ RECORDS = daily_table(
     signature=("category", "usage", "price"),
 )
 TOTALS = daily_table(
-    "twilio_totals", {"account_sid": TEXT, **_FIELDS}, costs=("price",), currency="price_unit"
+    "twilio_totals",
+    {"account_sid": TEXT, "equals_accounts": FLAG, **_FIELDS},
+    costs=("price",),
+    currency="price_unit",
+    signature=("account_sid", "price"),
 )
 ACCOUNTS = names_table("twilio_accounts")
 
@@ -57,7 +62,7 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
         found = gathered(partial(_account, api, window, not is_split), sids, api.concurrency)
         reports = [report for report in found.values() if report]
         # Last, so that today's total leaves no less than nothing over.
-        totals = _totals(api, window)
+        totals = _checked(_totals(api, window), reports)
         yield from (*reports, totals)
         yield from _oddities(reports, totals, times.floor(context.provider_now, times.DAY))
 
@@ -145,18 +150,27 @@ def _price(records: Iterable[dict[str, Any]]) -> Decimal:
     return reconcile.total_of(records, "price")
 
 
+def _own_total(rows: Iterable[dict[str, Any]]) -> Decimal:
+    return _price(row for row in rows if row["category"].lower() == TOTAL)
+
+
+def _checked(totals: Report, reports: Sequence[Report]) -> Report:
+    """A total that the readable accounts explain must not cancel a vanished one's stored rows."""
+    days = {}
+    for day, rows in totals.days.items():
+        is_equal = _price(rows) == sum(_own_total(report.days[day]) for report in reports)
+        days[day] = [with_fields(row, equals_accounts=is_equal) for row in rows]
+    return replace(totals, days=days)
+
+
 def _oddities(reports: Sequence[Report], totals: Report, today: datetime) -> Iterator[Notice]:
     """Either way the day equals Twilio's total, because the meter `other` makes up the rest."""
     overlaps, gaps = [], []
     for day in (day for day in totals.days if day < today):
         accounts = [report.days[day] for report in reports]
-        own_totals = [
-            _price(r for r in rows if r["category"].lower() == TOTAL) for rows in accounts
-        ]
-        counted = (_price(r for r in rows if r["product"]) for rows in accounts)
-        if any(part > total for part, total in zip(counted, own_totals, strict=True)):
+        if any(_price(r for r in rows if r["product"]) > _own_total(rows) for rows in accounts):
             overlaps.append(day.date())
-        if sum(own_totals) != _price(totals.days[day]):
+        if sum(map(_own_total, accounts)) != _price(totals.days[day]):
             gaps.append(day.date())
     for days, problem in (
         (overlaps, "the categories add up to more than the total, so `other` is negative"),

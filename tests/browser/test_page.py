@@ -40,7 +40,7 @@ def test_the_page(project, cases, browser, width, touch):
     assert abs(shown - report["total"]) <= Decimal("0.005")
     drawn = page.evaluate("chart.data.flatMap(bars => bars.y).reduce((a, b) => a + b)")
     assert drawn == pytest.approx(float(report["total"]))
-    assert page.locator(".barlayer .trace").count() == 5
+    assert page.locator(".barlayer .trace").count() == 10
 
     bar = max(
         (point.bounding_box() for point in page.locator(".barlayer .point").all()),

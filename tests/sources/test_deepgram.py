@@ -73,3 +73,19 @@ def test_a_deleted_project_and_a_weaker_key_erase_nothing(project, deepgram):
     project.sync()
 
     assert deepgram.ledger() == deepgram.billed()
+
+
+@pytest.mark.parametrize("hidden", ["billing", "project"])
+def test_what_the_key_sees_only_later_is_read_for_all_history(project, deepgram, hidden):
+    deepgram.api.seed(39, scale=0.1)
+    if hidden == "billing":
+        deepgram.api.reads_billing = False
+    else:
+        deepgram.api.projects.popitem()
+    project.sync()
+
+    deepgram.api.reads_billing, deepgram.api.projects = True, dict(PROJECTS)
+    project.sync()
+
+    assert deepgram.ledger() == deepgram.billed()
+    assert project.sync()[deepgram.name]["requests"] == 10

@@ -71,11 +71,14 @@ def test_each_row_keeps_its_currency_and_is_converted(project, elevenlabs, unit)
     assert Decimal("0.5") < rupees[2] < 2
 
 
-def test_a_refusal_for_another_cause_erases_nothing(project, elevenlabs):
-    elevenlabs.api.seed(5, scale=0.3)
-    project.sync()
+def test_a_refusal_for_another_cause_is_not_taken_for_no_usage(project, elevenlabs):
+    elevenlabs.api.seed(20, scale=0.2)
 
-    elevenlabs.tamper(lambda request, reply: Reply({"detail": "Try later."}, 400))
-    project.sync(code=None)
+    for code in (1, 0):  # before anything is stored, and after
+        elevenlabs.tamper(lambda request, reply: Reply({"detail": "Try later."}, 400))
+        project.sync(code=code)
+        assert elevenlabs.ledger() == ({} if code else elevenlabs.billed())
+        elevenlabs.behave()
+        project.sync()
 
     assert elevenlabs.ledger() == elevenlabs.billed()

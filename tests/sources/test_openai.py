@@ -106,3 +106,19 @@ def test_the_default_pace_is_under_the_known_limit(name, per_minute):
     account = make_account(PROVIDERS[name], "default", {"api_key": "some-key"})
 
     assert account.requests_per_second * 60 + 1 < per_minute
+
+
+def test_rows_that_come_again_without_their_amounts_erase_no_cost(project, openai):
+    record = openai.charge(ago(days=3), "100")
+    project.sync()
+
+    record["cost"], openai.api.unpriced_amount = None, "absent"
+    project.sync()
+
+    assert list(openai.ledger().values()) == [100]
+
+
+def test_days_without_a_bucket_get_a_warning_on_their_first_read(project, openai):
+    openai.tamper(lambda request, reply: reply.body.update(data=reply.body["data"][3:]))
+
+    assert f"leaves out days from {midnight(9).date()}" in project.run("sync").stderr

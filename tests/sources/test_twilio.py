@@ -132,3 +132,24 @@ def test_each_way_to_give_credentials(project, twilio):
     assert "must be AC and 32 hex digits" in project.run("check", code=2).stderr
     project.write(".dlt/config.toml", '[sources.twilio]\nauth_token = "in-the-wrong-file"')
     assert "meant to be shared" in project.run("check", code=2).stderr
+
+
+def test_a_subaccount_that_leaves_the_total_too_keeps_its_history(project, twilio):
+    record = twilio.charge(ago(days=5), "20", account_sid=SUBACCOUNTS[0])
+    twilio.charge(ago(days=5), "1", account_sid=PARENT)
+    project.sync()
+
+    twilio.api.vanished = {SUBACCOUNTS[0]}
+    twilio.api.withdraw(record)
+    project.sync()
+
+    assert list(twilio.ledger().values()) == [21]
+
+
+def test_the_token_and_an_api_key_of_one_account_count_once(project, twilio):
+    twilio.charge(ago(days=2), "6", account_sid=SUBACCOUNTS[0])
+    twilio.account = "by_key"
+    use_api_key(twilio, "standard")
+
+    assert "count twice" in project.sync(code=1)["twilio/by_key"]["error"]
+    assert project.value("SELECT sum(cost) FROM daily_usage") == 6

@@ -28,7 +28,7 @@ with priced as (
 charges as (
     select
         priced.*,
-        capitalized(provider) as vendor,
+        vendor,
         concat(provider, '/', coalesce(nullif(product, ''), 'all'), '/', meter) as sku,
         billing_month + interval '1' month as next_month,
         approximate_quotient(
@@ -38,6 +38,7 @@ charges as (
                 when unit = 'seconds' and pricing_noun = 'hours' then 3600 else 1 end
         ) as pricing_quantity
     from priced
+    join vendors on vendors.name = priced.provider
 )
 
 select

@@ -50,7 +50,11 @@ votes as (
         count(
             case when total * 10 >= previous_total * 9 and total * 20 < previous_total * 21 then 1 end
         ) as near,
-        count(case when total = previous_total then 1 end) as unmoved
+        count(
+            case when total * 10 >= previous_total * 9 and total * 2 < previous_total * 3 then 1 end
+        ) as not_far,
+        count(case when total = previous_total then 1 end) as unmoved,
+        sum(total) < sum(previous_total) as has_shrunk
     from steps
     where previous_total > 0
     group by account, observed_at, previous_at
@@ -59,7 +63,9 @@ votes as (
 restarts as (
     select account, observed_at, max(previous_at) as happened_after
     from votes
-    where unmoved = 0 and fallen > near and (halved > 0 or fallen * 2 > voters)
+    where unmoved = 0
+        and (halved > 0 or fallen * 2 > voters)
+        and fallen > case when has_shrunk then near else not_far end
     group by account, observed_at
 ),
 

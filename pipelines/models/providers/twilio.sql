@@ -23,7 +23,7 @@ terms as (
     from records where product is not null
     union all
     select account, starting_at, cast(null as text), price_unit, null_if_overflows_cost(price), 1
-    from twilio_totals
+    from twilio_totals where not equals_accounts
     union all
     select account, starting_at, cast(null as text), price_unit, -price, 0
     from records where category = 'totalprice'

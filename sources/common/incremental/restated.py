@@ -87,6 +87,7 @@ class _DayReader:
             yield Records(table, [])  # waits for the earlier windows
             yield from self._records(table, window, [r for r in reports if r.table is table])
         yield from (item for item in fetched if not isinstance(item, Report))
+        yield from self._unmentioned(begun, reports)
 
         if unready := Spans(days for report in reports for days in report.unready) & [begun]:
             yield from map(Covered, Spans([window]) - unready)
@@ -98,26 +99,41 @@ class _DayReader:
 
     def _records(self, table: Table, window: Span, reports: Sequence[Report]) -> Iterator[Records]:
         """One for each part, with all of its days, so that no load holds half of a day."""
-        used = [{d for d, rows in r.days.items() if _shows_usage(table, rows)} for r in reports]
-        used_days = set().union(*used)
-        retained = self._retention(table).retained(window, used_days)
+        used = [_days_with(report, _measures(table)) for report in reports]
+        retention, was_priced = self._retention(table), self._remembered(table, "priced")
+        retained = retention.retained(window, set().union(*used))
         for report, own_used in zip(reports, used, strict=True):
             rows, emptied = [], []
+            priced = _days_with(report, table.costs, or_zero=True)
             for day, found in report.days.items():
-                is_true = (day in own_used or day in retained) and day not in report.unready
+                has_lost_costs = bool(found) and day in was_priced and day not in priced
+                is_true = (day in own_used or day in retained) and not (
+                    day in report.unready or has_lost_costs or retention.may_be_cut(day)
+                )
                 if day in window and (is_true or day not in self._context.before.covered):
                     group = {_DAY: day, **report.part}
                     rows += [_placed(row, group, n) for n, row in enumerate(found)]
                     emptied += [group] if is_true and not found else []
+            self._remember(table, "used", own_used)
+            self._remember(table, "priced", _days_with(report, table.costs))
             yield Records(table, rows, emptied)
-        seen = self._days_used(table) | (Span(day, day + DAY) for day in used_days)
-        self._context.state[table.name] = seen.to_json()
 
-    def _days_used(self, table: Table) -> Spans:
-        return Spans.from_json(self._context.state.get(table.name, ()))
+    def _unmentioned(self, window: Span, reports: Sequence[Report]) -> Iterator[Notice]:
+        past = window & Span(EPOCH, floor(self._context.provider_now, DAY))
+        for report in (report for report in reports if report.table.costs and not report.part):
+            mentioned = _as_spans(report.days) | report.unready | self._context.before.covered
+            if days := (Spans([past]) - mentioned).hull:
+                yield Notice(f"The reply leaves out days from {days}, which are taken to be idle.")
+
+    def _remembered(self, table: Table, fact: str) -> Spans:
+        return Spans.from_json(self._context.state.get(f"{table.name} {fact}", ()))
+
+    def _remember(self, table: Table, fact: str, days: Iterable[datetime]) -> None:
+        known = self._remembered(table, fact) | _as_spans(days)
+        self._context.state[f"{table.name} {fact}"] = known.to_json()
 
     def _new_retention(self, table: Table) -> Retention:
-        stored = self._days_used(table)
+        stored = self._remembered(table, "used")
         return Retention(
             self._context,
             self._due,
@@ -136,19 +152,29 @@ class _DayReader:
         except BadReply:
             return False
         reports = (item for item in fetched if isinstance(item, Report) and item.table is table)
-        return any(_shows_usage(table, report.days.get(day, ())) for report in reports)
+        return any(day in _days_with(report, _measures(table)) for report in reports)
 
 
-def _shows_usage(table: Table, rows: Sequence[Any]) -> bool:
-    """Some providers send rows of zeros for an idle day, and so perhaps for a forgotten one."""
-    measures = [name for name, kind in table.columns.items() if pa.types.is_decimal(kind)]
-    for row in rows:
+def _measures(table: Table) -> list[str]:
+    return [name for name, kind in table.columns.items() if pa.types.is_decimal(kind)]
+
+
+def _days_with(report: Report, columns: Sequence[str], *, or_zero: bool = False) -> set[datetime]:
+    """Those with a value in one of the columns. Zeros are no usage: some providers send them for
+    an idle day, and so perhaps for a forgotten one.
+    """
+
+    def has_value(row: Any) -> bool:
         if not isinstance(row, dict):
             return True
-        values = map(flatten(row, ()).get, measures)
-        if any(value is not None and exact_number(value) != 0 for value in values):
-            return True
-    return False
+        values = (value for value in map(flatten(row, ()).get, columns) if value is not None)
+        return any(or_zero or exact_number(value) != 0 for value in values)
+
+    return {day for day, rows in report.days.items() if columns and any(map(has_value, rows))}
+
+
+def _as_spans(days: Iterable[datetime]) -> Spans:
+    return Spans(Span(day, day + DAY) for day in days)
 
 
 def _placed(row: Any, group: Mapping[str, Any], position: int) -> Any:

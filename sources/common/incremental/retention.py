@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from datetime import datetime, timedelta
 
-from ..core.times import Span, Spans, floor
+from ..core.times import EPOCH, Span, Spans, floor
 from .feed import ReadContext
 
 
@@ -29,6 +29,7 @@ class Retention:
         self._from = floor(
             max(edge - context.api.account.lookback, context.started - shortest), step
         )
+        self._sure_from = self._from
         self._due = due
         self._stored = stored
         self._has_usage_before = has_usage_before
@@ -43,3 +44,8 @@ class Retention:
             if self._has_usage_before(around):
                 self._from = min(self._from, around.start)
         return Span(max(self._from, window.start), window.end)
+
+    def may_be_cut(self, bucket: datetime) -> bool:
+        """Whether the provider has forgotten all before this bucket, and so perhaps part of it."""
+        is_oldest = bucket == self._from < self._sure_from
+        return is_oldest and bool(self._stored & self._due & [Span(EPOCH, bucket)])

@@ -80,9 +80,8 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
     for key in values.keys() - setting_names(provider):
         raise unknown_name("setting", key, setting_names(provider), section)
     if provider.enabling_setting not in values:
-        raise SettingsError(
-            f"{provider.name}/{name} is not configured: {how_to_configure(provider, name)}."
-        )
+        label = provider.name if name == DEFAULT_ACCOUNT else f"{provider.name}/{name}"
+        raise SettingsError(f"{label} is not configured: {how_to_configure(provider, name)}.")
 
     def number(key: str, least: float, most: float) -> float:
         return dlt_config.number(values[key], f"{section}.{key}", least=least, most=most)

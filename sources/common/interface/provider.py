@@ -34,6 +34,8 @@ class Credential:
 @dataclass(frozen=True, kw_only=True)
 class Provider:
     name: str
+    spelling: str | None = None
+    """The vendor's own, if that is more than a capital letter."""
     base_url: str | None
     """None for a self-hosted provider."""
     api_paths: tuple[str, ...]
@@ -51,7 +53,7 @@ class Provider:
     quick_audit: Audit | None = None
     """For a sync to use in its place, if `audit` takes many requests."""
     meters: Mapping[str, str]
-    """The ledger's meters for this provider, each with its unit."""
+    """The ledger's meters for this provider, each with its unit, if the list is fixed."""
     currency: str | None = None
     """Of the costs that it reports, if it reports any."""
     balance: Callable[[Api], Balance | None] | None = None
@@ -69,6 +71,10 @@ class Provider:
     is_opt_in: bool = False
     """It has no tables until it is used. Its variables alone do not start it in a warehouse that
     holds data, since they may be set for another program."""
+
+    @property
+    def title(self) -> str:
+        return self.spelling or self.name.capitalize()
 
     @property
     def table(self) -> Table:

@@ -125,7 +125,7 @@ def test_sync_and_sql_output(project, case):
     assert "soniox_usage_logs" in project.run("sql", "FROM soniox_usage_log", code=2).stderr
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_on_a_terminal_there_are_progress_bars(project, case, monkeypatch):
     case("soniox").add(ago(days=1))
     monkeypatch.setenv("TERM", "xterm")

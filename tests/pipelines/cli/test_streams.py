@@ -14,7 +14,7 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.project import ago
 
-pytestmark = pytest.mark.processes
+pytestmark = pytest.mark.slow
 
 
 def stream(kind, stack):

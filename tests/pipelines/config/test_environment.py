@@ -35,7 +35,7 @@ FOREIGN = {
 }
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_variables_meant_for_other_programs_change_nothing(project, case, monkeypatch):
     soniox = case("soniox")
     project.write(".dlt/config.toml", 'dev_mode = true\n[load]\nworkers = "many"\n')

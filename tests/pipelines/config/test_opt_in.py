@@ -49,6 +49,8 @@ def test_in_a_used_one_it_waits_to_be_named_once(project, deepgram, used):
     assert deepgram.ledger() == deepgram.billed()
     providers = project.query("SELECT DISTINCT provider FROM usage_records ORDER BY 1")
     assert providers == [("deepgram",), ("soniox",)]
+    project.monkeypatch.setenv("DEEPGRAM_API_KEY", "not a key")
+    assert "deepgram has been synced before, and is skipped" in project.run("sync").stderr
 
 
 def test_a_setting_of_its_own_starts_it_too(project, used):

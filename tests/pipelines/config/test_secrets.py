@@ -100,7 +100,7 @@ with requests_mock.Mocker() as guard:
 
 
 @pytest.mark.parametrize(("program", "sends"), [("usagehouse", False), ("plain dlt", True)])
-@pytest.mark.processes
+@pytest.mark.slow
 def test_telemetry_is_off_even_if_the_settings_turn_it_on(project, case, program, sends):
     soniox = case("soniox")
     soniox.add(ago(hours=1))

@@ -63,7 +63,8 @@ def test_every_providers_totals_tie_to_what_it_sent(project, core_cases):
     assert total("cost", "iqra", "account = 'published'") == billed
 
     meters = set(project.query("SELECT provider, meter, unit FROM usage_records"))
-    declared = {(name, *meter) for name, p in PROVIDERS.items() for meter in p.meters.items()}
+    loaded = {case.provider for case in core_cases}
+    declared = {(name, *meter) for name in loaded for meter in PROVIDERS[name].meters.items()}
     assert meters == declared | {
         ("iqra", "http_webhook_calls", "units"),
         ("iqra", "sip_trunks", "units"),
@@ -179,6 +180,11 @@ COUNTERS = {
     "corrected": ([{"a": 1000, "b": 30}, {"a": 990, "b": 80}], {"a": -10, "b": 50}),
     "corrected by much": ([{"a": 1000, "b": 5000}, {"a": 400, "b": 5010}], {"a": -600, "b": 10}),
     "corrected, the only one": ([{"a": 1000}, {"a": 999}, {"a": 1005}], {"a": 5}),
+    "a small one corrected by much": (
+        [{"a": 10, "b": 10000}, {"a": 4, "b": 10600}],
+        {"a": -6, "b": 600},
+    ),
+    "restart, the sum outgrown": ([{"a": 100, "b": 50}, {"a": 20, "b": 200}], {"a": 20, "b": 200}),
     "dropped": ([{"a": 1000, "b": 30}, {"b": 80}], {"b": 50}),
     "one cleared": ([{"a": 1000, "b": 30, "c": 7}, {"a": 0, "b": 80, "c": 7}], {"b": 50}),
 }

@@ -31,7 +31,7 @@ def test_a_rebuild_in_partitions_gives_the_same_ledger(project, core_cases, monk
 
 
 @pytest.mark.duckdb_only
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_day_that_does_not_fit_in_memory_spills(project, case, monkeypatch):
     soniox = case("soniox")
     log = soniox.add(ago(minutes=90))

@@ -87,7 +87,7 @@ def test_a_raw_table_that_someone_else_changed(project, soniox):
     assert_healed(project)
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_sync_that_is_under_way(project, case, soniox):
     sybilion = case("sybilion")
     sybilion.tamper(lambda request, reply: Reply(reply.body, delay=60))

@@ -15,7 +15,7 @@ ZONES = ["CET", "EST", "Asia/Kathmandu", "America/Havana", "Africa/Casablanca", 
 def test_days_and_midnights_are_pythons(name):
     zone, start = ZoneInfo(name), datetime(2011, 1, 1, tzinfo=UTC)
     moments = [start + n * timedelta(minutes=469) for n in range(20_000)]
-    query = "SELECT local_date(m) AS d, local_midnight(local_date(m)) AS began FROM moments"
+    query = "SELECT d, local_midnight(d) AS began FROM (SELECT local_date(m) AS d FROM moments)"
     engine = duckdb.connect()
     engine.execute("SET TimeZone = 'UTC'")
     engine.register("moments", pa.table({"m": moments}))

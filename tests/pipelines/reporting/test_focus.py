@@ -19,7 +19,12 @@ def test_every_row_keeps_the_rules_on_quantities_and_prices(project, cases):
     rows, parents = exported(project), {}
 
     assert any(Decimal(row["BilledCost"]) < 0 for row in rows)
+    assert {"OpenAI", "Soniox"} < {row["ProviderName"] for row in rows}
     for row in rows:
+        if row["ChargeCategory"] == "Adjustment":
+            assert row["ProviderName"] in ("OpenAI", "Anthropic", "Deepgram", "Twilio")
+            assert row["PricingQuantity"] == row["ListUnitPrice"] == ""
+            continue
         assert (row["ChargeCategory"], row["ChargeClass"]) == ("Usage", "")
         price, quantity = Decimal(row["ListUnitPrice"]), Decimal(row["PricingQuantity"])
         listed = Decimal(row["ListCost"])
@@ -56,3 +61,13 @@ def test_refunds_unknown_quantities_price_list_units_and_included_lines(project,
     assert cells("call_time") == ["Usage", "180.0", "3.0", "Minutes", "0.02", "0.06", "0.0"]
     [refund] = (row for row in rows if row["x_RecordId"] == "1")
     assert refund["ChargePeriodEnd"] == f"{midnight(1):%Y-%m-%d}T00:00:06Z"
+
+
+def test_a_daily_total_lies_within_its_billing_period_in_any_zone(project, case):
+    project.set("usagehouse", timezone="America/Los_Angeles")
+    case("openai").add(first := midnight(0).replace(day=1))
+    project.sync()
+
+    [row] = exported(project)
+
+    assert row["BillingPeriodStart"] == row["ChargePeriodStart"] == f"{first.date()}T00:00:00Z"

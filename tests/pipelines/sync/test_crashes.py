@@ -14,7 +14,7 @@ def hang_from_request(case, number):
     case.tamper(lambda r, reply: Reply(delay=60) if len(case.requests()) >= number else None)
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_after_kills_at_seeded_moments_one_sync_makes_it_exact(project, cases):
     """The first kill hits the first run, and the last leaves a package half loaded."""
     rng = random.Random(7)
@@ -33,7 +33,7 @@ def test_after_kills_at_seeded_moments_one_sync_makes_it_exact(project, cases):
     assert working_files() == set()
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_killed_backfill_resumes_from_its_checkpoint(project, case):
     soniox = case("soniox")
     soniox.api.seed(199, scale=0.05)
@@ -55,7 +55,7 @@ def test_a_killed_backfill_resumes_from_its_checkpoint(project, case):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_signal_saves_what_was_read_and_does_not_wait_for_a_hung_server(project, case, number):
     soniox = case("soniox")
     soniox.api.seed(39, scale=0.05)
@@ -76,7 +76,7 @@ def test_a_signal_saves_what_was_read_and_does_not_wait_for_a_hung_server(projec
 
 
 @pytest.mark.duckdb_only
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_the_next_sync_is_exact(project, case):
     soniox = case("soniox")
     soniox.api.seed(39)

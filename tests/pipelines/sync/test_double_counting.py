@@ -14,6 +14,7 @@ def run_advice(project, message):
 
 
 @pytest.mark.parametrize("rotated", [False, True], ids=["same key", "rotated key"])
+@pytest.mark.slow
 def test_history_never_counts_twice_under_two_names(project, cases, rotated):
     staying = cases[5]
     moved = [case for case in cases if case is not staying]
@@ -57,6 +58,7 @@ def test_what_a_new_name_loaded_before_it_reached_the_shared_days_is_taken_back(
 
 
 @pytest.mark.parametrize("rotated", [False, True], ids=["same key", "second key"])
+@pytest.mark.slow
 def test_of_two_new_names_for_one_account_only_the_first_loads(project, cases, rotated):
     cases = [case for case in cases if case.account == "default"]
     for case in cases:
@@ -134,3 +136,47 @@ def test_a_key_may_be_rotated_and_a_name_without_shared_history_loads(project, c
     assert accounts_in(project) == {"default", "europe"}
     assert project.value("SELECT count(*) FROM soniox_usage_logs") == 2
     assert_roll_ups_match(project)
+
+
+def test_a_key_pasted_into_the_wrong_account_leads_to_no_loss(project, case):
+    sybilion = case("sybilion")
+    for key, cents in ((None, 100), ("the-us-key", 500)):
+        sybilion.api.add(ago(days=1), key, id=1, eur_cents_charged=cents)
+    project.set("sources.sybilion.accounts.us", api_key="the-us-key")
+    project.sync()
+
+    project.set("sources.sybilion.accounts.us", api_key=sybilion.api.key)
+    assert "check that first" in project.sync(code=1)["sybilion/us"]["error"]
+    project.run("accounts", "rename", "sybilion/default", "us", code=2)
+
+    assert project.value("SELECT sum(cost) FROM daily_usage") == 6
+    project.run("accounts", "rename", "sybilion/default", "us", "--merge")
+    assert project.query("SELECT account, cost FROM daily_usage") == [("us", 5)]
+
+
+def test_another_organizations_key_overwrites_nothing_unless_told_to(project, case):
+    openai = case("openai")
+    openai.charge(ago(days=5), "30")
+    project.sync()
+    openai.configure(api_key=openai.second_key())
+    project.sync()
+    openai.api.add(ago(days=5), "a-strangers-key", cost=5)
+    openai.configure(api_key="a-strangers-key")
+
+    for _ in range(2):
+        assert "key has changed" in project.sync(code=1)[openai.name]["error"]
+    assert openai.ledger() == openai.billed()
+
+    project.sync("--since", midnight(9).date())
+    project.sync()
+    assert list(openai.ledger().values()) == [5]
+
+
+def test_a_retired_accounts_key_is_known_and_a_refused_name_is_never_stale(project, case):
+    soniox = case("soniox")
+    project.sync()
+    project.run("accounts", "retire", soniox.name)
+    soniox.move_to("europe")
+
+    assert project.sync(code=1)[soniox.name]["requests"] == 0
+    project.run("alerts")

@@ -70,8 +70,8 @@ def test_one_failing_account_stops_no_other_and_is_named(project, cases):
     assert_exact(*cases)
 
 
-def test_a_paging_loop_ends_in_an_error_and_loses_nothing(project, cases):
-    cases = paging_cases(cases)
+def test_a_paging_loop_ends_in_an_error_and_loses_nothing(project, core_cases):
+    cases = paging_cases(core_cases)
     for case in cases:
 
         def stuck(request, reply, first=[], case=case):  # noqa: B006
@@ -92,8 +92,10 @@ def test_a_paging_loop_ends_in_an_error_and_loses_nothing(project, cases):
 
 
 @pytest.mark.parametrize("once", [True, False])
-def test_rows_that_fall_short_of_the_replys_own_total_are_read_again(project, cases, once):
-    cases = [c for c in paging_cases(cases) if c.account == "default" and c.provider != "soniox"]
+def test_rows_that_fall_short_of_the_replys_own_total_are_read_again(project, core_cases, once):
+    cases = [
+        c for c in paging_cases(core_cases) if c.account == "default" and c.provider != "soniox"
+    ]
     for case in cases:
 
         def drop_a_row(request, reply, dropped=[]):  # noqa: B006

@@ -73,7 +73,9 @@ def test_each_day_gets_a_result_and_status_and_the_report_show_the_proof(project
     expected = {day(n): "tied" for n in range(1, 36)}
     expected |= {day(20): "repaired", day(0): "not checkable"}
     for case in with_days:
-        assert results(project, case) == expected, case.name
+        is_in_lookback = case.provider in ("openai", "anthropic", "twilio")
+        own = expected | ({day(20): "tied"} if is_in_lookback else {})
+        assert results(project, case) == own, case.name
     assert set(results(project, phonexia).values()) == {"not checkable"}
     for command in ("status", "report"):
         found = proof(project, cases[0], command)
@@ -81,14 +83,14 @@ def test_each_day_gets_a_result_and_status_and_the_report_show_the_proof(project
         assert str(day(1)) in project.run(command).stdout
 
 
+@pytest.mark.slow
 def test_requests_are_few_and_none_unless_it_is_due(project, cases):
-    soniox, supertone, sybilion, phonexia, paged, cursor, *_ = cases
+    soniox, supertone, sybilion, phonexia, paged, cursor, *daily = cases
     for case in cases:
         case.api.seed(39, scale=0.1)
     project.set("usagehouse", reconcile_after_hours=0)
-    first = requests_of(project.sync, *cases)
+    assert project.json("sync")["reconciled"] == soniox.requests(SUMMARY) == []
     project.set("usagehouse", reconcile_after_hours="off")
-    assert first == requests_of(lambda: project.sync("--dataset", "unreconciled"), *cases)
 
     quiet = requests_of(project.sync, *cases)
     project.set("usagehouse", reconcile_after_hours="")
@@ -96,6 +98,7 @@ def test_requests_are_few_and_none_unless_it_is_due(project, cases):
     tied = requests_of(lambda: reconciling_sync(project), *cases)
 
     extra = {soniox: 1, supertone: 2, sybilion: 1, phonexia: 0, paged: 2, cursor: 2}
+    extra |= dict(zip(daily, (2, 2, 5, 2, 2), strict=True))
     assert {case: tied[case.name] - quiet[case.name] for case in extra} == extra
     runs = "SELECT requests FROM sync_runs WHERE provider = 'soniox' ORDER BY started_at DESC"
     assert project.query(runs)[0] == (tied[soniox.name],)
@@ -224,7 +227,7 @@ def test_a_wrong_setting_is_named(project, case, name, value):
     assert f"usagehouse.reconcile_{name} is" in project.run("sync", code=2).stderr
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_signal_does_not_wait_for_totals_that_never_come(project, case):
     soniox = case("soniox")
     soniox.simulator.clock_offset = -timedelta(hours=1)

@@ -50,6 +50,11 @@ def test_an_altered_or_doubled_row_is_found(project, cases):
         UPDATE sybilion_usage_events SET eur_cents_charged = 0 WHERE created_at < {old};
         UPDATE phonexia_consumptions SET consumption = consumption * 2;
         DELETE FROM iqra_usage_history WHERE timestamp < {old};
+        UPDATE openai_costs SET amount__value = amount__value + 0.00001 WHERE position = 0;
+        UPDATE anthropic_costs SET amount = amount * 100;
+        DELETE FROM deepgram_billing_totals WHERE starting_at < {old};
+        INSERT INTO elevenlabs_usage SELECT * FROM elevenlabs_usage WHERE starting_at < {old};
+        UPDATE twilio_totals SET price = price * 2;
     """)
 
     assert {v["status"] for v in verdicts(project, code=1).values()} == {"differs"}

@@ -34,6 +34,7 @@ def test_the_list_joins_the_settings_and_the_warehouse(project, case):
     assert "accounts rename soniox/default europe" in project.run("accounts").stdout
 
 
+@pytest.mark.slow
 def test_a_rename_moves_everything_and_the_next_sync_carries_on(project, cases):
     prepare_scenario(project, cases)
     cases[0].add(ago(days=1), tags=["a"])
@@ -154,6 +155,7 @@ def test_remove_shows_what_will_go_asks_and_takes_nothing_else(project, case):
     project.run("report")
 
 
+@pytest.mark.slow
 def test_an_accepted_gap_fails_no_sync_and_stays_visible(project, core_cases, case):
     cases = [case for case in (*core_cases, case("anthropic")) if case.has_history]
     for case in cases:
@@ -195,7 +197,7 @@ def test_a_gap_before_the_first_sync_can_be_accepted(project, case):
     project.sync()
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["rename", "remove"])
 def test_a_change_that_is_cut_at_any_commit_is_never_taken_for_true_and_can_be_repeated(
     project, case, command
@@ -224,7 +226,7 @@ def test_a_change_that_is_cut_at_any_commit_is_never_taken_for_true_and_can_be_r
     project.run("report")
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_each_change_takes_the_lock(project, case):
     soniox = case("soniox")
     project.sync()

@@ -20,6 +20,7 @@ def soniox(project, case):
     return account
 
 
+@pytest.mark.slow
 def test_a_backup_and_its_restore_keep_everything(project, core_cases, monkeypatch):
     load_everything(project, core_cases)
     expected, file = contents(project), project.database.read_bytes()
@@ -53,6 +54,8 @@ def test_a_dataset_is_copied_within_its_file_whatever_that_is_called(project, so
 def test_a_target_with_other_data_is_refused_and_an_equal_one_is_left_alone(project, soniox):
     project.run(*BACKUP)
     assert project.json(*BACKUP)["already_there"]
+    project.execute("UPDATE soniox_usage_logs SET model = 'renamed'")
+    project.run(*BACKUP, code=2)
     soniox.add(ago(seconds=1))
     project.sync("--database", "backup.duckdb")
 
@@ -116,7 +119,7 @@ def test_a_copy_that_differs_fails_and_cannot_be_used(project, soniox, monkeypat
     project.run("report", "--database", "backup.duckdb", code=1)
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_copy_that_is_cut_at_any_commit_is_never_used_and_can_be_repeated(project, soniox):
     expected, target = contents(project), ("--database", "backup.duckdb")
     shutil.copy(project.database, "another.duckdb")

@@ -110,7 +110,7 @@ def test_a_writer_gets_a_bounded_wait_and_is_named(project, soniox):
     assert_exact(soniox)
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_of_two_syncs_one_waits_or_exits_75(project, soniox):
     soniox.simulator.log.clear()
     soniox.simulator.latency = 60

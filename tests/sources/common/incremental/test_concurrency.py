@@ -33,7 +33,7 @@ def test_requests_overlap_up_to_max_concurrency(project, case, limit):
     assert [account.simulator.most_in_flight for account in accounts] == [limit, limit]
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_faults_in_concurrent_windows_lose_and_double_nothing(project, case):
     accounts = [
         a_year_of(case, name, 0.05) for name in ("soniox", "supertone", "iqra", "iqra-cursor")
@@ -53,7 +53,7 @@ def test_faults_in_concurrent_windows_lose_and_double_nothing(project, case):
     assert not any(account["gaps"] for account in project.json("status")["accounts"])
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_rate_limit_refuses_few_concurrent_requests(project, case, monkeypatch):
     monkeypatch.setattr("usagehouse.sources.common.transport.backoff.FIRST_BACKOFF_SECONDS", 0.25)
     monkeypatch.setattr("usagehouse.sources.common.transport.backoff.LONGEST_BACKOFF_SECONDS", 10)
@@ -83,7 +83,7 @@ def test_a_slow_early_window_still_shows_that_a_later_hour_was_withdrawn(project
     assert_exact(supertone)
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_a_signal_keeps_the_windows_beyond_one_that_hangs(project, case):
     soniox = a_year_of(case, "soniox", 0.05)
     hung, released = str((midnight(365) + timedelta(days=4 * 31)).date()), threading.Event()

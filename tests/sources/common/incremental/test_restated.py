@@ -46,7 +46,7 @@ def test_an_old_day_that_empties_goes_if_an_earlier_one_is_still_there(project, 
     assert_billed(*daily_cases)
 
 
-def test_rows_of_zeros_for_forgotten_days_erase_nothing(project, daily_cases):
+def test_days_that_are_forgotten_in_part_or_sent_as_zeros_erase_nothing(project, daily_cases):
     for case in daily_cases:
         case.api.sends_idle_days = True
         case.api.seed(25, scale=0.15)
@@ -54,8 +54,7 @@ def test_rows_of_zeros_for_forgotten_days_erase_nothing(project, daily_cases):
     before = project.query("FROM daily_usage ORDER BY ALL")
 
     for case in daily_cases:
-        case.api.forget_before(midnight(9))
-    project.set("usagehouse", reconcile_after_hours=0)
+        case.api.forget_before(midnight(9) + timedelta(hours=14))
     project.sync()
 
     assert project.query("FROM daily_usage ORDER BY ALL") == before

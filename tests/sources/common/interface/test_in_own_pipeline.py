@@ -1,5 +1,6 @@
 """The sources without the rest of Usagehouse."""
 
+import importlib
 import shutil
 import subprocess
 import sys
@@ -11,13 +12,13 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.project import REPOSITORY, ago, midnight
 from usagehouse.sources.common.core.errors import SettingsError
-from usagehouse.sources.iqra import iqra_source
-from usagehouse.sources.phonexia import phonexia_source
+from usagehouse.sources.registry import PROVIDERS
 from usagehouse.sources.soniox import soniox_source
-from usagehouse.sources.supertone import supertone_source
-from usagehouse.sources.sybilion import sybilion_source
 
-SOURCES = (soniox_source, supertone_source, sybilion_source, phonexia_source, iqra_source)
+SOURCES = [
+    getattr(importlib.import_module(f"usagehouse.sources.{name}"), f"{name}_source")
+    for name in PROVIDERS
+]
 
 
 def run(project, *sources):
@@ -73,7 +74,7 @@ def test_a_stray_variable_configures_nothing(project, simulator, monkeypatch):
         soniox_source(apikey="something")
 
 
-@pytest.mark.processes
+@pytest.mark.slow
 def test_the_folder_works_when_copied_into_another_project(project, case):
     soniox = case("soniox")
     soniox.add(ago(days=1))

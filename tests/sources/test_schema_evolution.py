@@ -143,8 +143,9 @@ def test_no_field_name_or_shape_blocks_a_load_or_loses_a_value(project, soniox):
 
 
 def test_data_used_as_field_names_overflows_into_json(project, soniox, monkeypatch):
-    monkeypatch.setattr("usagehouse.sources.common.records.by_record.MAX_COLUMNS", 29)
-    monkeypatch.setattr("usagehouse.sources.common.records.by_record.MAX_CHILD_TABLES", 1)
+    for path in ("by_record", "by_column"):
+        monkeypatch.setattr(f"usagehouse.sources.common.records.{path}.MAX_COLUMNS", 29)
+        monkeypatch.setattr(f"usagehouse.sources.common.records.{path}.MAX_CHILD_TABLES", 1)
     soniox.add(midnight(1), one=[1], two=[2])
     for n in range(20):
         soniox.add(midnight(1) + timedelta(seconds=n + 1), by_user={f"user{n}": n})

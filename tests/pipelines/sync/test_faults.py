@@ -26,6 +26,7 @@ def rows_of(reply):
 def test_a_fifth_of_all_replies_broken_changes_nothing(project, cases):
     for n, case in enumerate(cases):
         case.api.seed(39, scale=0.3)
+        case.configure(max_attempts=16)  # with threads, one request may draw a whole bad streak
         case.simulator.tamper = random_faults(0.2, seed=n)
         case.simulator.closing.set()  # stalls are tested apart; here they would only take time
 

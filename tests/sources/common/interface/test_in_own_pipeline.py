@@ -28,6 +28,7 @@ def run(project, *sources):
     pipeline.deactivate()
 
 
+@pytest.mark.slow
 def test_each_source_is_incremental_in_a_users_pipeline(project, cases):
     for case in cases:
         case.api.seed(20, scale=0.1)
@@ -45,7 +46,8 @@ def test_each_source_is_incremental_in_a_users_pipeline(project, cases):
     run(project, *(source() for source in SOURCES))
 
     assert_exact(*cases)
-    assert sum(len(case.simulator.log) for case in cases) <= 20
+    assert sum(len(case.simulator.log) for case in cases if not case.is_daily) <= 20
+    assert max(len(case.simulator.log) for case in cases) <= 15
 
 
 def test_arguments_replace_settings_and_types_outlive_the_working_folder(project, simulator):

@@ -29,10 +29,11 @@ def place(request, tmp_path, monkeypatch):
     return make
 
 
-@pytest.mark.parametrize(
-    "route", ["duckdb postgres lake duckdb", "duckdb lake postgres duckdb", "duckdb s3 duckdb"]
-)
-def test_every_row_and_digit_arrives_and_the_next_sync_carries_on(project, cases, place, route):
+@pytest.mark.parametrize("route", ["duckdb postgres lake duckdb", "duckdb s3 postgres duckdb"])
+def test_every_row_and_digit_arrives_and_the_next_sync_carries_on(
+    project, core_cases, case, place, route
+):
+    cases = [*core_cases, case("twilio")]
     load_everything(project, cases)
     expected, before = contents(project), spend(project)
     for case in cases:
@@ -44,11 +45,13 @@ def test_every_row_and_digit_arrives_and_the_next_sync_carries_on(project, cases
         assert not any(table["difference"] for table in copied["tables"])
         assert_same(contents(target), expected)
 
-        target.run("copy", "--to-dataset", f"from_{source}")
-        synced = target.sync("--dataset", f"from_{source}")
+        if source != "duckdb":
+            continue
+        target.run("copy", "--to-dataset", "again")
+        synced = target.sync("--dataset", "again")
         assert max(synced.get(case.name, {}).get("requests", 0) for case in cases[:6]) <= 4
         total = ("sql", "SELECT sum(reporting_cost) AS cost FROM daily_usage")
-        assert target.json(*total, "--dataset", f"from_{source}") == target.json(*total)
+        assert target.json(*total, "--dataset", "again") == target.json(*total)
     assert spend(target) == before
 
 

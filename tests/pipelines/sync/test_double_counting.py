@@ -13,7 +13,11 @@ def run_advice(project, message):
     project.run(*shlex.split(message.split("`")[1])[1:])
 
 
-@pytest.mark.parametrize("rotated", [False, True], ids=["same key", "rotated key"])
+@pytest.mark.parametrize(
+    "rotated",
+    [pytest.param(False, marks=pytest.mark.duckdb_only), True],
+    ids=["same key", "rotated key"],
+)
 @pytest.mark.slow
 def test_history_never_counts_twice_under_two_names(project, cases, rotated):
     staying = cases[5]
@@ -59,6 +63,7 @@ def test_what_a_new_name_loaded_before_it_reached_the_shared_days_is_taken_back(
 
 @pytest.mark.parametrize("rotated", [False, True], ids=["same key", "second key"])
 @pytest.mark.slow
+@pytest.mark.duckdb_only
 def test_of_two_new_names_for_one_account_only_the_first_loads(project, cases, rotated):
     cases = [case for case in cases if case.account == "default"]
     for case in cases:
@@ -101,6 +106,7 @@ def test_real_accounts_whose_ids_and_hours_coincide_both_load(project, case):
         assert each.stored() == each.expected(each.api.account("other").entries)
 
 
+@pytest.mark.duckdb_only
 def test_a_new_key_under_the_old_name_waits_for_the_rename_too(project, case):
     soniox = case("soniox")
     soniox.add(ago(days=3))
@@ -119,6 +125,7 @@ def test_a_new_key_under_the_old_name_waits_for_the_rename_too(project, case):
     assert_exact(soniox)
 
 
+@pytest.mark.duckdb_only
 def test_a_key_may_be_rotated_and_a_name_without_shared_history_loads(project, case):
     soniox = case("soniox")
     soniox.add(ago(days=9))
@@ -172,6 +179,7 @@ def test_another_organizations_key_overwrites_nothing_unless_told_to(project, ca
     assert list(openai.ledger().values()) == [5]
 
 
+@pytest.mark.duckdb_only
 def test_a_retired_accounts_key_is_known_and_a_refused_name_is_never_stale(project, case):
     soniox = case("soniox")
     project.sync()

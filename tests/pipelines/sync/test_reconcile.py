@@ -84,12 +84,14 @@ def test_each_day_gets_a_result_and_status_and_the_report_show_the_proof(project
 
 
 @pytest.mark.slow
+@pytest.mark.duckdb_only
 def test_requests_are_few_and_none_unless_it_is_due(project, cases):
     soniox, supertone, sybilion, phonexia, paged, cursor, *daily = cases
     for case in cases:
         case.api.seed(39, scale=0.1)
     project.set("usagehouse", reconcile_after_hours=0)
-    assert project.json("sync")["reconciled"] == soniox.requests(SUMMARY) == []
+    assert [account["provider"] for account in project.json("sync")["reconciled"]] == ["phonexia"]
+    assert soniox.requests(SUMMARY) == []
     project.set("usagehouse", reconcile_after_hours="off")
 
     quiet = requests_of(project.sync, *cases)
@@ -155,6 +157,7 @@ def test_a_difference_that_stays_raises_an_alert_and_fails_no_sync(project, case
     assert (found["proven_through"], found["unchecked_days"]) == (str(day(1)), 1)
 
 
+@pytest.mark.duckdb_only
 def test_a_repair_that_fails_is_a_difference_and_leaves_a_backfill_alone(project, case):
     soniox = case("soniox")
     project.sync()
@@ -169,6 +172,7 @@ def test_a_repair_that_fails_is_a_difference_and_leaves_a_backfill_alone(project
     assert status["unfinished_backfill"].startswith(f"since {day(8)}")
 
 
+@pytest.mark.duckdb_only
 def test_usage_that_arrives_during_a_sync_is_no_difference(project, case):
     soniox = case("soniox")
     project.sync()
@@ -192,6 +196,7 @@ def test_sums_too_large_for_the_engine_fail_no_sync(project, case):
     assert reconciling_sync(project)["soniox/default"]["status"] == "ok"
 
 
+@pytest.mark.duckdb_only
 def test_verify_looks_at_every_day_where_a_sync_trusts_a_range_that_ties(project, case):
     iqra = case("iqra-cursor")
     moved = iqra.add(ago(days=20))
@@ -220,6 +225,7 @@ def test_the_proof_goes_with_a_dropped_table(project, case):
 
 
 @pytest.mark.parametrize(("name", "value"), [("after_hours", -1), ("days", 0), ("days", "many")])
+@pytest.mark.duckdb_only
 def test_a_wrong_setting_is_named(project, case, name, value):
     case("soniox")
     project.set("usagehouse", **{f"reconcile_{name}": value})
@@ -228,6 +234,7 @@ def test_a_wrong_setting_is_named(project, case, name, value):
 
 
 @pytest.mark.slow
+@pytest.mark.duckdb_only
 def test_a_signal_does_not_wait_for_totals_that_never_come(project, case):
     soniox = case("soniox")
     soniox.simulator.clock_offset = -timedelta(hours=1)

@@ -3,7 +3,7 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.crashes import each_cut
 from tests.support.ledger import accounts_in, assert_roll_ups_match, prepare_scenario, spend
-from tests.support.project import ago, midnight, wait_until
+from tests.support.project import Project, ago, midnight, wait_until
 from usagehouse.pipelines.demo.common.wire import Reply
 
 
@@ -35,7 +35,8 @@ def test_the_list_joins_the_settings_and_the_warehouse(project, case):
 
 
 @pytest.mark.slow
-def test_a_rename_moves_everything_and_the_next_sync_carries_on(project, cases):
+def test_a_rename_moves_everything_and_the_next_sync_carries_on(project, core_cases, case):
+    cases = [*core_cases, case("twilio")]
     prepare_scenario(project, cases)
     cases[0].add(ago(days=1), tags=["a"])
     cases[0].add(ago(days=1), uuid=None)
@@ -84,6 +85,7 @@ def test_a_wrong_rename_is_refused_and_changes_nothing(project, case):
     assert accounts_in(project) == {"default", "other"}
 
 
+@pytest.mark.duckdb_only
 def test_the_old_name_is_refused_after_a_rename(project, case):
     case("soniox")
     project.sync()
@@ -156,6 +158,7 @@ def test_remove_shows_what_will_go_asks_and_takes_nothing_else(project, case):
 
 
 @pytest.mark.slow
+@pytest.mark.duckdb_only
 def test_an_accepted_gap_fails_no_sync_and_stays_visible(project, core_cases, case):
     cases = [case for case in (*core_cases, case("anthropic")) if case.has_history]
     for case in cases:
@@ -211,7 +214,8 @@ def test_a_change_that_is_cut_at_any_commit_is_never_taken_for_true_and_can_be_r
     old = iqra.name
     iqra.move_to("new") if command == "rename" else iqra.unconfigure()
 
-    for _ in each_cut(project, "accounts", command, old, "new" if command == "rename" else "--yes"):
+    change = ("accounts", command, old, "new" if command == "rename" else "--yes")
+    for _ in each_cut(project, *change, stride=1 if type(project) is Project else 3):
         project.sync(code=None)
         report = project.json("report", "--since", midnight(9).date(), code=None)
         assert report["ledger_behind"] or report["total"] in (

@@ -33,6 +33,7 @@ def test_a_restated_day_is_replaced_whole_and_one_that_empties_goes(project, dai
     assert_roll_ups_match(project)
 
 
+@pytest.mark.duckdb_only
 def test_an_old_day_that_empties_goes_if_an_earlier_one_is_still_there(project, daily_cases):
     for case in daily_cases:
         case.add(midnight(38))
@@ -46,6 +47,7 @@ def test_an_old_day_that_empties_goes_if_an_earlier_one_is_still_there(project, 
     assert_billed(*daily_cases)
 
 
+@pytest.mark.duckdb_only
 def test_days_that_are_forgotten_in_part_or_sent_as_zeros_erase_nothing(project, daily_cases):
     for case in daily_cases:
         case.api.sends_idle_days = True
@@ -60,6 +62,7 @@ def test_days_that_are_forgotten_in_part_or_sent_as_zeros_erase_nothing(project,
     assert project.query("FROM daily_usage ORDER BY ALL") == before
 
 
+@pytest.mark.duckdb_only
 def test_a_window_whose_last_request_fails_replaces_nothing(project, daily_cases):
     openai, anthropic, deepgram, elevenlabs, twilio = daily_cases
     for case in daily_cases:

@@ -5,15 +5,26 @@ from typing import TYPE_CHECKING, Any
 from .pipelines import __version__
 
 if TYPE_CHECKING:
-    from ._api import AccountResult, SettingsError, SyncResult, UsagehouseError, WarehouseBusy, sync
+    from ._api import (
+        AccountResult,
+        ImportResult,
+        SettingsError,
+        SyncResult,
+        UsagehouseError,
+        WarehouseBusy,
+        import_files,
+        sync,
+    )
 
 __all__ = [
     "AccountResult",
+    "ImportResult",
     "SettingsError",
     "SyncResult",
     "UsagehouseError",
     "WarehouseBusy",
     "__version__",
+    "import_files",
     "sync",
 ]
 

@@ -3,7 +3,7 @@
 import click
 
 from .. import __version__
-from . import accounts, copying, inspecting, loading, reporting, setup
+from . import accounts, copying, importing, inspecting, loading, reporting, setup
 from .shell import Commands
 
 
@@ -29,6 +29,7 @@ for command in (
     setup.init,
     setup.check,
     loading.sync,
+    importing.import_,
     inspecting.status,
     inspecting.verify,
     inspecting.sql,
@@ -36,6 +37,7 @@ for command in (
     reporting.alerts,
     reporting.export,
     accounts.accounts,
+    importing.imports,
     copying.copy,
 ):
     main.add_command(command)

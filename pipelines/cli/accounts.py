@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .shell import json_option, warehouse_options, with_warehouse
+from .shell import json_option, listing_group, with_warehouse
 from .streams import note
 from .text import counted, minute, period, printable
 
@@ -18,19 +18,12 @@ if TYPE_CHECKING:
 account_argument = click.argument("account", metavar="PROVIDER/NAME")
 
 
-@click.group(invoke_without_command=True, short_help="List, rename, retire or remove accounts.")
-@json_option
-@warehouse_options
-@click.pass_context
-def accounts(context: click.Context, /, **options: Any) -> None:
+@listing_group("accounts", "List, rename, retire or remove accounts.")
+def accounts() -> None:
     """List the accounts that the settings and the warehouse know, or change one.
 
     Each change takes the warehouse's lock, and is safe to repeat if it was cut short.
     """
-    if context.invoked_subcommand:
-        context.default_map = {context.invoked_subcommand: {k: v for k, v in options.items() if v}}
-    else:
-        context.invoke(list_, **options)
 
 
 @accounts.command("list")
@@ -51,7 +44,7 @@ def list_(warehouse: "Warehouse", as_json: bool) -> None:
         (
             (
                 *(f"{a.provider}/{a.account}", a.state, "yes" if a.configured else "no"),
-                *(f"{a.records:,}", period(a.first_record_at, a.last_record_at)),
+                *(f"{a.records + a.imported_rows:,}", period(a.first_record_at, a.last_record_at)),
                 minute(a.last_success_at),
             )
             for a in listing

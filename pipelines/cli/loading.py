@@ -36,7 +36,7 @@ def sync(
     accounts: tuple[str, ...],
     as_json: bool,
 ) -> None:
-    """Load new usage from every configured provider, or from those named.
+    """Load new usage from every configured provider and watched folder, or from those named.
 
     Once a day it also compares recent days with the providers' own totals, and reads those that
     differ again. It is safe to repeat and to interrupt. Times are UTC unless they carry an offset.
@@ -44,36 +44,35 @@ def sync(
     \b
     Examples:
       usagehouse sync
+      usagehouse sync files
       usagehouse sync soniox --since 2026-03-01 --until 2026-04-01
     """
     from ...sources.common.incremental.coverage import Backfill
-    from ..config.accounts import chosen_accounts
+    from ..imports.scheduled import choose, sync_chosen
     from ..pricing.settings import ledger_settings
-    from ..sync.run import run_sync
-    from ..sync.settings import reconcile_settings
     from .sync_view import print_result, sync_progress
 
     backfill = Backfill.parse(since, until, prefix="--")
-    ledger, reconciling = ledger_settings(), reconcile_settings()
-    chosen = chosen_accounts(providers, accounts)
+    ledger, chosen = ledger_settings(), choose(warehouse, providers, accounts)
     gc.freeze()  # so that the collection after each commit does not search all that was imported
     with stopping_gracefully(warehouse.stop), sync_progress() as on_progress:
-        result = run_sync(chosen, backfill, warehouse, ledger, reconciling, on_progress)
+        result = sync_chosen(chosen, backfill, warehouse, ledger, on_progress)
     print_result(result, as_json)
     if any(account.status != "ok" for account in result.accounts):
         sys.exit(FAILED)
-    sys.exit(WRONG_CALL if result.rate_card_error else 0)
+    sys.exit(WRONG_CALL if result.input_errors else 0)
 
 
 @click.command(short_help="Try it on simulated providers; needs no key.")
 @click.option("--database", metavar="PATH", help="DuckDB file.  [default: usagehouse-demo.duckdb]")
 def demo(database: str | None) -> None:
-    """Sync simulated providers, served on loopback, into a warehouse of the demo's own.
+    """Sync simulated providers and import two made-up bills, into a warehouse of its own.
 
     It prints what was spent and writes the report as a page. Your settings and keys are not read.
     """
     from ..config.runtime import dlt_runtime
     from ..demo.run import ALERTS, DATABASE, run_demo
+    from ..reporting.history import history
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.page import write_page
     from ..reporting.periods import choose_period
@@ -91,12 +90,14 @@ def demo(database: str | None) -> None:
         ):
             result = run_demo(warehouse, on_progress)
         print_result(result, as_json=False)
+        click.echo("Imported two bills from files: a cloud's FOCUS export and a spreadsheet.")
         with warehouse.reading() as session:
             ledger = LedgerReader(session, warehouse)
             report = build_report(ledger, *choose_period(ledger.today), ALERTS)
+            past = history(ledger, report.period)
     click.echo()
     print_report(report)
-    write_page(report, page := file.with_suffix(".html"))
+    write_page(report, past, page := file.with_suffix(".html"))
     click.echo(
         f"\nAll of this is made up. Open {page} in a browser, or try:\n"
         f'  usagehouse sql --database {warehouse} "from monthly_spend"'

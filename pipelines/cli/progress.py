@@ -11,8 +11,9 @@ from .text import counted, printable
 
 _SECONDS_BETWEEN_LINES = 30
 
-Update = Callable[[str, int, float, str | None], None]
-"""Takes a part's name, its rows so far, the share that is done, and at last how it ended."""
+Update = Callable[[str, int, float | None, str | None], None]
+"""Takes a part's name, its rows so far, the share that is done if that is known,
+ and at last how it ended."""
 
 
 @contextmanager
@@ -34,10 +35,12 @@ def progress(seconds_between_lines: float = _SECONDS_BETWEEN_LINES) -> Iterator[
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
         tasks: dict[str, TaskID] = {}
 
-        def update(name: str, rows: int, done: float, ending: str | None) -> None:
+        def update(name: str, rows: int, done: float | None, ending: str | None) -> None:
             text = f"{ending or ''} {counted(rows, 'row')}".lstrip()
             if name not in tasks:
-                tasks[name] = bars.add_task(printable(name), total=1, rows=text)
+                tasks[name] = bars.add_task(
+                    printable(name), total=None if done is None else 1, rows=text
+                )
             bars.update(tasks[name], completed=done, rows=text)
 
         yield update
@@ -49,11 +52,12 @@ class _Lines:
         self._last_line: dict[str, float] = {}
         self._lock = threading.Lock()
 
-    def update(self, name: str, rows: int, done: float, ending: str | None) -> None:
+    def update(self, name: str, rows: int, done: float | None, ending: str | None) -> None:
         moment = time.monotonic()
         with self._lock:
             if ending:
                 note(f"{name}: {ending} {counted(rows, 'row')}")
             elif moment - self._last_line.setdefault(name, moment) >= self._seconds_between:
                 self._last_line[name] = moment
-                note(f"{name}: {done:.0%}, {counted(rows, 'row')} so far")
+                share = "" if done is None else f"{done:.0%}, "
+                note(f"{name}: {share}{counted(rows, 'row')} so far")

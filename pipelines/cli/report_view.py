@@ -4,11 +4,14 @@ from collections.abc import Collection, Sequence
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
-from ..reporting.formatting import amount, change, measured, money, quantity
+from ..reporting.breakdown import Breakdown, Part
+from ..reporting.drivers import Drivers
+from ..reporting.formatting import amount, change, measured, money, percent, quantity, signed
 from ..reporting.report import Report
 from .output import print_line, print_table
 
 _BUDGET_STATES = {"ok": "on track", "projected": "heading over", "reached": "reached"}
+_BREAKDOWN_ROWS = 25
 
 
 def print_report(report: Report) -> None:
@@ -18,12 +21,20 @@ def print_report(report: Report) -> None:
         total += " (WRONG: some usage counts twice)"
     elif report.ledger_behind:
         total += " (INCOMPLETE: the ledger is behind)"
+    for code, cost in report.unconverted.items():
+        total += f", and {money(cost, code)} that has no exchange rate"
     print_line(f"Spend, {report.period} ({report.timezone}): {total}")
     trend = change(report.total, report.previous_total)
     before = f"{report.previous_period}: {money(report.previous_total, currency)}"
     print_line(f"  against {before}{f' ({trend})' if trend else ''}")
+    if split := report.drivers.split(currency):
+        print_line(f"  of the change: {split}")
     if report.projected_total is not None:
         print_line(f"  projected month end: {money(report.projected_total, currency)}")
+    if report.breakdown:
+        _breakdown(
+            report.breakdown.by.capitalize(), report.breakdown.top(_BREAKDOWN_ROWS), currency
+        )
 
     _section(
         ("Provider", currency, "Estimated", "Before", "Change", "Projected"),
@@ -40,6 +51,9 @@ def print_report(report: Report) -> None:
         ],
         range(1, 6),
     )
+    _drivers(report.drivers, currency)
+    if report.top_customers and not (report.breakdown and report.breakdown.by == "customer"):
+        _breakdown("Top customers", report.top_customers, currency)
     for title, shares in (
         ("Top products", report.top_products),
         ("Top subjects", report.top_subjects),
@@ -77,6 +91,9 @@ def print_report(report: Report) -> None:
         ],
         [3, 4],
     )
+    for a in report.anomalies:
+        if a.drivers:
+            print_line(f"  {a.day}, {a.account}. {a.drivers.sentence(a.unit)}")
     _section(
         ("Feed", "Account", "Complete up to"),
         [
@@ -101,6 +118,39 @@ def print_report(report: Report) -> None:
     for note in report.notes:
         print_line()
         print_line(note)
+
+
+def _breakdown(title: str, breakdown: Breakdown, currency: str) -> None:
+    has_providers = breakdown.by not in ("customer", "provider")
+
+    def row(name: str, part: Part) -> list[str]:
+        figures = amount(part.cost), percent(part.share), amount(part.previous_cost)
+        provider = [part.provider or ""] * has_providers
+        return [name, *provider, *figures, change(part.cost, part.previous_cost)]
+
+    rows = [row(part.label or part.name or "", part) for part in breakdown.rows]
+    if breakdown.others:
+        rows.append(row(f"({breakdown.count - len(rows):,} others)", breakdown.others))
+    if breakdown.can_be_unassigned:
+        rows.append(row("(unassigned)", breakdown.unassigned))
+    headers = [title, *["Provider"] * has_providers, currency, "Share", "Before", "Change"]
+    _section(headers, rows, range(len(headers) - 4, len(headers)))
+
+
+def _drivers(drivers: Drivers, currency: str) -> None:
+    rows = [
+        (
+            d.name or "(no product)",
+            d.provider or "",
+            *(signed(part) if part else "" for part in (d.change, d.volume, d.price)),
+        )
+        for d in drivers.products
+    ]
+    _section(
+        ("Products that changed most", "Provider", currency, "Volume", "Price"), rows, [2, 3, 4]
+    )
+    customers = [(d.name or "(unassigned)", signed(d.change)) for d in drivers.customers]
+    _section(("Customers that changed most", currency), customers, [1])
 
 
 def _section(

@@ -11,6 +11,7 @@ from .streams import note
 from .text import counted
 
 if TYPE_CHECKING:
+    from ..reporting.settings import AlertSettings
     from ..warehouse import Warehouse
 
 
@@ -18,6 +19,11 @@ if TYPE_CHECKING:
 @click.option("--month", metavar="YYYY-MM", help="A calendar month, or 'last'.")
 @click.option("--since", metavar="DATE", help="The first day.")
 @click.option("--until", metavar="DATE", help="The day after the last.")
+@click.option(
+    "--by",
+    type=click.Choice(["customer", "provider", "account", "product", "subject", "meter"], False),
+    help="Break the spend down in this way.",
+)
 @click.option("--html", metavar="FILE", help="Write a self-contained page instead.")
 @json_option
 @with_warehouse
@@ -26,6 +32,7 @@ def report(
     month: str | None,
     since: str | None,
     until: str | None,
+    by: str | None,
     html: str | None,
     as_json: bool,
 ) -> None:
@@ -34,22 +41,24 @@ def report(
     By default: this month to date, against the same days of last month.
     """
     from ..models.staleness import raise_if_behind
+    from ..reporting.history import history
     from ..reporting.ledger_reader import LedgerReader
     from ..reporting.periods import choose_period
     from ..reporting.report import build_report
-    from ..reporting.settings import alert_settings
     from .output import print_json
     from .report_view import print_report
 
+    settings = _alert_settings(warehouse)
     with warehouse.reading() as session:
         ledger = LedgerReader(session, warehouse)
         period, previous = choose_period(ledger.today, month, since, until)
-        figures = build_report(ledger, period, previous, alert_settings())
-    if html:
+        figures = build_report(ledger, period, previous, settings, by)
+        past = history(ledger, period) if html else None
+    if html and past:
         from ..files.writing import output_file
         from ..reporting.page import write_page
 
-        write_page(figures, output_file(html))
+        write_page(figures, past, output_file(html))
         note(f"Wrote {html}")
     if as_json:
         print_json(figures)
@@ -70,11 +79,11 @@ def alerts(warehouse: "Warehouse", as_json: bool) -> None:
     from ..models.staleness import raise_if_behind
     from ..reporting.alerts import current_alerts
     from ..reporting.ledger_reader import LedgerReader
-    from ..reporting.settings import alert_settings, webhook_url
+    from ..reporting.settings import webhook_url
     from ..reporting.webhook import send_new_alerts
     from .output import print_json, print_line
 
-    settings, url = alert_settings(), webhook_url()
+    settings, url = _alert_settings(warehouse), webhook_url()
     with warehouse.reading() as session:
         ledger = LedgerReader(session, warehouse)
         fired = current_alerts(ledger, settings)
@@ -122,3 +131,14 @@ def export(warehouse: "Warehouse", layout: str, out: str, as_json: bool) -> None
     for file in files:
         left_out = f"; left out {counted(file.left_out, 'unpriced row')}" * (layout == "focus")
         print_line(f"{file.path}: {counted(file.rows, 'row')}{left_out}")
+
+
+def _alert_settings(warehouse: "Warehouse") -> "AlertSettings":
+    from ..reporting.settings import alert_settings
+
+    def is_imported(provider: str) -> bool:
+        from ..imports import scheduled  # only for a budget that names no API
+
+        return scheduled.is_imported(warehouse, provider)
+
+    return alert_settings(is_imported)

@@ -1,6 +1,7 @@
 """`init` and `check`."""
 
 import sys
+from functools import partial
 from typing import TYPE_CHECKING
 
 import click
@@ -26,19 +27,25 @@ def init() -> None:
 @json_option
 @with_warehouse
 def check(warehouse: "Warehouse", providers: tuple[str, ...], as_json: bool) -> None:
-    """Try the settings, each account, the warehouse and the rate card. Loads nothing."""
-    from ..config.accounts import chosen_accounts
+    """Try the settings, accounts, warehouse, rate card and customer rules. Loads nothing."""
+    from ..imports.scheduled import choose, is_imported
     from ..pricing.settings import ledger_settings
+    from ..reporting.rule_check import check_rules
     from ..reporting.settings import alert_settings, webhook_url
-    from ..sync.check import check
+    from ..sync.check import attempt, check
     from ..sync.settings import reconcile_settings
     from .output import print_json, print_table
 
     # Read only for their errors.
-    alert_settings()
+    alert_settings(partial(is_imported, warehouse))
     reconcile_settings()
     webhook_url()
-    results = check(chosen_accounts(providers), warehouse, ledger_settings())
+    chosen, ledger = choose(warehouse, providers), ledger_settings()
+    results = check(chosen.accounts, warehouse, ledger)
+    is_readable = all(result.ok for result in results if result.name == "warehouse")
+    results += [attempt(f"files/{s.name}", str(s.path), s.files) for s in chosen.sources]
+    if ledger.customers:
+        results += check_rules(ledger.customers, warehouse, is_readable=is_readable)
     ok = all(result.ok for result in results)
     if as_json:
         print_json({"ok": ok, "checks": results})

@@ -83,6 +83,27 @@ def warehouse_options(command: Command) -> Command:
     return command
 
 
+def listing_group(name: str, short_help: str) -> Callable[[Callable[[], None]], click.Group]:
+    """Alone it runs its subcommand `list`. Options before a subcommand count as that one's."""
+
+    def decorate(described: Callable[[], None]) -> click.Group:
+        @click.group(
+            name, invoke_without_command=True, short_help=short_help, help=described.__doc__
+        )
+        @json_option
+        @warehouse_options
+        @click.pass_context
+        def group(context: click.Context, /, **options: Any) -> None:
+            if subcommand := context.invoked_subcommand:
+                context.default_map = {subcommand: {k: v for k, v in options.items() if v}}
+            else:
+                context.invoke(group.commands["list"], **options)
+
+        return group
+
+    return decorate
+
+
 def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options that choose a warehouse, and runs the command with the user's settings."""
 

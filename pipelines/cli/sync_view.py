@@ -6,6 +6,7 @@ from dataclasses import astuple
 
 from ..sync.results import AccountResult, SyncResult
 from ..sync.worker import OnProgress
+from .import_view import print_import
 from .output import print_json, print_line, print_table
 from .progress import progress
 from .streams import note
@@ -25,7 +26,13 @@ def print_result(result: SyncResult, as_json: bool) -> None:
         print_json({"ok": result.ok, **vars(result)})
     else:
         headers = ("Account", "Status", "Rows read", "New", "Rejected", "Range (UTC)", "Time")
-        print_table(headers, map(_row, result.accounts), numeric=(2, 3, 4, 6))
+        if result.accounts:
+            print_table(headers, map(_row, result.accounts), numeric=(2, 3, 4, 6))
+        elif not result.imports:
+            print_line("Nothing new to load.")
+        for imported in result.imports:
+            print_line()
+            print_import(imported)
         _print_reconciled(result)
         if result.retired:
             print_line(f"Retired, and so not read: {', '.join(result.retired)}")
@@ -35,8 +42,8 @@ def print_result(result: SyncResult, as_json: bool) -> None:
             note(f"Warning: {account}: {rejected} went to rejected_records, with the reason.")
         if account.error:
             note(f"Error: {account} failed. {account.error}")
-    if result.rate_card_error:
-        note(f"Error: {result.rate_card_error}")
+    for error in result.input_errors:
+        note(f"Error: {error}")
 
 
 def _print_reconciled(result: SyncResult) -> None:

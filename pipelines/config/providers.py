@@ -21,6 +21,8 @@ from ...sources.registry import PROVIDERS
 from ..files.reading import decode_text, read_bytes
 
 SECTION = "usagehouse"
+FILES = "files"
+"""Stands among the providers under [sources], for bills that come as files."""
 _FILE_LIMIT_MB = 1
 _SECRETS = "secrets.toml"
 # Options of a destination that decide where rows go or how, which a user may have set for a
@@ -64,7 +66,7 @@ class _OwnSectionsOnly(ConfigProvider):
 def _is_own_setting(*path: str) -> bool:
     match path:
         case ("sources", provider, *_):
-            return provider in PROVIDERS
+            return provider in (*PROVIDERS, FILES)
         case ("destination", "duckdb", *rest):  # its connection is opened here, not by dlt
             return rest == ["credentials"]
         case ("destination", name, option, *_):

@@ -21,6 +21,7 @@ _CONFIG = """\
 # timezone = "UTC"    # where the ledger's days begin and end
 # reporting_currency = "USD"
 # rate_card = "rates.csv"    # prices for usage that comes without a cost; "none" clears them
+# customers = "customers.csv"    # rules that say whom usage was for; "none" clears them
 # refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
 
 # reconcile_after_hours = 24    # how often a sync checks itself against the providers; or "off"
@@ -29,6 +30,13 @@ _CONFIG = """\
 
 [usagehouse.budgets]    # per month, in the reporting currency
 # total = 500
+# "customer/Acme Ltd" = 100
+
+[usagehouse.units_per_usd]    # for currencies that the ECB does not quote
+# VND = 26000
+
+# [sources.files.aws]    # a sync imports this folder's new and changed exports
+# path = "exports/aws"
 
 [runtime]
 dlthub_telemetry = false    # for your own dlt scripts; the usagehouse command always turns it off

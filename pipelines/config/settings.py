@@ -8,13 +8,14 @@ from ...sources.common.core.errors import SettingsError, nearest, unknown_name
 from ...sources.common.interface import dlt_config
 from ...sources.common.interface.account_settings import SETTING_NAMES, setting_names
 from ...sources.registry import PROVIDERS
-from .providers import SECTION, names_in_files
+from .providers import FILES, SECTION, names_in_files
 
 log = logging.getLogger("usagehouse")
 
 PRODUCT_SETTINGS = (
     *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
+    *("customers", "units_per_usd"),
     *("reconcile_after_hours", "reconcile_days"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
 )
@@ -31,7 +32,7 @@ def check_spelling() -> None:
     """A mistyped setting would otherwise be ignored, and an account with it."""
     top_level = names_in_files()
     _check_near_misses("section", top_level, ("sources", SECTION), "the settings")
-    _check_near_misses("provider", names_in_files("sources"), PROVIDERS, "[sources]")
+    _check_near_misses("provider", names_in_files("sources"), (*PROVIDERS, FILES), "[sources]")
     for name in dlt_config.names_in("sources"):
         if name not in PROVIDERS and (meant := nearest(name, PROVIDERS, cutoff=0.75)):
             log.warning(f"SOURCES__{name.upper()}__* is not read. Did you mean {meant.upper()}?")

@@ -1,5 +1,6 @@
-"""The demo: every provider, simulated, into a warehouse of its own."""
+"""The demo: every provider, simulated, and two bills as files, into a warehouse of its own."""
 
+import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
@@ -15,6 +16,9 @@ from ...sources.common.interface.account_settings import make_account
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Catalog
 from ...sources.registry import PROVIDERS
+from ..imports.plan import Intent
+from ..imports.run import import_files
+from ..models.imported import import_parts
 from ..pricing.settings import LedgerSettings
 from ..reporting.settings import AlertSettings
 from ..sync.bookkeeping import saved_cursors
@@ -25,13 +29,19 @@ from ..sync.verify import verify_and_repair
 from ..sync.worker import OnProgress
 from ..warehouse import Warehouse
 from ..warehouse.loader import create_missing, load, plan_changes
+from .bills import write_bills
 from .simulator import Simulator
 
 DATABASE = Path("usagehouse-demo.duckdb")
 ACCOUNT = "demo"
 DAYS = 75
-LEDGER = LedgerSettings(rate_card=Path(__file__).with_name("rates.csv"))
-ALERTS = AlertSettings(budgets={"total": Decimal(4000), "supertone": Decimal(300)})
+LEDGER = LedgerSettings(
+    rate_card=Path(__file__).with_name("rates.csv"),
+    customers=Path(__file__).with_name("customers.csv"),
+)
+ALERTS = AlertSettings(
+    budgets={"total": Decimal(5000), "supertone": Decimal(300), "customer/Acme": Decimal(1500)}
+)
 
 _SPIKE = 4
 _SPIKE_CYCLE = 37
@@ -59,15 +69,18 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
         result = run_sync(accounts, None, warehouse, LEDGER, ReconcileSettings(None), on_progress)
         with suppress(Stopped):  # a first sync leaves the proof to tomorrow's
             verify_and_repair(accounts, warehouse, None, LEDGER)
-        return result
+    with suppress(Stopped), tempfile.TemporaryDirectory() as folder:
+        for path, options in write_bills(Path(folder), ACCOUNT, today.date()):
+            import_files([path], options, Intent("replace"), warehouse, LEDGER)
+    return result
 
 
 def _earlier_runs(warehouse: Warehouse) -> list[Coverage]:
     if not warehouse.exists:
         return []
     with warehouse.reading() as session:
-        cursors = saved_cursors(session)
-    if any(feed.account != ACCOUNT for feed in cursors):
+        cursors, imports = saved_cursors(session), import_parts(session)
+    if {feed.account for feed in cursors}.union(part.account for part in imports) - {ACCOUNT}:
         raise SettingsError(
             f"{warehouse} holds real accounts, and made-up usage does not belong beside them. "
             "Pass another --database."

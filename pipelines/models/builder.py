@@ -1,25 +1,37 @@
 """Runs the models in a SQL warehouse."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+import pyarrow as pa
 from dlt.common.schema.typing import TTableSchemaColumns
 
 from ...sources.common.core.times import DAY, iso
 from ...sources.common.records.tables import untyped_measures
 from ...sources.registry import PROVIDERS
+from ..pricing.matching import Matcher
 from ..warehouse import Session
-from . import render
+from . import customers, render
+from .imported import DATE_MARGIN, has_imports
+from .inputs import Input
+from .large_costs import has_large_costs
 from .partitions import Partition, Partitioner, zone_of
-from .staleness import has_tables
-from .tables import DAILY_USAGE, MODELS, USAGE_RECORDS
+from .tables import CUSTOMER_MATCHES, DAILY_USAGE, MODELS, USAGE_RECORDS
+
+
+def near_partition(moment: str) -> str:
+    """A filter on the raw time lets the engine skip the rest of the table."""
+    return f"{moment} >= TIMESTAMPTZ '<start>' AND {moment} < TIMESTAMPTZ '<end>'"
+
 
 IN_PARTITION = (
     "provider = '<provider>' AND usage_date >= DATE '<first>' AND usage_date <= DATE '<last>'"
 )
+OF_PARTITION = f"{IN_PARTITION} AND {near_partition('recorded_at')}"
+CUSTOMER_KEYS = f"{customers.KEYS_QUERY} WHERE {OF_PARTITION}"
 
 # Midnight may occur twice, or not at all.
 _ZONE_MARGIN = timedelta(hours=2)
@@ -29,14 +41,27 @@ _USAGE_TABLES = {t.name: t for provider in PROVIDERS.values() for t in provider.
 class Builder:
     _most_raw_rows = 250_000
 
-    def __init__(self, session: Session, timezone: str, reporting_currency: str) -> None:
-        self._session = session
+    def __init__(
+        self,
+        session: Session,
+        timezone: str,
+        reporting_currency: str,
+        sources: Mapping[str, Input],
+        matcher: Callable[[], Matcher] | None,
+    ) -> None:
+        self._session, self._sources, self._matcher = session, sources, matcher
         self._zone = ZoneInfo(timezone)
+        self.has_large_costs = has_large_costs(session)
         self._variables = {"timezone": timezone, "reporting_currency": reporting_currency}
+        self._variables |= render.LARGE_COSTS if self.has_large_costs else {}
         self._stored = session.columns(tuple(_USAGE_TABLES))
-        present = (name for name, provider in PROVIDERS.items() if has_tables(session, provider))
+        mappings = [name for name, source in sources.items() if source.api]
         self._inputs = _with_typed_measures(self._stored)
-        self._inputs["provider_lines"] = render.lines_of(present)
+        self._inputs["provider_lines"] = render.lines_of(
+            mappings + [render.IMPORTED] * has_imports(session)
+        )
+        if not matcher:
+            self._inputs[CUSTOMER_MATCHES.name] = customers.NO_MATCHES
         self._renderer = render.Renderer(
             session.dialect, self._variables, session.name, self._inputs
         )
@@ -86,19 +111,24 @@ class Builder:
                 partitions.abandon()  # after an error or Ctrl-C, the other threads stop too
 
     def rows_by_day(self, partition: Partition) -> dict[date, int]:
-        provider, counts = PROVIDERS[partition.provider], Counter[date]()
-        day_of = "day_in_utc" if provider.has_daily_totals else "local_date"
-        for table in provider.usage_tables:
-            moment = f"{table.name}.{table.time}"
-            query = (
-                f"SELECT {day_of}({moment}) AS usage_date, count(*) AS n FROM {table.name} "
-                f"WHERE {near_partition(moment)} GROUP BY 1"
-            )
+        source, counts = self._sources[partition.provider], Counter[date]()
+        day_of = "day_in_utc" if source.api and source.api.has_daily_totals else "local_date"
+        queries = [
+            f"SELECT {day_of}({moment}) AS usage_date, count(*) AS n FROM {table.name} "
+            f"WHERE {near_partition(moment)} GROUP BY 1"
+            for table in source.api_tables
+            for moment in [f"{table.name}.{table.time}"]
+        ]
+        if source.is_imported:
+            imported = f"FROM {render.IMPORTED} WHERE {OF_PARTITION} GROUP BY 1"
+            queries.append(f"SELECT usage_date, count(*) AS n {imported}")
+        for query in queries:
             rows = self._session.rows(self._sql(partition, query))
             counts.update({row["usage_date"]: row["n"] for row in rows})
         return counts
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
+        self._match_customers(session, partition)
         table, columns = session.name(DAILY_USAGE.name), DAILY_USAGE.columns
         daily = self._sql(partition, render.source(DAILY_USAGE.name), fresh=True)
         session.execute_in_transaction(
@@ -107,6 +137,17 @@ class Builder:
                 f"INSERT INTO {table} ({', '.join(map(session.column, columns))}) {daily}",
             ]
         )
+
+    def _match_customers(self, session: Session, partition: Partition) -> None:
+        if self._matcher:
+            keys = session.table(self._sql(partition, CUSTOMER_KEYS, fresh=True), customers.KEYS)
+            self._save_matches(session, partition, keys)
+
+    def _save_matches(self, session: Session, partition: Partition, keys: pa.Table) -> pa.Table:
+        assert self._matcher
+        found = customers.matches(self._matcher(), keys)
+        session.replace_where(CUSTOMER_MATCHES, self._filled(IN_PARTITION, partition), found)
+        return found
 
     def _sql(
         self,
@@ -119,30 +160,32 @@ class Builder:
         """`query` with the partition's bounds filled in. With `fresh`, its `usage_records` are
         the partition's alone, and come from the raw tables.
         """
-        tables = fresh_records(partition.provider) if fresh else {}
+        tables = self._fresh_records(partition) if fresh else {}
         return self._filled((renderer or self._renderer).query(query, **tables), partition)
 
     def _filled(self, template: str, partition: Partition) -> str:
         zone = zone_of(partition.provider, self._zone)
-        start = datetime.combine(partition.first, time(), zone) - _ZONE_MARGIN
-        end = datetime.combine(partition.last + DAY, time(), zone) + _ZONE_MARGIN
-        for name, value in (partition._asdict() | {"start": iso(start), "end": iso(end)}).items():
+        margin = DATE_MARGIN if self._sources[partition.provider].is_imported else _ZONE_MARGIN
+        start = datetime.combine(partition.first, time(), zone) - margin
+        end = datetime.combine(partition.last + DAY, time(), zone) + margin
+        bounds = {"first": partition.first, "last": partition.last}
+        for name, value in (bounds | {"start": iso(start), "end": iso(end)}).items():
             template = template.replace(f"<{name}>", str(value))
-        return template
+        # Last, and as a literal: a file may call its provider anything.
+        return template.replace("'<provider>'", self._session.dialect.literal(partition.provider))
 
-
-def near_partition(moment: str) -> str:
-    """A filter on the raw time lets the engine skip the rest of the table."""
-    return f"{moment} >= TIMESTAMPTZ '<start>' AND {moment} < TIMESTAMPTZ '<end>'"
-
-
-def fresh_records(provider: str) -> dict[str, str]:
-    where = f"{IN_PARTITION} AND {near_partition('recorded_at')}"
-    return {
-        "usage_records": f"SELECT * FROM all_records WHERE {where}",
-        "all_records": render.source(USAGE_RECORDS.name),
-        "provider_lines": render.lines_of([provider]),
-    }
+    def _fresh_records(self, partition: Partition) -> dict[str, str]:
+        source = self._sources[partition.provider]
+        mappings = [partition.provider] * bool(source.api) + [render.IMPORTED] * source.is_imported
+        tables = {
+            "usage_records": f"SELECT * FROM all_records WHERE {OF_PARTITION}",
+            "all_records": render.source(USAGE_RECORDS.name),
+            "provider_lines": render.lines_of(mappings),
+        }
+        if self._matcher:
+            name = CUSTOMER_MATCHES.name
+            tables[name] = f"SELECT * FROM {name} WHERE {IN_PARTITION}"
+        return tables
 
 
 def _with_typed_measures(tables: Mapping[str, TTableSchemaColumns]) -> dict[str, str]:

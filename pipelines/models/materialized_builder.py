@@ -9,7 +9,8 @@ from ..warehouse import Session
 from ..warehouse.dialect import Dialect
 from ..warehouse.session import ViewlessSession
 from . import partitions, render
-from .builder import IN_PARTITION, Builder, fresh_records
+from .builder import IN_PARTITION, Builder
+from .large_costs import with_large_costs
 from .partitions import Partition
 from .tables import DAILY_USAGE, MODELS, MONTHLY_SPEND, USAGE_RECORDS
 
@@ -22,7 +23,8 @@ class MaterializedBuilder(Builder):
     def define(self) -> None:
         for model in MODELS:
             comments = render.column_descriptions(model)
-            self._session.create_model(model, render.description(model.name), comments)
+            typed = with_large_costs(model) if self.has_large_costs else model
+            self._session.create_model(typed, render.description(model.name), comments)
 
     def rebuild(self, stale: Partition, rows_by_day: Mapping[date, int]) -> None:
         super().rebuild(stale, rows_by_day)
@@ -37,7 +39,8 @@ class MaterializedBuilder(Builder):
         self._rebuild_months(Partition(stale.provider, month, last))
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
-        fresh = fresh_records(partition.provider)
+        self._match_customers(session, partition)
+        fresh = self._fresh_records(partition)
         self._replace(USAGE_RECORDS, "SELECT * FROM usage_records", partition, fresh)
         rebuilt = {"usage_records": f"SELECT * FROM usage_records WHERE {IN_PARTITION}"}
         self._replace(DAILY_USAGE, render.source(DAILY_USAGE.name), partition, rebuilt)

@@ -12,15 +12,16 @@ import duckdb
 import pyarrow as pa
 
 from ...sources.common.records.tables import ACCOUNT, Table, arrow_types
-from ...sources.registry import PROVIDERS
+from ...sources.files.charges import IMPORTED_ROWS
 from ..warehouse import Session
 from ..warehouse.dialect import DUCKDB
 from ..warehouse.local_duckdb import in_memory
 from ..warehouse.session import CsvSession
-from . import render
-from .builder import IN_PARTITION, Builder, near_partition
+from . import customers, render
+from .builder import CUSTOMER_KEYS, IN_PARTITION, Builder, near_partition
+from .imported import IMPORTS, LOADED_BY_API
 from .partitions import Partition
-from .tables import DAILY_USAGE, FX_RATES, RATE_CARD
+from .tables import CUSTOMER_MATCHES, DAILY_USAGE, FX_RATES, RATE_CARD
 
 _LONGEST_LINE_BYTES = 16_000_000
 
@@ -34,7 +35,7 @@ class OffloadedBuilder(Builder):
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
         assert isinstance(session, CsvSession)
-        if not PROVIDERS[partition.provider].has_history:
+        if (api := self._sources[partition.provider].api) and not api.has_history:
             super()._rebuild(session, partition)  # a snapshot is compared with all before it
             return
         with (
@@ -43,12 +44,16 @@ class OffloadedBuilder(Builder):
         ):
             for table, condition in self._conditions(session, partition).items():
                 self._copy_out(session, table, condition, engine, Path(folder, table.name))
+            if self._matcher:
+                query = self._sql(partition, CUSTOMER_KEYS, fresh=True, renderer=self._for_duckdb)
+                keys = engine.sql(query).to_arrow_table().cast(customers.KEYS)
+                engine.register(CUSTOMER_MATCHES.name, self._save_matches(session, partition, keys))
             model = render.source(DAILY_USAGE.name)
             daily = self._sql(partition, model, fresh=True, renderer=self._for_duckdb)
             engine.sql(daily).write_csv(str(days := Path(folder, "days")), header=False)
 
             name = session.name(DAILY_USAGE.name)
-            with session.sql.begin_transaction(), days.open("rb") as file:
+            with session.transaction(), days.open("rb") as file:
                 session.sql.execute_sql(
                     f"DELETE FROM {name} WHERE {self._sql(partition, IN_PARTITION)}"
                 )
@@ -56,16 +61,28 @@ class OffloadedBuilder(Builder):
 
     def _conditions(self, session: Session, partition: Partition) -> dict[Table, str]:
         """The tables that the provider's mapping may read, and which of their rows it needs."""
-        feed = PROVIDERS[partition.provider].feeds[0]
-        within = self._filled(near_partition(session.column(feed.table.time or "")), partition)
-        key = ", ".join(map(session.column, feed.table.full_key))
-        parents = f"SELECT {key} FROM {session.name(feed.table.name)} WHERE {within}"
-        parent_key = ", ".join([ACCOUNT, *(f"parent_{name}" for name in feed.table.key)])
-        return {
-            **{table: within if table.time else "true" for table in feed.tables},
-            **dict.fromkeys(feed.table.known_children(), f"({parent_key}) IN ({parents})"),
-            **dict.fromkeys((RATE_CARD, FX_RATES), "true"),
-        }
+        source = self._sources[partition.provider]
+        conditions = dict.fromkeys((RATE_CARD, FX_RATES), "true")
+
+        def within(table: Table) -> str:
+            return self._filled(near_partition(session.column(table.time or "")), partition)
+
+        if source.api:
+            feed = source.api.feeds[0]
+            key = ", ".join(map(session.column, feed.table.full_key))
+            parents = (
+                f"SELECT {key} FROM {session.name(feed.table.name)} WHERE {within(feed.table)}"
+            )
+            parent_key = ", ".join([ACCOUNT, *(f"parent_{name}" for name in feed.table.key)])
+            conditions |= {t: within(feed.table) if t.time else "true" for t in feed.tables}
+            conditions |= dict.fromkeys(
+                feed.table.known_children(), f"({parent_key}) IN ({parents})"
+            )
+        if source.is_imported:
+            own = session.match({"provider": partition.provider})
+            conditions |= dict.fromkeys((IMPORTS, LOADED_BY_API), own)
+            conditions[IMPORTED_ROWS] = f"{own} AND {within(IMPORTED_ROWS)}"
+        return conditions
 
     def _copy_out(
         self,

@@ -24,7 +24,8 @@ class Partition(NamedTuple):
 
 def zone_of(provider: str, ledger_zone: ZoneInfo) -> ZoneInfo:
     """Where a provider's days begin. A whole day's total cannot be moved to another zone."""
-    return ZoneInfo("UTC") if PROVIDERS[provider].has_daily_totals else ledger_zone
+    has_daily_totals = provider in PROVIDERS and PROVIDERS[provider].has_daily_totals
+    return ZoneInfo("UTC") if has_daily_totals else ledger_zone
 
 
 class Partitioner(Iterator[Partition]):

@@ -1,45 +1,78 @@
 """Brings the ledger up to date, redoing only the days that have changed."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, replace
-from datetime import date, datetime, time, timedelta
+from datetime import date
 from functools import cache
 from zoneinfo import ZoneInfo
 
-from ...sources.common import Span
-from ...sources.common.core.errors import SettingsError
+import pyarrow as pa
+
 from ...sources.common.core.secrets import redact
-from ...sources.registry import PROVIDERS
-from ..pricing.exchange_rates import FxRate, conversions
-from ..pricing.rate_card import Rate, read_rate_card
+from ...sources.common.core.times import Span
+from ..pricing.matching import Matcher
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session
 from ..warehouse.errors import WarehouseError, root_cause
 from ..warehouse.session import CsvSession, ViewlessSession
-from . import render
+from . import imported, large_costs, render
 from .builder import Builder
+from .conversion import changed_fx_rates, currencies_of
+from .customers import CUSTOMER_TABLES, has_customer_tables, save_rules
+from .imported import DATE_MARGIN, ApiCoverage
+from .inputs import inputs_of
+from .large_costs import NeedsRoom
 from .materialized_builder import MaterializedBuilder
 from .offloaded_builder import OffloadedBuilder
 from .partitions import Partition, zone_of
-from .staleness import ALL_TIME, LedgerState, built_with, has_tables, read_states, save_states
-from .tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
+from .staleness import LedgerState, built_with, mark_outdated, read_states, save_states
+from .tables import CUSTOMER_MATCHES, DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
+from .user_files import FileProblems, UserFiles
 
 log = logging.getLogger("usagehouse")
 
 
-def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
-    """Returns what is wrong with the rate card, if anything. The last good one then stays."""
-    # Another worker may be about to make a provider's tables again.
-    states = {n: s for n, s in read_states(session).items() if has_tables(session, PROVIDERS[n])}
-    failures: dict[str, str] = {}
+def refresh_ledger(
+    session: Session,
+    settings: LedgerSettings,
+    coverage: ApiCoverage,
+    change: Callable[[], None] | None = None,
+) -> FileProblems:
+    """`change` is committed together with the ledger that results from it, where the engine has
+    transactions. It may be called twice.
+    """
+    stored_zone, stored_currency = built_with(states := read_states(session))
+    zone = _chosen("timezone", settings.timezone, stored_zone, "UTC")
+    currency = _chosen("reporting_currency", settings.reporting_currency, stored_currency, "USD")
+    settings = replace(settings, timezone=zone, reporting_currency=currency)
+    files = UserFiles(session, settings, is_first=not stored_zone)
+
+    def attempt() -> dict[str, str]:
+        with session.transaction() if change else nullcontext():
+            if change:
+                change()
+            return _Refresh(session, settings, files, coverage).run()
+
     try:
-        problem = _refresh(session, settings, states, failures)
+        if files.rules and not has_customer_tables(session):
+            mark_outdated(session)
+            session.create({table: pa.schema(table.columns) for table in CUSTOMER_TABLES})
+            session.allow_deletes(CUSTOMER_TABLES)
+            session.create_indexes([CUSTOMER_MATCHES])
+        try:
+            failures = attempt()
+        except NeedsRoom:
+            log.warning("The ledger's cost columns change from 28 decimals to 18, for large sums.")
+            mark_outdated(session)
+            large_costs.make_room(session)
+            failures = attempt()
     except Exception as error:
         # If even this fails, the days are still marked as stale.
         with suppress(Exception):
-            _save_failures(session, dict.fromkeys(states, root_cause(error)))
+            if not change:
+                _save_failures(session, dict.fromkeys(states, root_cause(error)))
         raise
     _save_failures(session, failures)
     if failures:
@@ -47,69 +80,131 @@ def refresh_ledger(session: Session, settings: LedgerSettings) -> str | None:
             f"{name}'s part of the ledger was not built: {why}" for name, why in failures.items()
         )
         raise WarehouseError(f"Usage is loaded, but {' '.join(parts)}")
-    return problem
+    return files.problems
 
 
-def _refresh(
-    session: Session,
-    settings: LedgerSettings,
-    states: Mapping[str, LedgerState],
-    failures: dict[str, str],
-) -> str | None:
-    stored_zone, stored_currency = built_with(states)
-    zone = _chosen("timezone", settings.timezone, stored_zone, "UTC")
-    currency = _chosen("reporting_currency", settings.reporting_currency, stored_currency, "USD")
-    builder = _builder_class(session)(session, zone, currency)
-    models = render.fingerprint(zone)
-    is_whole = session.relation_names.issuperset(MODEL_NAMES)
-    outdated = {
-        name
-        for name, s in states.items()
-        if not is_whole or (s.timezone, s.reporting_currency, s.models) != (zone, currency, models)
-    }
-    stored_rates = {Rate(**row) for row in session.all_rows(RATE_CARD.name)}
-    rates, problem = _rates(settings, stored_rates)
-    repriced = {rate.provider for rate in rates ^ stored_rates}
-    if stored_zone and _prices(rates) != _prices(stored_rates):
-        what = f"is now {settings.rate_card}" if rates else "is cleared"
-        log.warning("The rate card %s. Repricing all of: %s.", what, ", ".join(sorted(repriced)))
-    for name, state in states.items():
-        # Only the largest table is worth not counting.
-        main, *others = (table.name for table in PROVIDERS[name].usage_tables)
-        rest = sum(map(session.count, others))
-        raw_rows = session.recount(main, state.raw_rows - rest) + rest
-        if name in outdated or name in repriced or raw_rows != state.raw_rows:
-            state.raw_rows = raw_rows
-            state.mark_stale(ALL_TIME)
-        state.timezone, state.reporting_currency = zone, currency
-        state.models = None if name in outdated else models
-    rows_by_day = cache(builder.rows_by_day)
-    new_fx = _changed_fx_rates(
-        session, rows_by_day, states, list(rates), ZoneInfo(zone), currency, settings
-    )
+class _Refresh:
+    def __init__(
+        self, session: Session, settings: LedgerSettings, files: UserFiles, coverage: ApiCoverage
+    ) -> None:
+        self._session, self._settings = session, settings
+        self._files, self._coverage = files, coverage
+        self._zone, self._currency = settings.timezone or "", settings.reporting_currency or ""
+        states = read_states(session)
+        self._inputs = inputs_of(session, list(states))
+        self._states = {name: states[name] for name in self._inputs}
+        self._imports = imported.import_parts(session)
+        matcher = cache(lambda: Matcher(files.rules)) if has_customer_tables(session) else None
+        self._builder = _builder_class(session)(
+            session, self._zone, self._currency, self._inputs, matcher
+        )
+        self._rows_by_day = cache(self._builder.rows_by_day)
+        self._models = render.fingerprint(self._zone, self._builder.has_large_costs)
 
-    # Saved before anything changes, so that a crash leaves the work marked as still to do.
-    save_states(session, states.values())
-    if repriced:
-        session.replace_all(RATE_CARD, [asdict(rate) for rate in rates])
-    session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
-    if outdated:
-        builder.define()
-    # Of the providers with no rows, only those that once had some need their days cleared.
-    may_have_days = bool(
-        session.rows(f"SELECT 1 AS one FROM {session.name(DAILY_USAGE.name)} LIMIT 1")
-    )
-    for name, state in states.items():
-        state.models = models
-        try:
-            if state.stale and (state.raw_rows or may_have_days):
-                stale = _stale_days(name, state.stale, ZoneInfo(zone))
-                builder.rebuild(stale, rows_by_day(stale) if state.raw_rows else {})
-            state.stale_from = state.stale_until = None
-        except session.query_errors as error:  # one provider's values must not hold back the others
-            failures[name] = root_cause(error)
-    save_states(session, states.values())
-    return problem
+    def run(self) -> dict[str, str]:
+        """Returns the providers whose part failed, each with the cause."""
+        session, states, files = self._session, self._states, self._files
+        is_outdated = self._mark_changes()
+        loaded_by_api = self._mark_changed_overlaps()
+        currencies = {
+            name: currencies_of(session, state, self._inputs[name], files.rates, self._imports)
+            for name, state in states.items()
+        }
+        new_fx = changed_fx_rates(session, states, currencies, self._stale_days, self._settings)
+        # Dollars and euros from an API do not come near the limit, and asking takes time.
+        may_be_large = {
+            name
+            for name, source in self._inputs.items()
+            if source.is_imported or currencies[name] - {"USD", "EUR"}
+        }
+        is_room_in_doubt = any(states[name].stale for name in may_be_large)
+
+        # Saved before anything changes, so that a crash leaves the work marked as still to do.
+        save_states(session, states.values())
+        if files.repriced:
+            session.replace_all(RATE_CARD, [asdict(rate) for rate in files.rates])
+        if files.has_new_rules:
+            save_rules(session, files.rules)
+        if loaded_by_api is not None:
+            imported.save_loaded_by_api(session, loaded_by_api)
+        session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
+        is_narrow = not self._builder.has_large_costs
+        if is_narrow and any(abs(p.cost) >= large_costs.ROOM for p in self._imports if p.cost):
+            raise NeedsRoom
+        if is_outdated:
+            self._builder.define()
+        failures = self._rebuild()
+        if is_narrow and is_room_in_doubt and large_costs.is_outgrown(session, may_be_large):
+            raise NeedsRoom
+        save_states(session, states.values())
+        return failures
+
+    def _mark_changes(self) -> bool:
+        """Returns whether the models must be defined again."""
+        session, files = self._session, self._files
+        is_whole = session.relation_names.issuperset(MODEL_NAMES)
+        wanted = self._zone, self._currency, self._models
+        for name, state in self._states.items():
+            source = self._inputs[name]
+            raw_rows = source.imported_rows
+            if source.api:  # only the largest table is worth not counting
+                main, *others = (table.name for table in source.api_tables)
+                raw_rows += sum(map(session.count, others))
+                raw_rows += session.recount(main, state.raw_rows - raw_rows)
+            if not is_whole or (state.timezone, state.reporting_currency, state.models) != wanted:
+                state.timezone, state.reporting_currency, state.models = *wanted[:2], None
+            is_changed = files.has_new_rules or name in files.repriced
+            if is_changed or not state.models or raw_rows != state.raw_rows:
+                state.raw_rows = raw_rows
+                state.mark_all_stale()
+        return not all(state.models for state in self._states.values())
+
+    def _mark_changed_overlaps(self) -> ApiCoverage | None:
+        """Returns the rows of `loaded_by_api`, if they have changed."""
+        providers = {part.provider for part in self._imports}
+        rated = {rate.provider for rate in self._files.rates}
+        spend = imported.api_spend(self._session, self._coverage, rated, providers)
+        old = imported.stored_loaded_by_api(self._session)
+        new = imported.loaded_by_api(self._imports, spend)
+        changed = {key[0] for key in old.keys() | new.keys() if old.get(key) != new.get(key)}
+        for provider in changed & self._states.keys():
+            self._states[provider].mark_all_stale()
+        return None if old == new else new
+
+    def _rebuild(self) -> dict[str, str]:
+        session, failures = self._session, {}
+        # Of the providers with no rows, only those that once had some need their days cleared.
+        may_have_days = bool(
+            session.rows(f"SELECT 1 AS one FROM {session.name(DAILY_USAGE.name)} LIMIT 1")
+        )
+        for name, state in self._states.items():
+            state.models = self._models
+            try:
+                if state.stale and (state.raw_rows or may_have_days):
+                    stale = self._partition(state, state.stale)
+                    self._builder.rebuild(stale, self._rows_by_day(stale) if state.raw_rows else {})
+                state.stale_from = state.stale_until = None
+            except session.query_errors as error:
+                cause = root_cause(error)
+                if not self._builder.has_large_costs and large_costs.is_overflow(cause):
+                    raise NeedsRoom from error
+                if session.is_in_transaction:
+                    raise WarehouseError(
+                        f"Nothing was changed: {name}'s part of the ledger cannot be built. {cause}"
+                    ) from error
+                failures[name] = cause  # one provider's values must not hold back the others
+        return failures
+
+    def _stale_days(self, provider: str) -> Collection[date]:
+        state = self._states[provider]
+        return self._rows_by_day(self._partition(state, state.stale)) if state.stale else ()
+
+    def _partition(self, state: LedgerState, span: Span) -> Partition:
+        if self._inputs[state.provider].is_imported:
+            span = Span(span.start - DATE_MARGIN, span.end + DATE_MARGIN)
+        zone = zone_of(state.provider, ZoneInfo(self._zone))
+        first, last = (moment.astimezone(zone).date() for moment in (span.start, span.end))
+        return Partition(state.provider, first, last)
 
 
 def _chosen(name: str, given: str | None, stored: str | None, default: str) -> str:
@@ -118,79 +213,14 @@ def _chosen(name: str, given: str | None, stored: str | None, default: str) -> s
     return given or stored or default
 
 
-def _prices(rates: set[Rate]) -> set[Rate]:
-    """A card that an earlier release stored has no pricing units."""
-    return {replace(rate, pricing_unit=None) for rate in rates}
-
-
 def _builder_class(session: Session) -> type[Builder]:
     if isinstance(session, ViewlessSession):
         return MaterializedBuilder
     return OffloadedBuilder if isinstance(session, CsvSession) else Builder
 
 
-def _save_failures(session: Session, failures: Mapping[str, str]) -> None:
+def _save_failures(session: Session, failures: dict[str, str]) -> None:
     if failures or session.all_rows(LEDGER_ERRORS.name):
         rows = [{"provider": name, "error": redact(why)} for name, why in failures.items()]
         session.replace_all(LEDGER_ERRORS, rows)
         session.publish(LEDGER_ERRORS)
-
-
-def _rates(settings: LedgerSettings, stored: set[Rate]) -> tuple[set[Rate], str | None]:
-    if settings.rate_card is None:
-        return set() if settings.clears_rate_card else stored, None
-    try:
-        return set(read_rate_card(settings.rate_card)), None
-    except SettingsError as error:
-        return stored, f"{error} Usage was loaded, and prices stay as they were."
-
-
-def _changed_fx_rates(
-    session: Session,
-    rows_by_day: Callable[[Partition], Mapping[date, int]],
-    states: Mapping[str, LedgerState],
-    rates: Sequence[Rate],
-    zone: ZoneInfo,
-    target: str,
-    settings: LedgerSettings,
-) -> list[FxRate]:
-    """The rates that are missing or have been bettered. Marks the days that used an old one."""
-    stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
-    stored = [rate for rate in stored if rate.reporting_currency == target]
-    currencies = {
-        name: {
-            *_currencies(session, name, state),
-            *(r.currency for r in rates if r.provider == name),
-        }
-        - {None, target}
-        for name, state in states.items()
-    }
-    needed: set[tuple[date, str]] = set()
-    for name, state in states.items():
-        if state.stale and state.raw_rows and currencies[name]:
-            days = rows_by_day(_stale_days(name, state.stale, zone))
-            needed |= {(day, currency) for day in days for currency in currencies[name] if currency}
-
-    in_use = {(rate.usage_date, rate.currency) for rate in stored}
-    needed = needed - in_use if settings.keeps_fx_rates else needed | in_use
-    changed = list(set(conversions(needed, target, stored, settings.fx_rates_url)) - set(stored))
-    for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
-        for name in (name for name in states if rate.currency in currencies[name]):
-            start = datetime.combine(rate.usage_date, time(), zone_of(name, zone))
-            states[name].mark_stale(Span(start, start + timedelta(seconds=1)))
-    return changed
-
-
-def _currencies(session: Session, name: str, state: LedgerState) -> set[str | None]:
-    found = {PROVIDERS[name].currency}
-    for table in PROVIDERS[name].usage_tables if state.raw_rows else ():
-        if table.currency:
-            code = f"upper({session.column(table.currency)})"
-            query = f"SELECT DISTINCT {code} AS code FROM {session.name(table.name)}"
-            found |= {row["code"] for row in session.rows(query)}
-    return found
-
-
-def _stale_days(provider: str, span: Span, zone: ZoneInfo) -> Partition:
-    zone = zone_of(provider, zone)
-    return Partition(provider, span.start.astimezone(zone).date(), span.end.astimezone(zone).date())

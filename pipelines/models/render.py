@@ -27,7 +27,15 @@ _LINE_COLUMNS = (
     *("product", "subject", "subject_name", "meter", "quantity", "unit"),
     *("reported_cost", "reported_amount", "reported_currency", "is_included"),
 )
-_OPTIONAL_LINE_COLUMNS = {"reported_list_cost": "as_cost(null)", "reported_pricing_unit": "unit"}
+_OPTIONAL_LINE_COLUMNS = {
+    "reported_list_cost": "as_cost(null)",
+    "reported_pricing_unit": "unit",
+    "reported_basis": "cast('reported' as text)",
+}
+IMPORTED = "imported_lines"
+"""Stands among providers' names for all that came as files."""
+LARGE_COSTS = {"large_costs": "true"}
+"""The variable that gives `cost` fewer decimals."""
 
 Macros = Mapping[str, tuple[list[str], exp.Expr]]
 Items = frozenset[tuple[str, str]]
@@ -101,6 +109,8 @@ def _translated(sql: str, dialect: Dialect, variables: Items, tables: Items) -> 
 def _parsed(sql: str, dialect: Dialect, variables: Items) -> exp.Expr:
     values = dict(variables)
     macros = {**_macros(dialect), **_zone_macros(values.get("timezone", "UTC"))}
+    if values.keys() & LARGE_COSTS:
+        macros["as_cost"] = macros["as_amount"]
     tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), macros)
     for variable in list(tree.find_all(exp.Placeholder)):
         variable.replace(exp.Literal.string(values[variable.name]))
@@ -124,10 +134,11 @@ def column_descriptions(model: Table) -> dict[str, str]:
 
 
 @cache
-def fingerprint(zone: str) -> str:
+def fingerprint(zone: str, has_large_costs: bool) -> str:
     """Changes whenever a model does, or the zone's rules."""
     texts = [path.read_text("utf-8") for path in sorted(FOLDER.rglob("*.sql"))]
-    return hashlib.sha256("".join([*texts, zones.to_wall_clock(zone)]).encode()).hexdigest()[:16]
+    texts += [zones.to_wall_clock(zone), str(has_large_costs)]
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
 
 
 def lines_of(providers: Iterable[str]) -> str:
@@ -136,20 +147,25 @@ def lines_of(providers: Iterable[str]) -> str:
 
 @cache
 def _lines_of(provider: str) -> str:
-    mapping = _text(f"providers/{provider}.sql")
+    mapping = _mapping(provider)
     optional = (
         column if re.search(rf"\bas {column}\b", mapping) else f"{default} as {column}"
         for column, default in _OPTIONAL_LINE_COLUMNS.items()
     )
     columns = ", ".join([*_LINE_COLUMNS, *optional])
-    return f"select '{provider}' as provider, {columns} from {provider}"
+    name = "provider" if provider == IMPORTED else f"'{provider}' as provider"
+    return f"select {name}, {columns} from {provider}"
+
+
+def _mapping(provider: str) -> str:
+    return source(IMPORTED) if provider == IMPORTED else _text(f"providers/{provider}.sql")
 
 
 @cache
 def _provider_lines() -> dict[str, str]:
     """`provider_lines` is all the mappings together."""
-    mappings = {name: _text(f"providers/{name}.sql") for name in PROVIDERS}
-    return {"provider_lines": lines_of(PROVIDERS), **mappings}
+    mappings = {name: _mapping(name) for name in (*PROVIDERS, IMPORTED)}
+    return {"provider_lines": lines_of(mappings), **mappings}
 
 
 def _text(path: str) -> str:

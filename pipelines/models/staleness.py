@@ -2,16 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Literal
 
-from ...sources.common import Provider, Table
+from ...sources.common import Table
 from ...sources.common.core.times import END_OF_TIME, EPOCH, Span, Spans
+from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.registry import PROVIDERS
 from ..warehouse import Session, Warehouse
 from ..warehouse.changes import Change
 from ..warehouse.errors import WarehouseBusy, WarehouseError
+from .imported import IMPORTS
+from .inputs import Input, has_tables, inputs_of
 from .tables import LEDGER_ERRORS, LEDGER_STATE
 
 Cause = Literal[
@@ -57,6 +60,9 @@ class LedgerState:
         if hull := Spans(filter(None, [span, self.stale])).hull:
             self.stale_from, self.stale_until = hull.start, hull.end
 
+    def mark_all_stale(self) -> None:
+        self.mark_stale(ALL_TIME)
+
 
 def read_states(session: Session) -> dict[str, LedgerState]:
     stored = {row["provider"]: LedgerState(**row) for row in session.published(LEDGER_STATE)}
@@ -64,13 +70,7 @@ def read_states(session: Session) -> dict[str, LedgerState]:
         name: stored.get(name) or LedgerState(name)
         for name, provider in PROVIDERS.items()
         if name in stored or has_tables(session, provider)
-    }
-
-
-def has_tables(session: Session, provider: Provider) -> bool:
-    """Or must have them: those that are not opt-in are in every warehouse."""
-    own = {table.name for feed in provider.feeds for table in feed.tables}
-    return not provider.is_opt_in or own <= session.table_names | session.unreadable
+    } | dict(sorted(stored.items()))
 
 
 def built_with(states: Mapping[str, LedgerState]) -> tuple[str | None, str | None]:
@@ -83,6 +83,11 @@ def save_states(session: Session, states: Iterable[LedgerState]) -> None:
     if rows := [asdict(state) for state in states]:
         session.upsert(LEDGER_STATE, rows)
         session.publish(LEDGER_STATE)
+
+
+def mark_outdated(session: Session) -> None:
+    """So that the models are defined again, and all of the ledger is built again."""
+    save_states(session, [replace(state, models=None) for state in read_states(session).values()])
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,8 @@ def tracking_staleness(session: Session, changes: Mapping[Table, Change]) -> Ite
     """Wraps a load. The note is saved first, so that a crash cannot hide what it changed."""
     touched = []
     for name, state in read_states(session).items() if changes else ():
-        provider = PROVIDERS[name]
+        if not (provider := PROVIDERS.get(name)):
+            continue
         own = [changes[table] for table in provider.usage_tables if table in changes]
         spans = [change.span for change in own if change.span]
         spans += [ALL_TIME for feed in provider.feeds if feed.names in changes]
@@ -118,12 +124,18 @@ def ledger_lag(session: Session, warehouse: Warehouse) -> list[LedgerLag]:
     """Empty if the ledger's totals are those of the raw tables."""
     errors = {row["provider"]: row["error"] for row in session.published(LEDGER_ERRORS)}
     behind: dict[tuple[Cause, str | None], list[str]] = {}
-    for name, state in read_states(session).items():
+    inputs = inputs_of(session, list(states := read_states(session)))
+    for name, state in states.items():
         cause: Cause
-        tables = {table.name for table in PROVIDERS[name].usage_tables}
+        source = inputs.get(name, Input(None))
+        tables = {table.name for table in source.api_tables}
+        is_hidden = session.unreadable & {*tables, IMPORTED_ROWS.name, IMPORTS.name}
         if state.stale:
             cause = "build_failed" if name in errors else "sync_cut_short"
-        elif not tables & session.unreadable and sum(map(session.count, tables)) != state.raw_rows:
+        elif (
+            not is_hidden
+            and source.imported_rows + sum(map(session.count, tables)) != state.raw_rows
+        ):
             cause = "raw_table_changed"
         else:
             continue

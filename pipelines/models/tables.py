@@ -24,18 +24,18 @@ USAGE_RECORDS = _model(
     "usage_records",
     "provider account record_id period_start period_end usage_date product subject meter quantity "
     "unit cost currency cost_basis reporting_cost reporting_currency fx_rate_date subject_name "
-    "recorded_at list_cost pricing_unit",
+    "recorded_at list_cost pricing_unit customer",
     time="recorded_at",
 )
 DAILY_USAGE = _model(
     "daily_usage",
     "usage_date provider account product subject subject_name meter quantity unit cost currency "
-    "cost_basis reporting_cost reporting_currency fx_rate_date record_count",
+    "cost_basis reporting_cost reporting_currency fx_rate_date record_count customer",
 )
 MONTHLY_SPEND = _model(
     "monthly_spend",
     "usage_month provider account product subject subject_name cost currency cost_basis "
-    "reporting_cost reporting_currency record_count",
+    "reporting_cost reporting_currency record_count customer",
 )
 MODELS = (USAGE_RECORDS, DAILY_USAGE, MONTHLY_SPEND)
 MODEL_NAMES = {model.name for model in MODELS}
@@ -70,6 +70,17 @@ FX_RATES = Table(
     },
     key=("usage_date", "currency", "reporting_currency"),
     per_account=False,
+)
+CUSTOMER_RULES = Table(
+    "customer_rules",
+    {"line": INTEGER, **dict.fromkeys(("subject", "product", "account", "provider"), TEXT)}
+    | {"customer": TEXT},
+    key=(),
+    per_account=False,
+)
+# A missing product or subject is empty text here, so that every engine can join by hashing.
+CUSTOMER_MATCHES = _model(
+    "customer_matches", "usage_date provider account product subject customer"
 )
 LEDGER_STATE = Table(
     "ledger_state",

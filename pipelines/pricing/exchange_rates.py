@@ -4,9 +4,10 @@ import bisect
 import io
 import logging
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
@@ -82,11 +83,23 @@ def is_convertible(currency: str) -> bool:
 
 
 def conversions(
-    needed: Collection[tuple[date, str]], target: str, stored: Sequence[FxRate], url: str | None
+    needed: Collection[tuple[date, str]],
+    target: str,
+    stored: Sequence[FxRate],
+    url: str | None,
+    units_per_usd: Mapping[str, Decimal],
 ) -> Iterator[FxRate]:
-    """The newest rate for each day and currency. One that is stored never gives way to an older."""
+    """The newest rate for each day and currency. One that is stored never gives way to an older,
+    but it does to one that the user gives.
+    """
     best = {(rate.usage_date, rate.currency): rate for rate in stored}
-    provisional = sorted(key for key in needed if key not in best or best[key].rate_date < key[0])
+    given = {key for key in needed if units_per_usd.keys() & {key[1], target}}
+    for day, currency in given:
+        if rate := _given_rate(day, currency, target, units_per_usd):
+            best[day, currency] = rate
+    provisional = sorted(
+        key for key in {*needed} - given if key not in best or best[key].rate_date < key[0]
+    )
     if provisional:
         found = _look_up(installed_history(), provisional, target)
         latest = installed_history().rate(date.max, "USD", "EUR")
@@ -102,6 +115,22 @@ def conversions(
             if key not in best or rate.rate_date > best[key].rate_date:
                 best[key] = rate
     return iter(best.values())
+
+
+def _given_rate(
+    day: date, currency: str, target: str, units_per_usd: Mapping[str, Decimal]
+) -> FxRate | None:
+    """By way of the dollar."""
+    ends = ["USD" if code in units_per_usd else code for code in (currency, target)]
+    ratio, quoted = (
+        Fraction(units_per_usd.get(target, 1)) / Fraction(units_per_usd.get(currency, 1)),
+        day,
+    )
+    if ends[0] != ends[1]:
+        if not (rate := installed_history().rate(day, *ends)):
+            return None
+        ratio, quoted = ratio * Fraction(rate.numerator, rate.denominator), rate.rate_date
+    return FxRate(day, currency, target, quoted, ratio.numerator, ratio.denominator)
 
 
 def _look_up(history: History, wanted: Sequence[tuple[date, str]], target: str) -> list[FxRate]:

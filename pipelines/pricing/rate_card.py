@@ -1,7 +1,8 @@
 """`rates.csv`: prices for usage that the provider reports without a cost."""
 
-import logging
+import re
 from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -9,13 +10,14 @@ from fractions import Fraction
 from pathlib import Path
 
 from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.files import cells
+from ...sources.files.cells import Cell
+from ...sources.files.sheet import name_key
 from ...sources.registry import PROVIDERS
-from . import cells
 from .exchange_rates import is_convertible
-from .spreadsheet import Cell, read_sheet
+from .spreadsheet import read_spreadsheet
 
-log = logging.getLogger("usagehouse")
-
+FILE_LIMIT_MB = 2
 REQUIRED = ("provider", "meter", "price", "unit", "currency")
 OPTIONAL = ("product", "per", "valid_from")
 ALWAYS, FOREVER = date(1900, 1, 1), date(9999, 1, 1)
@@ -25,7 +27,11 @@ _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "h
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
 # The ledger multiplies in 38 digits, of which a quantity takes up to 26.
 _LARGEST_NUMERATOR, _LARGEST_DENOMINATOR = 10**12, 10**28
-_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**9
+_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**15
+_COMMENT = re.compile(r"\s*#")
+
+ImportedMeters = Callable[[], Mapping[str, Mapping[str, str]]]
+"""Gives those of bills that came as files, by provider, each with its unit."""
 
 
 @dataclass(frozen=True)
@@ -46,20 +52,16 @@ class Rate:
     """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
 
 
-def read_rate_card(path: Path) -> list[Rate]:
-    sheet = read_sheet(path, REQUIRED, OPTIONAL)
-    numbers = [cell.text for row in sheet.rows.values() for cell in (_price(row), row["per"])]
-    mark = cells.decimal_mark(numbers) or ("." if sheet.separator == "," else None)
+def read_rate_card(path: Path, imported: ImportedMeters = dict) -> list[Rate]:
+    card = read_spreadsheet(path, REQUIRED, OPTIONAL, limit_mb=FILE_LIMIT_MB, comment=_COMMENT)
+    card.warn_if_guessed("product")
+    rows = {line: {name: card.cell(line, name) for name in row} for line, row in card.rows.items()}
+    numbers = [cell.text for row in rows.values() for cell in (_price(row), row["per"])]
+    mark = cells.decimal_mark(numbers) or ("." if card.sheet.separator == "," else None)
 
     claims: dict[tuple[str, str, str | None], dict[date, tuple[int, Rate]]] = defaultdict(dict)
-    for line, row in sheet.rows.items():
-        rate = _rate(row, mark)
-        if sheet.encoding_is_a_guess and not row["product"].text.isascii():
-            log.warning(
-                "%s: read as '%s'. If that is wrong, save the file as UTF-8.",
-                row["product"].where,
-                row["product"].text,
-            )
+    for line, row in rows.items():
+        rate = _rate(row, mark, imported)
         history = claims[rate.provider, rate.meter, rate.product]
         if rate.valid_from in history:
             raise SettingsError(
@@ -75,13 +77,17 @@ def read_rate_card(path: Path) -> list[Rate]:
     ]
 
 
-def _rate(row: dict[str, Cell], mark: str | None) -> Rate:
+def _rate(row: dict[str, Cell], mark: str | None, imported: ImportedMeters) -> Rate:
     for name in REQUIRED:
         if not row[name].text:
             raise row[name].problem("it is empty.")
     provider, meter = row["provider"].text.lower(), "_".join(row["meter"].text.lower().split())
-    if provider not in PROVIDERS:
-        raise unknown_name("provider", provider, PROVIDERS, row["provider"].where)
+    meters = dict(PROVIDERS[provider].meters) if provider in PROVIDERS else {}
+    if meter not in meters:
+        meters |= imported().get(provider, {})
+        meter = next((name for name in meters if name_key(name) == name_key(meter)), meter)
+    if provider not in PROVIDERS and not meters:
+        raise unknown_name("provider", provider, [*PROVIDERS, *imported()], row["provider"].where)
     currency = row["currency"].text.upper()
     if not is_convertible(currency):
         raise row["currency"].problem(f"'{currency}' is not a code that the ECB quotes, like USD.")
@@ -89,7 +95,7 @@ def _rate(row: dict[str, Cell], mark: str | None) -> Rate:
     per = cells.number(row["per"], mark, whole=True) if row["per"].text else Decimal(1)
     if not per:
         raise row["per"].problem("it must be more than zero.")
-    unit, size = _unit(row, provider, meter)
+    unit, size = _unit(row, meters, meter)
     price = Fraction(cells.number(_price(row), mark)) / Fraction(per) / size
     if price.numerator >= _LARGEST_NUMERATOR or price.denominator >= _LARGEST_DENOMINATOR:
         raise row["price"].problem(
@@ -124,9 +130,9 @@ def _price(row: dict[str, Cell]) -> Cell:
     return replace(row["price"], text=text)
 
 
-def _unit(row: dict[str, Cell], provider: str, meter: str) -> tuple[str, int]:
+def _unit(row: dict[str, Cell], meters: Mapping[str, str], meter: str) -> tuple[str, int]:
     """The card's unit, and how many of the meter's own make one of it."""
-    meters, written = PROVIDERS[provider].meters, row["unit"].text.lower()
+    provider, written = row["provider"].text.lower(), row["unit"].text.lower()
     unit = _SHORT_UNITS.get(written.removesuffix("s") or written, written.removesuffix("s"))
     if not meters:
         raise row["provider"].problem(f"{provider} reports all of its costs, and takes no prices.")

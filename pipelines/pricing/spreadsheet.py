@@ -1,93 +1,69 @@
-"""A table in a CSV file, however a spreadsheet saved it."""
+"""A small table that the user keeps by hand, such as the rate card, cell by cell."""
 
-import csv
-import io
+import logging
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...sources.common.core.errors import SettingsError, nearest
-from ..files.reading import NotUnicode, decode_text, read_bytes
+from ...sources.files.cells import Cell
+from ...sources.files.reader import open_sheet
+from ...sources.files.sheet import Sheet, cleaned, name_key
 
-FILE_LIMIT_MB = 2
+log = logging.getLogger("usagehouse")
+
 _LONGEST_CELL = 500
-_SEPARATORS = ",;\t|"
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
 
 
 @dataclass(frozen=True)
-class Cell:
-    text: str
-    where: str
-
-    def problem(self, complaint: str) -> SettingsError:
-        return SettingsError(f"{self.where}: {complaint}")
-
-
-@dataclass(frozen=True)
-class Sheet:
-    rows: dict[int, dict[str, Cell]]
+class Spreadsheet:
+    sheet: Sheet
+    rows: dict[int, dict[str, str]]
     """By line number. Every row has every required and optional column."""
-    separator: str
-    encoding_is_a_guess: bool
+
+    def cell(self, line: int, column: str) -> Cell:
+        return Cell(self.rows[line][column], self.sheet.where(line, column))
+
+    def warn_if_guessed(self, *columns: str) -> None:
+        """Of the first text that would be wrong if the file's code page is not the one assumed."""
+        for line, row in self.rows.items() if self.sheet.encoding_is_a_guess else ():
+            for cell in (self.cell(line, name) for name in columns if not row[name].isascii()):
+                advice = "If that is wrong, save the file as UTF-8."
+                log.warning("%s: read as '%s'. %s", cell.where, cell.text, advice)
+                return
 
 
-def read_sheet(path: Path, required: Collection[str], optional: Collection[str]) -> Sheet:
-    data = read_bytes(path, FILE_LIMIT_MB)
-    try:
-        text, guessed = decode_text(data, path), False
-    except NotUnicode:
-        text, guessed = data.decode("cp1252", errors="replace"), True
-    if text.startswith(("PK\x03\x04", "\xd0\xcf")):
-        raise SettingsError(f"{path} is a workbook. Save it as CSV.")
+def read_spreadsheet(
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str],
+    *,
+    limit_mb: int,
+    comment: re.Pattern[str],
+) -> Spreadsheet:
+    known = {name_key(name): name for name in (*required, *optional)}
 
-    def likeness(cells: list[str]) -> int:
-        return len({*map(_column_name, cells)} & {*required})
+    def likeness(cells: Sequence[str]) -> int:
+        return len({*map(name_key, cells)} & known.keys())
 
-    # The header is the line that names most columns, under whichever separator.
-    readings = {separator: list(_lines(text, separator, path)) for separator in _SEPARATORS}
-    candidates = [(s, n, cells) for s, lines in readings.items() for n, cells in lines]
-    if not candidates:
-        raise SettingsError(f"{path} is empty. Its first line must be: {','.join(required)}")
-    separator, header_line, header = max(candidates, key=lambda found: likeness(found[2]))
-    names = [_column_name(cell) for cell in header]
-    _check_header(names, required, optional, f"{path}, line {header_line}")
-
-    rows = {}
-    for line, cells in readings[separator]:
-        if line <= header_line or [_column_name(cell) for cell in cells] == names:
-            continue
-        if any(cells[len(names) :]):
-            raise SettingsError(
-                f"{path}, line {line}: more cells than columns. Put a value that holds "
-                f"'{separator}' in double quotes."
-            )
-        texts = dict(zip(names, cells, strict=False))
-        rows[line] = {
-            name: Cell(texts.get(name, ""), f"{path}, line {line}, column {name}")
-            for name in (*required, *optional)
-        }
-        for cell in (cell for cell in rows[line].values() if len(cell.text) > _LONGEST_CELL):
-            raise cell.problem(f"it is longer than the limit of {_LONGEST_CELL} characters.")
-    return Sheet(rows, separator, guessed)
-
-
-def _lines(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            cells = [_INVISIBLE.sub("", cell).strip() for cell in row]
-            if any(cells) and not cells[0].startswith("#"):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise SettingsError(f"{path}, line {line}: not CSV ({error}).") from None
-
-
-def _column_name(text: str) -> str:
-    return re.sub(r"[\s_-]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", text)).lower()
+    with open_sheet(path, limit_mb, likeness, comment) as sheet:
+        keys = list(map(name_key, sheet.header))
+        names = [known.get(key, text.lower()) for key, text in zip(keys, sheet.header, strict=True)]
+        _check_header(names, required, optional, sheet.where(sheet.header_line))
+        found = Spreadsheet(sheet, {})
+        for batch in sheet.batches():
+            columns = (map(cleaned, column.tolist()) for column in batch.columns)
+            for line, *cells in zip(batch.lines.tolist(), *columns, strict=True):
+                is_header = name_key(cells[0]) == keys[0] and list(map(name_key, cells)) == keys
+                if any(cells) and not is_header and not comment.match(f"{cells[0]},"):
+                    texts = dict(zip(names, cells, strict=True))
+                    found.rows[line] = {name: texts.get(name, "") for name in known.values()}
+    for line, row in found.rows.items():
+        for name in (name for name, text in row.items() if len(text) > _LONGEST_CELL):
+            complaint = f"it is longer than the limit of {_LONGEST_CELL} characters."
+            raise found.cell(line, name).problem(complaint)
+    return found
 
 
 def _check_header(

@@ -1,8 +1,7 @@
 """Budgets, anomalies and stale feeds, as things to tell someone."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...sources.common.core.times import DAY, iso
@@ -12,9 +11,10 @@ from ..sync.proof import Proof, describe_days
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
-from .budgets import Budget, budgets, is_in_scope
+from .budgets import Budget, budgets, customer_of, is_in_scope
+from .drivers import drivers
 from .formatting import measured, money
-from .ledger_reader import LedgerReader, Watermark
+from .ledger_reader import LedgerReader, Series, Watermark
 from .periods import Days, month_of
 from .settings import AlertSettings
 
@@ -53,24 +53,49 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
 def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budget]:
     if not settings.budgets:
         return []
-    unpriced = ledger.unpriced(month_of(ledger.today))
+    month = month_of(ledger.today)
+    days = Days(ledger.today - 2 * forecast.HISTORY, month.last)
+    spend, unpriced = ledger.spend(days), ledger.unpriced(month)
+    names = {customer for scope in settings.budgets if (customer := customer_of(scope))}
+    customers = ledger.customers_spend(days, names) if names else {}
+    accounts = {w.name for w in ledger.watermarks} | {series.name for series in spend + unpriced}
+    by_scope = {}
     for scope in settings.budgets:
-        if not any(is_in_scope(watermark.name, scope) for watermark in ledger.watermarks):
+        if customer := customer_of(scope):
+            by_scope[scope] = customers.get(customer, [])
+            if customer not in customers:
+                log.warning("The budget '%s' matches no customer with recent usage.", scope)
+            continue
+        by_scope[scope] = [series for series in spend if is_in_scope(series.name, scope)]
+        if not any(is_in_scope(account, scope) for account in accounts):
             log.warning("The budget '%s' matches no account in the warehouse.", scope)
         elif left_out := sorted({s.measure for s in unpriced if is_in_scope(s.name, scope)}):
             log.warning("The budget '%s' leaves out unpriced %s.", scope, ", ".join(left_out))
-    days = Days(ledger.today - 2 * forecast.HISTORY, month_of(ledger.today).last)
-    return budgets(settings.budgets, ledger.spend(days), ledger.today)
+    return budgets(settings.budgets, by_scope, ledger.today)
 
 
 def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> list[Anomaly]:
     """In spend, and in the quantities that have no price."""
     # Twice the history, so that idle days at its start are not taken for an account's beginning.
-    with_history = Days(days.first - 2 * detector.HISTORY, days.last)
-    in_spend: Iterable[Anomaly] = detector.anomalies(ledger.spend(with_history), days)
-    found = [a for a in in_spend if a.amount - a.usual >= settings.anomaly_min_amount]
-    found += detector.anomalies(ledger.unpriced(with_history), days)
+    with_history, found = Days(days.first - 2 * detector.HISTORY, days.last), []
+    for series in ledger.spend(with_history):
+        for anomaly in detector.anomalies([series], days):
+            if anomaly.amount - anomaly.usual >= settings.anomaly_min_amount:
+                found.append(_explained(anomaly, series, ledger, "reporting_cost"))
+    for series in ledger.unpriced(with_history):
+        same = {"meter": series.measure, "unit": series.unit, "cost_basis": "unpriced"}
+        for anomaly in detector.anomalies([series], days):
+            found.append(_explained(anomaly, series, ledger, "quantity", **same))
     return sorted(found, key=lambda anomaly: (anomaly.day, anomaly.account))
+
+
+def _explained(
+    anomaly: Anomaly, series: Series, ledger: LedgerReader, amount: str, **equal: str
+) -> Anomaly:
+    where = ledger.session.match({"provider": series.provider, "account": series.account} | equal)
+    day, usual = anomaly.day, detector.usual_day(series, anomaly)
+    found = drivers(ledger, Days(day, day), Days(usual, usual), where, amount)
+    return replace(anomaly, drivers=found)
 
 
 def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[Watermark]:
@@ -103,6 +128,8 @@ def _anomaly_alert(anomaly: Anomaly) -> Alert:
         f"{anomaly.account}: {anomaly.measure} was {amount} on {anomaly.day}; "
         f"a usual {anomaly.day:%A} is about {usual}."
     )
+    if anomaly.drivers:
+        message += f" {anomaly.drivers.sentence(anomaly.unit)}"
     key = f"anomaly:{anomaly.account}:{anomaly.measure}:{anomaly.day}"
     return Alert(key, "anomaly", anomaly.account, message)
 

@@ -12,6 +12,7 @@ from math import sqrt
 from statistics import median
 
 from ...sources.common.core.times import DAY
+from .drivers import Drivers
 from .ledger_reader import Series
 from .periods import Days
 
@@ -31,6 +32,7 @@ class Anomaly:
     unit: str
     amount: Decimal
     usual: Decimal
+    drivers: Drivers | None = None
 
 
 def anomalies(all_series: Iterable[Series], days: Days) -> Iterator[Anomaly]:
@@ -42,6 +44,12 @@ def anomalies(all_series: Iterable[Series], days: Days) -> Iterator[Anomaly]:
                 if (usual := _usual_if_spike(amounts)) is not None:
                     amount, expected = series.by_day[day], Decimal(f"{usual:.10f}")
                     yield Anomaly(series.name, day, series.measure, series.unit, amount, expected)
+
+
+def usual_day(series: Series, anomaly: Anomaly) -> date:
+    """The real day to compare it with: the same weekday in the week that was closest to usual."""
+    alike = (anomaly.day - weeks * 7 * DAY for weeks in range(1, HISTORY.days // 7 + 1))
+    return min(alike, key=lambda day: abs(series.by_day.get(day, 0) - anomaly.usual))
 
 
 def _usual_if_spike(amounts: Sequence[float]) -> float | None:

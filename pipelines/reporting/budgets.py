@@ -1,4 +1,4 @@
-"""Monthly budgets: overall, for a provider, or for one account."""
+"""Monthly budgets: overall, for a provider, for one account, or for a customer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .forecast import projected_month
 from .ledger_reader import Series
 from .periods import month_of
 
-TOTAL = "total"
+TOTAL, CUSTOMER = "total", "customer"
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,22 @@ class Budget:
     state: Literal["ok", "projected", "reached"]
 
 
+def customer_of(scope: str) -> str | None:
+    kind, _, name = scope.partition("/")
+    return name.casefold() or None if kind.lower() == CUSTOMER else None
+
+
 def is_in_scope(account: str, scope: str) -> bool:
     return scope.lower() in (TOTAL, account.lower(), account.partition("/")[0])
 
 
-def budgets(limits: Mapping[str, Decimal], spend: Sequence[Series], today: date) -> list[Budget]:
+def budgets(
+    limits: Mapping[str, Decimal], spend: Mapping[str, Sequence[Series]], today: date
+) -> list[Budget]:
+    """Both are by scope."""
     found = []
     for scope in sorted(limits, key=lambda scope: (scope != TOTAL, scope)):
-        series = [one for one in spend if is_in_scope(one.name, scope)]
+        series = spend[scope]
         spent = sum((one.total(month_of(today)) for one in series), Decimal(0))
         limit, projected = limits[scope], projected_month(series, today)
         if spent > 0 and spent >= limit:

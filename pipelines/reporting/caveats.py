@@ -1,9 +1,11 @@
 """What a reader must know before trusting a report's totals."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, time
+from datetime import datetime, time
+from decimal import Decimal
 
 from ...sources.common.core.errors import nearest
+from ...sources.common.core.times import EPOCH
 from ..models.partitions import zone_of
 from ..models.tables import DAILY_USAGE, RATE_CARD
 from ..pricing.exchange_rates import OLD_RATE
@@ -25,6 +27,12 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
     ]
 
 
+def unconverted(ledger: LedgerReader, days: Days) -> dict[str, Decimal]:
+    where = "cost <> 0 AND reporting_cost IS NULL"
+    rows = ledger.totals(days, "currency", "sum(cost) AS cost", where, "ORDER BY 1")
+    return {row["currency"]: row["cost"] for row in rows}
+
+
 def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
     by, latest = "currency, fx_rate_date", "max(usage_date) AS day"
     for row in ledger.totals(days, by, latest, "fx_rate_date IS NOT NULL", "ORDER BY 1, 2"):
@@ -34,10 +42,11 @@ def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
                 f"{row['fx_rate_date']}, which is over a week old. "
                 "Set refresh_fx_rates = true for newer."
             )
-    unconverted = "cost <> 0 AND reporting_cost IS NULL"
-    for row in ledger.totals(days, "currency", "sum(cost) AS cost", unconverted):
-        amount = f"{row['cost'].normalize():f} {row['currency']}"
-        yield f"{amount} has no exchange rate, and is in no total."
+    for currency, cost in unconverted(ledger, days).items():
+        yield (
+            f"{cost.normalize():f} {currency} has no exchange rate, and is in no total. "
+            "Give one under [usagehouse.units_per_usd]."
+        )
 
 
 def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
@@ -48,7 +57,7 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
         if start and start > datetime.combine(days.first, time(), zone):
             starts[status.provider, status.account] = start.astimezone(zone).date()
     # Rows may be older than the cursor knows: those that were copied in, or the demo's snapshots.
-    earlier = Days(date.min, max(starts.values(), default=date.min))
+    earlier = Days(EPOCH.date(), max(starts.values(), default=EPOCH.date()))
     for row in ledger.totals(earlier, "provider, account", "min(usage_date) AS day"):
         account = row["provider"], row["account"]
         if account in starts and row["day"] < starts[account]:

@@ -12,6 +12,7 @@ from ...sources.registry import PROVIDERS
 from ..files.paths import for_duckdb
 from ..files.writing import FORMULA_START, atomic_write
 from ..models import render
+from ..models.large_costs import has_large_costs, with_large_costs
 from ..models.tables import MODELS, USAGE_RECORDS
 from ..warehouse.dialect import DUCKDB
 from ..warehouse.errors import root_cause
@@ -30,7 +31,7 @@ class Exported:
 def export_models(ledger: LedgerReader, folder: Path, suffix: str) -> Iterator[Exported]:
     if folder.exists() and not folder.is_dir():
         raise SettingsError(f"{folder} is a file. For this format, --out names a folder.")
-    for model in MODELS:
+    for model in map(with_large_costs, MODELS) if has_large_costs(ledger.session) else MODELS:
         path = folder / f"{model.name}.{suffix}"
         yield Exported(path, _write(ledger.session.stream(model), "FROM ledger", path))
 
@@ -40,10 +41,11 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
     [unpriced] = session.rows(
         f"SELECT count(*) AS n FROM {session.name(USAGE_RECORDS.name)} WHERE cost IS NULL"
     )
+    records = with_large_costs(USAGE_RECORDS) if has_large_costs(session) else USAGE_RECORDS
     renderer = render.Renderer(DUCKDB, {"timezone": ledger.timezone.key}, lambda table: "ledger")
     vendors = (f"SELECT '{p.name}' AS name, '{p.title}' AS vendor" for p in PROVIDERS.values())
     query = renderer.model("focus", vendors=" UNION ALL ".join(vendors))
-    rows = _write(session.stream(USAGE_RECORDS), query, path, keep_point=True)
+    rows = _write(session.stream(records), query, path, keep_point=True)
     return Exported(path, rows, unpriced["n"])
 
 

@@ -22,7 +22,11 @@ def _projected(series: Series, today: date) -> Decimal:
     """
     month, open_from = month_of(today), series.unfinished_from
     history = Days(max(min(series.by_day), open_from - HISTORY), open_from - DAY)
-    if series.is_retired or not history or open_from < today - HISTORY:
+    # A bill with a row a month has no weekly pattern to go on.
+    is_lumpy = (
+        series.is_imported and 2 * sum(day in series.by_day for day in history) < HISTORY.days
+    )
+    if series.is_retired or is_lumpy or not history or open_from < today - HISTORY:
         return series.total(month)
 
     def actual(day: date) -> Decimal:

@@ -1,6 +1,8 @@
 """Amounts for people to read. Files and JSON keep every digit."""
 
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
+
+from ...sources.files.amounts import EXACT
 
 
 def amount(value: Decimal) -> str:
@@ -24,11 +26,19 @@ def measured(value: Decimal, unit: str) -> str:
     return money(value, unit) if unit.isupper() else quantity(value, unit)
 
 
+def signed(value: Decimal, unit: str = "") -> str:
+    return "+" * (value > 0) + (measured(value, unit) if unit else amount(value))
+
+
+def percent(share: Decimal | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
 def change(now: Decimal, before: Decimal) -> str:
     if before <= 0:
         return "new" if now and not before else ""
-    return f"{(now - before) / before:+.0%}"
+    return f"{(now - before) / before:+z.0%}"
 
 
 def round_half_up(value: Decimal, places: int) -> Decimal:
-    return value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    return value.quantize(Decimal(1).scaleb(-places), context=EXACT)

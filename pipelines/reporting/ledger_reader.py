@@ -1,15 +1,17 @@
 """What reports and alerts read. It is all from `daily_usage`, so its size hardly matters."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from ...sources.common.core.errors import SettingsError
-from ...sources.common.core.times import now
+from ...sources.common.core.times import DAY, now
+from ...sources.files.amounts import total
 from ...sources.registry import PROVIDERS
 from ..models.partitions import zone_of
 from ..models.staleness import built_with, raise_if_behind, read_states
@@ -20,6 +22,8 @@ from ..sync.proof import RECONCILIATIONS
 from ..sync.status import account_statuses
 from ..warehouse import Session, Warehouse
 from .periods import Days
+
+SPEND = "spend"
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,22 @@ class Series:
     unfinished_from: date
     """The first day that has not been read to its end."""
     is_retired: bool = False
+    is_imported: bool = False
 
     @property
     def name(self) -> str:
         return f"{self.provider}/{self.account}"
 
     def total(self, days: Days) -> Decimal:
-        return sum((amount for day, amount in self.by_day.items() if day in days), Decimal(0))
+        return total(amount for day, amount in self.by_day.items() if day in days)
+
+
+def within(days: Days) -> str:
+    return f"usage_date BETWEEN DATE '{days.first}' AND DATE '{days.last}'"
+
+
+def sum_in(days: Days, column: str = "reporting_cost", condition: str = "1 = 1") -> str:
+    return f"coalesce(sum(CASE WHEN {within(days)} AND {condition} THEN {column} END), 0)"
 
 
 class LedgerReader:
@@ -74,6 +87,13 @@ class LedgerReader:
             )
         # As the ledger was built, which is not always as the settings are now.
         self.timezone, self.currency = ZoneInfo(zone), currency
+        self.daily_usage = session.name(DAILY_USAGE.name)
+        """For a FROM clause."""
+        if "customer" not in session.column_names(DAILY_USAGE.name):
+            with_customer = (
+                f"SELECT *, nullif(provider, provider) AS customer FROM {self.daily_usage}"
+            )
+            self.daily_usage = f"({with_customer}) AS daily_usage"
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
         self.statuses = account_statuses(session)
@@ -96,20 +116,40 @@ class LedgerReader:
             if table in self.session.unreadable
         ]
 
+    @cached_property
+    def has_customers(self) -> bool:
+        query = f"SELECT 1 AS one FROM {self.daily_usage} WHERE customer IS NOT NULL LIMIT 1"
+        return bool(self.session.rows(query))
+
+    def query(self, days: Days, by: str, measures: str, where: str = "1 = 1") -> str:
+        rows = f"{self.daily_usage} WHERE {within(days)} AND {where}"
+        return f"SELECT {by}, {measures} FROM {rows} GROUP BY {by}"
+
     def totals(
         self, days: Days, by: str, measures: str, where: str = "1 = 1", rest: str = ""
     ) -> list[dict[str, Any]]:
-        return self.session.rows(
-            f"SELECT {by}, {measures} FROM {self.session.name(DAILY_USAGE.name)} "
-            f"WHERE usage_date >= %s AND usage_date <= %s AND {where} GROUP BY {by} {rest}",
-            days.first,
-            days.last,
-        )
+        return self.session.rows(f"{self.query(days, by, measures, where)} {rest}")
 
     def spend(self, days: Days) -> list[Series]:
         amounts = "sum(reporting_cost) AS amount"
         rows = self.totals(days, "provider, account, usage_date", amounts, "reporting_cost <> 0")
-        return self._series([row | {"meter": "spend", "unit": self.currency} for row in rows])
+        return self._series([row | {"meter": SPEND, "unit": self.currency} for row in rows])
+
+    def customers_spend(self, days: Days, customers: Collection[str]) -> dict[str, list[Series]]:
+        """`customers` are casefolded. They are compared here, since engines fold case unalike."""
+        stored = self.totals(days, "customer", "count(*) AS n", "customer IS NOT NULL")
+        names = [row["customer"] for row in stored if row["customer"].casefold() in customers]
+        where = f"customer IN ({', '.join(map(self.session.dialect.literal, names))})"
+        by, amounts = "customer, provider, account, usage_date", "sum(reporting_cost) AS amount"
+        rows = defaultdict(list)
+        for row in (
+            self.totals(days, by, amounts, f"reporting_cost <> 0 AND {where}") if names else ()
+        ):
+            rows[row["customer"]].append(row | {"meter": SPEND, "unit": self.currency})
+        found: dict[str, list[Series]] = {name.casefold(): [] for name in names}
+        for name, own in rows.items():
+            found[name.casefold()] += self._series(own)
+        return found
 
     def unpriced(self, days: Days) -> list[Series]:
         by, where = (
@@ -130,15 +170,14 @@ class LedgerReader:
             for c in self.watermarks
             if c.read_until and c.feed == PROVIDERS[c.provider].table.name
         }
-        return [
-            Series(
-                *key,
-                by_day,
-                min(self.today, unfinished.get(key[:2], self.today)),
-                key[:2] in self._retired,
-            )
-            for key, by_day in sorted(amounts.items())
-        ]
+        from_apis, found = {(c.provider, c.account) for c in self.watermarks}, []
+        for key, by_day in sorted(amounts.items()):
+            is_imported = key[:2] not in from_apis
+            # A file is taken to be complete up to its last row.
+            end = max(by_day) + DAY if is_imported else unfinished.get(key[:2], self.today)
+            is_retired = key[:2] in self._retired
+            found.append(Series(*key, by_day, min(self.today, end), is_retired, is_imported))
+        return found
 
     def _watermarks(self) -> list[Watermark]:
         watermarks = []

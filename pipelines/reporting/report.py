@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
+from ...sources.files.amounts import EXACT
 from ..models.staleness import LedgerLag
 from ..sync.proof import Proof
 from . import forecast
 from .alerts import anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
+from .breakdown import Breakdown, breakdown, by_provider
 from .budgets import Budget
-from .caveats import caveats
+from .caveats import caveats, unconverted
+from .drivers import Drivers, drivers
 from .ledger_reader import LedgerReader, Series, Watermark
 from .periods import Days, month_of
 from .settings import AlertSettings
@@ -35,6 +38,12 @@ class Share:
     provider: str
     name: str
     cost: Decimal
+
+
+@dataclass(frozen=True)
+class CustomerSpend:
+    customer: str | None
+    providers: dict[str, Decimal]
 
 
 @dataclass(frozen=True)
@@ -71,11 +80,36 @@ class Report:
     ledger_behind: list[LedgerLag]
     """Unless this is empty, the figures are not the true totals."""
     proofs: list[Proof]
+    drivers: Drivers
+    """Of the change against the previous period."""
+    top_customers: Breakdown | None
+    """None if no rule has matched any usage."""
+    customer_providers: list[CustomerSpend]
+    breakdown: Breakdown | None
+    """The one that was asked for."""
+    unconverted: dict[str, Decimal]
+    """By currency, what has no exchange rate and so is in no total."""
 
 
 def build_report(
-    ledger: LedgerReader, period: Days, previous: Days, settings: AlertSettings
+    ledger: LedgerReader,
+    period: Days,
+    previous: Days,
+    settings: AlertSettings,
+    by: str | None = None,
 ) -> Report:
+    with localcontext(EXACT):
+        return _report(ledger, period, previous, settings, by)
+
+
+def _report(
+    ledger: LedgerReader, period: Days, previous: Days, settings: AlertSettings, by: str | None
+) -> Report:
+    customers = (
+        breakdown(ledger, "customer", period, previous, TOP) if ledger.has_customers else None
+    )
+    names = [row.name or "" for row in customers.rows] if customers else []
+    customer_costs = by_provider(ledger, names, period) if customers else {}
     is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
     spend = ledger.spend(Days(previous.first - 2 * forecast.HISTORY, period.last))
     providers = _providers(ledger, spend, period, previous, is_month_to_date)
@@ -100,6 +134,11 @@ def build_report(
         notes=caveats(ledger, period, previous),
         ledger_behind=ledger.lag,
         proofs=ledger.proofs,
+        drivers=drivers(ledger, period, previous),
+        top_customers=customers,
+        customer_providers=[CustomerSpend(*item) for item in customer_costs.items()],
+        breakdown=breakdown(ledger, by, period, previous) if by else None,
+        unconverted=unconverted(ledger, period),
     )
 
 
@@ -118,7 +157,11 @@ def _providers(
     rows = ledger.totals(period, "provider", f"sum(reporting_cost) AS cost, {estimated}")
     used = {row["provider"]: row for row in rows}
     providers = []
-    for name in sorted({*used, *(watermark.provider for watermark in ledger.watermarks)}):
+    known: tuple[Watermark | Series, ...] = (
+        *ledger.watermarks,
+        *(series for series in spend if series.total(previous)),
+    )
+    for name in sorted({*used, *(one.provider for one in known)}):
         own = [series for series in spend if series.provider == name]
         row = used.get(name, {"cost": Decimal(0), "estimated": None})
         days = sorted({day for series in own for day in series.by_day if day in period})

@@ -1,7 +1,7 @@
 """The settings of alerts."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
@@ -12,7 +12,7 @@ from ...sources.common.interface import dlt_config
 from ...sources.registry import PROVIDERS
 from ..config.providers import SECTION
 from ..config.settings import setting
-from .budgets import TOTAL
+from .budgets import CUSTOMER, TOTAL
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class AlertSettings:
     anomaly_min_amount: float = 0
 
 
-def alert_settings() -> AlertSettings:
+def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
     def number(name: str, default: float, least: float) -> float:
         return dlt_config.number(setting(name, default), f"{SECTION}.{name}", least=least, most=1e9)
 
@@ -32,11 +32,14 @@ def alert_settings() -> AlertSettings:
     budgets = {}
     for scope in dlt_config.names_in(SECTION, "budgets"):
         name, provider = f"{SECTION}.budgets.{scope}", scope.partition("/")[0]
-        if scope != TOTAL and provider not in PROVIDERS:
-            raise unknown_name("budget", scope, (TOTAL, *PROVIDERS), f"[{SECTION}.budgets]")
+        is_known = scope == TOTAL or provider in (CUSTOMER, *PROVIDERS) or is_imported(provider)
+        if not is_known:
+            valid = (TOTAL, *PROVIDERS, f"{CUSTOMER}/NAME")
+            raise unknown_name("budget", scope, valid, f"[{SECTION}.budgets]")
         amount = dlt_config.lookup(SECTION, "budgets", scope)
-        if isinstance(amount, dict):
-            raise SettingsError(f'{name}: write an account\'s budget as "{provider}/NAME" = 100.')
+        if isinstance(amount, dict) or scope == CUSTOMER:
+            whose = "a customer" if provider == CUSTOMER else "an account"
+            raise SettingsError(f'{name}: write {whose}\'s budget as "{provider}/NAME" = 100.')
         dlt_config.number(amount, name, least=0)
         budgets[scope] = Decimal(str(amount))
     return AlertSettings(

@@ -11,6 +11,7 @@ from ...sources.common.core.times import EPOCH, now
 from ...sources.common.interface.account_settings import variables_set
 from ...sources.registry import PROVIDERS
 from ..config.accounts import nothing_configured
+from ..models.imported import has_imports
 from ..warehouse import Session
 from .account_states import (
     AccountChange,
@@ -37,8 +38,9 @@ class Admission:
         self._retired = {account for account, state in self.states.items() if state.retired_at}
         known = {*self.states, *(feed.owner for feed in self.cursors)}
         self.retired = [account for account in accounts if AccountId.of(account) in self._retired]
+        holds_data = self.cursors or (session and has_imports(session))
         self.unused = [
-            a for a in accounts if a.is_implicit and self.cursors and AccountId.of(a) not in known
+            a for a in accounts if a.is_implicit and holds_data and AccountId.of(a) not in known
         ]
         """Their variables may be set for another program, and the user has never named them."""
         self.active = [a for a in accounts if a not in self.retired and a not in self.unused]
@@ -55,7 +57,7 @@ class Admission:
 
     def require_an_account(self) -> None:
         """Under a scheduler that has lost its settings, a command must not pass for done."""
-        if self.unused and not (self.active or self.retired):
+        if self.unused and self.cursors and not (self.active or self.retired):
             raise nothing_configured(*map(unused_message, self.unused))
 
     def state(self, account: AccountId) -> AccountState:

@@ -10,6 +10,7 @@ from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.incremental.coverage import Coverage
 from ...sources.registry import PROVIDERS
+from ..models.imported import ApiCoverage
 from ..warehouse import Session
 
 SYNC_CURSORS = Table(
@@ -90,6 +91,14 @@ def saved_cursors(session: Session) -> dict[FeedId, SavedCursor]:
             Coverage.from_json(state), state["tables"], state.get("credentials")
         )
     return cursors
+
+
+def api_coverage(session: Session) -> ApiCoverage:
+    return {
+        feed.owner: saved.coverage.covered
+        for feed, saved in saved_cursors(session).items()
+        if feed.provider in PROVIDERS and feed == feed.owner.main_feed
+    }
 
 
 def save_cursors(session: Session, cursors: Mapping[FeedId, SavedCursor]) -> None:

@@ -4,8 +4,10 @@ from collections.abc import Collection
 
 from ...sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ...sources.registry import PROVIDERS
+from ..models.customers import CUSTOMER_TABLES
+from ..models.imported import IMPORT_TABLES
 from ..models.staleness import read_states
-from ..models.tables import DAILY_USAGE, LEDGER_TABLES
+from ..models.tables import CUSTOMER_MATCHES, DAILY_USAGE, LEDGER_TABLES
 from ..warehouse import Session
 from ..warehouse.dlt_schema import Layout
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
@@ -22,10 +24,15 @@ _OWN_TABLES = (
     WAREHOUSE_FORMAT,
     *LEDGER_TABLES,
 )
-TABLES = (*(table for feed in FEEDS.values() for table in feed.tables), *_OWN_TABLES)
+_ON_DEMAND = (IMPORT_TABLES, CUSTOMER_TABLES)
+TABLES = (
+    *(table for feed in FEEDS.values() for table in feed.tables),
+    *_OWN_TABLES,
+    *(table for tables in _ON_DEMAND for table in tables),
+)
 _GROWING_TABLES = (
     *(table.name for table in TABLES if table.time or table.name in FEEDS),
-    *(REJECTED_RECORDS.name, DAILY_USAGE.name),
+    *(REJECTED_RECORDS.name, DAILY_USAGE.name, CUSTOMER_MATCHES.name),
 )
 
 
@@ -38,7 +45,9 @@ def stored_catalog(session: Session, wanted: Collection[str] = ()) -> Catalog:
     stored, used = session.columns(names), {*wanted, *read_states(session)}
     raw = {p: [t for feed in PROVIDERS[p].feeds for t in feed.tables] for p in PROVIDERS}
     used |= {provider for provider in raw if any(table.name in stored for table in raw[provider])}
-    return Catalog([*(t for p in raw if p in used for t in raw[p]), *_OWN_TABLES], stored)
+    groups = [*(raw[provider] for provider in raw if provider in used), _OWN_TABLES]
+    groups += [tables for tables in _ON_DEMAND if any(table.name in stored for table in tables)]
+    return Catalog([table for tables in groups for table in tables], stored)
 
 
 def prepare(session: Session, layout: Layout) -> list[str]:

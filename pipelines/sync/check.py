@@ -10,6 +10,7 @@ from ...sources.common.core.errors import FileTooLarge, UsagehouseError
 from ...sources.common.transport.http import few_retries
 from ...sources.registry import PROVIDERS
 from ..config.accounts import unusable_variables
+from ..models.imported import unpriced_meters
 from ..pricing.rate_card import read_rate_card
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
@@ -29,11 +30,13 @@ def check(
     accounts: Sequence[Account], warehouse: Warehouse, ledger: LedgerSettings
 ) -> list[CheckResult]:
     place, admission = CheckResult("warehouse", True, str(warehouse)), Admission(accounts, None)
+    meters: dict[str, dict[str, str]] = {}
     try:
         warehouse.check()
         if warehouse.exists:
             with warehouse.reading() as session:
                 admission = Admission(accounts, session)
+                meters = unpriced_meters(session) if ledger.rate_card else {}
     except UsagehouseError as error:
         place = CheckResult("warehouse", False, str(error))
     admission.require_an_account()
@@ -41,8 +44,8 @@ def check(
     with ThreadPoolExecutor() as pool:
         results = [*pool.map(partial(_check_account, admission), accounts), *partial_keys, place]
     if card := ledger.rate_card:
-        read = partial(read_rate_card, card)
-        results.append(_attempt("rate card", str(card), read))
+        read = partial(read_rate_card, card, lambda: meters)
+        results.append(attempt("rate card", str(card), read))
     return results
 
 
@@ -62,7 +65,7 @@ def _check_account(admission: Admission, account: Account) -> CheckResult:
     return CheckResult(str(account), True, account.origin)
 
 
-def _attempt(name: str, place: str, action: Callable[[], object]) -> CheckResult:
+def attempt(name: str, place: str, action: Callable[[], object]) -> CheckResult:
     try:
         action()
     except FileTooLarge:

@@ -17,8 +17,9 @@ from ...sources.common.incremental.coverage import Coverage
 from ...sources.common.records.batches import Batch
 from ...sources.registry import PROVIDERS
 from ..models.refresh import refresh_ledger
-from ..models.staleness import read_states, save_states, tracking_staleness
+from ..models.staleness import mark_outdated, tracking_staleness
 from ..models.tables import LEDGER_STATE, LEDGER_TABLES
+from ..models.user_files import FileProblems
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
 from ..warehouse.changes import Change
@@ -27,7 +28,7 @@ from ..warehouse.loader import load, plan_changes
 from .account_rows import delete_rows
 from .account_states import update_states
 from .admission import Admission
-from .bookkeeping import SYNC_RUNS, AccountId, FeedId, SavedCursor, save_cursors
+from .bookkeeping import SYNC_RUNS, AccountId, FeedId, SavedCursor, api_coverage, save_cursors
 from .catalog import FEEDS, TABLES, prepare, stored_catalog
 from .load_queue import PendingLoad
 from .proof import RECONCILIATIONS, DayResult, save_results
@@ -59,7 +60,7 @@ class Committer:
             stored = session.relation_names
         self.results: dict[AccountId, AccountResult] = {}
         self.schema_changes: list[str] = []
-        self.rate_card_error: str | None = None
+        self.file_problems = FileProblems()
         self._rows_added: Counter[AccountId] = Counter()
         self._layout: Layout = {}
         self.doubted_keys = {AccountId.of(a) for a in accounts if self.admission.has_new_key(a)}
@@ -67,8 +68,7 @@ class Committer:
         cursors = self.admission.cursors | self._reset_where_dropped(self.admission.cursors, stored)
         if LEDGER_STATE.name in stored and any(t.name not in stored for t in LEDGER_TABLES):
             with warehouse.writing() as session:
-                states = read_states(session).values()  # so that all of it is built again
-                save_states(session, [replace(state, models=None) for state in states])
+                mark_outdated(session)
         self.admission.cursors = cursors
         self.coverage = {feed: saved.coverage for feed, saved in cursors.items()}
 
@@ -92,7 +92,7 @@ class Committer:
             self.results |= finished
             self._log(session, {*finished, *refused} & self.results.keys())
             if last:
-                self.rate_card_error = refresh_ledger(session, self._ledger)
+                self.file_problems = refresh_ledger(session, self._ledger, api_coverage(session))
 
     def record(
         self,
@@ -146,7 +146,7 @@ class Committer:
             [other] = set(pair) - {account}
             self.admission.refuse(account, other, "the same records as")
             if new:
-                delete_rows(session, self.catalog, account, with_logs=False)
+                delete_rows(session, self.catalog, account, whole=False)
                 del self._rows_added[account]
             return account
         return None

@@ -1,4 +1,4 @@
-"""What a sync did."""
+"""What a sync or an import did."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import Literal
 
 from ...sources.common.core.errors import UsagehouseError
+from ...sources.common.core.times import Span
 
 Status = Literal["running", "ok", "failed", "interrupted"]
 
@@ -46,6 +47,34 @@ class Reconciled:
     not_checkable: int
 
 
+@dataclass(frozen=True)
+class ImportedSpend:
+    provider: str
+    account: str
+    period_start: datetime
+    period_end: datetime
+    rows: int
+    cost: Decimal | None
+    currency: str | None
+    loaded_by_api: list[Span]
+    """The rows of these times are stored, and are not in the ledger."""
+
+
+@dataclass(kw_only=True)
+class ImportResult:
+    status: str
+    """imported, unchanged or dry_run."""
+    import_id: int | None
+    files: list[str]
+    rows: int
+    rows_replaced: int
+    same_as: list[int]
+    """The earlier imports that hold the files which were left out."""
+    spend: list[ImportedSpend]
+    file_errors: list[str] = field(default_factory=list)
+    """Of the rate card and the customer rules. The import stands all the same."""
+
+
 @dataclass
 class SyncResult:
     accounts: list[AccountResult]
@@ -56,13 +85,20 @@ class SyncResult:
     reconciled: list[Reconciled] = field(default_factory=list)
     retired: list[str] = field(default_factory=list)
     """The accounts that were skipped for that reason, as `provider/account`."""
+    imports: list[ImportResult] = field(default_factory=list)
+    file_errors: list[str] = field(default_factory=list)
+    """Of the customer rules and of watched files. All else is loaded all the same."""
+
+    @property
+    def input_errors(self) -> list[str]:
+        return list(filter(None, [self.rate_card_error, *self.file_errors]))
 
     @property
     def ok(self) -> bool:
-        return not self.rate_card_error and all(account.status == "ok" for account in self.accounts)
+        return not self.input_errors and all(account.status == "ok" for account in self.accounts)
 
     def raise_on_failure(self) -> None:
         """For orchestrators, which take an exception for a failed task."""
         failures = [f"{a}: {a.error or a.status}" for a in self.accounts if a.status != "ok"]
         if not self.ok:
-            raise UsagehouseError("\n".join(filter(None, [*failures, self.rate_card_error])))
+            raise UsagehouseError("\n".join([*failures, *self.input_errors]))

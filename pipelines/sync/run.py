@@ -50,9 +50,10 @@ def run_sync(
     return SyncResult(
         [runner.results[AccountId.of(account)] for account in active],
         committer.schema_changes,
-        committer.rate_card_error,
+        committer.file_problems.rate_card,
         _summaries(days),
         list(map(str, committer.admission.retired)),
+        file_errors=list(filter(None, [committer.file_problems.customers])),
     )
 
 

@@ -7,7 +7,7 @@ from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import now
 from ...sources.registry import PROVIDERS
 from ..models.refresh import refresh_ledger
-from ..models.staleness import ALL_TIME, read_states, save_states
+from ..models.staleness import read_states, save_states
 from ..models.tables import DAILY_USAGE
 from ..pricing.settings import LedgerSettings
 from ..sync.account_rows import delete_rows, move_rows, rows_of
@@ -18,7 +18,7 @@ from ..sync.account_states import (
     update_states,
 )
 from ..sync.admission import Admission
-from ..sync.bookkeeping import ALERTS_SENT, AccountId
+from ..sync.bookkeeping import ALERTS_SENT, AccountId, api_coverage
 from ..sync.catalog import stored_catalog
 from ..sync.committer import Committer
 from ..sync.same_history import overlap, stored_twins
@@ -79,7 +79,7 @@ def change_account(
         with committer.writing() as session:
             save_change(session, change)
             if state := read_states(session).get(old.provider):
-                state.mark_stale(ALL_TIME)
+                state.mark_all_stale()
                 save_states(session, [state])
 
             if new_name:
@@ -87,11 +87,12 @@ def change_account(
             else:
                 delete_rows(session, committer.catalog, old)
             _change_sent_alerts(session, change)
-            admission = Admission((), session)
-            admission.look_for_doubles(session, old.provider)
-            update_states(session, admission.take_unsaved())
+            if old.provider in PROVIDERS:
+                admission = Admission((), session)
+                admission.look_for_doubles(session, old.provider)
+                update_states(session, admission.take_unsaved())
 
-            refresh_ledger(session, _AS_STORED)
+            refresh_ledger(session, _AS_STORED, api_coverage(session))
             save_change(session, replace(change, finished_at=now()))
     return True
 
@@ -114,7 +115,11 @@ def _is_to_do(session: Session, change: AccountChange, *, merge: bool = False) -
         return False
     require_known(change.old, stored)
     has_records = [name in stored and stored[name].records > 0 for name in change.accounts]
-    if has_records == [True, True] and not merge and not _are_one(session, *change.accounts):
+    has_imports = [name in stored and stored[name].imported_rows > 0 for name in change.accounts]
+    are_two = has_imports == [True, True] or (
+        has_records == [True, True] and not _are_one(session, *change.accounts)
+    )
+    if are_two and not merge:
         old, new = change.accounts
         raise SettingsError(
             f"{new} exists and holds other records than {old}, so they are taken for two accounts. "

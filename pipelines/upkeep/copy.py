@@ -1,6 +1,5 @@
 """Copies a whole warehouse. The ledger is built anew from the copied rows, prices and rates."""
 
-import gc
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -10,26 +9,35 @@ import pyarrow as pa
 from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.records.tables import arrow_types
-from ...sources.registry import PROVIDERS
 from ..models import render
+from ..models.imported import LOADED_BY_API
+from ..models.inputs import inputs_of
+from ..models.large_costs import has_large_costs
 from ..models.refresh import refresh_ledger
 from ..models.staleness import read_states, save_states
-from ..models.tables import DAILY_USAGE, FX_RATES, LEDGER_ERRORS, LEDGER_STATE, MODEL_NAMES, MODELS
+from ..models.tables import (
+    CUSTOMER_MATCHES,
+    DAILY_USAGE,
+    FX_RATES,
+    LEDGER_ERRORS,
+    LEDGER_STATE,
+    MODEL_NAMES,
+    MODELS,
+)
 from ..pricing.settings import LedgerSettings
 from ..sync.account_states import ACCOUNT_CHANGES, ACCOUNT_STATES
-from ..sync.bookkeeping import SYNC_CURSORS, refuse_mistyped_dataset, saved_cursors
+from ..sync.bookkeeping import SYNC_CURSORS, api_coverage, refuse_mistyped_dataset, saved_cursors
 from ..sync.catalog import prepare, stored_catalog
 from ..sync.load_queue import FULL_BYTES
 from ..warehouse import Session, Warehouse
-from ..warehouse.changes import Append, Change
 from ..warehouse.copy_marker import UNFINISHED_COPY, mark_copy, unfinished_copy_source
 from ..warehouse.errors import WarehouseError
-from ..warehouse.loader import create_missing, load
+from ..warehouse.loader import append, create_missing
 from .checksums import ROWS, Checksums, checksums, difference
 
 log = logging.getLogger("usagehouse")
 
-_REBUILT = (DAILY_USAGE, LEDGER_STATE, LEDGER_ERRORS)
+_REBUILT = (DAILY_USAGE, CUSTOMER_MATCHES, LEDGER_STATE, LEDGER_ERRORS)
 
 OnProgress = Callable[[str, int, int], None]
 """Called with a table's name, its rows so far, and all of its rows."""
@@ -118,13 +126,18 @@ class _Original:
         return tables
 
     def is_equal(self, tables: list[CopiedTable]) -> bool:
+        inputs = inputs_of(self.session, list(self.ledger_states))
+        is_large = has_large_costs(self.session)
         is_ledger_current = all(
-            not state.stale
-            and state.models == render.fingerprint(state.timezone or "UTC")
-            and state.raw_rows == sum(self.checksums[t][ROWS] for t in PROVIDERS[name].usage_tables)
-            for name, state in self.ledger_states.items()
+            not (state := self.ledger_states[name]).stale
+            and state.models == render.fingerprint(state.timezone or "UTC", is_large)
+            and state.raw_rows - source.imported_rows
+            == sum(self.checksums[table][ROWS] for table in source.api_tables)
+            for name, source in inputs.items()
         )
-        excused = () if is_ledger_current else (DAILY_USAGE.name, FX_RATES.name)
+        excused = (
+            () if is_ledger_current else [t.name for t in (*_REBUILT, FX_RATES, LOADED_BY_API)]
+        )
         return not any(table.difference and table.table not in excused for table in tables)
 
 
@@ -167,27 +180,20 @@ def _fill(
     for table in {*original.layout, *MODELS}:  # what an earlier attempt left
         if writer.count(table.name):
             writer.delete(table, {})
-    for changes in _loads(original, rows_per_load, on_progress):
-        load(writer, changes)
-        gc.collect()  # dlt leaves cycles that hold on to the rows
-        pa.default_memory_pool().release_unused()
+    for held in _loads(original, rows_per_load, on_progress):
+        append(writer, held)
     prepare(writer, original.layout)  # indexes are quicker to build now than to keep up
     for table in (ACCOUNT_STATES, ACCOUNT_CHANGES):
         writer.publish(table)
     save_states(writer, [replace(s, models=None) for s in original.ledger_states.values()])
-    refresh_ledger(writer, LedgerSettings(keeps_fx_rates=True))
+    refresh_ledger(writer, LedgerSettings(keeps_fx_rates=True), api_coverage(writer))
 
 
 def _loads(
     original: _Original, rows_per_load: int, on_progress: OnProgress
-) -> Iterator[dict[Table, Change]]:
+) -> Iterator[dict[Table, list[pa.Table]]]:
     """Small tables share a load, since each has a fixed cost."""
-    held: dict[Table, list[pa.RecordBatch]] = {}
-
-    def take() -> dict[Table, Change]:
-        tables = {table: pa.Table.from_batches(held.pop(table)) for table in list(held)}
-        return {t: Append(t, rows, rows.schema.empty_table()) for t, rows in tables.items()}
-
+    held: dict[Table, list[pa.Table]] = {}
     rows = size = 0
     for table, columns in original.layout.items():
         if table in _REBUILT or not (total := original.checksums[table][ROWS]):
@@ -196,10 +202,10 @@ def _loads(
         whole = replace(table, columns={field.name: field.type for field in columns})
         with original.session.scan(whole) as batches:
             for batch in batches:
-                held.setdefault(table, []).append(batch)
+                held.setdefault(table, []).append(pa.table(batch))
                 rows, size, done = rows + len(batch), size + batch.nbytes, done + len(batch)
                 if rows >= rows_per_load or size >= FULL_BYTES:
-                    yield take()
-                    rows = size = 0
+                    yield held
+                    held, rows, size = {}, 0, 0
                 on_progress(table.name, done, total)
-    yield take()
+    yield held

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from datetime import datetime
 
+from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import EPOCH, Span, Spans, now
 from ...sources.common.incremental.coverage import Backfill, Coverage
 from ..pricing.settings import LedgerSettings
@@ -75,6 +76,8 @@ def _editing(
     with warehouse.exclusive([str(account)]) as working_folder:
         with warehouse.reading() as session:
             refuse_while_changing(session, account)
-            require_known(account, {*stored_accounts(session), *also_known})
+            require_known(account, {*(stored := stored_accounts(session)), *also_known})
+            if account not in also_known and stored[account].is_only_imported:
+                raise SettingsError(f"{account} comes from files, so no sync asks for it.")
         with Committer(warehouse, working_folder, LedgerSettings()).writing() as session:
             yield session

@@ -6,8 +6,10 @@ from datetime import datetime
 
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.common.core.times import END_OF_TIME, EPOCH
 from ...sources.common.records.tables import ACCOUNT
 from ...sources.registry import PROVIDERS
+from ..models.imported import counting_rows, import_parts
 from ..sync.admission import Admission, unused_message
 from ..sync.bookkeeping import AccountId, refuse_mistyped_dataset
 from ..sync.status import account_statuses
@@ -26,6 +28,11 @@ class ListedAccount:
     last_record_at: datetime | None = None
     last_success_at: datetime | None = None
     note: str | None = None
+    imported_rows: int = 0
+
+    @property
+    def is_only_imported(self) -> bool:
+        return self.provider not in PROVIDERS or (self.imported_rows > 0 and not self.records)
 
 
 def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[ListedAccount]:
@@ -43,6 +50,8 @@ def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[L
             listed.state = "retired"
         elif listed.note:
             listed.state = "refused"
+        elif listed.is_only_imported and not listed.configured:
+            listed.state = "imported"
         elif not listed.configured:
             listed.state = "not configured"
         elif unused := [account for account in admission.unused if AccountId.of(account) == name]:
@@ -75,6 +84,14 @@ def stored_accounts(session: Session) -> dict[AccountId, ListedAccount]:
             listed.records += row["n"]
             listed.first_record_at = min(row["since"], listed.first_record_at or row["since"])
             listed.last_record_at = max(row["till"], listed.last_record_at or row["till"])
+    counts = counting_rows(session, by="concat(provider, '/', account)")
+    for part in import_parts(session):
+        name = AccountId(part.provider, part.account)
+        listed = found.setdefault(name, ListedAccount(*name, in_warehouse=True))
+        listed.imported_rows = counts[str(name)]
+        if listed.is_only_imported:
+            listed.first_record_at = min(part.period_start, listed.first_record_at or END_OF_TIME)
+            listed.last_record_at = max(part.period_end, listed.last_record_at or EPOCH)
     return found
 
 
@@ -85,12 +102,12 @@ def parse_account(text: str) -> AccountId:
             f"'{text}' is not PROVIDER/NAME, such as soniox/default. "
             "`usagehouse accounts` lists them."
         )
-    if provider.lower() not in PROVIDERS:
-        raise unknown_name("provider", provider, PROVIDERS)
     return AccountId(provider.lower(), name)
 
 
 def require_known(account: AccountId, known: Collection[AccountId]) -> None:
+    if account.provider not in (providers := [*PROVIDERS, *{name.provider for name in known}]):
+        raise unknown_name("provider", account.provider, dict.fromkeys(providers))
     if account not in known:
         choices = ", ".join(map(str, sorted(known))) or "none"
         raise SettingsError(f"The warehouse has no account {account}. It has: {choices}.")

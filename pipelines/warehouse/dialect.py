@@ -30,6 +30,8 @@ class Dialect:
             return "NULL"
         if isinstance(value, str):
             return exp.Literal.string(value.replace("\0", "\ufffd")).sql(self.name)
+        if isinstance(value, bool):
+            return str(value).upper()
         if isinstance(value, datetime):
             return f"CAST('{iso(value)}' AS {_type('timestamptz', self)})"
         if isinstance(value, date):

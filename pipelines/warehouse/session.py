@@ -42,6 +42,8 @@ class Session:
     working_folder: Path | None = None
     """For files that a later sync is to remove if this one is killed."""
 
+    is_in_transaction = False
+
     def __init__(
         self, destination: AnyDestination, dataset: str, dialect: Dialect | None, worker: str = ""
     ) -> None:
@@ -76,10 +78,10 @@ class Session:
     def column(self, name: str) -> str:
         return self.sql.escape_column_name(name)
 
-    def match(self, equal: Row) -> str:
+    def match(self, equal: Row, condition: str | None = None) -> str:
         """As a condition."""
         parts = (f"{self.column(n)} = {self.dialect.literal(value)}" for n, value in equal.items())
-        return " AND ".join(parts) or "1 = 1"
+        return " AND ".join([*parts, *([f"({condition})"] if condition else [])]) or "1 = 1"
 
     @property
     def table_names(self) -> set[str]:
@@ -113,6 +115,11 @@ class Session:
             table: {name.lower(): column for name, column in columns.items()}
             for table, columns in self._client.get_storage_tables(names)
         }
+
+    def column_names(self, relation: str) -> set[str]:
+        """Until its first sync, a warehouse of an earlier release lacks the newest columns."""
+        with self.sql.execute_query(f"SELECT * FROM {self.name(relation)} WHERE 1 = 0") as cursor:
+            return {column[0].lower() for column in cursor.description}
 
     # Reading
 
@@ -161,9 +168,14 @@ class Session:
         """
         return nullcontext()
 
+    def table(self, query: str, schema: pa.Schema) -> pa.Table:
+        return self.batches(query, schema).read_all()
+
     def stream(self, table: Table) -> pa.RecordBatchReader:
+        return self.batches(self._select(table), pa.schema(table.columns))
+
+    def batches(self, query: str, schema: pa.Schema) -> pa.RecordBatchReader:
         """Finish with it before the session's next query."""
-        schema, query = pa.schema(table.columns), self._select(table)
 
         def batches() -> Iterator[pa.RecordBatch]:
             with self.streaming_cursor(query) as cursor:
@@ -204,6 +216,7 @@ class Session:
 
     @contextmanager
     def _with_siblings(self, count: int) -> Iterator[Sequence["Session"]]:
+        count = 0 if self.is_in_transaction else count  # others would not see what it has written
         with ExitStack() as stack:
             arguments = self.destination, self.dataset, self.dialect, self._worker
             siblings = [type(self)(*arguments) for _ in range(count)]
@@ -240,26 +253,61 @@ class Session:
         self.execute_in_transaction(statements)
 
     def replace_all(self, table: Table, rows: Sequence[Row]) -> None:
+        self._replace(table, "1 = 1", rows)
+
+    def replace_where(self, table: Table, where: str, rows: pa.Table) -> None:
+        """In one commit, for any number of rows."""
+        self._replace(table, where, rows.to_pylist())
+
+    def _replace(self, table: Table, where: str, rows: Sequence[Row]) -> None:
         inserts = [self._insert(table, chunk) for chunk in _chunks(rows)]
-        self.execute_in_transaction([f"DELETE FROM {self.name(table.name)} WHERE 1 = 1", *inserts])
+        self.execute_in_transaction(
+            [f"DELETE FROM {self.name(table.name)} WHERE {where}", *inserts]
+        )
 
     def delete(self, table: Table, equal: Row, condition: str | None = None) -> None:
         """In one commit. `condition` may have subqueries."""
-        where = self.match(equal) + (f" AND {condition}" if condition else "")
+        where = self.match(equal, condition)
         self.execute_in_transaction([f"DELETE FROM {self.name(table.name)} WHERE {where}"])
 
-    def update(self, table: Table, equal: Row, column: str, value: str) -> None:
+    def update(
+        self, table: Table, equal: Row, column: str, value: Any, condition: str | None = None
+    ) -> None:
         """In one commit."""
         change = f"SET {self.column(column)} = {self.dialect.literal(value)}"
-        name = self.name(table.name)
-        self.execute_in_transaction([f"UPDATE {name} {change} WHERE {self.match(equal)}"])
+        name, where = self.name(table.name), self.match(equal, condition)
+        self.execute_in_transaction([f"UPDATE {name} {change} WHERE {where}"])
+
+    def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
+        """Of those that are tables. Their rows may be lost, and views are left to the caller."""
+        self.execute_in_transaction(
+            [
+                f"ALTER TABLE {self.name(model.name)} ALTER COLUMN {self.column(column)} "
+                f"SET DATA TYPE DECIMAL({new.precision}, {new.scale})"
+                for model in models
+                for column, kind in model.columns.items()
+                if kind == old and model.name in self.table_names
+            ]
+        )
 
     def execute_in_transaction(self, statements: Sequence[str]) -> None:
-        """In one transaction, where the engine has them."""
         if statements:
-            with self.sql.begin_transaction():
+            with self.transaction():
                 for statement in statements:
                     self.sql.execute_sql(statement)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Where the engine has them. One inside another is part of that."""
+        if self.is_in_transaction:
+            yield
+            return
+        with self.sql.begin_transaction():
+            self.is_in_transaction = True
+            try:
+                yield
+            finally:
+                self.is_in_transaction = False
 
     @cached_property
     def _relations(self) -> dict[str, str]:
@@ -276,11 +324,8 @@ class Session:
         return {n[len(prefix) :].lower(): kind for n, kind in found.items() if n.startswith(prefix)}
 
     def _select(self, table: Table) -> str:
-        """Until its first sync, a warehouse of an earlier release lacks the newest columns."""
         self.require_readable([table.name])
-        name = self.name(table.name)
-        with self.sql.execute_query(f"SELECT * FROM {name} WHERE 1 = 0") as cursor:
-            stored = {column[0].lower() for column in cursor.description}
+        name, stored = self.name(table.name), self.column_names(table.name)
         columns = (("" if c in stored else "NULL AS ") + self.column(c) for c in table.columns)
         return f"SELECT {', '.join(columns)} FROM {name}"
 

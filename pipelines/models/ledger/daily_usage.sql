@@ -15,6 +15,7 @@ select
     as_amount(sum(reporting_cost)) as reporting_cost,
     $reporting_currency as reporting_currency,
     max(fx_rate_date) as fx_rate_date,
-    count(*) as record_count  -- How many rows of usage_records this adds up.
+    count(*) as record_count,  -- How many rows of usage_records this adds up.
+    customer
 from usage_records
-group by usage_date, provider, account, product, subject, meter, unit, currency, cost_basis
+group by usage_date, provider, account, product, subject, meter, unit, currency, cost_basis, customer

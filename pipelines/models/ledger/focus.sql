@@ -3,7 +3,7 @@
 with priced as (
     select
         provider, account, record_id, product, subject, meter, unit, cost, currency, cost_basis,
-        reporting_cost, reporting_currency,
+        reporting_cost, reporting_currency, recorded_at, customer,
         coalesce(list_cost, cost) as list_cost,
         -- A unit price is never negative, so a refund is of a negative quantity.
         case
@@ -28,7 +28,8 @@ with priced as (
 charges as (
     select
         priced.*,
-        vendor,
+        coalesce(vendor, provider) as vendor,
+        vendors.name is null as is_other_bill,
         concat(provider, '/', coalesce(nullif(product, ''), 'all'), '/', meter) as sku,
         billing_month + interval '1' month as next_month,
         approximate_quotient(
@@ -38,7 +39,7 @@ charges as (
                 when unit = 'seconds' and pricing_noun = 'hours' then 3600 else 1 end
         ) as pricing_quantity
     from priced
-    join vendors on vendors.name = priced.provider
+    left join vendors on vendors.name = priced.provider
 )
 
 select
@@ -71,10 +72,11 @@ select
         as "PricingUnit",
     vendor as "ProviderName",
     vendor as "PublisherName",
-    'AI and Machine Learning' as "ServiceCategory",
-    vendor as "ServiceName",
+    case when is_other_bill then 'Other' else 'AI and Machine Learning' end as "ServiceCategory",
+    case when is_other_bill then coalesce(product, vendor) else vendor end as "ServiceName",
     vendor as "ServiceProviderName",
-    'Other (AI and Machine Learning)' as "ServiceSubcategory",
+    case when is_other_bill then 'Other (Other)' else 'Other (AI and Machine Learning)' end
+        as "ServiceSubcategory",
     sku as "SkuId",
     meter as "SkuMeter",
     case when pricing_quantity = 0 then 0 else approximate_quotient(list_cost, pricing_quantity) end
@@ -86,5 +88,7 @@ select
     record_id as "x_RecordId",
     reporting_cost as "x_ReportingCost",
     reporting_currency as "x_ReportingCurrency",
-    subject as "x_Subject"
+    subject as "x_Subject",
+    date_trunc('second', recorded_at) as "x_RecordedAt",
+    customer as "x_Customer"
 from charges

@@ -11,8 +11,9 @@ select
     cost_basis,
     as_amount(sum(reporting_cost)) as reporting_cost,
     reporting_currency,
-    cast(sum(record_count) as bigint) as record_count
+    cast(sum(record_count) as bigint) as record_count,
+    customer
 from daily_usage
 group by
     month_of(usage_date),
-    provider, account, product, subject, currency, cost_basis, reporting_currency
+    provider, account, product, subject, currency, cost_basis, reporting_currency, customer

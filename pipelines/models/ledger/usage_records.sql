@@ -5,7 +5,7 @@ with rated as (
         line.recorded_at, line.usage_date, line.product, line.subject, line.subject_name,
         line.meter, line.quantity, line.unit, line.reported_cost, line.reported_amount,
         line.reported_currency, line.is_included, line.reported_list_cost,
-        line.reported_pricing_unit,
+        line.reported_pricing_unit, line.reported_basis,
         case
             when abs(line.quantity) < coalesce(for_product.quantity_limit, for_any.quantity_limit)
                 then line.quantity
@@ -45,7 +45,7 @@ costed as (
             when rated_quantity is not null then rate_currency
         end as currency,
         case
-            when reported_cost is not null then 'reported'
+            when reported_cost is not null then reported_basis
             when is_included then 'included'
             when rated_quantity is not null then 'rate_card'
             else 'unpriced'
@@ -58,14 +58,14 @@ costed as (
 )
 
 select
-    provider,  -- The provider's name, in lower case.
-    account,  -- The account's name in the settings.
+    costed.provider,  -- The provider's name, in lower case.
+    costed.account,  -- The account's name in the settings, or in an imported bill.
     record_id,  -- Identifies the record within its provider and account.
     period_start,  -- When the usage began.
     period_end,  -- When the usage ended.
     costed.usage_date,  -- The day of recorded_at, in the ledger's time zone. A whole day's total keeps its UTC date.
-    product,  -- The model, endpoint or technology.
-    subject,  -- Whom or what it was for: a client reference, voice or business.
+    costed.product,  -- The model, endpoint or technology.
+    costed.subject,  -- Whom or what it was for: a client reference, voice or business.
     meter,  -- What was measured.
     as_quantity(quantity) as quantity,  -- How much was used, in unit.
     unit,  -- The unit of quantity. Never add up quantities of different meters.
@@ -83,9 +83,16 @@ select
     subject_name,  -- A readable name for subject, where the provider gives one.
     recorded_at,  -- The moment that decides usage_date. Filtering on it is fastest.
     as_cost(reported_list_cost) as list_cost,  -- What usage within a plan would have cost. Null if not known.
-    pricing_unit  -- What the price is quoted for, such as minutes or 1000000 tokens.
+    pricing_unit,  -- What the price is quoted for, such as minutes or 1000000 tokens.
+    matched.customer  -- Whom it was for, by the customer rules. Null where none matches.
 from costed
 left join fx_rates as fx
     on fx.usage_date = costed.usage_date
     and fx.currency = costed.currency
     and fx.reporting_currency = $reporting_currency
+left join customer_matches as matched
+    on matched.usage_date = costed.usage_date
+    and matched.provider = costed.provider
+    and matched.account = costed.account
+    and matched.product = coalesce(costed.product, '')
+    and matched.subject = coalesce(costed.subject, '')

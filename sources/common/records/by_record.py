@@ -22,7 +22,7 @@ OVERFLOW = "_overflow"
 _OUR_COLUMNS = frozenset({ACCOUNT, WITHDRAWN, OVERFLOW})
 # System columns of PostgreSQL, DuckDB and Delta, and a lake's partition. They are avoided
 # everywhere, so that names are the same on every destination.
-_ENGINES_COLUMNS = frozenset(
+ENGINE_COLUMNS = frozenset(
     {"tableoid", "xmin", "cmin", "xmax", "cmax", "ctid", "rowid", "_month"}
     | {"_change_type", "_commit_version", "_commit_timestamp"}
 )
@@ -56,7 +56,7 @@ class FlatPage:
 def reserved_names(table: Table, root: Table, catalog: Catalog) -> frozenset[str]:
     """A column that is already stored under an engine's name keeps it."""
     taken = _OUR_COLUMNS.union(() if table is root else table.key)
-    return taken | _ENGINES_COLUMNS.difference(catalog.types(table))
+    return taken | ENGINE_COLUMNS.difference(catalog.types(table))
 
 
 def child_name(table: Table, column: str) -> str:

@@ -1,7 +1,7 @@
 """What DuckDB can do beyond the common ground."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -27,9 +27,18 @@ class DuckDbSession(Session):
         """DuckDB finds a bare name beside the view, whatever the file is later renamed to."""
         return table
 
-    def stream(self, table: Table) -> pa.RecordBatchReader:
-        rows = self.connection.sql(self._select(table)).to_arrow_reader(ROWS_PER_BATCH)
-        return rows.cast(pa.schema(table.columns))
+    def batches(self, query: str, schema: pa.Schema) -> pa.RecordBatchReader:
+        return self.connection.sql(query).to_arrow_reader(ROWS_PER_BATCH).cast(schema)
+
+    def table(self, query: str, schema: pa.Schema) -> pa.Table:
+        return self.connection.sql(query).to_arrow_table().cast(schema)
+
+    def replace_where(self, table: Table, where: str, rows: pa.Table) -> None:
+        name = self.name(table.name)
+        with self._as_incoming(rows):
+            self.execute_in_transaction(
+                [f"DELETE FROM {name} WHERE {where}", f"INSERT INTO {name} BY NAME FROM incoming"]
+            )
 
     def only_reads(self, query: str) -> bool:
         # The file is open read-only, but COPY and ATTACH could still write to others.
@@ -59,8 +68,14 @@ class DuckDbSession(Session):
         self.connection.execute("SET max_vacuum_tasks = 0")
 
     def _with_incoming(self, rows: pa.Table, query: str) -> pa.Table:
+        with self._as_incoming(rows):
+            return self.connection.sql(query).to_arrow_table()
+
+    @contextmanager
+    def _as_incoming(self, rows: pa.Table) -> Iterator[None]:
         self.connection.register("incoming", rows)
         try:
-            return self.connection.sql(query).to_arrow_table()
+            yield
         finally:
-            self.connection.unregister("incoming")
+            with suppress(duckdb.TransactionException):  # which would hide why it failed
+                self.connection.unregister("incoming")

@@ -130,6 +130,15 @@ class DeltaTables:
         """In one commit."""
         write_deltalake(self.existing(name), rows, mode="overwrite", predicate=where)
 
+    def empty_with_type(self, name: str, old: pa.DataType, new: pa.DataType) -> None:
+        table = self.existing(name)
+        fields = (
+            f.with_type(new) if f.type == old else f for f in pa.schema(table.schema().to_arrow())
+        )
+        write_deltalake(
+            table, pa.schema(fields).empty_table(), mode="overwrite", schema_mode="overwrite"
+        )
+
     def compact(self, name: str) -> None:
         """Each sync adds small files. Replaced ones are kept for Delta's usual week."""
         if (table := self.open(name)) and table.version() >= _COMMITS_BETWEEN_COMPACTIONS:

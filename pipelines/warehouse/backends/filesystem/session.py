@@ -153,24 +153,45 @@ class LakeSession(DuckDbSession, ViewlessSession):
         self.changed(table.name)
 
     def delete(self, table: Table, equal: Row, condition: str | None = None) -> None:
-        where = self.match(equal)
-        if condition:  # Delta has no subqueries, so DuckDB gives the rows that stay
+        if (
+            condition and "SELECT " in condition
+        ):  # Delta has no subqueries, so DuckDB gives what stays
+            where = self.match(equal)
             month = (
                 f", strftime({self.column(table.time)}, '%Y-%m') AS {MONTH}" if table.time else ""
             )
             kept = f"WHERE {where} AND NOT ({condition})"
             self._write(table.name, where, f"SELECT *{month} FROM {self.name(table.name)} {kept}")
         else:
+            where = self.match(equal, condition)
             self.delta.existing(table.name).delete(where, writer_properties=SMALL_ROW_GROUPS)
         self.changed(table.name)
 
-    def update(self, table: Table, equal: Row, column: str, value: str) -> None:
+    def update(
+        self, table: Table, equal: Row, column: str, value: Any, condition: str | None = None
+    ) -> None:
         self.delta.existing(table.name).update(
             {column: self.dialect.literal(value)},
-            predicate=self.match(equal),
+            predicate=self.match(equal, condition),
             writer_properties=SMALL_ROW_GROUPS,
         )
         self.changed(table.name)
+
+    def replace_where(self, table: Table, where: str, rows: pa.Table) -> None:
+        self.delta.overwrite(table.name, rows, None if where == "1 = 1" else where)
+        self.changed(table.name)
+
+    def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
+        # `daily_usage` goes last, since its type says whether this has been done.
+        for model in sorted(models, key=lambda model: model.name == "daily_usage"):
+            if model.name in self._tables:
+                self.delta.empty_with_type(model.name, old, new)
+                self.changed(model.name)
+        vars(self).pop("_tables", None)
+
+    def transaction(self) -> AbstractContextManager[None]:  # type: ignore[override]
+        """Each table has commits of its own."""
+        return nullcontext()
 
     def changed(self, table: str) -> None:
         self._current.discard(table)

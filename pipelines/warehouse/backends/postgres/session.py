@@ -1,8 +1,9 @@
 """What PostgreSQL does differently from the common ground."""
 
+import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,6 +11,7 @@ from typing import Any, BinaryIO
 import psycopg2
 import psycopg2.errors
 import pyarrow as pa
+import pyarrow.csv
 from dlt.extract import DltResource
 
 from .....sources.common import TEXT, Table
@@ -20,6 +22,7 @@ from ...dlt_schema import Layout, parquet_resource
 from ...session import CsvSession, Row, Session
 from ...warehouse import digest
 from .copy_reader import read_copy
+from .views import views_set_aside
 
 # Whatever the server, database or role has as its default. Older servers lack some.
 _SETTINGS = {
@@ -85,7 +88,7 @@ class PostgresSession(CsvSession):
     @contextmanager
     def streaming_cursor(self, query: str) -> Iterator[Any]:
         # Only a named cursor keeps the rows on the server until they are asked for.
-        with self.sql.begin_transaction(), self.sql.native_connection.cursor("rows") as cursor:
+        with self.transaction(), self.sql.native_connection.cursor("rows") as cursor:
             cursor.execute(query)
             yield cursor
 
@@ -96,19 +99,39 @@ class PostgresSession(CsvSession):
         columns = ", ".join(map(self.column, table.columns))
         self._copy(f"{self.name(table.name)} ({columns}) FROM STDIN", file)
 
+    def replace_where(self, table: Table, where: str, rows: pa.Table) -> None:
+        pyarrow.csv.write_csv(
+            rows, file := io.BytesIO(), pyarrow.csv.WriteOptions(include_header=False)
+        )
+        file.seek(0)
+        with self.transaction():
+            self.sql.execute_sql(f"DELETE FROM {self.name(table.name)} WHERE {where}")
+            self.copy_in(table, file)
+
+    def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
+        ours = {f"{self.dataset}.{model.name}" for model in models}
+        before, after = (f"numeric({kind.precision},{kind.scale})" for kind in (old, new))
+
+        def edit(view: str, definition: str) -> str:
+            is_ours = view.replace('"', "") in ours
+            return definition.replace(before, after) if is_ours else definition
+
+        with views_set_aside(self, [self.name(model.name) for model in models], edit):
+            super().change_decimals(models, old, new)
+
     def resource(self, change: Change, folder: Path) -> DltResource:
         # Binary COPY. dlt's CSV path would turn empty text into null.
         return parquet_resource(change, change.rows_to_load, folder, file_format="parquet")
 
     def matching(self, table: Table, rows: pa.Table, columns: Sequence[str]) -> pa.Table:
         # While a table grows quickly its statistics lag, and the planner would read all of it.
-        with self.sql.begin_transaction():
+        with self.transaction():
             self.sql.execute_sql("SET LOCAL enable_seqscan = off")
             return super().matching(table, rows, columns)
 
     @contextmanager
     def snapshot(self, first: str) -> Iterator[None]:
-        with self.sql.begin_transaction():
+        with self.transaction():
             self.sql.execute_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield
 
@@ -196,8 +219,12 @@ class PostgresSession(CsvSession):
     def _execute_if_permitted(self, statement: str) -> None:
         """For what only the table's owner may do, and the rows are right without."""
         refusals = psycopg2.errors.InsufficientPrivilege, psycopg2.errors.UndefinedTable
-        with suppress(*refusals), self.sql.native_connection.cursor() as cursor:
-            cursor.execute(statement)
+        with self.sql.native_connection.cursor() as cursor:
+            try:
+                cursor.execute("SAVEPOINT trying; " * self.is_in_transaction + statement)
+            except refusals:
+                if self.is_in_transaction:
+                    cursor.execute("ROLLBACK TO trying")
 
 
 def _index_name(table: str, purpose: str) -> str:

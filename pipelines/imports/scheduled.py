@@ -1,0 +1,78 @@
+"""All that `sync` does: it reads the providers' APIs, and then the watched folders."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import SettingsError, Stopped
+from ...sources.common.incremental.coverage import Backfill
+from ..config.accounts import all_accounts, chosen_accounts
+from ..config.providers import FILES
+from ..models.imported import import_parts
+from ..models.staleness import read_states
+from ..pricing.settings import LedgerSettings
+from ..sync.bookkeeping import saved_cursors
+from ..sync.results import SyncResult
+from ..sync.run import run_sync
+from ..sync.settings import reconcile_settings
+from ..sync.worker import OnProgress
+from ..warehouse import Warehouse
+from .watched import WatchedSource, import_new_files, watched_sources
+
+
+@dataclass(frozen=True)
+class Chosen:
+    accounts: Sequence[Account]
+    sources: Sequence[WatchedSource]
+
+
+def choose(warehouse: Warehouse, providers: Sequence[str], names: Sequence[str] = ()) -> Chosen:
+    """Among providers, `files` stands for the watched folders."""
+    sources, apis = watched_sources(), [name for name in providers if name.lower() != FILES]
+    if len(apis) < len(providers):
+        if not sources:
+            raise SettingsError(f"No source of files is configured under [sources.{FILES}.NAME].")
+        return Chosen(chosen_accounts(apis, names) if apis or names else [], sources)
+    if apis or names:
+        return Chosen(chosen_accounts(apis, names), [])
+    needs_account = not sources and not all_accounts() and not _has_only_imports(warehouse)
+    return Chosen(chosen_accounts() if needs_account or all_accounts() else [], sources)
+
+
+def sync_chosen(
+    chosen: Chosen,
+    backfill: Backfill | None,
+    warehouse: Warehouse,
+    ledger: LedgerSettings,
+    on_progress: OnProgress = lambda result, done: None,
+) -> SyncResult:
+    reconciling = reconcile_settings()
+    result = run_sync(chosen.accounts, backfill, warehouse, ledger, reconciling, on_progress)
+    with suppress(Stopped):
+        for source in () if backfill or warehouse.stop.is_set() else chosen.sources:
+            try:
+                for outcome in import_new_files(source, warehouse, ledger, lambda what, rows: None):
+                    if isinstance(outcome, SettingsError):
+                        result.file_errors.append(str(outcome))
+                    else:
+                        result.imports.append(outcome)
+            except (SettingsError, OSError) as error:
+                result.file_errors.append(str(error))
+    return result
+
+
+def is_imported(warehouse: Warehouse, provider: str) -> bool:
+    """Or may yet be, from a watched folder."""
+    if watched_sources() or not warehouse.exists:
+        return bool(watched_sources())
+    with warehouse.reading() as session:
+        return provider in read_states(session)
+
+
+def _has_only_imports(warehouse: Warehouse) -> bool:
+    """Then a sync has a use without any key: it applies changed prices and customer rules."""
+    if not warehouse.exists:
+        return False
+    with warehouse.reading() as session:
+        return bool(import_parts(session, with_undone=True)) and not saved_cursors(session)

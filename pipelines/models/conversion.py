@@ -1,0 +1,67 @@
+"""Which exchange rates the ledger needs."""
+
+from collections.abc import Callable, Collection, Mapping
+from datetime import date, datetime, time
+from zoneinfo import ZoneInfo
+
+from ...sources.common.core.times import SECOND, Span
+from ..pricing.exchange_rates import FxRate, conversions
+from ..pricing.rate_card import Rate
+from ..pricing.settings import LedgerSettings
+from ..warehouse import Session
+from .imported import ImportPart
+from .inputs import Input
+from .partitions import zone_of
+from .staleness import LedgerState
+from .tables import FX_RATES
+
+
+def currencies_of(
+    session: Session,
+    state: LedgerState,
+    source: Input,
+    rates: Collection[Rate],
+    imports: Collection[ImportPart],
+) -> set[str]:
+    found = {source.api and source.api.currency}
+    found |= {rate.currency for rate in rates if rate.provider == state.provider}
+    found |= {part.currency for part in imports if part.provider == state.provider}
+    for table in source.api_tables if state.raw_rows else ():
+        if table.currency:
+            code = f"upper({session.column(table.currency)})"
+            query = f"SELECT DISTINCT {code} AS code FROM {session.name(table.name)}"
+            found |= {row["code"] for row in session.rows(query)}
+    return {code for code in found if isinstance(code, str)}
+
+
+def changed_fx_rates(
+    session: Session,
+    states: Mapping[str, LedgerState],
+    currencies: Mapping[str, set[str]],
+    stale_days: Callable[[str], Collection[date]],
+    settings: LedgerSettings,
+) -> list[FxRate]:
+    """The rates that are missing or have been bettered. Marks the days that used an old one.
+
+    `settings` must have the ledger's time zone and currency.
+    """
+    zone, target = ZoneInfo(settings.timezone or ""), settings.reporting_currency or ""
+    stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
+    stored = [rate for rate in stored if rate.reporting_currency == target]
+    in_use = {(rate.usage_date, rate.currency) for rate in stored}
+    newly_given = settings.units_per_usd.keys() - {currency for _, currency in in_use} - {target}
+    needed: set[tuple[date, str]] = set()
+    for name, state in states.items():
+        if currencies[name] & newly_given:
+            state.mark_all_stale()
+        if state.stale and state.raw_rows and (foreign := currencies[name] - {target}):
+            needed |= {(day, currency) for day in stale_days(name) for currency in foreign}
+
+    needed = needed - in_use if settings.keeps_fx_rates else needed | in_use
+    found = conversions(needed, target, stored, settings.fx_rates_url, settings.units_per_usd)
+    changed = list(set(found) - set(stored))
+    for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
+        for name in (name for name in states if rate.currency in currencies[name]):
+            start = datetime.combine(rate.usage_date, time(), zone_of(name, zone))
+            states[name].mark_stale(Span(start, start + SECOND))
+    return changed

@@ -1,0 +1,70 @@
+"""The last twelve months: spend by provider, and what a unit of the main meters cost."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from ...sources.common.core.times import DAY
+from .ledger_reader import LedgerReader, within
+from .periods import Days
+
+MONTHS = 12
+TOP = 8
+# How many of a unit people quote a price for, and what they call that.
+_QUOTED_PER = {
+    "seconds": (60, "minute"),
+    "tokens": (10**6, "million tokens"),
+    "characters": (10**6, "million characters"),
+    "requests": (1000, "thousand requests"),
+}
+
+
+@dataclass(frozen=True)
+class UnitCost:
+    provider: str
+    product: str | None
+    meter: str
+    per: str
+    by_month: dict[date, Decimal]
+
+
+@dataclass(frozen=True)
+class History:
+    months: list[date]
+    spend: dict[str, dict[date, Decimal]]
+    """By provider and month."""
+    unit_costs: list[UnitCost]
+
+
+def history(ledger: LedgerReader, period: Days) -> History:
+    months = [period.last.replace(day=1)]
+    while len(months) < MONTHS:
+        months.insert(0, (months[0] - DAY).replace(day=1))
+    metered = "CASE WHEN quantity > 0 AND reporting_cost >= 0 THEN {} END"
+    measures = (
+        f"sum(reporting_cost) AS cost, sum({metered.format('reporting_cost')}) AS metered, "
+        f"sum({metered.format('quantity')}) AS quantity"
+    )
+    month_of = " ".join(f"WHEN usage_date >= DATE '{m}' THEN DATE '{m}'" for m in months[::-1])
+    rows = ledger.session.rows(
+        f"SELECT provider, product, meter, unit, CASE {month_of} END AS usage_month, {measures} "
+        f"FROM {ledger.daily_usage} WHERE {within(Days(months[0], period.last))} "
+        "AND reporting_cost IS NOT NULL GROUP BY 1, 2, 3, 4, 5 ORDER BY 5, 1, 2, 3, 4"
+    )
+    spend: dict[str, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+    costs: dict[tuple[str, str | None, str, str], dict[date, Decimal]] = defaultdict(dict)
+    weights = {}
+    for row in rows:
+        spend[row["provider"]][row["usage_month"]] += row["cost"]
+        if row["metered"]:
+            size, per = _QUOTED_PER.get(row["unit"], (1, row["unit"].removesuffix("s")))
+            key = row["provider"], row["product"], row["meter"], per
+            costs[key][row["usage_month"]] = size * row["metered"] / row["quantity"]
+            weights[key] = row["usage_month"], row["metered"]
+    # Each provider's dearest meter comes first, so that one large bill does not fill the list.
+    ranked = sorted(weights, key=weights.__getitem__, reverse=True)
+    leaders = set({key[0]: key for key in reversed(ranked)}.values())
+    chosen = sorted(ranked, key=lambda key: key not in leaders)[:TOP]
+    spenders = {name: dict(by_month) for name, by_month in spend.items() if any(by_month.values())}
+    return History(months, spenders, [UnitCost(*key, costs[key]) for key in chosen])

@@ -1,0 +1,166 @@
+"""A file's columns of numbers as decimals. No value passes through a float."""
+
+import re
+from collections.abc import Callable, Iterable
+from decimal import ROUND_HALF_UP, Context, Decimal
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..common import NUMBER, PRECISE_NUMBER, TEXT
+from ..common.core.errors import SettingsError
+from .cells import AMBIGUOUS_WITH_POINT, number_readings
+
+EXACT = Context(prec=100, rounding=ROUND_HALF_UP)
+"""Python's default would round a large sum to 28 digits."""
+LIMIT = 10**15
+
+# Arrow reads these exactly. It is not shown the others, on some of which it crashes.
+_PLAIN = r"^-?[0-9]{1,15}(\.[0-9]{1,18})?$"
+_BLANKS = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "null", "none", "nan"})
+_MINUS = "-\u2212\u2013"
+_SIGNED = re.compile(r"([^\d.,+]*|Rs\.|Rp\.)\s*(\+?[.,]?\d.*?)\s*([^\d.,]*)")
+CURRENCY_SIGNS = {
+    "$": ("USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "TWD", "ARS", "CLP", "COP"),
+    **dict.fromkeys(("¥", "￥"), ("JPY", "CNY")),
+    **dict.fromkeys(("₩", "￦", "원"), ("KRW",)),
+    **dict.fromkeys(("₫", "đ"), ("VND",)),
+    **dict.fromkeys(("Rp", "Rp."), ("IDR",)),
+    **dict.fromkeys(("₹", "Rs", "Rs."), ("INR",)),
+    **{"US$": ("USD",), "A$": ("AUD",), "CA$": ("CAD",), "R$": ("BRL",), "円": ("JPY",)},
+    **{"€": ("EUR",), "£": ("GBP",), "zł": ("PLN",), "kr": ("SEK", "NOK", "DKK", "ISK")},
+}
+"""With the currencies that each may stand for, the likeliest first."""
+
+Complain = Callable[[str, str], SettingsError]
+"""Makes the error for the first cell that holds a text, from that text and what is wrong."""
+
+
+class Amounts(NamedTuple):
+    values: pa.Array
+    """Rounded at the 18th decimal."""
+    precise: pa.Array
+    """To the 28th, and only where that rounding lost something."""
+    signs: pa.Array
+    """The currency sign or code that a cell had."""
+
+
+class _Written(NamedTuple):
+    readings: dict[str, Decimal]
+    sign: str | None
+
+
+class AmountReader:
+    """For one file, whose clear cases settle whether 1,200 is about one or over a thousand."""
+
+    def __init__(self, given_mark: str | None, usual_mark: str | None) -> None:
+        self._given = given_mark
+        self._usual = usual_mark
+        """What a mark means if nothing in the file tells: a point in CSV is a decimal point."""
+        self._seen: set[str] = set()
+        self._assumed: str | None = None
+
+    def learn(self, columns: Iterable[pa.Array], complain: Complain) -> None:
+        """Call it on each batch, before `read`."""
+        for texts in () if self._given else columns:
+            is_plain = pc.match_substring_regex(texts, _PLAIN)
+            clear = {text: _written(text) for text in _distinct(texts, pc.invert(is_plain))}
+            if "." not in self._seen:
+                pointed = texts.filter(pc.and_(is_plain, pc.match_substring(texts, ".")))
+                is_ambiguous = pc.match_substring_regex(pointed, AMBIGUOUS_WITH_POINT.pattern)
+                clear |= {
+                    t: _written(t) for t in pointed.filter(pc.invert(is_ambiguous))[:1].tolist()
+                }
+            for text, written in clear.items():
+                if written and len(written.readings) == 1:
+                    self._seen |= written.readings.keys()
+                    if self._assumed and self._seen != {self._assumed}:
+                        raise complain(
+                            text,
+                            f"has another decimal mark than the '{self._assumed}' that earlier "
+                            "numbers were read with. Pass --decimal-mark.",
+                        )
+
+    def read(self, texts: pa.Array, complain: Complain) -> Amounts:
+        is_plain = pc.match_substring_regex(texts, _PLAIN)
+        if self._given == ",":
+            is_plain = pc.and_(is_plain, pc.invert(pc.match_substring(texts, ".")))
+        elif not self._given and (self._seen, self._assumed) != ({"."}, "."):
+            is_ambiguous = pc.match_substring_regex(texts, AMBIGUOUS_WITH_POINT.pattern)
+            is_plain = pc.and_(is_plain, pc.invert(is_ambiguous))
+        others = _distinct(texts, pc.invert(is_plain))
+        if not others:
+            return Amounts(
+                texts.cast(NUMBER), pa.nulls(len(texts), PRECISE_NUMBER), pa.nulls(len(texts), TEXT)
+            )
+        parsed = zip(*(self._one(text, complain) for text in others), strict=True)
+        place = pc.index_in(texts, pa.array(others, TEXT))
+        values, precise, signs = (
+            pa.array(column, kind).take(place)
+            for column, kind in zip(parsed, (NUMBER, PRECISE_NUMBER, TEXT), strict=True)
+        )
+        plain = pc.if_else(is_plain, texts, None).cast(NUMBER)
+        return Amounts(pc.coalesce(plain, values), precise, signs)
+
+    def value(self, text: str | None) -> Decimal | None:
+        """None if it is not clearly a number."""
+        readings = written.readings if text and (written := _written(text)) else {}
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        return readings.get(self._mark(text or "") or "")
+
+    def _mark(self, text: str) -> str | None:
+        if self._given or len(self._seen) == 1:
+            return self._given or next(iter(self._seen))
+        return self._usual if not self._seen and self._usual and self._usual in text else None
+
+    def _one(
+        self, text: str, complain: Complain
+    ) -> tuple[Decimal | None, Decimal | None, str | None]:
+        if text.lower() in _BLANKS:
+            return None, None, None
+        written = _written(text)
+        if not written or (self._given and self._given not in written.readings):
+            raise complain(text, "is not a number.")
+        value, *others = sorted(set(written.readings.values()))
+        if others:
+            if not (mark := self._mark(text)):
+                raise complain(text, f"could be {value} or {others[0]}. Pass --decimal-mark.")
+            value, self._assumed = written.readings[mark], mark
+        if value.copy_abs() >= LIMIT:
+            raise complain(text, f"is past the limit of {LIMIT:.0e}.")
+        rounded = EXACT.quantize(value, Decimal("1e-18"))
+        has_more = rounded != value and value.copy_abs() < 10**9
+        return rounded, EXACT.quantize(value, Decimal("1e-28")) if has_more else None, written.sign
+
+
+def total(amounts: Iterable[Decimal | None]) -> Decimal:
+    result = Decimal(0)
+    for amount in filter(None, amounts):
+        result = EXACT.add(result, amount)
+    return result
+
+
+def _distinct(texts: pa.Array, chosen: pa.Array) -> list[str]:
+    found: list[str] = texts.filter(chosen).unique().tolist()
+    return found
+
+
+def _written(text: str) -> _Written | None:
+    """Such as -$1,200.02, (0.70) or 1.200,02 €."""
+    if not (found := _SIGNED.fullmatch(text)):
+        return None
+    before, digits, after = found.groups()
+    around = "".join((before + after).split())
+    marks = "".join(c for c in around if c in f"(){_MINUS}")
+    sign = "".join(c for c in around if c not in marks)
+    is_known = not sign or sign in CURRENCY_SIGNS or re.fullmatch("[A-Z]{3}", sign)
+    if (
+        not is_known
+        or marks not in ("", "()", *_MINUS)
+        or not (readings := number_readings(digits))
+    ):
+        return None
+    signed = {mark: value.copy_negate() if marks else value for mark, value in readings.items()}
+    return _Written(signed, sign or None)

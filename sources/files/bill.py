@@ -1,0 +1,230 @@
+"""A bill's file as batches of `imported_rows`. One row of the file is one charge."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..common import DATE, TEXT, TIME
+from ..common.core.account import DEFAULT_ACCOUNT
+from ..common.core.errors import SettingsError
+from .amounts import CURRENCY_SIGNS, AmountReader, Amounts
+from .charges import raw_names
+from .fields import Fields
+from .layouts import BillOptions, currency_in, layout_of, name_complaint
+from .moments import MomentReader, Moments
+from .reader import open_sheet
+from .sheet import Rows, Sheet
+from .totals import TotalRows
+
+log = logging.getLogger("usagehouse")
+
+LIMIT_MB = 20_480
+_TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_until")
+_NUMBERS = ("cost", "quantity")
+_EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
+_LEDGER_BASES = ("rate_card", "included")
+
+
+@dataclass(frozen=True)
+class Charges:
+    rows: pa.Table
+    """All columns of `imported_rows` that the file alone decides."""
+    billed_until: pa.Array
+    """The end of each row's billing period, or without one, of the row's own."""
+    is_resold: pa.Array
+    """Another company than the provider sends the invoice, so the provider's API lacks the row."""
+    detail: pa.Array
+    """What else tells the row from others, spelled alike however the file was saved."""
+    is_focus: bool
+
+
+def read_bill(path: Path, options: BillOptions) -> Iterator[Charges]:
+    with open_sheet(path, LIMIT_MB, options.likeness) as sheet:
+        yield from _Bill(sheet, options).charges()
+
+
+class _Bill:
+    def __init__(self, sheet: Sheet, options: BillOptions) -> None:
+        self._sheet, self._options = sheet, options
+        self._layout = layout_of(sheet, options)
+        self._is_focus = self._layout.is_focus
+        usual_mark = "." if self._is_focus or sheet.separator == "," else None
+        self._amounts = AmountReader(options.decimal_mark, usual_mark)
+        self._moments = MomentReader(options.date_order)
+        self._measure = "cost" if "cost" in self._layout.columns else "quantity"
+        self._totals = TotalRows(sheet, self._amounts, self._measure)
+        self._names = raw_names(sheet.header)
+        self._has_only_midnights: bool | None = None
+        self._has_warned = False
+
+    def charges(self) -> Iterator[Charges]:
+        last_line = 0
+        for rows in self._sheet.batches(null_word=self._is_focus):
+            if charges := self._batch(rows):
+                last_line = charges.rows["import_line"][-1].as_py()
+                yield charges
+        if last_line == self._sheet.cut_line:
+            where = self._sheet.where(last_line)
+            raise SettingsError(f"{where}: the file ends in the middle of a row. Is it cut short?")
+        self._totals.finish(last_line)
+
+    def _batch(self, rows: Rows) -> Charges | None:
+        fields = every = Fields(self._sheet, self._layout, rows)
+        is_dated = self._moments.are_moments(every["period_start"])
+        if is_dated.false_count:
+            fields = every.filter(is_dated)
+        self._moments.learn((fields[role] for role in _TIMES), fields.complain(*_TIMES))
+        self._amounts.learn((fields[role] for role in _NUMBERS), fields.complain(*_NUMBERS))
+        amounts = self._read_amounts(fields)
+        measured = amounts[self._measure].values
+        if not self._is_focus and (subtotals := self._totals.dated_subtotals(fields, measured)):
+            amounts = self._read_amounts(fields := fields.filter(pc.invert(subtotals)))
+        self._totals.add(amounts[self._measure].values)
+        if is_dated.false_count:
+            self._totals.pass_over(every.filter(pc.invert(is_dated)))
+        return self._charges(fields, amounts["cost"], amounts["quantity"]) if fields.rows else None
+
+    def _read_amounts(self, fields: Fields) -> dict[str, Amounts]:
+        return {role: self._amounts.read(fields[role], fields.complain(role)) for role in _NUMBERS}
+
+    def _charges(self, fields: Fields, cost: Amounts, quantity: Amounts) -> Charges:
+        if self._is_focus:
+            fields.require("cost", cost.values)
+        provider = self._name(fields, "provider", pc.utf8_lower(fields["provider"]))
+        # Azure's id is a path, and that of our own export starts with the provider.
+        last_part = fields.converted(
+            "billing_account", lambda text: text.rpartition("/")[2] or None
+        )
+        account = self._name(fields, "account", pc.coalesce(fields["account"], last_part))
+        issuer = pc.utf8_lower(fields["issuer"])
+        times, billed_until = self._times(fields)
+        ledger = times | {
+            "billing_account": fields["billing_account"],
+            **{role: self._text(fields, role) for role in ("product", "subject", "subject_name")},
+            "meter": self._text(fields, "meter").fill_null(self._default_meter()),
+            "unit": pc.utf8_lower(fields["unit"]).fill_null("units"),
+            "quantity": quantity.values,
+            "cost": cost.values,
+            "precise_cost": cost.precise,
+            "currency": self._currency(fields, cost),
+            "cost_basis": fields.converted(
+                "cost_basis", lambda b: b if b in _LEDGER_BASES else None
+            ),
+        }
+        cells = zip(self._names, self._sheet.header, fields.rows.columns, strict=True)
+        columns = {
+            "provider": provider,
+            "account": account,
+            "import_line": fields.rows.lines,
+            **{f"ledger_{name}": values for name, values in ledger.items()},
+            **{name: c for name, header, c in cells if header or c.null_count < len(c)},
+        }
+        is_resold = pc.not_equal(issuer, provider).fill_null(False)
+        detail = self._detail(fields.rows)
+        return Charges(pa.table(columns), billed_until, is_resold, detail, self._is_focus)
+
+    def _name(self, fields: Fields, role: str, in_file: pa.Array) -> pa.Array:
+        if given := getattr(self._options, role):
+            name = given.strip().lower() if role == "provider" else given.strip()
+            return pa.repeat(pa.scalar(name, TEXT), len(in_file))
+        names = in_file.fill_null(DEFAULT_ACCOUNT) if role == "account" else in_file
+        fields.require(role, names, f" Pass --{role} NAME.")
+        for name in names.unique().tolist():
+            if complaint := name_complaint(name, role):
+                row = pc.index(names, name).as_py()
+                raise fields.problem(row, role, f"{name[:80]!r} {complaint} Pass it as --{role}.")
+        return names
+
+    def _text(self, fields: Fields, role: str) -> pa.Array:
+        texts = fields[role]
+        may_be_garbled = self._sheet.encoding_is_a_guess and not self._has_warned
+        if may_be_garbled and (row := pc.index(pc.string_is_ascii(texts), False).as_py()) >= 0:
+            self._has_warned = True
+            advice = f"read as '{texts[row]}'. If that is wrong, save the file as UTF-8."
+            log.warning(str(fields.problem(row, role, advice)))
+        if self._layout.is_own_export and self._sheet.separator:
+            return fields.converted(role, lambda text: _EXPORTS_APOSTROPHE.sub("", text))
+        return texts
+
+    def _default_meter(self) -> str:
+        columns = self._layout.columns.get("quantity")
+        return self._names[columns[0].place] if columns else "spend"
+
+    def _times(self, fields: Fields) -> tuple[dict[str, pa.Array], pa.Array]:
+        read: dict[str, Moments] = {
+            role: self._moments.read(fields[role], fields.complain(role)) for role in _TIMES
+        }
+        start, written_end = read["period_start"], read["period_end"]
+        # A bill for 1 to 31 March includes the 31st, and one for 1 March to 1 April has no 1 April.
+        includes_end = pc.or_(
+            pc.equal(written_end.starts, start.starts), pc.equal(pc.day(written_end.ends), 1)
+        )
+        end = pc.coalesce(
+            pc.if_else(includes_end, written_end.ends, written_end.starts), start.ends
+        )
+        end = _later(end, start.starts)
+        if self._has_only_midnights is None:
+            self._has_only_midnights = not self._is_focus and not start.midnights.null_count
+        if self._has_only_midnights:  # as a spreadsheet writes dates
+            is_instant = pc.and_(start.midnights.is_valid(), pc.equal(end, start.starts))
+            end = pc.if_else(is_instant, pc.add(start.starts, timedelta(days=1)), end)
+        is_whole_days = pc.or_(start.is_date, pc.greater(pc.hours_between(start.starts, end), 22))
+        recorded_at = pc.coalesce(read["recorded_at"].starts, start.starts)
+        keeps_date = pc.and_(is_whole_days, pc.equal(recorded_at, start.starts))
+        billed_at, billed_until = start.starts, end
+        if self._is_focus:
+            fields.require("billed_from", billed_at := read["billed_from"].starts)
+            billed_until = pc.coalesce(read["billed_until"].starts, billed_at)
+        times = {
+            "period_start": start.starts,
+            "period_end": end.cast(TIME),
+            "recorded_at": recorded_at,
+            "date": pc.if_else(keeps_date, start.midnights, pa.scalar(None, DATE)),
+            "billed_at": billed_at,
+        }
+        return times, _later(billed_until, pc.add(billed_at, timedelta(microseconds=1)))
+
+    def _currency(self, fields: Fields, cost: Amounts) -> pa.Array:
+        def code(text: str) -> str:
+            if not re.fullmatch("[A-Za-z]{3}", found := CURRENCY_SIGNS.get(text, [text])[0]):
+                raise fields.complain("currency")(text, "is not a currency code such as USD.")
+            return found.upper()
+
+        codes = fields.converted("currency", code)
+        if "cost" not in self._layout.columns:
+            return codes
+        given = (self._options.currency or "").upper()
+        if given and (row := pc.index(pc.not_equal(codes, given), True).as_py()) >= 0:
+            raise fields.problem(row, "currency", f"it says {codes[row]}, and --currency {given}.")
+        if named := given or currency_in(self._sheet.header[self._layout.columns["cost"][0].place]):
+            codes = codes.fill_null(named)
+        for sign in cost.signs.unique().drop_null().tolist():
+            meanings, has_it = CURRENCY_SIGNS.get(sign, (sign,)), pc.equal(cost.signs, sign)
+            has_it = has_it.fill_null(False)
+            codes = pc.if_else(pc.and_(has_it, codes.is_null()), meanings[0], codes)
+            is_other = pc.and_(has_it, pc.invert(pc.is_in(codes, pa.array(meanings))))
+            if (row := pc.index(is_other, True).as_py()) >= 0:
+                raise fields.problem(
+                    row, "cost", f"'{fields['cost'][row]}' is not in {codes[row]}."
+                )
+        if (row := pc.index(pc.and_(cost.values.is_valid(), codes.is_null()), True).as_py()) >= 0:
+            raise fields.problem(row, "cost", "nothing says which currency. Pass --currency CODE.")
+        return codes
+
+    def _detail(self, rows: Rows) -> pa.Array:
+        cells = [rows.columns[column.place] for column in self._layout.columns.get("detail", ())]
+        if not cells:
+            return pa.repeat(pa.scalar("", TEXT), len(rows))
+        joined = pc.binary_join_element_wise(*cells, "", null_handling="replace")
+        # Without zeros and punctuation, 1,200.50 and 1200.5 are the same. FOCUS's are only names.
+        return joined if self._is_focus else pc.replace_substring_regex(joined, r"[^\pL1-9]+", "")
+
+
+def _later(first: pa.Array, second: pa.Array) -> pa.Array:
+    return pc.if_else(pc.less(first, second), second, first)

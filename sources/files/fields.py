@@ -1,0 +1,79 @@
+"""One batch of a bill's rows, by what each column is for."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..common import TEXT
+from ..common.core.errors import SettingsError
+from .amounts import Complain
+from .layouts import Column, Layout
+from .sheet import Rows, Sheet
+
+_SPACES = " \t\n\u00a0\u202f\u200b\u200e\u200f\u2060\ufeff"
+
+
+class Fields:
+    def __init__(self, sheet: Sheet, layout: Layout, rows: Rows) -> None:
+        self.rows = rows
+        self._sheet, self._layout = sheet, layout
+        self._texts: dict[str, pa.Array] = {}
+
+    def __getitem__(self, role: str) -> pa.Array:
+        """Trimmed, and null where it is blank or the file has no such column."""
+        if role not in self._texts:
+            found = list(map(self._cells, self._layout.columns.get(role, ())))
+            self._texts[role] = pc.coalesce(*found) if found else pa.nulls(len(self.rows), TEXT)
+        return self._texts[role]
+
+    def filter(self, keep: pa.Array) -> "Fields":
+        return Fields(self._sheet, self._layout, self.rows.filter(keep))
+
+    def converted(self, role: str, convert: Callable[[str], str | None]) -> pa.Array:
+        return _each_distinct(self[role], convert)
+
+    def complain(self, *roles: str) -> Complain:
+        def error(text: str, complaint: str) -> SettingsError:
+            places = ((pc.index(self[role], text).as_py(), role) for role in roles)
+            row, role = min(place for place in places if place[0] >= 0)
+            return self.problem(row, role, f"'{text[:80]}' {complaint}")
+
+        return error
+
+    def require(self, role: str, values: pa.Array, advice: str = "") -> None:
+        if values.null_count:
+            row = pc.index(values.is_null(), True).as_py()
+            raise self.problem(row, role, f"it is empty.{advice}")
+
+    def problem(self, row: int, role: str, complaint: str) -> SettingsError:
+        columns = self._layout.columns.get(role)
+        header = self._sheet.header[columns[0].place] if columns else None
+        return SettingsError(
+            f"{self._sheet.where(self.rows.lines[row].as_py(), header)}: {complaint}"
+        )
+
+    def _cells(self, column: Column) -> pa.Array:
+        cells = self.rows.columns[column.place]
+        if column.tag:
+            cells = _each_distinct(cells, partial(_tag, column.tag))
+        cells = pc.utf8_trim(cells, _SPACES)
+        is_blank = pc.equal(cells, "")
+        return pc.if_else(is_blank, None, cells) if is_blank.true_count else cells
+
+
+def _each_distinct(texts: pa.Array, convert: Callable[[str], str | None]) -> pa.Array:
+    coded = texts.dictionary_encode()
+    return pa.array(map(convert, coded.dictionary.tolist()), TEXT).take(coded.indices)
+
+
+def _tag(key: str, tags: str) -> str | None:
+    with suppress(ValueError, AttributeError, RecursionError):
+        # Azure leaves out the braces in some exports.
+        text = tags if tags.lstrip().startswith("{") else f"{{{tags}}}"
+        value = json.loads(text, parse_float=str).get(key)
+        return None if value is None else str(value)
+    return None

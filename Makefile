@@ -11,7 +11,9 @@ SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/
 	tests/pipelines/models/test_many_subjects.py tests/pipelines/config/test_environment.py \
 	tests/pipelines/pricing/test_ledger_settings.py tests/pipelines/warehouse/test_places.py \
 	tests/pipelines/sync/test_reconcile.py tests/pipelines/sync/test_double_counting.py \
-	tests/pipelines/upkeep/test_accounts.py tests/sources/common/incremental/test_restated.py
+	tests/pipelines/upkeep/test_accounts.py tests/sources/common/incremental/test_restated.py \
+	tests/pipelines/imports/test_import.py tests/pipelines/pricing/test_customers.py \
+	tests/pipelines/reporting/test_why.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \

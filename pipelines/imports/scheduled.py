@@ -36,8 +36,8 @@ def choose(warehouse: Warehouse, providers: Sequence[str], names: Sequence[str] 
         return Chosen(chosen_accounts(apis, names) if apis or names else [], sources)
     if apis or names:
         return Chosen(chosen_accounts(apis, names), [])
-    needs_account = not sources and not all_accounts() and not _has_only_imports(warehouse)
-    return Chosen(chosen_accounts() if needs_account or all_accounts() else [], sources)
+    needs_no_account = not all_accounts() and (sources or _has_only_imports(warehouse))
+    return Chosen([] if needs_no_account else chosen_accounts(), sources)
 
 
 def sync_chosen(

@@ -13,7 +13,7 @@ MONTHS = 12
 TOP = 8
 # How many of a unit people quote a price for, and what they call that.
 _QUOTED_PER = {
-    "seconds": (60, "minute"),
+    **dict.fromkeys(("seconds", "duration_seconds"), (60, "minute")),
     "tokens": (10**6, "million tokens"),
     "characters": (10**6, "million characters"),
     "requests": (1000, "thousand requests"),

@@ -8,6 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from tests.support.cases import assert_exact
+from tests.support.crashes import leave_ledger_unbuilt
 from tests.support.destinations import PostgresProject
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, wait_until
@@ -192,6 +193,6 @@ def test_a_role_that_may_read_only_the_models(project, case, monkeypatch):
 
     with monkeypatch.context() as crash:
         crash.setenv("DESTINATION__POSTGRES__CREDENTIALS", project.url)
-        crash.setattr("usagehouse.pipelines.sync.committer.refresh_ledger", lambda *_: None)
+        leave_ledger_unbuilt(crash)
         project.sync()
     assert "The ledger is behind" in project.run("report", code=1).stderr

@@ -9,6 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 from tests.support.project import wait_until
+from usagehouse.pipelines.models.user_files import FileProblems
 from usagehouse.pipelines.warehouse import Session
 
 
@@ -37,6 +38,12 @@ def kill(project, after, *command, once=""):
         _, errors = process.communicate()
     assert "Traceback" not in errors
     return process.returncode == -signal.SIGKILL
+
+
+def leave_ledger_unbuilt(monkeypatch):
+    """As if each sync were killed after its last load."""
+    refresh = "usagehouse.pipelines.sync.committer.refresh_ledger"
+    monkeypatch.setattr(refresh, lambda *_: FileProblems())
 
 
 class Cut(BaseException):

@@ -60,7 +60,7 @@ select
     greatest(rounded_end, charge_start + interval '1' second) as "ChargePeriodEnd",
     charge_start as "ChargePeriodStart",
     consumed as "ConsumedQuantity",
-    case when consumed is not null then capitalized(unit) end as "ConsumedUnit",
+    case when consumed is not null then focus_unit(unit) end as "ConsumedUnit",
     cost as "ContractedCost",
     cost as "EffectiveCost",
     vendor as "HostProviderName",
@@ -68,7 +68,7 @@ select
     vendor as "InvoiceIssuerName",
     list_cost as "ListCost",
     pricing_quantity as "PricingQuantity",
-    case when consumed is not null then concat(pricing_block, capitalized(pricing_noun)) end
+    case when consumed is not null then concat(pricing_block, focus_unit(pricing_noun)) end
         as "PricingUnit",
     vendor as "ProviderName",
     vendor as "PublisherName",

@@ -93,6 +93,12 @@ create macro snake_case(name) as
 
 create macro capitalized(word) as concat(upper(substring(word, 1, 1)), substring(word, 2));
 
+-- Such as Seconds for duration_seconds, and Gibibyte-Hours for gibibyte_hours.
+create macro focus_unit(unit) as
+    capitalized(
+        replace(regexp_replace(regexp_replace(unit, '^duration_', ''), '[_-]hours$', '-Hours'), '_', ' ')
+    );
+
 -- To 15 digits, which is all that a float has. Never for an amount of money that is added up.
 create macro approximate_quotient(a, b) as
     case

@@ -22,7 +22,8 @@ def test_the_demo_and_every_query_in_the_docs(project, case, monkeypatch):
     assert not (project.folder / "mine.duckdb").exists()
     project.database = project.folder / "usagehouse-demo.duckdb"
     spenders = "SELECT count(DISTINCT provider) FROM monthly_spend WHERE reporting_cost > 0"
-    assert project.value(spenders) == 10
+    assert project.value(spenders) == 12
+    assert "Top customers" in shown
     assert_roll_ups_match(project)
 
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]

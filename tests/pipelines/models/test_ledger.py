@@ -11,6 +11,7 @@ from currency_converter import CurrencyConverter
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from tests.support.crashes import leave_ledger_unbuilt
 from tests.support.ledger import assert_roll_ups_match, load_scenario, rounded
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.models.render import Renderer
@@ -220,7 +221,7 @@ def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, 
     sybilion.add(at, eur_cents_charged=7)
     phonexia.add(at, consumption=huge)
     paged.add(at, metricType="callMinutes", amount=huge)
-    paged.add(at, metricType="llmTokens", amount=10**13)
+    paged.add(at, metricType="llmTokens", amount=10**15)
     for _ in range(2):
         cursor.add(at, consumedFeatures=[{"type": "Overage", "totalUsage": 9 * 10**9}])
 
@@ -233,16 +234,15 @@ def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, 
     assert_roll_ups_match(project)
 
 
-def test_a_sum_too_large_for_the_ledger_holds_back_no_other_provider(project, case):
+def test_a_sum_that_outgrows_the_ledgers_decimals_gets_room(project, case):
     soniox, sybilion = case("soniox"), case("sybilion")
     for _ in range(20):
         soniox.add(midnight(1), cost_usd="999999999", model="m", client_reference_id="c")
     sybilion.add(midnight(1), eur_cents_charged=7)
 
-    assert "soniox's part of the ledger was not built" in project.run("sync", code=1).stderr
+    assert "from 28 decimals to 18" in project.run("sync").stderr
 
-    assert soniox.stored().total() == 20
-    assert project.value("SELECT sum(cost) FROM daily_usage") == Decimal("0.07")
+    assert project.value("SELECT sum(cost) FROM daily_usage") == Decimal("19999999980.07")
 
 
 def test_days_follow_the_setting_and_the_file_works_alone_with_users_views(project, case):
@@ -278,7 +278,7 @@ def test_the_roll_ups_follow_every_kind_of_change(project, case, monkeypatch):
     soniox.add(ago(minutes=1), uuid=moved["uuid"])
     supertone.api.withdraw(withdrawn)
     with monkeypatch.context() as crash:
-        crash.setattr("usagehouse.pipelines.sync.committer.refresh_ledger", lambda *_: None)
+        leave_ledger_unbuilt(crash)
         project.sync()
     assert "cut short" in project.run("report", code=1).stdout
     project.sync("supertone")

@@ -2,9 +2,11 @@
 
 import pytest
 
+from tests.support.crashes import leave_ledger_unbuilt
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight, wait_until
 from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.models.builder import Builder
 
 COMMANDS = (["report"], ["alerts"], ["status"], ["export", "--format", "csv", "--out", "bi"])
 
@@ -36,14 +38,20 @@ def soniox(project, case):
 
 
 @pytest.mark.duckdb_only
-def test_a_failed_build_is_named_with_its_cause(project, soniox):
-    huge = [
-        soniox.add(ago(minutes=3), cost_usd="999999999", model="m", client_reference_id="c")
-        for _ in range(20)
-    ]
-    cause = project.run("sync", code=1).stderr.partition("was not built: ")[2].strip()
+def test_a_failed_build_is_named_with_its_cause(project, soniox, case, monkeypatch):
+    case("sybilion").add(ago(minutes=3), eur_cents_charged=7)
 
-    assert "verflow" in cause
+    def failing(self, session, partition, rebuild=Builder._rebuild):
+        if partition.provider == "soniox":
+            session.rows("SELECT error('out of luck')")
+        rebuild(self, session, partition)
+
+    with monkeypatch.context() as fault:
+        fault.setattr(Builder, "_rebuild", failing)
+        cause = project.run("sync", code=1).stderr.partition("was not built: ")[2].strip()
+
+    assert "out of luck" in cause
+    assert project.value("SELECT sum(cost) * 100 FROM daily_usage WHERE provider = 'sybilion'") == 7
     assert_every_command_says(project, f"its build failed. {cause}")
     assert "INCOMPLETE" in project.run("report", code=1).stdout.splitlines()[0]
     [behind] = project.json("report", code=1)["ledger_behind"]
@@ -53,14 +61,12 @@ def test_a_failed_build_is_named_with_its_cause(project, soniox):
         "totals are incomplete" in (project.folder / "spend.html").read_text().partition("<main")[0]
     )
 
-    for record in huge:
-        record["cost_usd"] = "1"
     assert_healed(project)
 
 
 def test_a_sync_that_was_cut_short(project, soniox, monkeypatch):
     with monkeypatch.context() as crash:
-        crash.setattr("usagehouse.pipelines.sync.committer.refresh_ledger", lambda *_: None)
+        leave_ledger_unbuilt(crash)
         project.sync()
 
     assert_every_command_says(project, "cut short")
@@ -70,7 +76,7 @@ def test_a_sync_that_was_cut_short(project, soniox, monkeypatch):
 def test_a_first_sync_that_was_cut_short(project, case, monkeypatch):
     case("soniox").add(midnight(1))
     with monkeypatch.context() as crash:
-        crash.setattr("usagehouse.pipelines.sync.committer.refresh_ledger", lambda *_: None)
+        leave_ledger_unbuilt(crash)
         project.sync()
 
     assert_every_command_says(project, "cut short")

@@ -1,7 +1,8 @@
-import zipfile
+import csv
 from datetime import date
 from fractions import Fraction
 
+import openpyxl
 import pytest
 
 from usagehouse.pipelines.pricing.rate_card import read_rate_card
@@ -105,9 +106,10 @@ def test_what_is_wrong_or_ambiguous_is_named(read, right, wrong, message):
     assert message in str(raised.value)
 
 
-def test_a_workbook_is_named_as_one(read, tmp_path):
-    with zipfile.ZipFile(tmp_path / "book.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
-        book.writestr("xl/worksheets/sheet1.xml", CLEAN)
+def test_a_workbook_reads_as_its_csv_does(read, tmp_path):
+    book = openpyxl.Workbook()
+    for row in csv.reader(CLEAN.splitlines()):
+        book.active.append(row)
+    book.save(tmp_path / "book.xlsx")
 
-    with pytest.raises(SettingsError, match="is a workbook"):
-        read((tmp_path / "book.xlsx").read_bytes())
+    assert read((tmp_path / "book.xlsx").read_bytes()) == read(CLEAN)

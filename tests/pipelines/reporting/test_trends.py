@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from usagehouse.pipelines.reporting.anomalies import anomalies
-from usagehouse.pipelines.reporting.budgets import budgets
+from usagehouse.pipelines.reporting.budgets import budgets, is_in_scope
 from usagehouse.pipelines.reporting.forecast import projected_month
 from usagehouse.pipelines.reporting.ledger_reader import Series
 from usagehouse.pipelines.reporting.periods import Days, choose_period
@@ -66,7 +66,9 @@ def test_the_projection_knows_weekdays_the_unfinished_day_and_a_late_feed():
 
 def test_budgets_by_scope():
     limits = {"total": 9000, "soniox": 4000, "soniox/eu": 1300, "iqra": 0}
-    found = budgets(limits, [series(), series(account="eu")], TODAY)
+    spend = [series(), series(account="eu")]
+    by_scope = {scope: [s for s in spend if is_in_scope(s.name, scope)] for scope in limits}
+    found = budgets(limits, by_scope, TODAY)
 
     assert [(b.scope, b.spent, b.state) for b in found] == [
         ("total", 2600, "ok"),

@@ -40,6 +40,7 @@ def test_each_source_is_incremental_in_a_users_pipeline(project, cases):
         assert b"simulated-" not in file.read_bytes(), file
     shutil.rmtree("dlt-work")
     cases[1].api.withdraw(withdrawn)
+    first_requests = {case: len(case.simulator.log) for case in cases}
     for case in cases:
         case.add(ago(minutes=30))
         case.simulator.log.clear()
@@ -47,7 +48,9 @@ def test_each_source_is_incremental_in_a_users_pipeline(project, cases):
 
     assert_exact(*cases)
     assert sum(len(case.simulator.log) for case in cases if not case.is_daily) <= 20
-    assert max(len(case.simulator.log) for case in cases) <= 15
+    # The other three read all of so short a history again, because it may still be restated.
+    for case in (case for case in cases if case.provider in ("deepgram", "elevenlabs")):
+        assert len(case.simulator.log) < first_requests[case]
 
 
 def test_arguments_replace_settings_and_types_outlive_the_working_folder(project, simulator):

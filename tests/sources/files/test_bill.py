@@ -1,0 +1,219 @@
+"""One file's charges, however it was saved."""
+
+import csv
+import gzip
+import io
+import logging
+import random
+import re
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from pathlib import Path
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from tests.support.bills import as_csv, charge
+from usagehouse.sources.common.core.errors import SettingsError
+from usagehouse.sources.files import bill, delimited
+from usagehouse.sources.files.layouts import BillOptions
+
+MAP = {"period_start": "day", "cost": "amount", "product": "model"}
+PLAIN = "day,model,amount\n2026-03-01,Söhne,1200.02\n2026-03-13,b,0.7\n2026-03-13,b,-3\n"
+EXPECTED = [
+    (date(2026, 3, 1), "Söhne", Decimal("1200.02")),
+    (date(2026, 3, 13), "b", Decimal("0.7")),
+    (date(2026, 3, 13), "b", Decimal(-3)),
+]
+GERMAN = "day;model;amount\r\n01.03.2026;Söhne;1.200,02\r\n13.03.2026;b;0,70\r\n13.03.2026;b;-3\r\n"
+DRESSED = (
+    "Usage for March\n\n Day , Model ,Amount,\n"
+    '3/1/2026,Söhne,"$1,200.02",\n,,,\n3/13/2026,b,$0.70,\n"Mar 13, 2026",b,($3.00),\n\n'
+    'Total,,"$1,197.72",\n'
+)
+
+
+def read(content, columns=("ledger_date", "ledger_product", "ledger_cost"), **options):
+    Path("bill").write_bytes(content if isinstance(content, bytes) else content.encode())
+    options = {"provider": "llm", "currency": "USD", "map": MAP} | options
+    batches = bill.read_bill(Path("bill"), BillOptions(**options))
+    rows = (row for batch in batches for row in batch.rows.select(columns).to_pylist())
+    return [tuple(row.values()) for row in rows]
+
+
+def workbook(rows):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for row in rows:
+        book.active.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def parquet(**columns):
+    pq.write_table(pa.table(columns), file := io.BytesIO())
+    return file.getvalue()
+
+
+DAYS, MODELS, COSTS = map(list, zip(*EXPECTED, strict=True))
+SAVED = {
+    "plain": PLAIN,
+    "no last line end": PLAIN.strip(),
+    "bom": PLAIN.encode("utf-8-sig"),
+    "utf-16 with tabs": PLAIN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-le"),
+    "german cp1252": GERMAN.encode("cp1252"),
+    "separator line": f"sep=;\r\n{GERMAN}",
+    "old mac": PLAIN.replace("\n", "\r"),
+    "title, blanks and total": DRESSED,
+    "gzip": gzip.compress(DRESSED.encode("utf-16")),
+    "repeated header": PLAIN.replace("\n2026-03-13", "\nday,model,amount\n2026-03-13", 1),
+    "dated subtotal": PLAIN + "2026-03-13,Total,1197.72\n",
+    "workbook": workbook(
+        [["March"], [], ["day", "model", "amount"]]
+        + [[day, model, float(cost)] for day, model, cost in EXPECTED]
+        + [["Total", None, 1197.72]]
+    ),
+    "parquet decimals": parquet(day=DAYS, model=MODELS, amount=COSTS),
+    "parquet floats": parquet(day=DAYS, model=MODELS, amount=list(map(float, COSTS))),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_bill_reads_the_same_however_it_was_saved(name, caplog):
+    assert read(SAVED[name]) == EXPECTED
+    assert len(caplog.records) == (name == "german cp1252")
+
+
+@pytest.mark.parametrize(
+    ("written", "value"),
+    [
+        ("1,234,567.5", "1234567.5"),
+        ("1 234,5", "1234.5"),
+        ("1'234.50", "1234.5"),
+        ("12,34,567.25", "1234567.25"),
+        ("-$0.70", "-0.7"),
+        ("\u22125", "-5"),
+        ("5-", "-5"),
+        ("1.5E-7", "0.00000015"),
+        ("0E-18", "0"),
+        ("USD 3", "3"),
+        ("0.1234567890123456785", "0.123456789012345679"),
+        ("999999999999999.000000000000000001", "999999999999999.000000000000000001"),
+        ("n/a", None),
+    ],
+)
+def test_numbers(written, value):
+    [(_, _, cost)] = read(f"day;model;amount\n2026-03-01;a;{written}\n")
+
+    assert cost == (value and Decimal(value))
+
+
+@pytest.mark.parametrize(
+    ("written", "start", "day"),
+    [
+        ("2026/3/14", "2026-03-14 00:00", "2026-03-14"),
+        ("20260314", "2026-03-14 00:00", "2026-03-14"),
+        ("14 March 2026", "2026-03-14 00:00", "2026-03-14"),
+        ("14-Mar-26", "2026-03-14 00:00", "2026-03-14"),
+        ("2026년 3월 14일", "2026-03-14 00:00", "2026-03-14"),
+        ("2026-03", "2026-03-01 00:00", "2026-03-01"),
+        ("3/14/2026 1:05 PM", "2026-03-14 13:05", None),
+        ("2026-03-14T02:00:00+09:00", "2026-03-13 17:00", None),
+        ("2026-03-14 02:00:00 UTC", "2026-03-14 02:00", None),
+        ("1773453600", "2026-03-14 02:00", None),
+    ],
+)
+def test_dates(written, start, day):
+    found = read(f"day;model;amount\n{written};a;1\n", ["ledger_period_start", "ledger_date"])
+
+    assert found == [(datetime.fromisoformat(f"{start}Z"), day and date.fromisoformat(day))]
+
+
+HEAD = "day;model;amount\n2026-03-01;a;1\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        (HEAD + "2026-03-01;a;1,200\n", "line 3, column amount: '1,200' could be 1.200 or 1200"),
+        (HEAD + "03/04/2026;a;1\n", "line 3, column day: '03/04/2026' could be 2026-03-04 or"),
+        (HEAD + "2026-02-30;a;7\n", "line 3, column day: '2026-02-30' is not a date"),
+        (HEAD + ";a;7\n", "line 3, column day: it is empty"),
+        (HEAD + "2026-03-01;a;free\n", "line 3, column amount: 'free' is not a number"),
+        (HEAD + "2026-03-01;a;€4\n", "line 3, column amount: '€4' is not in USD"),
+        (HEAD + "2026-03-01;a;1e15\n", "line 3, column amount: '1e15' is past the limit"),
+        (HEAD + "2026-03-01;a;b;1\n", "line 3: more cells than columns"),
+        (HEAD + '2026-03-01;"a;1\n2026-03-01;a;1\n', "line 3: a double quote is not closed"),
+        (HEAD + "2026-03-01;a", "line 3: the file ends in the middle of a row"),
+        (HEAD.replace(";a;", ";é;").encode() + b"2026-03-01;\xe9;1\n", "line 3: not valid UTF-8"),
+        (gzip.compress(PLAIN.encode())[:-9], "is damaged or cut short"),
+        (SAVED["workbook"][:900], "is not a readable workbook"),
+        (SAVED["parquet floats"][:-9], "is not readable Parquet"),
+        (b"%PDF-1.7", "is a PDF"),
+        ("", "is empty"),
+        ("day;model;amout\n", "Did you mean 'amout'"),
+    ],
+    ids=lambda value: value[:40] if isinstance(value, str) else "bytes",
+)
+def test_what_is_in_doubt_is_refused_with_its_place(content, complaint):
+    with pytest.raises(SettingsError, match=f"^bill.*{re.escape(complaint)}"):
+        read(content)
+
+
+def test_the_user_can_settle_what_is_ambiguous():
+    content = "day;model;amount\n03/04/2026;a;1,200\n"
+
+    assert read(content, decimal_mark=",", date_order="dmy") == [
+        (date(2026, 4, 3), "a", Decimal("1.2"))
+    ]
+    assert read(content, decimal_mark=".", date_order="mdy") == [(date(2026, 3, 4), "a", 1200)]
+
+
+def test_a_total_row_that_does_not_tie_is_reported(caplog):
+    with caplog.at_level(logging.WARNING):
+        assert read(PLAIN + "Total,,1300\n") == EXPECTED
+
+    assert (
+        "line 5: the total row says 1300, but the file's charges add up to 1197.72" in caplog.text
+    )
+
+
+def test_only_an_unquoted_null_is_null_and_a_tag_can_be_the_subject():
+    rows = [charge("2026-03-01", "1", ServiceName=name, Tags='{"team": "red"}') for name in "AB"]
+    content = as_csv(rows).replace(",A,", ",NULL,").replace(",B,", ',"NULL",')
+    columns = ["provider", "ledger_product", "ledger_subject", "ledger_recorded_at"]
+
+    found = read(content, columns, provider=None, map={"subject": "Tags.team"})
+
+    start = datetime(2026, 3, 1, tzinfo=UTC)
+    assert found == [("aws", None, "red", start), ("aws", "NULL", "red", start)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_blocks_of_any_size_give_what_pythons_csv_wrote(seed, monkeypatch):
+    rng = random.Random(seed)
+    monkeypatch.setattr(delimited, "HEAD_BYTES", 64)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", rng.randrange(30, 400))
+    pieces = [*"abcdé한", *"abcdé한", ",", ";", '"', "x\ny"]
+    rows = [
+        (date(2026, 3, rng.randrange(1, 29)), "".join(rng.choices(pieces, k=3)), Decimal(n) / 100)
+        for n in range(200)
+    ]
+    text = io.StringIO()
+    csv.writer(text, delimiter=rng.choice(",;\t")).writerows([("day", "model", "amount"), *rows])
+
+    assert read(text.getvalue().encode(rng.choice(["utf-8", "utf-16"]))) == rows
+
+
+def test_limits(monkeypatch):
+    with pytest.raises(SettingsError, match="limit of 4 MB"):
+        read(gzip.compress(b"a" * 10**7))
+    with pytest.raises(SettingsError, match="limit of 500 columns"):
+        read("day,model,amount" + ",x" * 500 + "\n")
+    monkeypatch.setattr(bill, "LIMIT_MB", 1)
+    large = (PLAIN + "2026-03-13,b,1\n" * 100_000).encode()
+    for content in (large, gzip.compress(large)):
+        with pytest.raises(SettingsError, match="limit of 1 MB"):
+            read(content)

@@ -84,6 +84,9 @@ pin:
 	build/pin/bin/pip install --quiet --editable ".[dev,postgres,spark,suites]"
 	build/pin/bin/pip freeze --exclude-editable > requirements/extras.txt
 
+# Superset, ODBC, Airflow and dbt each have an environment and a target of their own.
+-include $(wildcard integrations/*/targets.mk)
+
 clean:
 	rm -rf .venv* build dist *.egg-info .*_cache .hypothesis usagehouse-demo*
 

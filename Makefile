@@ -5,15 +5,16 @@ BIN := .venv/bin
 EXTRAS := .venv-extras/bin
 LOWEST := .venv-lowest/bin
 PARALLEL := -n auto --maxprocesses 4 --dist worksteal
-# What must hold on every destination.
-SHARED := -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
+# What must hold on every destination. SAMPLE=1 shares the longest tests out among them.
+SHARED = $(if $(SAMPLE),--sample) -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
 	tests/pipelines/sync/test_crashes.py tests/pipelines/models/test_staleness.py \
 	tests/pipelines/models/test_many_subjects.py tests/pipelines/config/test_environment.py \
 	tests/pipelines/pricing/test_ledger_settings.py tests/pipelines/warehouse/test_places.py \
 	tests/pipelines/sync/test_reconcile.py tests/pipelines/sync/test_double_counting.py \
 	tests/pipelines/upkeep/test_accounts.py tests/sources/common/incremental/test_restated.py \
 	tests/pipelines/imports/test_import.py tests/pipelines/pricing/test_customers.py \
-	tests/pipelines/reporting/test_why.py
+	tests/pipelines/reporting/test_why.py tests/pipelines/models/test_tie_out.py \
+	tests/pipelines/sync/test_verify.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \
@@ -21,7 +22,7 @@ ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/p
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
-.PHONY: test-slow test-postgres test-lake test-browser test-schedulers test-upgrade test-lowest
+.PHONY: test-slow test-postgres test-lake test-clickhouse test-browser test-schedulers test-upgrade test-lowest
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
@@ -45,12 +46,20 @@ wheel-check: .venv/installed
 	$(BIN)/pytest tests/installed
 
 test-postgres: .venv-extras/installed
-	$(EXTRAS)/pytest $(PARALLEL) --warehouse postgres $(SHARED) tests/pipelines/sync/test_verify.py
-	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k postgres
+	$(EXTRAS)/pytest $(PARALLEL) --warehouse postgres $(SHARED)
+	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "postgres$(if $(SAMPLE), and not s3)"
 
 test-lake: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse lake $(SHARED)
-	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "not postgres"
+	$(EXTRAS)/pytest $(PARALLEL) tests/destinations \
+		-k "not postgres and not clickhouse$(if $(SAMPLE), and not duckdbs[s3] and not duckdbs[spark])"
+
+test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed .venv-clickhouse-25.8/installed
+	$(EXTRAS)/pytest $(PARALLEL) --warehouse clickhouse $(SHARED)
+	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "clickhouse$(if $(SAMPLE), and not sound)"
+	$(if $(SAMPLE),,$(EXTRAS)/pytest $(PARALLEL) --warehouse clickhouse --clickhouse 25.8 $(SHARED))
+	$(EXTRAS)/pytest $(PARALLEL) --clickhouse 25.8 tests/destinations \
+		-k "clickhouse$(if $(SAMPLE), and not duckdb)"
 
 test-upgrade: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) tests/upgrade
@@ -68,6 +77,7 @@ test-schedulers: .venv-extras/installed
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/volume.py
+	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/requests_and_start_up.py
 
 bench-destinations: .venv-extras/installed
@@ -81,7 +91,7 @@ pin:
 	rm -rf build/pin && $(PYTHON) -m venv build/pin
 	build/pin/bin/pip install --quiet --editable ".[dev]"
 	build/pin/bin/pip freeze --exclude-editable > requirements/dev.txt
-	build/pin/bin/pip install --quiet --editable ".[dev,postgres,spark,suites]"
+	build/pin/bin/pip install --quiet --editable ".[dev,postgres,spark,clickhouse,suites]"
 	build/pin/bin/pip freeze --exclude-editable > requirements/extras.txt
 
 # Superset, ODBC, Airflow and dbt each have an environment and a target of their own.
@@ -93,21 +103,28 @@ clean:
 .venv/installed: pyproject.toml requirements/dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Usagehouse needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements/dev.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint requirements/dev.txt --editable ".[dev]"
 	touch $@
 
 .venv-extras/installed: pyproject.toml requirements/extras.txt
 	$(PYTHON) -m venv .venv-extras
-	$(EXTRAS)/pip install --quiet --constraint requirements/extras.txt --editable ".[dev,postgres,spark,suites]"
+	$(EXTRAS)/pip install --quiet --no-compile --constraint requirements/extras.txt --editable ".[dev,postgres,spark,clickhouse,suites]"
 	touch $@
 
 .venv-lowest/installed: pyproject.toml requirements/extras.txt
 	$(PYTHON) -m venv .venv-lowest
 	$(LOWEST)/python tests/support/floors.py > .venv-lowest/floors.txt
-	$(LOWEST)/pip install --quiet --constraint .venv-lowest/floors.txt --editable ".[dev,postgres,delta]"
+	$(LOWEST)/pip install --quiet --no-compile --constraint .venv-lowest/floors.txt --editable ".[dev,postgres,delta]"
+	touch $@
+
+# chDB is ClickHouse's engine as a library. These are plain folders, for the tests' server alone.
+.venv-clickhouse-current/installed: CHDB := chdb-core==26.11.1
+.venv-clickhouse-25.8/installed: CHDB := chdb==3.7.2
+.venv-clickhouse-%/installed:
+	$(PYTHON) -m pip install --quiet --no-compile --no-deps --upgrade --target $(@D) $(CHDB)
 	touch $@
 
 .venv-conformance/installed: requirements/conformance.txt
 	$(PYTHON312) -m venv .venv-conformance
-	.venv-conformance/bin/pip install --quiet --requirement requirements/conformance.txt
+	.venv-conformance/bin/pip install --quiet --no-compile --requirement requirements/conformance.txt
 	touch $@

@@ -7,9 +7,10 @@ from hypothesis import settings
 
 from tests.support.cases import CASES, CORE_CASES
 from tests.support.daily_cases import DAILY_CASES
-from tests.support.destinations import LakeProject, PostgresProject
+from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
 from tests.support.project import Project
-from tests.support.servers import postgres_server, s3_server
+from tests.support.sampling import leave_out_other_engines_tests
+from tests.support.servers import clickhouse_server, postgres_server, s3_server
 from usagehouse.pipelines.demo.simulator import Simulator
 from usagehouse.sources.common.core import secrets
 from usagehouse.sources.common.transport import backoff
@@ -24,7 +25,15 @@ _KEYS = ("_API_KEY", "_API_TOKEN", "_ADMIN_KEY")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--warehouse", choices=["duckdb", "postgres", "lake"], default="duckdb")
+    parser.addoption(
+        "--warehouse", choices=["duckdb", "postgres", "lake", "clickhouse"], default="duckdb"
+    )
+    parser.addoption("--clickhouse", choices=["current", "25.8"], default="current")
+    parser.addoption("--sample", action="store_true", help="See tests/support/sampling.py.")
+
+
+def pytest_collection_modifyitems(config, items):
+    leave_out_other_engines_tests(config, items)
 
 
 @pytest.fixture(autouse=True)
@@ -66,6 +75,8 @@ def project(request, tmp_path, monkeypatch):
     match request.config.getoption("--warehouse"):
         case "postgres":
             return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
+        case "clickhouse":
+            return ClickHouseProject(tmp_path, monkeypatch, request.getfixturevalue("clickhouse"))
         case "lake":
             return LakeProject(tmp_path, monkeypatch)
     return Project(tmp_path, monkeypatch)
@@ -75,6 +86,12 @@ def project(request, tmp_path, monkeypatch):
 def postgres():
     with postgres_server() as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def clickhouse(request):
+    with clickhouse_server(request.config.getoption("--clickhouse")) as ports:
+        yield ports
 
 
 @pytest.fixture(scope="session")

@@ -46,7 +46,7 @@ def noticing(stop: threading.Event) -> Iterator[None]:
 
 
 @contextmanager
-def stopping_gracefully(stop: threading.Event) -> Iterator[None]:
+def stopping_gracefully(stop: threading.Event, *, has_work_to_save: bool = True) -> Iterator[None]:
     """The first signal lets a sync save its work. A second kills it, which is safe too."""
 
     def on_signal(number: int, frame: object) -> None:
@@ -63,4 +63,4 @@ def stopping_gracefully(stop: threading.Event) -> Iterator[None]:
         for number, handler in zip(_SIGNALS, before, strict=True):
             signal.signal(number, handler)
         if stop.is_set():
-            note(f"Stopped. {outcome}")
+            note(f"Stopped. {outcome}" if has_work_to_save else "Stopped.")

@@ -62,7 +62,7 @@ class Builder:
         )
         if not matcher:
             self._inputs[CUSTOMER_MATCHES.name] = customers.NO_MATCHES
-        self._renderer = render.Renderer(
+        self.renderer = render.Renderer(
             session.dialect, self._variables, session.name, self._inputs
         )
 
@@ -161,7 +161,7 @@ class Builder:
         the partition's alone, and come from the raw tables.
         """
         tables = self._fresh_records(partition) if fresh else {}
-        return self._filled((renderer or self._renderer).query(query, **tables), partition)
+        return self._filled((renderer or self.renderer).query(query, **tables), partition)
 
     def _filled(self, template: str, partition: Partition) -> str:
         zone = zone_of(partition.provider, self._zone)

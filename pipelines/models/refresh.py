@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import nullcontext, suppress
 from dataclasses import asdict, replace
 from datetime import date
+from decimal import Decimal
 from functools import cache
 from zoneinfo import ZoneInfo
 
@@ -27,8 +28,9 @@ from .large_costs import NeedsRoom
 from .materialized_builder import MaterializedBuilder
 from .offloaded_builder import OffloadedBuilder
 from .partitions import Partition, zone_of
-from .staleness import LedgerState, built_with, mark_outdated, read_states, save_states
+from .staleness import ALL_TIME, LedgerState, built_with, mark_outdated, read_states, save_states
 from .tables import CUSTOMER_MATCHES, DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
+from .tie_out import LedgerDiffers, TieOut
 from .user_files import FileProblems, UserFiles
 
 log = logging.getLogger("usagehouse")
@@ -117,7 +119,8 @@ class _Refresh:
             for name, source in self._inputs.items()
             if source.is_imported or currencies[name] - {"USD", "EUR"}
         }
-        is_room_in_doubt = any(states[name].stale for name in may_be_large)
+        is_narrow = not self._builder.has_large_costs
+        is_room_in_doubt = is_narrow and any(states[name].stale for name in may_be_large)
 
         # Saved before anything changes, so that a crash leaves the work marked as still to do.
         save_states(session, states.values())
@@ -128,13 +131,12 @@ class _Refresh:
         if loaded_by_api is not None:
             imported.save_loaded_by_api(session, loaded_by_api)
         session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
-        is_narrow = not self._builder.has_large_costs
-        if is_narrow and any(abs(p.cost) >= large_costs.ROOM for p in self._imports if p.cost):
-            raise NeedsRoom
+        for part in self._imports:
+            self._require_room(part.cost or Decimal(0))
         if is_outdated:
             self._builder.define()
         failures = self._rebuild()
-        if is_narrow and is_room_in_doubt and large_costs.is_outgrown(session, may_be_large):
+        if is_room_in_doubt and large_costs.is_outgrown(session, may_be_large):
             raise NeedsRoom
         save_states(session, states.values())
         return failures
@@ -150,7 +152,10 @@ class _Refresh:
             if source.api:  # only the largest table is worth not counting
                 main, *others = (table.name for table in source.api_tables)
                 raw_rows += sum(map(session.count, others))
-                raw_rows += session.recount(main, state.raw_rows - raw_rows)
+                if state.stale == ALL_TIME:  # an engine's own tally may not show the change yet
+                    raw_rows += session.count(main)
+                else:
+                    raw_rows += session.recount(main, state.raw_rows - raw_rows)
             if not is_whole or (state.timezone, state.reporting_currency, state.models) != wanted:
                 state.timezone, state.reporting_currency, state.models = *wanted[:2], None
             is_changed = files.has_new_rules or name in files.repriced
@@ -177,15 +182,21 @@ class _Refresh:
         may_have_days = bool(
             session.rows(f"SELECT 1 AS one FROM {session.name(DAILY_USAGE.name)} LIMIT 1")
         )
+        tie_out = TieOut(session, self._builder.renderer, ZoneInfo(self._zone), self._require_room)
+        failures_of_one: tuple[type[Exception], ...] = (*session.query_errors, LedgerDiffers)
         for name, state in self._states.items():
             state.models = self._models
             try:
                 if state.stale and (state.raw_rows or may_have_days):
                     stale = self._partition(state, state.stale)
-                    self._builder.rebuild(stale, self._rows_by_day(stale) if state.raw_rows else {})
+                    rows_by_day = self._rows_by_day(stale) if state.raw_rows else {}
+                    self._builder.rebuild(stale, rows_by_day)
+                    tie_out.check(stale, self._inputs[name], rows_by_day)
                 state.stale_from = state.stale_until = None
-            except session.query_errors as error:
+            except failures_of_one as error:
                 cause = root_cause(error)
+                if isinstance(error, LedgerDiffers):
+                    state.models = None  # a view may have been changed, so it is defined again
                 if not self._builder.has_large_costs and large_costs.is_overflow(cause):
                     raise NeedsRoom from error
                 if session.is_in_transaction:
@@ -194,6 +205,10 @@ class _Refresh:
                     ) from error
                 failures[name] = cause  # one provider's values must not hold back the others
         return failures
+
+    def _require_room(self, cost: Decimal) -> None:
+        if abs(cost) >= large_costs.ROOM and not self._builder.has_large_costs:
+            raise NeedsRoom
 
     def _stale_days(self, provider: str) -> Collection[date]:
         state = self._states[provider]

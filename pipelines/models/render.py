@@ -108,7 +108,8 @@ def _translated(sql: str, dialect: Dialect, variables: Items, tables: Items) -> 
 @lru_cache(maxsize=64)
 def _parsed(sql: str, dialect: Dialect, variables: Items) -> exp.Expr:
     values = dict(variables)
-    macros = {**_macros(dialect), **_zone_macros(values.get("timezone", "UTC"))}
+    macros = dict(_macros(dialect))
+    macros |= _zone_macros(values.get("timezone", "UTC"), "shift_by_lookup" in macros)
     if values.keys() & LARGE_COSTS:
         macros["as_cost"] = macros["as_amount"]
     tree = _expand(sqlglot.parse_one(sql, DUCKDB.name), macros)
@@ -158,7 +159,18 @@ def _lines_of(provider: str) -> str:
 
 
 def _mapping(provider: str) -> str:
-    return source(IMPORTED) if provider == IMPORTED else _text(f"providers/{provider}.sql")
+    return source(IMPORTED) if provider == IMPORTED else _queries_of(provider)[0]
+
+
+def raw_totals(provider: str) -> str:
+    """Empty for a provider whose raw rows add up to nothing, such as counters."""
+    return _queries_of(provider)[1]
+
+
+@cache
+def _queries_of(provider: str) -> tuple[str, str]:
+    mapping, _, totals = _text(f"providers/{provider}.sql").partition(";\n")
+    return mapping, totals
 
 
 @cache
@@ -183,11 +195,12 @@ def _macros(dialect: Dialect) -> Macros:
 
 
 @cache
-def _zone_macros(zone: str) -> Macros:
-    return {
-        macro.__name__: (["moment"], sqlglot.parse_one(macro(zone), DUCKDB.name))
-        for macro in (zones.to_wall_clock, zones.from_wall_clock)
+def _zone_macros(zone: str, has_lookup: bool) -> Macros:
+    bodies = {
+        "to_wall_clock": (zones.by_lookup if has_lookup else zones.to_wall_clock)(zone),
+        "from_wall_clock": zones.from_wall_clock(zone),
     }
+    return {name: (["moment"], sqlglot.parse_one(sql, DUCKDB.name)) for name, sql in bodies.items()}
 
 
 def _expand(tree: exp.Expr, macros: Macros) -> exp.Expr:

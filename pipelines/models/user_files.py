@@ -6,7 +6,7 @@ from functools import cache, partial
 
 from ...sources.common.core.errors import SettingsError
 from ..pricing.customers import Rule, read_customers
-from ..pricing.rate_card import Rate, read_rate_card
+from ..pricing.rate_card import ALWAYS, FOREVER, Rate, read_rate_card
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session
 from .customers import stored_rules
@@ -29,14 +29,14 @@ class FileProblems:
 class UserFiles:
     def __init__(self, session: Session, settings: LedgerSettings, *, is_first: bool) -> None:
         self.problems = FileProblems()
-        stored_rates = {Rate(**row) for row in session.all_rows(RATE_CARD.name)}
+        stored_rates = {_bounded(Rate(**row)) for row in session.all_rows(RATE_CARD.name)}
         self.rates = set() if settings.clears_rate_card else stored_rates
         old_rules = stored_rules(session)
         self.rules = [] if settings.clears_customers else old_rules
         try:
             if settings.rate_card:
                 meters = cache(partial(unpriced_meters, session))
-                self.rates = set(read_rate_card(settings.rate_card, meters))
+                self.rates = set(map(_bounded, read_rate_card(settings.rate_card, meters)))
         except SettingsError as error:
             problem = f"{error} Usage was loaded, and prices stay as they were."
             self.problems = replace(self.problems, rate_card=problem)
@@ -56,6 +56,12 @@ class UserFiles:
         if not is_first and self.has_new_rules:
             what = f"are now {settings.customers}" if self.rules else "are cleared"
             log.warning("The customer rules %s, for all history.", what)
+
+
+def _bounded(rate: Rate) -> Rate:
+    """A user may write 1900 or 9999 for an open end, and so did the first release."""
+    start, end = (min(max(day, ALWAYS), FOREVER) for day in (rate.valid_from, rate.valid_until))
+    return replace(rate, valid_from=start, valid_until=end)
 
 
 def _meanings(rules: list[Rule]) -> list[tuple[str, ...]]:

@@ -25,6 +25,13 @@ def to_wall_clock(zone: str) -> str:
     return _shifted(_offsets(zone))
 
 
+def by_lookup(zone: str) -> str:
+    """`to_wall_clock` for an engine that has the macro `shift_by_lookup`."""
+    starts = [int(start.timestamp()) for start, _ in _offsets(zone)]
+    seconds = [offset // SECOND for _, offset in _offsets(zone)]
+    return f"shift_by_lookup(moment, {starts}, {seconds})" if starts[1:] else to_wall_clock(zone)
+
+
 def from_wall_clock(zone: str) -> str:
     """The reverse. Of a time that occurs twice it gives the first."""
     offsets = _offsets(zone)

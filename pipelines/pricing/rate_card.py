@@ -20,7 +20,8 @@ from .spreadsheet import read_spreadsheet
 FILE_LIMIT_MB = 2
 REQUIRED = ("provider", "meter", "price", "unit", "currency")
 OPTIONAL = ("product", "per", "valid_from")
-ALWAYS, FOREVER = date(1900, 1, 1), date(9999, 1, 1)
+ALWAYS, FOREVER = date(1970, 1, 1), date(2149, 1, 1)
+"""As wide as every engine's dates are."""
 
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}

@@ -58,6 +58,11 @@ class Committer:
             self.admission = Admission(accounts, session)
             self.catalog = stored_catalog(session, {a.provider for a in self.admission.active})
             stored = session.relation_names
+        if not stored and not warehouse.has_been_run and not warehouse.is_scratch:
+            log.warning(
+                f"Usagehouse has never been run on a real {warehouse.destination} warehouse. "
+                "`usagehouse check --deep` shows whether it gives the right results on yours."
+            )
         self.results: dict[AccountId, AccountResult] = {}
         self.schema_changes: list[str] = []
         self.file_problems = FileProblems()

@@ -26,7 +26,7 @@ class StoredRows:
         measure = f"coalesce(sum({column(total)}), 0)" if total else "count(*)"
         filters = "".join(f" AND {column(name)} = %s" for name in equal)
         rows = self._select(
-            f"CAST({time} AT TIME ZONE 'UTC' AS DATE) AS utc_day, {measure} AS total",
+            f"{self.session.utc_day(time)} AS utc_day, {measure} AS total",
             table,
             f"AND {time} >= %s AND {time} < %s{filters} GROUP BY 1",
             span.start,

@@ -25,7 +25,7 @@ def run_query(
             raise SettingsError("`sql` is read-only: give it one query, such as a SELECT.")
         for table in session.relation_names:
             session.name(table)  # a lake's table is opened when it is first named
-        with session.streaming_cursor(query) as cursor:
+        with session.streaming_cursor(session.with_stored_names(query)) as cursor:
             first = cursor.fetchmany(_FETCH_ROWS)  # some cursors have no description before that
             rest = chain.from_iterable(iter(lambda: cursor.fetchmany(_FETCH_ROWS), []))
             yield [column[0] for column in cursor.description], chain(first, rest)

@@ -78,6 +78,13 @@ class Session:
     def column(self, name: str) -> str:
         return self.sql.escape_column_name(name)
 
+    def utc_day(self, moment: str) -> str:
+        return f"CAST({moment} AT TIME ZONE 'UTC' AS DATE)"
+
+    def with_stored_names(self, query: str) -> str:
+        """A user's query, where the engine does not find a table by its plain name."""
+        return query
+
     def match(self, equal: Row, condition: str | None = None) -> str:
         """As a condition."""
         parts = (f"{self.column(n)} = {self.dialect.literal(value)}" for n, value in equal.items())
@@ -240,6 +247,11 @@ class Session:
 
     def clear_staging(self) -> None:
         with self.sql.with_staging_dataset(), suppress(DestinationUndefinedEntity):
+            self.sql.drop_dataset()
+
+    def drop_dataset(self) -> None:
+        self.clear_staging()
+        with suppress(DestinationUndefinedEntity):
             self.sql.drop_dataset()
 
     def upsert(self, table: Table, rows: Sequence[Row]) -> None:

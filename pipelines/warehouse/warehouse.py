@@ -4,13 +4,14 @@ import hashlib
 import importlib.util
 import os
 import re
+import secrets
 import shutil
 import socket
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -28,6 +29,8 @@ from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
 from .lock_wait import LockWait
 from .session import Session
+
+_SCRATCH = "usagehouse_check_"
 
 
 class Extra:
@@ -68,6 +71,8 @@ class Warehouse:
     extra: ClassVar[Extra] = Extra("usagehouse")
     dialect: ClassVar[Dialect | None] = None
     """By default, the one that dlt names."""
+    has_been_run: ClassVar[bool] = False
+    """Whether the tests load into the real engine."""
     rows_per_load: ClassVar[int] = 100_000
     engine_errors: ClassVar[tuple[type[Exception], ...]] = (DltException, duckdb.Error, OSError)
 
@@ -91,6 +96,10 @@ class Warehouse:
     def exists(self) -> bool:
         """False only where opening it would create it."""
         return True
+
+    @property
+    def is_scratch(self) -> bool:
+        return self.dataset.startswith(_SCRATCH)
 
     def require_existing(self) -> None:
         if not self.exists:
@@ -149,6 +158,21 @@ class Warehouse:
         if self.exists:
             with self.reading():
                 pass
+
+    @contextmanager
+    def scratch(self) -> Iterator["Warehouse"]:
+        """An empty dataset beside this one, of which nothing is left afterwards."""
+        scratch = replace(self, dataset=f"{_SCRATCH}{secrets.token_hex(4)}")
+        try:
+            yield scratch
+        finally:
+            replace(scratch, stop=threading.Event()).drop()
+
+    def drop(self) -> None:
+        with self.exclusive(["drop"]), self.writing() as session:
+            session.drop_dataset()
+        with self._translating_errors():
+            self._lock_file().unlink(missing_ok=True)
 
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:

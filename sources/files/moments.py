@@ -12,7 +12,7 @@ from ..common.core.times import DAY
 from .amounts import Complain
 from .cells import ANY_ORDER, Moment, moment_readings
 
-_YEARS = range(1990, 2200)
+_YEARS = range(2000, 2100)
 
 _readings = lru_cache(maxsize=20_000)(moment_readings)
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.support.bills import charge, import_rows
 from tests.support.ledger import load_scenario
 from tests.support.project import ago
 
@@ -40,15 +41,15 @@ def test_the_page(project, cases, browser, width, touch):
     assert abs(shown - report["total"]) <= Decimal("0.005")
     drawn = page.evaluate("chart.data.flatMap(bars => bars.y).reduce((a, b) => a + b)")
     assert drawn == pytest.approx(float(report["total"]))
-    assert page.locator(".barlayer .trace").count() == 10
+    assert page.locator("#chart .barlayer .trace").count() == 10
 
     bar = max(
-        (point.bounding_box() for point in page.locator(".barlayer .point").all()),
+        (point.bounding_box() for point in page.locator("#chart .barlayer .point").all()),
         key=lambda box: box["height"],
     )
     middle = bar["x"] + bar["width"] / 2, bar["y"] + bar["height"] / 2
     page.touchscreen.tap(*middle) if touch else page.mouse.move(*middle)
-    tooltip = page.wait_for_selector(".hoverlayer .legend").text_content()
+    tooltip = page.wait_for_selector("#chart .hoverlayer .legend").text_content()
     [soniox] = [p for p in report["providers"] if p["provider"] == "soniox"]
     assert f"Soniox : {soniox['daily'][str(ago(days=1).date())]:.2f} USD" in tooltip
 
@@ -56,3 +57,37 @@ def test_the_page(project, cases, browser, width, touch):
     assert ATTACK in page.inner_text("body")
     assert page.title() != "owned"
     assert (requests, problems) == ([url], [])
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_many_providers_and_customers_fit_and_stay_text(project, browser, width):
+    project.write("customers.csv", "subject,customer\nc/*,$1\n")
+    names = [ATTACK * 3, "W" * 200, *(f"customer {n}" for n in range(9_998))]
+    providers = ["<b>bold<br>", *(f"cloud {n}" for n in range(13))]
+    rows = [
+        charge(
+            f"2026-{1 + n % 3:02}-{1 + n % 28:02}" if n > 1 else "2026-03-01",
+            50_000 if n < 2 else 1,
+            SubAccountId=f"c/{name}",
+            ProviderName=providers[n % 14],
+            **{"ServiceName": name if n < 2 else "chat", "ConsumedQuantity": 1 + n % 5},
+        )
+        for n, name in enumerate(names)
+    ]
+    import_rows(project, [*rows, charge("2026-03-02", 25, ProviderName="cloud 1")])
+    report = project.json("report", "--month", "2026-03", "--by", "customer", "--html", "page.html")
+    page = browser.new_page(viewport={"width": width, "height": 900})
+
+    page.goto((project.folder / "page.html").as_uri())
+    page.wait_for_selector("#trend .barlayer .point")
+
+    shown = page.locator("#breakdown tbody td:nth-child(2)").all_inner_texts()
+    assert (len(shown), shown[0]) == (52, "25.00")
+    assert sum(Decimal(text.replace(",", "")) for text in shown) == report["total"]
+    drawn = page.evaluate("trend.data.flatMap(bars => bars.y).reduce((a, b) => a + b)")
+    assert drawn == 100_000 + 9_998 + 25
+    legend = page.locator("#trend .legendtext").all_text_contents()
+    assert (len(legend), legend[-1], "<b>bold<br>" in legend) == (12, "3 others", True)
+    assert ATTACK in page.inner_text("#customers")
+    assert page.title() != "owned"
+    assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -8,7 +8,7 @@ from datetime import timedelta
 import pyarrow.parquet as pq
 import pytest
 
-from tests.support.destinations import LakeProject, PostgresProject
+from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
 from tests.support.ledger import assert_roll_ups_match, prepare_scenario
 from tests.support.project import ago
 from tests.support.servers import S3_KEYS, sail_server
@@ -26,7 +26,7 @@ OWN_TIMES = ("observed_at", "rejected_at", "as_of")
 SNAPSHOT_TIMES = ("record_id", "period_start", "period_end", "recorded_at")
 
 
-@pytest.fixture(params=["postgres", "lake", "s3", "spark", "spark_s3"])
+@pytest.fixture(params=["postgres", "clickhouse", "lake", "s3", "spark", "spark_s3"])
 def elsewhere(request, tmp_path, monkeypatch):
     """Gives a function that points the project at the other destination."""
     kind = request.param
@@ -35,6 +35,8 @@ def elsewhere(request, tmp_path, monkeypatch):
         def switch():
             if kind == "postgres":
                 return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
+            if kind == "clickhouse":
+                return ClickHouseProject(tmp_path, monkeypatch, request.getfixturevalue(kind))
             s3 = request.getfixturevalue("s3") if kind.endswith("s3") else None
             lake = LakeProject(tmp_path, monkeypatch, s3, name=kind)
             if kind.startswith("spark"):
@@ -111,6 +113,7 @@ def test_results_equal_duckdbs(project, cases, elsewhere):
         return outputs(warehouse)
 
     prepare_scenario(project, cases)
+    project.write("customers.csv", "subject,product,customer\n*-*,,$1\n*100%s*,,a;b\n,sona*,Voices")
     expected = history(project)
     other = elsewhere()
     found = history(other)

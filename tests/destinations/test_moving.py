@@ -6,11 +6,12 @@ import pytest
 
 from tests.support.copies import assert_same, contents, load_everything
 from tests.support.crashes import each_cut
-from tests.support.destinations import LakeProject, PostgresProject
+from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
 from tests.support.ledger import spend
 from tests.support.project import Project, midnight
 
 NAMES = {"duckdb": "duckdb", "postgres": "postgres", "lake": "filesystem", "s3": "filesystem"}
+NAMES["clickhouse"] = "clickhouse"
 
 
 @pytest.fixture
@@ -18,6 +19,8 @@ def place(request, tmp_path, monkeypatch):
     def make(kind):
         if kind == "postgres":
             return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
+        if kind == "clickhouse":
+            return ClickHouseProject(tmp_path, monkeypatch, request.getfixturevalue(kind))
         if kind == "duckdb":
             (project := Project(tmp_path, monkeypatch)).set("usagehouse", destination="duckdb")
             project.database.unlink(missing_ok=True)
@@ -29,7 +32,10 @@ def place(request, tmp_path, monkeypatch):
     return make
 
 
-@pytest.mark.parametrize("route", ["duckdb postgres lake duckdb", "duckdb s3 postgres duckdb"])
+@pytest.mark.parametrize(
+    "route",
+    ["duckdb postgres lake duckdb", "duckdb s3 postgres duckdb", "duckdb clickhouse duckdb"],
+)
 def test_every_row_and_digit_arrives_and_the_next_sync_carries_on(
     project, core_cases, case, place, route
 ):

@@ -8,7 +8,15 @@ import pytest
 from tests.support.case import HISTORY_DAYS
 from tests.support.cases import CASES, assert_exact
 from tests.support.project import ago, midnight
+from tests.support.sampling import is_turn_of
 from usagehouse.sources.registry import PROVIDERS
+
+
+@pytest.fixture
+def cases(case, request):
+    """With `--sample`, each destination gets other providers for each test."""
+    chosen = (name for name in CASES if is_turn_of(request.config, request.node.name + name))
+    return [case(name) for name in chosen] or [case("soniox")]
 
 
 def with_history(cases):

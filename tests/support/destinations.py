@@ -4,6 +4,7 @@ A query copies the tables that it names into DuckDB with the engine's own client
 test's SQL serves every destination, and none of the code under test does the reading.
 """
 
+import io
 import re
 import shutil
 import tempfile
@@ -12,6 +13,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import duckdb
+import httpx
+import pyarrow.parquet as pq
 
 from tests.support.project import Project
 from tests.support.servers import S3_KEYS
@@ -69,7 +72,42 @@ class PostgresProject(Mirrored):
             connection.execute(f"CREATE TABLE {table} AS FROM read_csv('{file.name}', {options})")
 
 
+class ClickHouseProject(Mirrored):
+    has_views = False
+
+    def __init__(self, folder, monkeypatch, ports):
+        super().__init__(folder, monkeypatch)
+        self.url, self.name = f"http://127.0.0.1:{ports[1]}", "default"
+        self.execute(f"CREATE DATABASE {(name := f'test_{uuid.uuid4().hex}')} ENGINE = Atomic")
+        self.name = name
+        self.set("usagehouse", destination="clickhouse")
+        place = {"host": "127.0.0.1", "port": ports[0], "http_port": ports[1], "secure": 0}
+        self.set("destination.clickhouse.credentials", **place, database=name, password="the-word")
+
+    def execute(self, sql):
+        reply = httpx.post(self.url, params={"database": self.name}, content=sql, timeout=120)
+        assert reply.is_success, reply.text
+        return reply.content
+
+    def delete(self, table, condition):
+        super().delete(f"usage___{table}", condition)
+
+    def drop(self, table):
+        super().drop(f"usage___{table}")
+
+    def tables(self):
+        names = self.execute("SHOW TABLES").decode().split()
+        ours = (name.removeprefix("usage___") for name in names if name.startswith("usage___"))
+        return [name for name in ours if name != "dlt_sentinel_table"]
+
+    def copy(self, table, connection):
+        file = io.BytesIO(self.execute(f"SELECT * FROM usage___{table} FORMAT Parquet"))
+        connection.register(table, pq.read_table(file))
+
+
 class LakeProject(Mirrored):
+    has_views = False
+
     def __init__(self, folder, monkeypatch, s3=None, name="the lake"):
         super().__init__(folder, monkeypatch)
         self.url, self.options, self.s3 = str(folder / name), None, None

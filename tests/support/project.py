@@ -34,6 +34,8 @@ def wait_until(condition, seconds=60):
 
 
 class Project:
+    has_views = True
+
     def __init__(self, folder, monkeypatch):
         self.folder = folder
         self.database = folder / "usagehouse.duckdb"

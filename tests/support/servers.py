@@ -9,7 +9,7 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.support.project import wait_until
+from tests.support.project import REPOSITORY, wait_until
 
 S3_KEYS = {"aws_access_key_id": "testing", "aws_secret_access_key": "testing-secret"}
 
@@ -59,6 +59,18 @@ def postgres_server():
             ready = [programs / "pg_isready", "-q", "-h", "127.0.0.1", "-p", str(port)]
             wait_until(lambda: subprocess.run(ready).returncode == 0)
             yield f"postgresql://loader:the-db-password@127.0.0.1:{port}"
+
+
+@contextmanager
+def clickhouse_server(version):
+    """Yields its native and HTTP ports."""
+    engine = REPOSITORY / f".venv-clickhouse-{version}"
+    assert engine.exists(), "`make test-clickhouse` installs the engine."
+    ports, script = (free_port(), free_port()), Path(__file__).with_name("clickhouse_server.py")
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        environment = {"PYTHONPATH": str(engine), "HOME": folder, "TZ": "Pacific/Auckland"}
+        with serving([sys.executable, "-P", script, folder, *ports], ports[0], env=environment):
+            yield ports
 
 
 @contextmanager

@@ -84,7 +84,7 @@ select
     recorded_at,  -- The moment that decides usage_date. Filtering on it is fastest.
     as_cost(reported_list_cost) as list_cost,  -- What usage within a plan would have cost. Null if not known.
     pricing_unit,  -- What the price is quoted for, such as minutes or 1000000 tokens.
-    matched.customer  -- Whom it was for, by the customer rules. Null where none matches.
+    cast(matched.customer as text) as customer  -- Whom it was for, by the customer rules. Null where none matches.
 from costed
 left join fx_rates as fx
     on fx.usage_date = costed.usage_date

@@ -82,4 +82,12 @@ from lines as line
 left join meters on meters.meter = line.meter
 left join anthropic_workspaces as workspace
     on workspace.account = line.account and workspace.id = line.workspace_id
-where quantity <> 0 or dollars <> 0
+where quantity <> 0 or dollars <> 0;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select
+    starting_at as recorded_at,
+    cast(case when abs(amount) < 100000000000 then amount end as decimal(30, 18))
+        * cast('0.01' as decimal(3, 2)) as cost,
+    0 as records
+from anthropic_costs

@@ -84,4 +84,19 @@ select
 from lines as line
 left join deepgram_projects as project
     on project.account = line.account and project.id = line.project_id
-where quantity <> 0 or meter in ('spend', 'other')
+where quantity <> 0 or meter in ('spend', 'other');
+
+-- What the raw tables say was charged, which the ledger is tied to.
+with amounts as (
+    select account, project_id, starting_at, dollars, true as is_total from deepgram_billing_totals
+    union all
+    select account, project_id, starting_at, dollars, false from deepgram_billing
+)
+
+select
+    starting_at as recorded_at,
+    cast(coalesce(sum(case when is_total then dollars end), sum(dollars)) as decimal(38, 18)) as cost,
+    0 as records
+from amounts
+where not overflows_cost(dollars)
+group by account, project_id, starting_at

@@ -40,4 +40,12 @@ select
     upper(coalesce(currency, 'usd')) as reported_currency,
     billing = 'any' as is_included
 from lines
-where quantity <> 0 or line_cost <> 0
+where quantity <> 0 or line_cost <> 0;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select
+    starting_at as recorded_at,
+    cast(null_if_overflows_cost(total_cost) as decimal(38, 18)) as cost,
+    0 as records
+from elevenlabs_usage
+where currency is not null

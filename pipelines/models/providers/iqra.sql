@@ -68,4 +68,15 @@ select
         when meters.unit = 'seconds' then 'minutes' else coalesce(meters.unit, 'units')
     end as reported_pricing_unit
 from numbered
-left join meters on meters.feature = numbered.feature
+left join meters on meters.feature = numbered.feature;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select
+    history.timestamp as recorded_at,
+    case when line.type in ('PayAsYouGo', 'Overage') then
+        cast(null_if_overflows_cost(line.total_usage) as decimal(38, 18))
+    end as cost,
+    case when line.list_path is null and history.amount is null then 0 else 1 end as records
+from iqra_usage_history as history
+left join iqra_usage_history__consumed_features as line
+    on line.account = history.account and line.parent_id = history.id

@@ -26,4 +26,11 @@ select
     false as is_included
 from openai_costs as cost
 left join openai_projects as project
-    on project.account = cost.account and project.id = cost.project_id
+    on project.account = cost.account and project.id = cost.project_id;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select
+    starting_at as recorded_at,
+    cast(null_if_overflows_cost(amount__value) as decimal(38, 18)) as cost,
+    1 as records
+from openai_costs

@@ -90,4 +90,22 @@ select
     line_cost is null and (meter in ('input_audio_time', 'output_audio_time') or is_paid) as is_included,
     case when unit = 'tokens' then '1000000 tokens' else unit end as reported_pricing_unit
 from lines
-where quantity <> 0 or line_cost <> 0
+where quantity <> 0 or line_cost <> 0;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select
+    end_time as recorded_at,
+    case when not coalesce(
+        overflows_cost(cost_usd)
+        or overflows_cost(input_text_cost_usd) or overflows_cost(input_audio_cost_usd)
+        or overflows_cost(output_text_cost_usd) or overflows_cost(output_audio_cost_usd)
+        or overflows_cost(input_agent_text_cost_usd) or overflows_cost(duration_cost_usd),
+        false
+    ) then coalesce(
+        cost_usd,
+        coalesce(input_text_cost_usd, 0) + coalesce(input_audio_cost_usd, 0)
+        + coalesce(output_text_cost_usd, 0) + coalesce(output_audio_cost_usd, 0)
+        + coalesce(input_agent_text_cost_usd, 0) + coalesce(duration_cost_usd, 0)
+    ) end as cost,
+    0 as records
+from soniox_usage_logs

@@ -18,4 +18,7 @@ select
     false as is_included
 from supertone_usage as bucket
 left join supertone_voices as voice
-    on voice.account = bucket.account and voice.voice_id = bucket.voice_id
+    on voice.account = bucket.account and voice.voice_id = bucket.voice_id;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select starting_at as recorded_at, 0 as cost, 1 as records from supertone_usage

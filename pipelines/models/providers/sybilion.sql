@@ -26,4 +26,13 @@ select
     as_amount(euros) as reported_amount,
     'EUR' as reported_currency,
     false as is_included
-from events
+from events;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+select
+    created_at as recorded_at,
+    case when abs(eur_cents_charged) < 100000000000 then
+        cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2))
+    end as cost,
+    1 as records
+from sybilion_usage_events

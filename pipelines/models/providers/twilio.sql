@@ -65,4 +65,35 @@ select
     upper(coalesce(price_unit, 'usd')) as reported_currency,
     false as is_included
 from lines as line
-left join twilio_accounts as named on named.account = line.account and named.id = line.account_sid
+left join twilio_accounts as named on named.account = line.account and named.id = line.account_sid;
+
+-- What the raw tables say was charged, which the ledger is tied to.
+with records as (
+    select
+        account, starting_at, account_sid, category, product, includes_subaccounts,
+        null_if_overflows_cost(price) as price,
+        max(case when includes_subaccounts then 1 else 0 end)
+            over (partition by account, starting_at) as is_unsplit
+    from twilio_usage_records
+),
+
+amounts as (
+    select
+        account, starting_at, as_amount(null) as whole,
+        as_amount(sum(case when lower(category) = 'totalprice' then price end)) as stated,
+        as_amount(sum(case when product is not null then price end)) as added
+    from records
+    where includes_subaccounts or is_unsplit = 0
+    group by account, starting_at, account_sid
+    union all
+    select account, starting_at, null_if_overflows_cost(price), as_amount(null), as_amount(null)
+    from twilio_totals where not equals_accounts
+)
+
+select
+    starting_at as recorded_at,
+    coalesce(sum(whole), sum(stated), 0) + coalesce(sum(case when stated is null then added end), 0)
+        as cost,
+    0 as records
+from amounts
+group by account, starting_at

@@ -22,7 +22,8 @@ def chosen_warehouse(
     """Arguments win over settings."""
     destination = str(destination or setting("destination", "duckdb"))
     _require_known(destination)
-    if (spark_url := spark_url or setting("spark_url")) and destination != "filesystem":
+    spark_url = setting("spark_url") if spark_url is None else spark_url
+    if spark_url and destination != "filesystem":
         raise SettingsError("Spark builds the ledger of a lake: add --destination filesystem.")
     remember_secrets("spark_url", spark_url)
     dlt_database = dlt_config.lookup("destination", "duckdb", "credentials")

@@ -99,7 +99,7 @@ def test_it_shares_no_code_with_the_sources():
     files = [
         p
         for p in (REPOSITORY / "pipelines/demo").rglob("*.py")
-        if p.name not in ("run.py", "bills.py")
+        if p.name not in ("run.py", "bills.py", "hard_cases.py", "deep_check.py")
     ]
 
     assert [p.name for p in files if "sources.common" in p.read_text()] == []

@@ -16,9 +16,7 @@ from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
 from usagehouse.sources.common.records.tables import Catalog
 
-CLOUDS = ["bigquery", "snowflake", "clickhouse", "databricks", "motherduck"]
-# Real functions of the engine that SQLGlot has no class for.
-NATIVE = {"intdiv", "tounixtimestamp64micro", "todate", "replaceregexpall", "epoch_us"}
+CLOUDS = ["bigquery", "snowflake", "databricks", "motherduck"]
 
 
 def capabilities(destination):
@@ -37,9 +35,9 @@ def test_the_models_render_and_parse_with_exact_types(destination):
 
         assert [name.lower() for name in tree.named_selects] == list(model.columns)
         unknown = {call.name.lower() for call in tree.find_all(exp.Anonymous)}
-        assert unknown <= (NATIVE if dialect in ("clickhouse", "duckdb") else set())
+        assert unknown <= ({"epoch_us"} if dialect == "duckdb" else set())
         assert not re.search(r"\b(DOUBLE|FLOAT\d*)\b", sql, re.IGNORECASE)
-        assert ("INT128" in sql.upper()) <= (dialect in ("clickhouse", "duckdb"))
+        assert ("INT128" in sql.upper()) <= (dialect == "duckdb")
         if dialect == "bigquery":  # NUMERIC has nine decimals, and a cast takes no parameters
             assert not re.search(r"\bNUMERIC\b|NUMERIC\(", sql)
     for value in ("it's \\ 100%", datetime(2026, 1, 1, tzinfo=UTC), Decimal("0.1"), 10**27):
@@ -61,3 +59,12 @@ def test_every_decimal_column_keeps_its_digits(destination):
         assert column["precision"] <= 38
         if destination == "bigquery":
             assert name == "BIGNUMERIC"
+
+
+def test_snowflakes_times_are_of_the_type_that_dlt_gives_its_columns():
+    dialect, column = backend("snowflake").dialect, {"name": "at", "data_type": "timestamp"}
+    stored = capabilities("snowflake").get_type_mapper().to_destination_type(column, {"name": "t"})
+    query = Renderer(dialect, {"timezone": "Europe/Berlin"}, str).query("SELECT local_date(t)")
+
+    for sql in (dialect.literal(datetime(2026, 1, 1, tzinfo=UTC)), query):
+        assert set(re.findall(r"AS (TIMESTAMP\w*)", sql)) == {stored.replace("_", "")}

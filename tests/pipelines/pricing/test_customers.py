@@ -28,7 +28,7 @@ def test_rules_apply_to_all_history_and_change_no_total(project, case):
         soniox.add(ago(days=1 + n), client_reference_id=reference, cost_usd=str(cost))
     project.sync()
     import_rows(project, [charge("2026-03-01", "64")])
-    if has_views := not hasattr(project, "delta"):
+    if project.has_views:
         project.execute("CREATE VIEW mine AS SELECT sum(cost) AS cost FROM monthly_spend")
     assert totals(project, "customer") == {None: 127}
 
@@ -41,7 +41,7 @@ def test_rules_apply_to_all_history_and_change_no_total(project, case):
     assert dict(records) == expected
     for model in ("usage_records", "daily_usage", "monthly_spend"):
         assert list(project.rows(f"SELECT * FROM {model}")[0])[-1] == "customer"
-    assert not has_views or project.value("SELECT cost FROM mine") == 127
+    assert not project.has_views or project.value("SELECT cost FROM mine") == 127
     findings = project.run("check").stdout
     assert re.findall(r"rule on line (\d)", findings) == ["6"]
     assert "No rule matches 40.00 USD" in findings

@@ -1,10 +1,13 @@
 """The default warehouse: one DuckDB file."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+from ....files.paths import temp_root
 from ...dialect import DUCKDB
 from ...errors import WarehouseError
 from ...session import Session
@@ -16,6 +19,8 @@ from .session import DuckDbSession
 class Backend(Warehouse):
     # With the page that reaches it, two full row groups: DuckDB writes those at once, in parallel.
     rows_per_load = 2 * 122_880 - 1_000
+
+    has_been_run = True
 
     def __str__(self) -> str:
         return str(self.database)
@@ -44,6 +49,12 @@ class Backend(Warehouse):
         for place in filter(Path.exists, (folder, self.path)):
             if not folder.is_dir() or not os.access(place, os.W_OK):
                 raise WarehouseError(f"Cannot write in {place}. Choose another --database.")
+
+    @contextmanager
+    def scratch(self) -> Iterator[Warehouse]:
+        """In a file of its own, so that the user's is neither opened nor grown."""
+        with tempfile.TemporaryDirectory(dir=temp_root()) as folder:
+            yield replace(self, dataset="usage", database=Path(folder, "scratch.duckdb"))
 
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:

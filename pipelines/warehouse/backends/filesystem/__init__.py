@@ -21,6 +21,7 @@ with EXTRA:
 
 class Backend(Warehouse):
     extra = EXTRA
+    has_been_run = True
     engine_errors = (*Warehouse.engine_errors, DeltaError)
 
     def __str__(self) -> str:

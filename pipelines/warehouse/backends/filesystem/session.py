@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
@@ -141,6 +141,10 @@ class LakeSession(DuckDbSession, ViewlessSession):
 
     def clear_staging(self) -> None:
         """Delta needs none."""
+
+    def drop_dataset(self) -> None:
+        with suppress(FileNotFoundError):
+            self.delta.filesystem.rm(self.delta.root.rstrip("/"), recursive=True)
 
     def upsert(self, table: Table, rows: Sequence[Row]) -> None:
         if rows:

@@ -33,6 +33,7 @@ _HOLDERS = f"""
 @dataclass(frozen=True)
 class Backend(Warehouse):
     extra = EXTRA
+    has_been_run = True
     dialect = Dialect("postgres", has_comments=True)
     engine_errors = (*Warehouse.engine_errors, psycopg2.Error)
 

@@ -109,13 +109,18 @@ class PostgresSession(CsvSession):
             self.copy_in(table, file)
 
     def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
-        ours = {f"{self.dataset}.{model.name}" for model in models}
-        before, after = (f"numeric({kind.precision},{kind.scale})" for kind in (old, new))
+        ours = {f"{self.dataset}.{model.name}": model for model in models}
 
         def edit(view: str, definition: str) -> str:
-            is_ours = view.replace('"', "") in ours
-            return definition.replace(before, after) if is_ours else definition
+            """Ours need only have the right types, until they are defined again."""
+            if not (model := ours.get(view.replace('"', ""))):
+                return definition
+            cast = f"::numeric({new.precision}, {new.scale})"
+            stored = (name for name in model.columns if name in names[model.name])
+            columns = (self.column(n) + cast * (model.columns[n] == old) for n in stored)
+            return f"SELECT {', '.join(columns)} FROM ({definition.rstrip().rstrip(';')}) AS old"
 
+        names = {m.name: self.column_names(m.name) for m in models if m.name in self._relations}
         with views_set_aside(self, [self.name(model.name) for model in models], edit):
             super().change_decimals(models, old, new)
 

@@ -27,9 +27,10 @@ _DEPENDENTS = """
         name, kind, relname,
         pg_has_role(relowner, 'USAGE') AS is_ours_to_change,
         format(
-            'CREATE %%s %%s %%s AS %%s', kind, name,
-            'WITH (' || array_to_string(reloptions, ', ') || ')', pg_get_viewdef(oid)
-        ) AS definition,
+            'CREATE %%s %%s %%s AS ', kind, name,
+            'WITH (' || array_to_string(reloptions, ', ') || ')'
+        ) AS heading,
+        pg_get_viewdef(oid) AS definition,
         ARRAY[
             format('ALTER %%s %%s OWNER TO %%s', kind, name, relowner::regrole),
             format('COMMENT ON %%s %%s IS %%L', kind, name, obj_description(oid, 'pg_class'))
@@ -75,5 +76,6 @@ def views_set_aside(
             session.sql.execute_sql(f"DROP {view['kind']} {view['name']}")
         yield
         for view in views:
-            for statement in (edit(view["name"], view["definition"]), *view["afterwards"]):
+            create = view["heading"] + edit(view["name"], view["definition"])
+            for statement in (create, *view["afterwards"]):
                 session.sql.execute_sql(statement)

@@ -1,0 +1,43 @@
+import pytest
+
+from tests.support.destinations import ClickHouseProject
+from tests.support.project import ago
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch, clickhouse):
+    return ClickHouseProject(tmp_path, monkeypatch, clickhouse)
+
+
+def test_sql_takes_plain_names_and_a_quiet_sync_rebuilds_nothing(project, case):
+    case("soniox").add(ago(days=1), client_reference_id="a;b%", cost_usd="2")
+    case("supertone").add(ago(days=3), minutes_used=10)
+    card = "provider,meter,price,unit,currency\nsupertone,generated_audio,0.5,minute,USD"
+    project.write("rates.csv", card)
+    project.sync()
+    query = """
+        WITH imports AS (SELECT 1 AS one)
+        SELECT sum(daily_usage.cost) AS total, count(r.cost) AS rated, 'daily_usage' AS word
+        FROM usage.daily_usage CROSS JOIN imports
+        LEFT JOIN monthly_spend r ON r.provider = 'none' AND r.account = daily_usage.account
+        WHERE subject = 'a;b%' OR daily_usage.provider = 'supertone';
+    """
+
+    assert project.json("sql", query) == [{"total": 7, "rated": 0, "word": "daily_usage"}]
+    assert "rate card" not in project.run("sync").stderr
+    comment = project.execute("SELECT comment FROM system.tables WHERE name LIKE '%daily_usage'")
+    assert b"Grain: day" in comment
+
+
+def test_a_dataset_leaves_one_with_a_longer_name_alone(project, case):
+    case("soniox").add(ago(minutes=5))
+    staged = "usagehouse_load_usage_eu___rows"
+    project.execute(f"CREATE TABLE {staged} (n Int8) ENGINE = Memory")
+
+    project.sync()
+    project.sync()
+
+    assert staged.encode() in project.execute("SHOW TABLES")
+    assert (
+        "usage" in project.run("report", "--dataset", "usgae", code=2).stderr.partition("usgae")[2]
+    )

@@ -1,0 +1,188 @@
+# Written by generate_sources.py in Usagehouse's integrations/dbt. See docs/dbt.md.
+version: 2
+sources:
+- name: usagehouse
+  description: Usage and spend at AI and speech providers, as one ledger.
+  loader: usagehouse
+  database: '{{ var(''usagehouse_database'', target.database) }}'
+  schema: '{{ var(''usagehouse_schema'', ''usage'') }}'
+  config:
+    freshness:
+      error_after:
+        count: 26
+        period: hour
+    loaded_at_query: |
+      -- How far the account that is furthest behind has been read. 1970 stands for never.
+      select min(coalesce(feeds.read_until, timestamptz '1970-01-01 00:00:00+00'))
+      from (select distinct provider, account from {{ this.replace_path(identifier='sync_runs') }}) as runs
+      full join {{ this.replace_path(identifier='sync_cursors') }} as feeds using (provider, account)
+      left join {{ this.replace_path(identifier='account_states') }} as states using (provider, account)
+      where states.retired_at is null
+          -- A name that was refused before it loaded anything has no usage of its own to miss.
+          and (states.same_as is null or feeds.feed is not null)
+  tables:
+  - name: usage_records
+    description: 'The ledger. Grain: one row per provider record and meter.'
+    columns:
+    - name: provider
+      data_type: text
+      description: The provider's name, in lower case.
+    - name: account
+      data_type: text
+      description: The account's name in the settings, or in an imported bill.
+    - name: record_id
+      data_type: text
+      description: Identifies the record within its provider and account.
+    - name: period_start
+      data_type: timestamp with time zone
+      description: When the usage began.
+    - name: period_end
+      data_type: timestamp with time zone
+      description: When the usage ended.
+    - name: usage_date
+      data_type: date
+      description: The day of recorded_at, in the ledger's time zone. A whole day's total keeps its UTC date.
+    - name: product
+      data_type: text
+      description: The model, endpoint or technology.
+    - name: subject
+      data_type: text
+      description: 'Whom or what it was for: a client reference, voice or business.'
+    - name: meter
+      data_type: text
+      description: What was measured.
+    - name: quantity
+      data_type: numeric(38,18)
+      description: How much was used, in unit.
+    - name: unit
+      data_type: text
+      description: The unit of quantity. Never add up quantities of different meters.
+    - name: cost
+      data_type: numeric(38,28)
+      description: In currency. Null if unknown, never zero.
+    - name: currency
+      data_type: text
+      description: The currency of cost.
+    - name: cost_basis
+      data_type: text
+      description: reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+    - name: reporting_cost
+      data_type: numeric(38,18)
+      description: The cost in reporting_currency. Sum this one.
+    - name: reporting_currency
+      data_type: text
+      description: The currency of reporting_cost.
+    - name: fx_rate_date
+      data_type: date
+      description: The day of the ECB rate used. Null if none was needed.
+    - name: subject_name
+      data_type: text
+      description: A readable name for subject, where the provider gives one.
+    - name: recorded_at
+      data_type: timestamp with time zone
+      description: The moment that decides usage_date. Filtering on it is fastest.
+    - name: list_cost
+      data_type: numeric(38,28)
+      description: What usage within a plan would have cost. Null if not known.
+    - name: pricing_unit
+      data_type: text
+      description: What the price is quoted for, such as minutes or 1000000 tokens.
+    - name: customer
+      data_type: text
+      description: Whom it was for, by the customer rules. Null where none matches.
+  - name: daily_usage
+    description: 'usage_records by day. Grain: day, provider, account, product, subject, meter, currency and cost basis.'
+    columns:
+    - name: usage_date
+      data_type: date
+      description: The day of recorded_at, in the ledger's time zone. A whole day's total keeps its UTC date.
+    - name: provider
+      data_type: text
+      description: The provider's name, in lower case.
+    - name: account
+      data_type: text
+      description: The account's name in the settings, or in an imported bill.
+    - name: product
+      data_type: text
+      description: The model, endpoint or technology.
+    - name: subject
+      data_type: text
+      description: 'Whom or what it was for: a client reference, voice or business.'
+    - name: subject_name
+      data_type: text
+      description: A readable name for subject, where the provider gives one.
+    - name: meter
+      data_type: text
+      description: What was measured.
+    - name: quantity
+      data_type: numeric(38,18)
+      description: How much was used, in unit.
+    - name: unit
+      data_type: text
+      description: The unit of quantity. Never add up quantities of different meters.
+    - name: cost
+      data_type: numeric(38,28)
+      description: In currency. Null if unknown, never zero.
+    - name: currency
+      data_type: text
+      description: The currency of cost.
+    - name: cost_basis
+      data_type: text
+      description: reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+    - name: reporting_cost
+      data_type: numeric(38,18)
+      description: The cost in reporting_currency. Sum this one.
+    - name: reporting_currency
+      data_type: text
+      description: The currency of reporting_cost.
+    - name: fx_rate_date
+      data_type: date
+      description: The day of the ECB rate used. Null if none was needed.
+    - name: record_count
+      data_type: bigint
+      description: How many rows of usage_records this adds up.
+    - name: customer
+      data_type: text
+      description: Whom it was for, by the customer rules. Null where none matches.
+  - name: monthly_spend
+    description: 'Spend by calendar month. Grain: month, provider, account, product, subject, currency and cost basis.'
+    columns:
+    - name: usage_month
+      data_type: date
+      description: The first day of the month.
+    - name: provider
+      data_type: text
+      description: The provider's name, in lower case.
+    - name: account
+      data_type: text
+      description: The account's name in the settings, or in an imported bill.
+    - name: product
+      data_type: text
+      description: The model, endpoint or technology.
+    - name: subject
+      data_type: text
+      description: 'Whom or what it was for: a client reference, voice or business.'
+    - name: subject_name
+      data_type: text
+      description: A readable name for subject, where the provider gives one.
+    - name: cost
+      data_type: numeric(38,28)
+      description: In currency. Null if unknown, never zero.
+    - name: currency
+      data_type: text
+      description: The currency of cost.
+    - name: cost_basis
+      data_type: text
+      description: reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+    - name: reporting_cost
+      data_type: numeric(38,18)
+      description: The cost in reporting_currency. Sum this one.
+    - name: reporting_currency
+      data_type: text
+      description: The currency of reporting_cost.
+    - name: record_count
+      data_type: bigint
+      description: How many rows of usage_records this adds up.
+    - name: customer
+      data_type: text
+      description: Whom it was for, by the customer rules. Null where none matches.

@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# The larger environments are installed uncompiled, so what is used must be compiled only once.
+unexport PYTHONDONTWRITEBYTECODE
 # The vendors' SDKs need 3.12. pyenv hides a version that is not selected, hence the variable.
 PYTHON312 ?= PYENV_VERSION=3.12 python3.12
 BIN := .venv/bin
@@ -103,7 +105,7 @@ clean:
 .venv/installed: pyproject.toml requirements/dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Usagehouse needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --constraint requirements/dev.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint requirements/dev.txt --editable ".[dev]"
 	touch $@
 
 .venv-extras/installed: pyproject.toml requirements/extras.txt

@@ -95,7 +95,7 @@ def changing_import(session: Session, import_id: int) -> Iterator[None]:
     for row in session.rows(
         "SELECT provider, min(ledger_recorded_at) AS since, max(ledger_recorded_at) AS till "
         f"FROM {session.name(IMPORTED_ROWS.name)} "
-        f"WHERE {import_id} IN (import_id, replaced_by) GROUP BY provider"
+        f"WHERE import_id = {import_id} OR replaced_by = {import_id} GROUP BY provider"
     ):
         touched.append(state := states.get(row["provider"], LedgerState(row["provider"])))
         state.mark_stale(Span(row["since"], row["till"] + SECOND))

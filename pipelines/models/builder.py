@@ -124,7 +124,7 @@ class Builder:
             queries.append(f"SELECT usage_date, count(*) AS n {imported}")
         for query in queries:
             rows = self._session.rows(self._sql(partition, query))
-            counts.update({row["usage_date"]: row["n"] for row in rows})
+            counts.update({row["usage_date"]: row["n"] for row in rows if row["usage_date"]})
         return counts
 
     def _rebuild(self, session: Session, partition: Partition) -> None:

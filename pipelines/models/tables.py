@@ -1,4 +1,4 @@
-"""The ledger's tables. `usage_records` and `monthly_spend` are views, except in a lake."""
+"""The ledger's tables. `usage_records` and `monthly_spend` are views, where there are any."""
 
 import pyarrow as pa
 

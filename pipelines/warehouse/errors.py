@@ -15,5 +15,6 @@ def root_cause(error: BaseException) -> str:
     """dlt wraps the engine's one useful line in pages of advice."""
     while cause := error.__cause__ or getattr(error, "dbapi_exception", None):
         error = cause
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    message = str(error).partition("Stack trace:")[0]
+    lines = [line.strip() for line in message.splitlines() if line.strip()]
     return " ".join(lines[:3])[:600] or type(error).__name__

@@ -1,6 +1,6 @@
 -- The mapping of every bill that came as a file. Grain: one row per row of the file.
 with standing as (
-    select distinct import_id from imports where undone_at is null
+    select distinct cast(import_id as bigint) as import_id from imports where undone_at is null
 )
 
 select
@@ -34,4 +34,4 @@ left join loaded_by_api as api
     and api.account = line.account
     and line.ledger_period_start < api.period_end
     and (line.ledger_period_end > api.period_start or line.ledger_period_start >= api.period_start)
-where successor.import_id is null and api.provider is null
+where successor.import_id is null and api.period_end is null

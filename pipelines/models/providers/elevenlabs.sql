@@ -19,7 +19,7 @@ lines as (
             as line_cost
     from elevenlabs_usage
     cross join meters
-    where billing in (billed_in, 'any')
+    where billing = billed_in or billing = 'any'
 )
 
 select

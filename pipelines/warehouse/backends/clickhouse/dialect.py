@@ -42,6 +42,13 @@ def _adapted(node: exp.Expr) -> exp.Expr:
         # A cast cuts decimals off, where other engines round.
         if not isinstance(node.this, exp.Literal | exp.Null):
             node.set("this", _call("round", node.this, int(node.to.expressions[1].name)))
+    elif isinstance(node, exp.Select) and node.args.get("joins"):
+        # Without the setting, a missing row gives '' or 0. Version 25.8 refuses it beside a range
+        # condition, so the models take only nullable columns from such a join.
+        conditions = (join.args.get("on") or exp.true() for join in node.args["joins"])
+        has_range = any(condition.find(exp.LT, exp.GTE) for condition in conditions)
+        setting = exp.var("join_use_nulls"), exp.convert(int(not has_range))
+        node.set("settings", [exp.EQ(this=setting[0], expression=setting[1])])
     elif isinstance(node, exp.Lower | exp.Upper):
         return _call(f"{node.key}UTF8", node.this)
     elif isinstance(node, exp.Lag):  # which otherwise starts with a zero

@@ -20,7 +20,7 @@ from ...dlt_schema import parquet_resource
 from ...session import Query, Row, ViewlessSession
 
 _SETTINGS = {
-    "join_use_nulls": "1",  # a missing row would give '' or 0
+    "join_use_nulls": "1",
     "prefer_column_name_to_alias": "1",  # `sum(cost) AS cost` would hide the column
     "session_timezone": "UTC",
     "max_query_size": str(64 << 20),

@@ -11,25 +11,29 @@ _BILL = """
 COPY (
     SELECT
         CASE WHEN i % 4 = 0 THEN 'us-east-1' || chr(97 + (i % 3)::int) END AS AvailabilityZone,
-        cost AS BilledCost, '123456789012' AS BillingAccountId, 'Example, Inc.' AS BillingAccountName,
-        'USD' AS BillingCurrency, TIMESTAMP '2026-04-01' AS BillingPeriodEnd,
-        TIMESTAMP '2026-03-01' AS BillingPeriodStart, 'Usage' AS ChargeCategory, NULL AS ChargeClass,
+        cost AS BilledCost, '123456789012' AS BillingAccountId,
+        'Example, Inc.' AS BillingAccountName, 'USD' AS BillingCurrency,
+        TIMESTAMP '2026-04-01' AS BillingPeriodEnd, TIMESTAMP '2026-03-01' AS BillingPeriodStart,
+        'Usage' AS ChargeCategory, NULL AS ChargeClass,
         '$0.0' || sku || ' per GB-month of provisioned storage, in US East' AS ChargeDescription,
         'Usage-Based' AS ChargeFrequency, start + INTERVAL 1 HOUR AS ChargePeriodEnd,
-        start AS ChargePeriodStart, NULL AS CommitmentDiscountCategory, NULL AS CommitmentDiscountId,
-        NULL AS CommitmentDiscountName, NULL AS CommitmentDiscountStatus,
+        start AS ChargePeriodStart, NULL AS CommitmentDiscountCategory,
+        NULL AS CommitmentDiscountId, NULL AS CommitmentDiscountName,
+        NULL AS CommitmentDiscountStatus,
         NULL AS CommitmentDiscountType, quantity AS ConsumedQuantity, 'GB-Months' AS ConsumedUnit,
         cost AS ContractedCost, price AS ContractedUnitPrice, cost AS EffectiveCost,
         'Amazon Web Services, Inc.' AS InvoiceIssuerName, cost AS ListCost, price AS ListUnitPrice,
         'Standard' AS PricingCategory, quantity AS PricingQuantity, 'GB-Months' AS PricingUnit,
         'AWS' AS ProviderName, 'Amazon Web Services, Inc.' AS PublisherName,
         'us-east-' || resource % 2 AS RegionId, 'US East' AS RegionName,
-        'arn:aws:ec2:us-east-1:' || team || ':volume/vol-' || md5(resource::text)[:17] AS ResourceId,
+        'arn:aws:ec2:us-east-1:' || team || ':volume/vol-' || md5(resource::text)[:17]
+            AS ResourceId,
         NULL AS ResourceName, 'volume' AS ResourceType, 'Storage' AS ServiceCategory,
         'Service ' || sku % 40 AS ServiceName, upper(md5(sku::text)[:16]) AS SkuId,
         upper(md5(sku::text)[:16]) || '.JRTCKXETXF' AS SkuPriceId, team AS SubAccountId,
         'Team ' || team AS SubAccountName,
-        CASE WHEN resource % 3 > 0 THEN '{{"app": "a' || resource % 999 || '", "env": "prod"}}' END AS Tags
+        CASE WHEN resource % 3 > 0 THEN '{{"app": "a' || resource % 999 || '", "env": "prod"}}' END
+            AS Tags
     FROM (
         SELECT
             i, hash(i) % 50000 AS resource, resource % 400 AS sku, 10000000 + resource % 23 AS team,

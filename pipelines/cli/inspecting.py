@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from .shell import FAILED, json_option, with_warehouse
+from .text import counted
 
 if TYPE_CHECKING:
     from ..warehouse import Warehouse
@@ -24,22 +25,29 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
     It reads the warehouse only, and contacts no provider.
     """
     from ..config.accounts import all_accounts
+    from ..models.imported import import_parts
     from ..models.staleness import raise_if_behind
     from ..sync.account_states import untrue_totals
     from ..sync.bookkeeping import SYNC_CURSORS, SYNC_RUNS, refuse_mistyped_dataset
     from ..sync.status import account_statuses
     from .account_views import print_statuses
-    from .output import print_json
+    from .output import print_json, print_line
 
     with warehouse.reading() as session:
         refuse_mistyped_dataset(session)
         session.require_readable([SYNC_CURSORS.name, SYNC_RUNS.name])
         statuses = account_statuses(session, (a for a in all_accounts() if not a.is_implicit))
         lag = untrue_totals(session, warehouse)
+        imported = {f"{part.provider}/{part.account}" for part in import_parts(session)}
     if as_json:
         print_json({"accounts": statuses, "ledger_behind": lag})
     else:
-        print_statuses(statuses)
+        if statuses or not imported:
+            print_statuses(statuses)
+        if imported:
+            print_line(
+                f"`usagehouse imports` lists the files of {counted(len(imported), 'account')}."
+            )
     raise_if_behind(lag)
 
 

@@ -46,7 +46,7 @@ def _aggregates(field: pa.Field, column: str) -> Iterator[tuple[str, str]]:
         usual = f"CASE WHEN {column} BETWEEN -{limit} AND {limit} THEN {column} END"
         yield f"the sum of {field.name}", f"sum({usual})"
     elif pa.types.is_integer(field.type):
-        yield f"the sum of {field.name}", f"sum({column})"
+        yield f"the sum of {field.name}", f"sum(CAST({column} AS decimal(38, 0)))"
     elif pa.types.is_temporal(field.type):
         yield f"the first {field.name}", f"min({column})"
         yield f"the last {field.name}", f"max({column})"

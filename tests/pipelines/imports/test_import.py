@@ -92,7 +92,7 @@ def test_large_sums_add_up_and_users_views_survive(project):
     project.set("usagehouse", reporting_currency="KRW")
     import_rows(project, [charge("2026-02-01", "0.5", BillingCurrency="KRW")])
     if project.has_views:
-        project.execute("CREATE VIEW mine AS SELECT sum(cost) AS cost FROM daily_usage")
+        project.execute("CREATE VIEW mine AS SELECT sum(cost)::text AS cost FROM daily_usage")
     large = {"KRW": "45000000000.25", "IDR": "900000000000000", "VND": "1000000000"}
     rows = [charge("2026-03-01", cost, BillingCurrency=code) for code, cost in large.items()]
 
@@ -102,7 +102,7 @@ def test_large_sums_add_up_and_users_views_survive(project):
     assert totals(project, "currency") == expected
     assert project.json("report", "--month", "2026-03")["unconverted"] == {"VND": 3 * 10**9}
     if project.has_views:
-        assert project.value("SELECT cost FROM mine") == sum(expected.values())
+        assert Decimal(project.value("SELECT cost FROM mine")) == sum(expected.values())
     project.run("export", "--format", "focus", "--out", "all.csv")
     assert "900000000000000.0," in (project.folder / "all.csv").read_text()
     project.run("export", "--format", "parquet", "--out", "out")

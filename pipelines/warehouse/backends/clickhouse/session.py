@@ -6,6 +6,7 @@ A view would be read with each reader's settings, so all three models are tables
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,6 +23,7 @@ from ...session import Query, Row, ViewlessSession
 _SETTINGS = {
     "join_use_nulls": "1",
     "prefer_column_name_to_alias": "1",  # `sum(cost) AS cost` would hide the column
+    "cast_keep_nullable": "1",
     "session_timezone": "UTC",
     "max_query_size": str(64 << 20),
     **dict.fromkeys(("max_ast_elements", "max_expanded_ast_elements"), "5000000"),
@@ -40,7 +42,9 @@ class ClickHouseSession(ViewlessSession):
 
     def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
         query = _AGGREGATE.sub(r"\1OrNull(", query)
-        return super().rows(query % tuple(map(self.dialect.literal, parameters)))
+        if parameters:
+            query %= tuple(map(self.dialect.literal, parameters))
+        return super().rows(query)
 
     def utc_day(self, moment: str) -> str:
         return f"toDate({moment}, 'UTC')"
@@ -155,6 +159,14 @@ class ClickHouseSession(ViewlessSession):
 
     def _alter(self, table: Table, changes: Iterable[str]) -> None:
         self.sql.execute_sql(f"ALTER TABLE {self.name(table.name)} {', '.join(changes)}")
+
+    @cached_property
+    def _relations(self) -> dict[str, str]:
+        """dlt marks a dataset with a table, since there is no schema to show that it exists."""
+        query = "SELECT name, engine FROM system.tables WHERE database = currentDatabase()"
+        found = self.rows(f"{query} AND startsWith(name, %s)", prefix := self._prefix())
+        kinds = {r["name"].removeprefix(prefix): r["engine"].upper() for r in found}
+        return {name: kind for name, kind in kinds.items() if name != "dlt_sentinel_table"}
 
     def _prefix(self) -> str:
         return self.sql.make_qualified_table_name_path("x", quote=False)[-1].removesuffix("x")

@@ -161,7 +161,7 @@ def _fingerprints(session: Session, conditions: Sequence[str]) -> dict[StoredFil
     if standing and conditions and IMPORTED_ROWS.name in session.table_names:
         for row in session.rows(
             "SELECT import_id, import_file, replaced_by, count(*) AS n, "
-            "sum(CAST(row_hash AS decimal(38, 0))) AS hashes "
+            f"sum({session.dialect.as_decimal('row_hash', 0)}) AS hashes "
             f"FROM {session.name(IMPORTED_ROWS.name)} WHERE {any_of(conditions)} GROUP BY 1, 2, 3"
         ):
             if row["import_id"] in standing and row["replaced_by"] not in standing:

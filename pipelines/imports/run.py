@@ -2,9 +2,11 @@
 
 import logging
 import os
+import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import accumulate
 from pathlib import Path
 
 import pyarrow as pa
@@ -32,7 +34,7 @@ from ..sync.catalog import prepare
 from ..sync.committer import Committer
 from ..sync.results import ImportedSpend, ImportResult
 from ..warehouse import Session, Warehouse
-from ..warehouse.loader import append
+from ..warehouse.bulk import append_all
 from .history import LOCK, changing_import, tidy
 from .plan import Intent, Plan, any_of, days_of, make_plan, warn_of_other_names
 from .staging import OnProgress, StagedFile, stage
@@ -40,7 +42,6 @@ from .staging import OnProgress, StagedFile, stage
 log = logging.getLogger("usagehouse")
 
 MOST_RAW_COLUMNS = 1_000
-_LOAD_BYTES = 120 << 20
 
 
 def import_files(
@@ -106,9 +107,7 @@ class _Import:
                 )
 
     def make_columns(self, session: Session) -> None:
-        columns = IMPORTED_ROWS.all_columns
-        for file in self.plan.files:
-            columns |= file.columns
+        columns = self._columns()
         stored = session.columns((IMPORTED_ROWS.name,)).get(IMPORTED_ROWS.name, {})
         if len({*columns, *stored}) > MOST_RAW_COLUMNS:
             raise SettingsError(
@@ -119,12 +118,9 @@ class _Import:
         prepare(session, layout | {IMPORTED_ROWS: pa.schema(columns)})
 
     def load(self, session: Session, warehouse: Warehouse, on_progress: OnProgress) -> None:
-        done = 0
-        for held in self._loads(warehouse.rows_per_load):
-            if warehouse.stop.is_set():
-                raise Stopped
-            done += sum(map(len, held))
-            append(session, {IMPORTED_ROWS: held})
+        columns, batches = pa.schema(self._columns()), self._batches(warehouse.stop)
+        loads = append_all(session, IMPORTED_ROWS, columns, batches, warehouse.rows_per_load)
+        for done in accumulate(loads):
             on_progress(IMPORTED_ROWS.name, done)
         if self.plan.replaced:
             scope = any_of(self.plan.scope)
@@ -208,21 +204,18 @@ class _Import:
                     "the same days. If they are one account, undo this import."
                 )
 
-    def _loads(self, rows_per_load: int) -> Iterator[list[pa.Table]]:
-        held: list[pa.Table] = []
+    def _columns(self) -> dict[str, pa.DataType]:
+        own = {name: kind for file in self.plan.files for name, kind in file.columns.items()}
+        return IMPORTED_ROWS.all_columns | own
+
+    def _batches(self, stop: threading.Event) -> Iterator[pa.Table]:
         for number, file in enumerate(self.plan.files, 1):
             for rows in file.read():
+                if stop.is_set():
+                    raise Stopped
                 for name, value in (("import_id", self._id), ("import_file", number)):
                     rows = rows.append_column(name, pa.repeat(pa.scalar(value, INTEGER), len(rows)))
-                held.append(rows)
-                if (
-                    sum(map(len, held)) >= rows_per_load
-                    or sum(t.nbytes for t in held) >= _LOAD_BYTES
-                ):
-                    yield held
-                    held = []
-        if held:
-            yield held
+                yield rows
 
 
 def name_of(path: Path) -> str:

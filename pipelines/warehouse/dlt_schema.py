@@ -1,6 +1,6 @@
 """Our tables, in dlt's terms."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,16 +44,22 @@ def table_resource(change: Change, item: Any, **hints: Any) -> DltResource:
 def parquet_resource(change: Change, rows: pa.Table, folder: Path, **hints: Any) -> DltResource:
     """dlt's own writer builds dictionaries and compresses, for a file that is read once."""
     file, key = folder / change.table.name, hints.get("primary_key", change.table.full_key)
-    # Given any other nullability than the table's, dlt would write the file again.
-    fields = [field.with_nullable(field.name not in key) for field in rows.schema]
-    rows = pa.table(rows.columns, pa.schema(fields))
     pq.write_table(
-        rows,
+        pa.table(rows.columns, file_schema(rows.schema, key)),
         file,
         use_dictionary=False,
         compression=None,
         write_statistics=False,
         row_group_size=_ROW_GROUP,
     )
-    item = dlt.mark.with_file_import(str(file), "parquet", rows.num_rows)
+    return file_resource(change, file, rows.num_rows, **hints)
+
+
+def file_resource(change: Change, file: Path, row_count: int, **hints: Any) -> DltResource:
+    item = dlt.mark.with_file_import(str(file), "parquet", row_count)
     return table_resource(change, item, **hints)
+
+
+def file_schema(columns: pa.Schema, key: Collection[str]) -> pa.Schema:
+    """Given any other nullability than the table's, dlt would write the file again."""
+    return pa.schema(field.with_nullable(field.name not in key) for field in columns)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import dlt
 import pyarrow as pa
+from dlt.extract import DltResource
 
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Table, arrow_types
@@ -60,19 +61,25 @@ def load(session: Session, changes: dict[Table, Change]) -> None:
     layout = {table: change.rows.schema for table, change in changes.items()}
     with tempfile.TemporaryDirectory(dir=session.working_folder) as working_folder:
         resources = [session.resource(changes.pop(table), Path(working_folder)) for table in layout]
-        # A crash may have left staging tables whose types are no longer the right ones.
-        session.clear_staging()
-        pipeline = dlt.pipeline(
-            _PIPELINE_NAME,
-            pipelines_dir=working_folder,
-            destination=session.destination,
-            dataset_name=session.dataset,
-        )
-        try:
-            pipeline.run(resources, schema=dlt_schema(layout))
-        finally:
-            if pipeline.is_active:
-                pipeline.deactivate()
+        run_pipeline(session, resources, layout, working_folder)
+
+
+def run_pipeline(
+    session: Session, resources: Sequence[DltResource], layout: Layout, working_folder: str
+) -> None:
+    # A crash may have left staging tables whose types are no longer the right ones.
+    session.clear_staging()
+    pipeline = dlt.pipeline(
+        _PIPELINE_NAME,
+        pipelines_dir=working_folder,
+        destination=session.destination,
+        dataset_name=session.dataset,
+    )
+    try:
+        pipeline.run(resources, schema=dlt_schema(layout))
+    finally:
+        if pipeline.is_active:
+            pipeline.deactivate()
     session.after_load(layout)
 
 

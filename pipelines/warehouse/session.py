@@ -42,6 +42,9 @@ class Session:
     working_folder: Path | None = None
     """For files that a later sync is to remove if this one is killed."""
 
+    streams_parquet: ClassVar[bool] = False
+    """Whether a file of any size is loaded within the memory limit."""
+
     is_in_transaction = False
 
     def __init__(
@@ -89,6 +92,11 @@ class Session:
         """As a condition."""
         parts = (f"{self.column(n)} = {self.dialect.literal(value)}" for n, value in equal.items())
         return " AND ".join([*parts, *([f"({condition})"] if condition else [])]) or "1 = 1"
+
+    def key_in(self, columns: Sequence[str], rows: str) -> str:
+        """A condition: one of `rows`, which starts with FROM, has the same values."""
+        key = ", ".join(map(self.column, columns))
+        return f"({key}) IN (SELECT {key} {rows})"
 
     @property
     def table_names(self) -> set[str]:
@@ -216,6 +224,9 @@ class Session:
 
     def resource(self, change: Change, folder: Path) -> DltResource:
         return table_resource(change, change.rows_to_load)
+
+    def expect_load(self, row_count: int) -> None:
+        """For an engine that has a quicker way with many rows."""
 
     def parallel_writers(self) -> AbstractContextManager[Sequence["Session"]]:
         """As many sessions as can usefully write side by side, this one among them."""

@@ -18,6 +18,8 @@ _BULK_ROWS = 20_000
 
 
 class DuckDbSession(Session):
+    streams_parquet = True
+
     @property
     def connection(self) -> duckdb.DuckDBPyConnection:
         native: duckdb.DuckDBPyConnection = self.sql.native_connection
@@ -55,9 +57,12 @@ class DuckDbSession(Session):
         return found.cast(rows.select(found.column_names).schema)
 
     def resource(self, change: Change, folder: Path) -> DltResource:
-        if change.rows.num_rows >= _BULK_ROWS:
-            self._leave_row_groups_unmerged()
+        self.expect_load(change.rows.num_rows)
         return parquet_resource(change, change.rows_to_load, folder)
+
+    def expect_load(self, row_count: int) -> None:
+        if row_count >= _BULK_ROWS:
+            self._leave_row_groups_unmerged()
 
     def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         self._leave_row_groups_unmerged()

@@ -39,7 +39,7 @@ def is_overflow(cause: str) -> bool:
 def is_outgrown(session: Session, providers: Collection[str]) -> bool:
     names = ", ".join(map(session.dialect.literal, providers))
     [row] = session.rows(
-        "SELECT sum(abs(CAST(cost AS decimal(38, 0)))) AS total "
+        f"SELECT sum(abs({session.dialect.as_decimal('cost', 0)})) AS total "
         f"FROM {session.name(DAILY_USAGE.name)} WHERE provider IN ({names}) AND abs(cost) >= 1"
     )
     return bool((row["total"] or 0) >= ROOM)

@@ -70,5 +70,4 @@ def _is_also_under(session: Session, table: Table, provider: str, name: str) -> 
         # Two series of snapshots, once interleaved, might seem to fall and so to restart.
         time = session.column(table.time or "")
         return f"{time} BETWEEN (SELECT min({time}) {rows}) AND (SELECT max({time}) {rows})"
-    key = ", ".join(map(session.column, matching_columns(table)))
-    return f"({key}) IN (SELECT {key} {rows})"
+    return session.key_in(matching_columns(table), rows)

@@ -72,12 +72,9 @@ def overlap(session: Session, provider: Provider, one: str, other: str) -> bool:
         if not provider.has_history:
             spans = _stored_spans(session, table)
             return one in spans and other in spans and bool(spans[one] & spans[other])
-        key, name = (
-            ", ".join(map(session.column, matching_columns(table))),
-            session.name(table.name),
-        )
+        name = session.name(table.name)
         ours, theirs = (session.match({ACCOUNT: account}) for account in (one, other))
-        shared = f"({key}) IN (SELECT {key} FROM {name} WHERE {theirs})"
+        shared = session.key_in(matching_columns(table), f"FROM {name} WHERE {theirs}")
         if session.rows(f"SELECT 1 AS one FROM {name} WHERE {ours} AND {shared} LIMIT 1"):
             return True
     return False

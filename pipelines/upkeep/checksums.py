@@ -23,7 +23,7 @@ def checksums(session: Session, table: str, columns: pa.Schema) -> Checksums:
         return {ROWS: 0}
     aggregates = {ROWS: "count(*)"}
     for field in columns:
-        aggregates.update(_aggregates(field, session.column(field.name)))
+        aggregates.update(_aggregates(session, field))
     select = ", ".join(f"{sql} AS c{n}" for n, sql in enumerate(aggregates.values()))
     [row] = session.rows(f"SELECT {select} FROM {session.name(table)}")
     found: Checksums = dict(zip(aggregates, row.values(), strict=True)) if row["c0"] else {ROWS: 0}
@@ -39,14 +39,15 @@ def difference(expected: Checksums, found: Checksums) -> str | None:
     return next((f"{name}: {found.get(name)}, not {expected[name]}" for name in unequal), None)
 
 
-def _aggregates(field: pa.Field, column: str) -> Iterator[tuple[str, str]]:
+def _aggregates(session: Session, field: pa.Field) -> Iterator[tuple[str, str]]:
+    column = session.column(field.name)
     yield f"the values in {field.name}", f"count({column})"
     if pa.types.is_decimal(field.type):
         limit = 10 ** min(18, field.type.precision - field.type.scale - _SPARE_DIGITS)
         usual = f"CASE WHEN {column} BETWEEN -{limit} AND {limit} THEN {column} END"
         yield f"the sum of {field.name}", f"sum({usual})"
     elif pa.types.is_integer(field.type):
-        yield f"the sum of {field.name}", f"sum(CAST({column} AS decimal(38, 0)))"
+        yield f"the sum of {field.name}", f"sum({session.dialect.as_decimal(column, 0)})"
     elif pa.types.is_temporal(field.type):
         yield f"the first {field.name}", f"min({column})"
         yield f"the last {field.name}", f"max({column})"

@@ -24,6 +24,9 @@ class Dialect:
         """Changes a query, or a type, before it is written out."""
         return tree
 
+    def as_decimal(self, value: str, scale: int) -> str:
+        return f"CAST({value} AS {_type(f'decimal(38, {scale})', self)})"
+
     def literal(self, value: Any) -> str:
         """Drivers differ too much in how they bind times and long decimals."""
         if value is None:

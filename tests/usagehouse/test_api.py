@@ -48,8 +48,8 @@ def test_only_a_providers_own_files_and_the_registry_name_it():
     code = [p for folder in ("sources", "pipelines") for p in (REPOSITORY / folder).rglob("*.py")]
     for name in PROVIDERS:
         others = [p for p in code if name not in (p.parent.name, p.stem) and p.stem != "registry"]
-        # The demo picks one to give a budget; help texts may use one as an example.
+        # The demo picks some for a budget or a hard case; help texts may use one as an example.
         quoting = {
             p.relative_to(REPOSITORY).as_posix() for p in others if f'"{name}"' in p.read_text()
         }
-        assert quoting <= {"pipelines/demo/run.py"}
+        assert quoting <= {"pipelines/demo/run.py", "pipelines/demo/hard_cases.py"}

@@ -35,7 +35,7 @@ def test_a_ledger_that_loses_digits_fails_and_stays_stale_until_it_is_right(proj
 @pytest.mark.duckdb_only
 def test_an_empty_ledger_or_a_wrong_day_is_found(project, soniox):
     with wrong_macro("local_date", "cast(null as date)"):
-        assert f"{RAW} 0." in project.run("sync", code=1).stderr
+        assert f"{RAW} 0;" in project.run("sync", code=1).stderr
     project.sync()
 
     soniox.add(ago(minutes=1))

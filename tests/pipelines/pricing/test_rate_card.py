@@ -16,7 +16,7 @@ iqra,llm_tokens,,1250.5,1000000,tokens,USD,
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 MEANT = {
     ("supertone", "generated_audio", "café", Fraction(1, 480), "EUR", date(2026, 3, 15)),
-    ("iqra", "llm_tokens", None, Fraction("0.0012505"), "USD", date(1900, 1, 1)),
+    ("iqra", "llm_tokens", None, Fraction("0.0012505"), "USD", date(1970, 1, 1)),
 }
 
 

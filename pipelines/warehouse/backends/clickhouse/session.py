@@ -36,7 +36,7 @@ _AGGREGATE = re.compile(r"\b(min|max)\(")
 
 class ClickHouseSession(ViewlessSession):
     def __enter__(self) -> Self:
-        credentials = self.sql.credentials  # type: ignore[attr-defined]
+        credentials = self.sql.credentials
         credentials.query = (credentials.query or {}) | _SETTINGS
         return super().__enter__()
 

@@ -43,10 +43,10 @@ def check_rules(path: Path, warehouse: Warehouse, *, is_readable: bool) -> list[
 def _findings(session: Session, rules: list[Rule]) -> Iterator[str]:
     within, winners = Matcher(rules).within, set()
     largest: list[tuple[Decimal, tuple[str, ...]]] = []
-    cost = session.dialect.as_decimal("coalesce(sum(reporting_cost), 0)", 18)
+    total = session.dialect.as_decimal("coalesce(sum(reporting_cost), 0)", 18)
     query = (
         "SELECT provider, account, coalesce(product, '') AS product, coalesce(subject, '') AS "
-        f"subject, {cost} AS cost FROM {session.name(DAILY_USAGE.name)} GROUP BY 1, 2, 3, 4"
+        f"subject, {total} AS cost FROM {session.name(DAILY_USAGE.name)} GROUP BY 1, 2, 3, 4"
     )
     left = Decimal(0)
     for batch in session.batches(query, _USAGE):

@@ -20,7 +20,7 @@ def test_sql_takes_plain_names_and_a_quiet_sync_rebuilds_nothing(project, case):
         SELECT sum(daily_usage.cost) AS total, count(r.cost) AS rated, 'daily_usage' AS word
         FROM usage.daily_usage CROSS JOIN imports
         LEFT JOIN monthly_spend r ON r.provider = 'none' AND r.account = daily_usage.account
-        WHERE subject = 'a;b%' OR daily_usage.provider = 'supertone';
+        WHERE daily_usage.subject = 'a;b%' OR daily_usage.provider = 'supertone';
     """
 
     assert project.json("sql", query) == [{"total": 7, "rated": 0, "word": "daily_usage"}]

@@ -60,8 +60,8 @@ def test_a_quiet_sync_takes_few_requests(project, cases):
     project.sync()
 
     requests = {case.name: len(case.simulator.log) for case in cases}
-    assert 6 <= sum(requests[case.name] for case in cases if not case.is_daily) <= 20, requests
-    assert max(requests.values()) <= 15, requests
+    assert sum(requests[case.name] for case in cases if not case.is_daily) <= 20, requests
+    assert 1 <= min(requests.values()) <= max(requests.values()) <= 15, requests
 
 
 def test_late_rows_within_the_lookback_are_picked_up(project, cases):

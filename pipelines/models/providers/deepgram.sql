@@ -9,10 +9,12 @@ with meters as (
 ),
 
 amounts as (
-    select account, starting_at, project_id, null_if_overflows_cost(dollars) as total, as_cost(null) as part
+    select
+        account, starting_at, project_id,
+        as_cost(null_if_overflows_cost(dollars)) as total, as_cost(null) as part
     from deepgram_billing_totals
     union all
-    select account, starting_at, project_id, as_cost(null), null_if_overflows_cost(dollars)
+    select account, starting_at, project_id, as_cost(null), as_cost(null_if_overflows_cost(dollars))
     from deepgram_billing
 ),
 

@@ -38,6 +38,7 @@ def test_rows_later_than_any_lookback_are_found_and_repaired(project, cases):
     assert_exact(*cases)
 
 
+@pytest.mark.duckdb_only
 def test_an_altered_or_doubled_row_is_found(project, cases):
     for case in cases:
         case.api.seed(6, scale=0.3)

@@ -24,6 +24,8 @@ _SETTINGS = {
     "join_use_nulls": "1",
     "prefer_column_name_to_alias": "1",  # `sum(cost) AS cost` would hide the column
     "cast_keep_nullable": "1",
+    # `if` keeps a value behind the null that it gives, and a cast of that can overflow.
+    "optimize_multiif_to_if": "0",
     "session_timezone": "UTC",
     "max_query_size": str(64 << 20),
     **dict.fromkeys(("max_ast_elements", "max_expanded_ast_elements"), "5000000"),

@@ -35,6 +35,7 @@ from ..sync.committer import Committer
 from ..sync.results import ImportedSpend, ImportResult
 from ..warehouse import Session, Warehouse
 from ..warehouse.bulk import append_all
+from ..warehouse.errors import WarehouseError
 from .history import LOCK, changing_import, tidy
 from .plan import Intent, Plan, any_of, days_of, make_plan, warn_of_other_names
 from .staging import OnProgress, StagedFile, stage
@@ -122,6 +123,8 @@ class _Import:
         loads = append_all(session, IMPORTED_ROWS, columns, batches, warehouse.rows_per_load)
         for done in accumulate(loads):
             on_progress(IMPORTED_ROWS.name, done)
+        if self._parts:
+            self._require_all_rows(session)
         if self.plan.replaced:
             scope = any_of(self.plan.scope)
             # What those rows had replaced would come back beside ours, if their import was undone.
@@ -203,6 +206,15 @@ class _Import:
                     f"{'/'.join(name)} counts beside {'/'.join(other)}, which the API loads for "
                     "the same days. If they are one account, undo this import."
                 )
+
+    def _require_all_rows(self, session: Session) -> None:
+        """The tie-out starts from the raw table, so it would not miss rows that never arrived."""
+        expected = sum(part.row_count for part in self._parts)
+        if (found := session.count(IMPORTED_ROWS.name, import_id=self._id)) != expected:
+            raise WarehouseError(
+                f"Nothing was imported: the files have {expected:,} rows, and {found:,} arrived "
+                f"in {IMPORTED_ROWS.name}."
+            )
 
     def _columns(self) -> dict[str, pa.DataType]:
         own = {name: kind for file in self.plan.files for name, kind in file.columns.items()}

@@ -152,7 +152,7 @@ class Session:
         """`all_rows`, also for a user who may not read the table, if `publish` has shared it."""
         return self.all_rows(table.name)
 
-    def count(self, table: str, **equal: str) -> int:
+    def count(self, table: str, **equal: str | int) -> int:
         if table not in self.table_names:
             return 0
         query = f"SELECT count(*) AS n FROM {self.name(table)} WHERE {self.match(equal)}"

@@ -13,6 +13,8 @@ from tests.support.bills import LLM, as_csv, charge, import_rows, totals
 from tests.support.crashes import each_cut, kill
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight
+from usagehouse.pipelines.warehouse import bulk
+from usagehouse.pipelines.warehouse.backends.duckdb.session import DuckDbSession
 
 MARCH = [
     charge("2026-03-01", "1.0000000001", SubAccountId="red", Tags='{"a": "b,c"}'),
@@ -231,6 +233,22 @@ def test_the_stored_hash_of_a_row_never_changes(project):
         (121532052223730138,),
         (int.from_bytes(digest[8:], "little") >> 1,),
     ]
+
+
+@pytest.mark.duckdb_only
+@pytest.mark.parametrize("streams", [True, False])
+def test_rows_arrive_in_several_loads_and_a_lost_one_imports_nothing(project, monkeypatch, streams):
+    monkeypatch.setattr(DuckDbSession, "streams_parquet", streams)
+    monkeypatch.setattr(bulk, "_ROWS_PER_FILE", 1)
+    monkeypatch.setattr(bulk, "_BYTES_IN_MEMORY", 1)
+    files = [project.write(f"{n}.csv", as_csv(rows)) for n, rows in enumerate((MARCH, APRIL))]
+    with monkeypatch.context() as broken:
+        broken.setattr("dlt.Pipeline.run", lambda *_, **__: None)
+        assert "have 6 rows, and 0 arrived" in project.run("import", *files, code=1).stderr
+
+    project.run("import", *files)
+
+    assert totals(project) == {"aws": MARCH_TOTAL + 10}
 
 
 def test_imported_accounts_can_be_renamed_removed_and_copied(project):

@@ -29,6 +29,8 @@ _OPENED_AT_ONCE = 8  # each takes several round trips to an object store
 
 
 class LakeSession(DuckDbSession, ViewlessSession):
+    streams_parquet = False
+
     def __init__(
         self, memory: duckdb.DuckDBPyConnection, lake: AnyDestination, dataset: str
     ) -> None:
@@ -107,7 +109,7 @@ class LakeSession(DuckDbSession, ViewlessSession):
             self.name(table)  # which stays with the files of this moment
         return nullcontext()
 
-    def count(self, table: str, **equal: str) -> int:
+    def count(self, table: str, **equal: str | int) -> int:
         if not equal and (delta := self._tables.get(table)):
             delta.update_incremental()
             sizes = pa.table(delta.get_add_actions(flatten=True))["num_records"]

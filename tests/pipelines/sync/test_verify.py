@@ -1,6 +1,8 @@
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
+
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.demo.common.wire import Reply

@@ -54,7 +54,7 @@ test-postgres: .venv-extras/installed
 test-lake: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse lake $(SHARED)
 	$(EXTRAS)/pytest $(PARALLEL) tests/destinations \
-		-k "not postgres and not clickhouse$(if $(SAMPLE), and not duckdbs[s3] and not duckdbs[spark])"
+		-k "not postgres and not clickhouse$(if $(SAMPLE), and not duckdbs[s3] and not spark_s3)"
 
 test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed .venv-clickhouse-25.8/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse clickhouse $(SHARED)

@@ -1,5 +1,6 @@
 """Many rows from a server that is never the limit: time and memory."""
 
+import statistics
 import sys
 
 import duckdb
@@ -17,6 +18,21 @@ from harness import (
 )
 
 SMALL, LARGE = 200_000, 2_000_000
+_TIMED_SYNC = """
+import os, pathlib, time
+os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
+from usagehouse.__main__ import run
+from usagehouse.pipelines.models.tie_out import TieOut
+
+def timed(*arguments, check=TieOut.check, spent=[]):
+    began = time.perf_counter()
+    check(*arguments)
+    spent.append(time.perf_counter() - began)
+    pathlib.Path("seconds").write_text(str(sum(spent)))
+
+TieOut.check = timed
+run()
+"""
 
 
 class Load:
@@ -133,6 +149,22 @@ def references():
     judge("peak MB with a reference each", many.megabytes, at_most=700)
 
 
+def tie_out():
+    """Timed inside the sync, since the machine's noise is larger than the difference."""
+
+    def share(load):
+        sync = measure([sys.executable, "-c", _TIMED_SYNC, "sync"], load.folder, load.sources)
+        spent = float((load.folder / "seconds").read_text())
+        return 100 * spent / (sync.seconds - spent)
+
+    for rows in (SMALL, LARGE):
+        with page_server(rows) as server:
+            load = Load("usagehouse", server, rows)
+            judge(f"tie-out, % of a first load of {rows:,} rows", share(load), at_most=5)
+            later = [server.add(1_000) or share(load) for _ in range(5)]
+            judge("  and of adding 1,000 rows", statistics.median(later), at_most=5)
+
+
 def twenty_million():
     """Not run unless it is named: it needs 20 GB of disk and a quarter of an hour."""
     with page_server(rows := 20_000_000) as server:
@@ -147,4 +179,4 @@ def twenty_million():
 
 
 if __name__ == "__main__":
-    run_chosen(first_loads, references, *[twenty_million] * (len(sys.argv) > 1))
+    run_chosen(first_loads, references, tie_out, *[twenty_million] * (len(sys.argv) > 1))

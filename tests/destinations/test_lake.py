@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.support.cases import assert_exact
+from tests.support.cases import Soniox, assert_exact
 from tests.support.destinations import LakeProject
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago
@@ -56,6 +56,18 @@ def test_spark_writes_the_ledger_and_an_absent_one_loses_nothing(project, case):
         project.value("SELECT count(DISTINCT record_id) FROM usage_records")
         == soniox.stored().total()
     )
+    assert_roll_ups_match(project)
+
+
+def test_a_lake_on_s3_is_exact(tmp_path, monkeypatch, s3, simulator):
+    project = LakeProject(tmp_path, monkeypatch, s3)
+    soniox = Soniox(simulator, project)
+    soniox.configure()
+    for minutes in (20, 10):
+        soniox.add(ago(minutes=minutes))
+        project.sync()
+
+    assert_exact(soniox)
     assert_roll_ups_match(project)
 
 

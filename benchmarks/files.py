@@ -70,7 +70,7 @@ def imports():
         lambda: fresh(USAGEHOUSE, "import", bill),
     )
     written = f"read_csv('{bill}', all_varchar = true)"
-    expected = duckdb.sql(f"SELECT count(*), sum(BilledCost::DECIMAL(38, 18)) FROM {written}")
+    expected = duckdb.execute(f"SELECT count(*), sum(BilledCost::DECIMAL(38, 18)) FROM {written}")
     if expected.fetchone() != query(
         folder, "SELECT sum(record_count), sum(cost) FROM usage.daily_usage"
     ):

@@ -14,7 +14,8 @@ from .opening import MOST_COLUMNS
 HEAD_ROWS = 200
 """The header must be among these."""
 _CELLS_PER_BATCH = 200_000
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff]")
+# A joiner stays after a letter of another script: Persian words and emoji are spelled with them.
+_INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060\ufeff]|(?<![^\x00-\x7f])[\u200c\u200d]+")
 
 Line = tuple[int, Sequence[str | None]]
 """A row's cells, and the number of the line on which it starts."""

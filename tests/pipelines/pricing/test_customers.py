@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.support.bills import charge, import_rows, totals
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago
-from usagehouse.pipelines.pricing.customers import MATCHED, Rule
+from usagehouse.pipelines.pricing.customers import MATCHED, Rule, read_customers
 from usagehouse.pipelines.pricing.matching import Matcher
 
 RULES = """\
@@ -110,3 +110,11 @@ def test_the_index_finds_the_rule_that_trying_each_would(patterns, usage):
         values = {"subject": subject, "product": product, "account": "x", "provider": "y"}
         found = matcher.within("y", "x", product)(subject)[1]
         assert found == by_regular_expressions(rules, values)
+
+
+@pytest.mark.duckdb_only
+def test_a_joiner_that_spells_a_word_stays_and_a_stray_one_goes(project):
+    persian = "\u0645\u06cc\u200c\u0631\u0648\u062f"
+    file = project.write("customers.csv", f"subject,customer\n{persian},\u200dAcme\u200c\u200b\n")
+
+    assert [(rule.subject, rule.customer) for rule in read_customers(file)] == [(persian, "Acme")]

@@ -61,4 +61,7 @@ def _value_in(
     provider: ConfigProvider, key: str, sections: Iterable[str], *, secret: bool = False
 ) -> Any:
     hint: Any = TSecretValue if secret else Any
-    return provider.get_value(key, hint, "", *sections)[0]
+    try:
+        return provider.get_value(key, hint, "", *sections)[0]
+    except UnicodeEncodeError:  # under this locale, no variable can have such a name
+        return None

@@ -1,5 +1,9 @@
 """Variables and settings that are meant for other programs change nothing."""
 
+import os
+import subprocess
+import sys
+
 import pytest
 
 from tests.support.cases import assert_exact
@@ -52,3 +56,14 @@ def test_variables_meant_for_other_programs_change_nothing(project, case, monkey
     assert_exact(soniox)
     assert_roll_ups_match(project)
     assert "Did you mean SUPERTONE?" in errors
+
+
+@pytest.mark.duckdb_only
+def test_a_setting_with_an_accent_is_read_under_an_ascii_locale(project):
+    project.write(".dlt/config.toml", '[usagehouse.budgets]\n"customer/Söhne" = "lots"')
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "usagehouse", "alerts"]
+
+    done = subprocess.run(command, env=os.environ | ascii_only, capture_output=True)
+
+    assert b"hne is 'lots'. It must be a number" in done.stderr

@@ -7,7 +7,8 @@ BIN := .venv/bin
 EXTRAS := .venv-extras/bin
 LOWEST := .venv-lowest/bin
 PARALLEL := -n auto --maxprocesses 4 --dist worksteal
-# What must hold on every destination. SAMPLE=1 shares the longest tests out among them.
+# What must hold on every destination. SAMPLE=1 shares the longest tests out among them, and
+# leaves the comparison of PostgreSQL and the lake with DuckDB to test-lowest.
 SHARED = $(if $(SAMPLE),--sample) -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
 	tests/pipelines/sync/test_crashes.py tests/pipelines/models/test_staleness.py \
 	tests/pipelines/models/test_many_subjects.py tests/pipelines/config/test_environment.py \
@@ -49,12 +50,12 @@ wheel-check: .venv/installed
 
 test-postgres: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse postgres $(SHARED)
-	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "postgres$(if $(SAMPLE), and not s3)"
+	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "postgres$(if $(SAMPLE), and not s3 and not duckdbs)"
 
 test-lake: .venv-extras/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse lake $(SHARED)
 	$(EXTRAS)/pytest $(PARALLEL) tests/destinations \
-		-k "not postgres and not clickhouse$(if $(SAMPLE), and not duckdbs[s3] and not spark_s3)"
+		-k "not postgres and not clickhouse$(if $(SAMPLE), and not sound and (duckdbs[spark] or not duckdbs))"
 
 test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed .venv-clickhouse-25.8/installed
 	$(EXTRAS)/pytest $(PARALLEL) --warehouse clickhouse $(SHARED)
@@ -64,7 +65,7 @@ test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed .venv
 		-k "clickhouse$(if $(SAMPLE), and not duckdb)"
 
 test-upgrade: .venv-extras/installed
-	$(EXTRAS)/pytest $(PARALLEL) tests/upgrade
+	$(EXTRAS)/pytest $(PARALLEL) tests/upgrade $(if $(SAMPLE),-k "carry_over or not (lake or postgres)")
 
 # The oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv-lowest/installed

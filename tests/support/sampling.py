@@ -1,6 +1,6 @@
 """`--sample` shares the longest tests out among the destinations, to keep CI within its time.
 
-DuckDB always runs all of them. Without the option, so does every other destination.
+Half of them then run on DuckDB alone. Without the option, every destination runs all.
 """
 
 import zlib
@@ -9,14 +9,15 @@ ENGINES = ("postgres", "lake", "clickhouse")
 ON_EVERY_ENGINE = ("test_shared_suite", "test_import", "test_customers", "test_why", "test_tie_out")
 
 
-def is_turn_of(config, name):
+def is_turn_of(config, name, turns=len(ENGINES)):
     engine = config.getoption("--warehouse")
     if engine not in ENGINES or not config.getoption("--sample"):
         return True
-    return zlib.crc32(name.encode()) % len(ENGINES) == ENGINES.index(engine)
+    return zlib.crc32(name.encode()) % turns == ENGINES.index(engine)
 
 
 def leave_out_other_engines_tests(config, items):
-    kept = [i for i in items if i.path.stem in ON_EVERY_ENGINE or is_turn_of(config, i.name)]
+    turns = 2 * len(ENGINES)
+    kept = [i for i in items if i.path.stem in ON_EVERY_ENGINE or is_turn_of(config, i.name, turns)]
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = kept

@@ -9,15 +9,16 @@ ENGINES = ("postgres", "lake", "clickhouse")
 ON_EVERY_ENGINE = ("test_shared_suite", "test_import", "test_customers", "test_why", "test_tie_out")
 
 
-def is_turn_of(config, name, turns=len(ENGINES)):
+def is_turn_of(config, name, one_in=1):
     engine = config.getoption("--warehouse")
     if engine not in ENGINES or not config.getoption("--sample"):
         return True
-    return zlib.crc32(name.encode()) % turns == ENGINES.index(engine)
+    return zlib.crc32(name.encode()) % (one_in * len(ENGINES)) == ENGINES.index(engine)
 
 
 def leave_out_other_engines_tests(config, items):
-    turns = 2 * len(ENGINES)
-    kept = [i for i in items if i.path.stem in ON_EVERY_ENGINE or is_turn_of(config, i.name, turns)]
+    kept = [
+        i for i in items if i.path.stem in ON_EVERY_ENGINE or is_turn_of(config, i.name, one_in=2)
+    ]
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = kept

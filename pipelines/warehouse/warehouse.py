@@ -69,6 +69,7 @@ class Warehouse:
     """No one else may open a dataset while a copy into it is unfinished."""
 
     extra: ClassVar[Extra] = Extra("usagehouse")
+    session_class: ClassVar[type[Session]] = Session
     dialect: ClassVar[Dialect | None] = None
     """By default, the one that dlt names."""
     has_been_run: ClassVar[bool] = False
@@ -176,7 +177,7 @@ class Warehouse:
 
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:
-        with Session(self._dlt_destination(), self.dataset, self.dialect) as session:
+        with self.session_class(self._dlt_destination(), self.dataset, self.dialect) as session:
             yield session
 
     @contextmanager

@@ -1,7 +1,7 @@
 """BigQuery."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -90,8 +90,4 @@ class BigQuerySession(Session):
 class Backend(Warehouse):
     extra = Extra("dlt[bigquery]", "google.cloud.bigquery")
     dialect = _Dialect("bigquery")
-
-    @contextmanager
-    def _session(self, read_only: bool) -> Iterator[Session]:
-        with BigQuerySession(self._dlt_destination(), self.dataset, self.dialect) as session:
-            yield session
+    session_class = BigQuerySession

@@ -1,7 +1,6 @@
 """Databricks."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, Self
 
 import pyarrow as pa
@@ -51,8 +50,4 @@ class DatabricksSession(Session):
 class Backend(Warehouse):
     extra = Extra("dlt[databricks]", "databricks.sql")
     dialect = Dialect("databricks", macros="spark")
-
-    @contextmanager
-    def _session(self, read_only: bool) -> Iterator[Session]:
-        with DatabricksSession(self._dlt_destination(), self.dataset, self.dialect) as session:
-            yield session
+    session_class = DatabricksSession

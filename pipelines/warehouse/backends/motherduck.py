@@ -1,7 +1,5 @@
 """MotherDuck."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 
 from ..dialect import DUCKDB
@@ -25,8 +23,4 @@ class MotherDuckSession(Session):
 
 class Backend(Warehouse):
     dialect = DUCKDB
-
-    @contextmanager
-    def _session(self, read_only: bool) -> Iterator[Session]:
-        with MotherDuckSession(self._dlt_destination(), self.dataset, self.dialect) as session:
-            yield session
+    session_class = MotherDuckSession

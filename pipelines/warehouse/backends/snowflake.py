@@ -1,7 +1,6 @@
 """Snowflake."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 import pyarrow as pa
 from sqlglot import exp
@@ -42,8 +41,4 @@ class SnowflakeSession(Session):
 class Backend(Warehouse):
     extra = Extra("dlt[snowflake]", "snowflake.connector")
     dialect = _Dialect("snowflake")
-
-    @contextmanager
-    def _session(self, read_only: bool) -> Iterator[Session]:
-        with SnowflakeSession(self._dlt_destination(), self.dataset, self.dialect) as session:
-            yield session
+    session_class = SnowflakeSession

@@ -2,16 +2,15 @@
 
 import logging
 import os
-import threading
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict
-from itertools import accumulate
 from pathlib import Path
 
 import pyarrow as pa
 
-from ...sources.common import INTEGER, Spans
+from ...sources.common import Spans
 from ...sources.common.core.errors import SettingsError, Stopped
 from ...sources.common.core.times import now
 from ...sources.files.amounts import total
@@ -34,8 +33,8 @@ from ..sync.catalog import prepare
 from ..sync.committer import Committer
 from ..sync.results import ImportedSpend, ImportResult
 from ..warehouse import Session, Warehouse
-from ..warehouse.bulk import append_all
-from ..warehouse.errors import WarehouseError
+from ..warehouse.bulk import append_files
+from ..warehouse.errors import WarehouseBusy, WarehouseError
 from .history import LOCK, changing_import, tidy
 from .plan import Intent, Plan, any_of, days_of, make_plan, warn_of_other_names
 from .staging import OnProgress, StagedFile, stage
@@ -56,16 +55,18 @@ def import_files(
     dry_run: bool = False,
 ) -> ImportResult:
     if dry_run:
-        files = stage(paths, options, None, warehouse.stop, on_progress)
-        if not warehouse.exists:
-            return _Import(None, files, options, intent, ledger).result("dry_run")
-        with warehouse.reading() as session:
-            return _Import(session, files, options, intent, ledger).result("dry_run")
+        files = stage(paths, options, 0, None, warehouse.stop, on_progress)
+        with warehouse.reading() if warehouse.exists else nullcontext() as found:
+            return _Import(found, 0, files, options, intent, ledger).result("dry_run")
 
     with warehouse.exclusive([LOCK]) as folder:
-        files = stage(paths, options, folder, warehouse.stop, on_progress)
+        with warehouse.reading() if warehouse.exists else nullcontext() as found:
+            import_id = _next_id(found) if found else 1
+        files = stage(paths, options, import_id, folder, warehouse.stop, on_progress)
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
-            work = _Import(session, files, options, intent, ledger)
+            if _next_id(session) != import_id:  # where the lock covers only this machine
+                raise WarehouseBusy("Another import has just finished. Nothing is lost: try again.")
+            work = _Import(session, import_id, files, options, intent, ledger)
         committer = Committer(warehouse, folder, ledger)
         if work.plan.files:
             with committer.writing() as session:
@@ -81,10 +82,16 @@ def import_files(
     return result
 
 
+def _next_id(session: Session) -> int:
+    session.require_readable(table.name for table in IMPORT_TABLES)
+    return max((part.import_id for part in import_parts(session, with_undone=True)), default=0) + 1
+
+
 class _Import:
     def __init__(
         self,
         session: Session | None,
+        import_id: int,
         files: Sequence[StagedFile],
         options: BillOptions,
         intent: Intent,
@@ -93,8 +100,7 @@ class _Import:
         if session:
             session.require_readable(table.name for table in IMPORT_TABLES)
         self.plan = make_plan(session, files, intent) if session and files else Plan(files)
-        earlier = import_parts(session, with_undone=True) if session else []
-        self._id = max((part.import_id for part in earlier), default=0) + 1
+        self._id = import_id
         self._parts = list(self._described(options, intent))
         self._by_api: dict[tuple[str, str], Spans] = {}
         if session and self._parts:
@@ -108,7 +114,8 @@ class _Import:
                 )
 
     def make_columns(self, session: Session) -> None:
-        columns = self._columns()
+        own = {name: kind for file in self.plan.files for name, kind in file.columns.items()}
+        columns = IMPORTED_ROWS.all_columns | own
         stored = session.columns((IMPORTED_ROWS.name,)).get(IMPORTED_ROWS.name, {})
         if len({*columns, *stored}) > MOST_RAW_COLUMNS:
             raise SettingsError(
@@ -119,10 +126,16 @@ class _Import:
         prepare(session, layout | {IMPORTED_ROWS: pa.schema(columns)})
 
     def load(self, session: Session, warehouse: Warehouse, on_progress: OnProgress) -> None:
-        columns, batches = pa.schema(self._columns()), self._batches(warehouse.stop)
-        loads = append_all(session, IMPORTED_ROWS, columns, batches, warehouse.rows_per_load)
-        for done in accumulate(loads):
-            on_progress(IMPORTED_ROWS.name, done)
+        done = 0
+
+        def on_rows(count: int) -> None:
+            nonlocal done
+            if warehouse.stop.is_set():
+                raise Stopped
+            on_progress(IMPORTED_ROWS.name, done := done + count)
+
+        files = [spooled for file in self.plan.files for spooled in file.spooled]
+        append_files(session, IMPORTED_ROWS, files, warehouse.rows_per_load, on_rows)
         if self._parts:
             self._require_all_rows(session)
         if self.plan.replaced:
@@ -164,13 +177,13 @@ class _Import:
         )
 
     def _described(self, options: BillOptions, intent: Intent) -> Iterator[ImportPart]:
-        keyed = ((n, f, key) for n, f in enumerate(self.plan.files, 1) for key in f.parts)
+        keyed = ((file, key) for file in self.plan.files for key in file.parts)
         at = now()
-        for part, (number, file, key) in enumerate(keyed, 1):
+        for part, (file, key) in enumerate(keyed, 1):
             yield ImportPart(
                 import_id=self._id,
                 part=part,
-                import_file=number,
+                import_file=file.number,
                 file=name_of(file.path),
                 file_digest=file.digest,
                 provider=key.provider,
@@ -215,19 +228,6 @@ class _Import:
                 f"Nothing was imported: the files have {expected:,} rows, and {found:,} arrived "
                 f"in {IMPORTED_ROWS.name}."
             )
-
-    def _columns(self) -> dict[str, pa.DataType]:
-        own = {name: kind for file in self.plan.files for name, kind in file.columns.items()}
-        return IMPORTED_ROWS.all_columns | own
-
-    def _batches(self, stop: threading.Event) -> Iterator[pa.Table]:
-        for number, file in enumerate(self.plan.files, 1):
-            for rows in file.read():
-                if stop.is_set():
-                    raise Stopped
-                for name, value in (("import_id", self._id), ("import_file", number)):
-                    rows = rows.append_column(name, pa.repeat(pa.scalar(value, INTEGER), len(rows)))
-                yield rows
 
 
 def name_of(path: Path) -> str:

@@ -1,10 +1,11 @@
-"""Reads a delivery's files to their end before the warehouse is touched, and sums them up."""
+"""Reads a delivery's files to their end before the warehouse is changed, and sums them up."""
 
 import hashlib
 import logging
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -18,23 +19,16 @@ from ...sources.common import INTEGER, Span
 from ...sources.common.core.errors import SettingsError, Stopped
 from ...sources.files.amounts import total
 from ...sources.files.bill import Charges, read_bill
-from ...sources.files.charges import LEDGER_VALUES
+from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.layouts import BillOptions
 from ..warehouse.local_duckdb import in_memory
+from ..warehouse.spool import Spool
+from .row_hash import row_hashes
 
 log = logging.getLogger("usagehouse")
 
 MOST_PARTS = 2_000
 MOST_PROVIDERS = 50
-# Stored, and compared with in later releases: it must never change.
-_ROW_HASH = """
-    SELECT CAST(md5_number_lower(concat_ws(
-        chr(31), epoch_us(ledger_period_start), epoch_us(ledger_period_end),
-        epoch_us(ledger_billed_at), ledger_product, ledger_subject, ledger_meter, ledger_unit,
-        ledger_currency, 'c' || ledger_cost, 'q' || ledger_quantity, detail
-    )) >> 1 AS BIGINT) FROM charges
-"""
-_HASHED = ["ledger_billed_at", *LEDGER_VALUES]
 
 OnProgress = Callable[[str, int], None]
 """Called with what is under way, and its rows so far."""
@@ -62,8 +56,10 @@ class PartKey(NamedTuple):
 @dataclass
 class StagedFile:
     path: Path
+    number: int
+    """Its place in the delivery, from 1."""
     digest: str = ""
-    batches: list[Path] = field(default_factory=list)
+    spooled: list[Path] = field(default_factory=list)
     columns: dict[str, pa.DataType] = field(default_factory=dict)
     fingerprint: Fingerprint = field(default_factory=Fingerprint)
     hull: Span | None = None
@@ -75,39 +71,36 @@ class StagedFile:
         assert self.hull
         return part.billing_period or self.hull
 
-    def read(self) -> Iterator[pa.Table]:
-        for batch in self.batches:
-            with pa.OSFile(str(batch)) as file:
-                yield pa.ipc.open_file(file).read_all()
-
 
 def stage(
     paths: Sequence[Path],
     options: BillOptions,
+    import_id: int,
     folder: Path | None,
     stop: threading.Event,
     on_progress: OnProgress,
 ) -> list[StagedFile]:
     """Without a folder, the rows are not kept. Files without any, and copies, are left out."""
     staged: dict[object, StagedFile] = {}
-    with in_memory(threads=1) as engine, ThreadPoolExecutor(2) as pool:
-        for n, path in enumerate(paths):
-            file, last = StagedFile(path), None
-            for charges in read_bill(path, options):
-                if not last:  # only now is it known to be a file within the limits
-                    digest = pool.submit(file_digest, path)
-                else:
-                    last.result()  # the next batch is read meanwhile, and no further
-                    on_progress(str(path), file.fingerprint.rows)
-                if stop.is_set():
-                    raise Stopped
-                place = folder and folder / f"{n}-{len(file.batches)}.arrow"
-                last = pool.submit(_add, file, charges, engine, place)
+    with in_memory(threads=1) as engine:
+        for number, path in enumerate(paths, 1):
+            file, last = StagedFile(path, number), None
+            spool = Spool(IMPORTED_ROWS, folder / str(number)) if folder else None
+            with spool or nullcontext(), ThreadPoolExecutor(2) as pool:
+                for charges in read_bill(path, options):
+                    if not last:  # only now is it known to be a file within the limits
+                        digest = pool.submit(file_digest, path)
+                    else:
+                        last.result()  # the next batch is read meanwhile, and no further
+                        on_progress(str(path), file.fingerprint.rows)
+                    if stop.is_set():
+                        raise Stopped
+                    last = pool.submit(_add, file, charges, import_id, engine, spool)
             if not last:
                 log.warning("%s has a header and no charges.", path)
                 continue
             last.result()
-            file.digest = digest.result()
+            file.digest, file.spooled = digest.result(), spool.files if spool else []
             content = file.fingerprint, frozenset(file.parts)
             if (same := staged.setdefault(content, file)) is not file:
                 log.warning("%s holds the same data as %s, and is left out.", path, same.path)
@@ -120,20 +113,21 @@ def file_digest(path: Path) -> str:
 
 
 def _add(
-    file: StagedFile, charges: Charges, engine: duckdb.DuckDBPyConnection, place: Path | None
+    file: StagedFile,
+    charges: Charges,
+    import_id: int,
+    engine: duckdb.DuckDBPyConnection,
+    spool: Spool | None,
 ) -> None:
-    engine.register("charges", charges.rows.select(_HASHED).append_column("detail", charges.detail))
-    hashes = engine.sql(_ROW_HASH).to_arrow_table()[0].cast(INTEGER)
-    rows = charges.rows.append_column("row_hash", hashes)
+    rows, hashes = charges.rows, row_hashes(charges, engine)
     added = Fingerprint(len(rows), int(pc.sum(hashes.cast(pa.decimal128(38, 0))).as_py()))
     file.fingerprint = file.fingerprint.plus(added)
     file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
     _add_to_parts(file, charges)
-    if place:
-        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        with pa.ipc.new_file(str(place), rows.schema, options=options) as writer:
-            writer.write_table(rows)
-        file.batches.append(place)
+    if spool:
+        for name, value in (("import_id", import_id), ("import_file", file.number)):
+            rows = rows.append_column(name, pa.repeat(pa.scalar(value, INTEGER), len(rows)))
+        spool.write(rows.append_column("row_hash", hashes))
 
 
 def _add_to_parts(file: StagedFile, charges: Charges) -> None:

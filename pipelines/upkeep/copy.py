@@ -28,11 +28,11 @@ from ..pricing.settings import LedgerSettings
 from ..sync.account_states import ACCOUNT_CHANGES, ACCOUNT_STATES
 from ..sync.bookkeeping import SYNC_CURSORS, api_coverage, refuse_mistyped_dataset, saved_cursors
 from ..sync.catalog import prepare, stored_catalog
-from ..sync.load_queue import FULL_BYTES
 from ..warehouse import Session, Warehouse
+from ..warehouse.bulk import append_batches
 from ..warehouse.copy_marker import UNFINISHED_COPY, mark_copy, unfinished_copy_source
 from ..warehouse.errors import WarehouseError
-from ..warehouse.loader import append, create_missing
+from ..warehouse.loader import create_missing
 from .checksums import ROWS, Checksums, checksums, difference
 
 log = logging.getLogger("usagehouse")
@@ -180,8 +180,7 @@ def _fill(
     for table in {*original.layout, *MODELS}:  # what an earlier attempt left
         if writer.count(table.name):
             writer.delete(table, {})
-    for held in _loads(original, rows_per_load, on_progress):
-        append(writer, held)
+    append_batches(writer, _batches(original, on_progress), rows_per_load)
     prepare(writer, original.layout)  # indexes are quicker to build now than to keep up
     for table in (ACCOUNT_STATES, ACCOUNT_CHANGES):
         writer.publish(table)
@@ -189,12 +188,7 @@ def _fill(
     refresh_ledger(writer, LedgerSettings(keeps_fx_rates=True), api_coverage(writer))
 
 
-def _loads(
-    original: _Original, rows_per_load: int, on_progress: OnProgress
-) -> Iterator[dict[Table, list[pa.Table]]]:
-    """Small tables share a load, since each has a fixed cost."""
-    held: dict[Table, list[pa.Table]] = {}
-    rows = size = 0
+def _batches(original: _Original, on_progress: OnProgress) -> Iterator[tuple[Table, pa.Table]]:
     for table, columns in original.layout.items():
         if table in _REBUILT or not (total := original.checksums[table][ROWS]):
             continue
@@ -202,10 +196,5 @@ def _loads(
         whole = replace(table, columns={field.name: field.type for field in columns})
         with original.session.scan(whole) as batches:
             for batch in batches:
-                held.setdefault(table, []).append(pa.table(batch))
-                rows, size, done = rows + len(batch), size + batch.nbytes, done + len(batch)
-                if rows >= rows_per_load or size >= FULL_BYTES:
-                    yield held
-                    held, rows, size = {}, 0, 0
-                on_progress(table.name, done, total)
-    yield held
+                yield table, pa.table(batch)
+                on_progress(table.name, done := done + len(batch), total)

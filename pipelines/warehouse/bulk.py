@@ -1,69 +1,83 @@
-"""Appends more rows to one table than fit in memory."""
+"""Appends more rows than fit in memory."""
 
+import gc
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import count
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...sources.common import Table
-from .changes import Append
-from .dlt_schema import file_resource, file_schema
-from .loader import append, run_pipeline
+from .changes import Append, Change
+from .dlt_schema import file_resource
+from .loader import FULL_BYTES, load, run_pipeline
 from .session import Session
 
-_BYTES_IN_MEMORY = 120 << 20
-_ROWS_PER_FILE = 1_000_000
+
+def append_batches(
+    session: Session, batches: Iterable[tuple[Table, pa.Table]], rows_per_load: int
+) -> None:
+    """Small tables share a load, since each has a fixed cost."""
+    held: dict[Table, list[pa.Table]] = {}
+    rows = size = 0
+    for table, batch in batches:
+        held.setdefault(table, []).append(batch)
+        rows, size = rows + len(batch), size + batch.nbytes
+        if rows >= rows_per_load or size >= FULL_BYTES:
+            _append(session, held)
+            rows = size = 0
+    _append(session, held)
 
 
-def append_all(
-    session: Session, table: Table, columns: pa.Schema, batches: Iterator[pa.Table], most_rows: int
-) -> Iterator[int]:
-    """Yields the number of rows after each load. `most_rows` are held in memory for one."""
-    if session.streams_parquet:
-        yield from _through_files(session, table, columns, batches)
-        return
-    held: list[pa.Table] = []
-    for batch in batches:
-        held.append(batch)
-        rows = sum(map(len, held))
-        if rows >= most_rows or sum(part.nbytes for part in held) >= _BYTES_IN_MEMORY:
-            append(session, {table: held})
-            yield rows
-    if rows := sum(map(len, held)):
-        append(session, {table: held})
-        yield rows
+def append_files(
+    session: Session,
+    table: Table,
+    files: Sequence[Path],
+    rows_per_load: int,
+    on_rows: Callable[[int], None],
+) -> None:
+    """Those of a `Spool`. `on_rows` is told of the rows that are next to be loaded."""
+    small = []
+    for file in files:
+        row_count = pq.read_metadata(file).num_rows
+        if session.streams_parquet and row_count >= rows_per_load:
+            on_rows(row_count)
+            _append_file(session, table, file, row_count)
+        else:
+            small.append(file)
+
+    def batches() -> Iterator[tuple[Table, pa.Table]]:
+        for file in small:
+            with pq.ParquetFile(file) as reader:
+                for group in range(reader.num_row_groups):
+                    rows = reader.read_row_group(group, use_threads=False)
+                    on_rows(len(rows))
+                    yield table, pa.table(rows.columns, rows.column_names)
+
+    append_batches(session, batches(), rows_per_load)
 
 
-def _through_files(
-    session: Session, table: Table, columns: pa.Schema, batches: Iterator[pa.Table]
-) -> Iterator[int]:
-    """Large loads keep all of the engine's threads busy. The next file is written meanwhile."""
-    schema, nothing = file_schema(columns, table.full_key), columns.empty_table()
-    change, numbers = Append(table, nothing, nothing), count()
+def _append_file(session: Session, table: Table, file: Path, row_count: int) -> None:
+    nothing = pq.read_schema(file).empty_table()
+    resource = file_resource(Append(table, nothing, nothing), file, row_count)
+    session.expect_load(row_count)
+    _free_memory()
+    with tempfile.TemporaryDirectory(dir=session.working_folder) as folder:
+        run_pipeline(session, [resource], {table: nothing.schema}, folder)
 
-    def write(folder: str) -> tuple[Path, int]:
-        file, rows = Path(folder, str(next(numbers))), 0
-        with pq.ParquetWriter(file, schema, compression=None, write_statistics=False) as writer:
-            while rows < _ROWS_PER_FILE and (batch := next(batches, None)) is not None:
-                whole = pa.concat_tables([nothing, batch], promote_options="default")
-                writer.write_table(pa.table(whole.columns, schema))
-                rows += len(batch)
-        return file, rows
 
-    with (
-        tempfile.TemporaryDirectory(dir=session.working_folder) as folder,
-        ThreadPoolExecutor(1) as pool,
-    ):
-        file, rows = write(folder)
-        while rows:
-            upcoming = pool.submit(write, folder)
-            session.expect_load(rows)
-            with tempfile.TemporaryDirectory(dir=folder) as own:
-                run_pipeline(session, [file_resource(change, file, rows)], {table: columns}, own)
-            file.unlink(missing_ok=True)
-            yield rows
-            file, rows = upcoming.result()
+def _append(session: Session, held: dict[Table, list[pa.Table]]) -> None:
+    """Empties `held`, and frees its memory."""
+    changes: dict[Table, Change] = {}
+    for table in list(held):
+        rows = pa.concat_tables(held.pop(table), promote_options="default")
+        changes[table] = Append(table, rows, rows.schema.empty_table())
+        del rows
+    load(session, changes)
+    _free_memory()
+
+
+def _free_memory() -> None:
+    gc.collect()  # dlt leaves cycles that hold on to the rows
+    pa.default_memory_pool().release_unused()

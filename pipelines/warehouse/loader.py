@@ -1,6 +1,5 @@
 """Hands batches to dlt."""
 
-import gc
 import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,10 +11,13 @@ from dlt.extract import DltResource
 
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Table, arrow_types
-from .changes import Append, Change, locating_columns
+from .changes import Change, locating_columns
 from .dlt_schema import Layout, dlt_schema
 from .errors import WarehouseBusy
 from .session import Session
+
+FULL_BYTES = 100 << 20
+"""Rows that take this much memory are a load, however few they are."""
 
 # Not "usagehouse": dlt would take the [usagehouse] section for this pipeline's own settings.
 _PIPELINE_NAME = "usagehouse_sync"
@@ -81,16 +83,3 @@ def run_pipeline(
         if pipeline.is_active:
             pipeline.deactivate()
     session.after_load(layout)
-
-
-def append(session: Session, held: dict[Table, list[pa.Table]]) -> None:
-    """Loads rows as they are, as one of many loads. Empties the lists, and frees their memory."""
-    changes: dict[Table, Change] = {}
-    for table, parts in held.items():
-        rows = pa.concat_tables(parts, promote_options="default")
-        changes[table] = Append(table, rows, rows.schema.empty_table())
-        parts.clear()
-        del rows
-    load(session, changes)
-    gc.collect()  # dlt leaves cycles that hold on to the rows
-    pa.default_memory_pool().release_unused()

@@ -16,6 +16,7 @@ from .sheet import HEAD_ROWS, Likeness, Line, Rows, Sheet, header_score
 
 HEAD_BYTES = 256 << 10
 BLOCK_BYTES = 16 << 20
+_CHUNK_BYTES = 1 << 20  # Arrow goes over this much once for each column, so it should fit a cache
 
 _SEPARATORS = ",;\t|"
 _CELL = {
@@ -133,7 +134,7 @@ class DelimitedSheet(Sheet):
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(block + b"\n"),  # an open quote on the last line swallows this one
                 pyarrow.csv.ReadOptions(
-                    column_names=names, block_size=len(block) + 1, use_threads=False
+                    column_names=names, block_size=_CHUNK_BYTES, use_threads=False
                 ),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(

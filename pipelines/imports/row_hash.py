@@ -1,0 +1,33 @@
+"""A number for each row of a bill, which is the same however the file was saved."""
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...sources.common import TEXT
+from ...sources.files.bill import Charges
+
+# The hashes are stored, and later releases compare theirs with them: they must never change.
+_HASHED = (
+    *("period_start", "period_end", "billed_at", "product", "subject"),
+    *("meter", "unit", "currency", "cost", "quantity"),
+)
+_SEPARATOR = b"\x1f"
+
+
+def row_hashes(charges: Charges, engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:
+    values = [
+        *(charges.rows[f"ledger_{name}"].combine_chunks() for name in _HASHED),
+        charges.detail,
+    ]
+    joined = pc.binary_join_element_wise(*map(_bytes, values), _SEPARATOR, null_handling="replace")
+    engine.register("charges", pa.table({"content": joined}))
+    query = "SELECT CAST(md5_number(content) >> 65 AS BIGINT) FROM charges"
+    return engine.sql(query).to_arrow_table()[0]
+
+
+def _bytes(values: pa.Array) -> pa.Array:
+    """Times and decimals as Arrow holds them. Writing them as text would take longer than MD5."""
+    if values.type != TEXT:
+        values = values.view(pa.binary(values.type.byte_width))
+    return values.cast(pa.binary())

@@ -1,0 +1,53 @@
+"""Keeps rows on disk until they are loaded."""
+
+from pathlib import Path
+from typing import Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...sources.common import Table
+from .dlt_schema import file_schema
+
+# A file is one load, and its writer and reader each hold a description of every batch's columns.
+_BATCHES_PER_FILE = 64
+# Past this, a column's values hardly repeat, and looking for repeats costs more than it saves.
+_DICTIONARY_BYTES = 64 << 10
+
+
+class Spool:
+    """Parquet files that dlt can load into `table` without writing them again."""
+
+    def __init__(self, table: Table, stem: Path) -> None:
+        self.files: list[Path] = []
+        self._table, self._stem = table, stem
+        self._writer: pq.ParquetWriter | None = None
+        self._batches = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._finish_file()
+
+    def write(self, rows: pa.Table) -> None:
+        declared = pa.schema(self._table.all_columns).empty_table()
+        rows = pa.concat_tables([declared, rows], promote_options="default")
+        schema = file_schema(rows.schema, self._table.full_key)
+        if not self._writer or self._writer.schema != schema or self._batches == _BATCHES_PER_FILE:
+            self._finish_file()
+            self.files.append(Path(f"{self._stem}-{len(self.files)}.parquet"))
+            self._writer = pq.ParquetWriter(
+                self.files[-1],
+                schema,
+                compression="lz4",
+                dictionary_pagesize_limit=_DICTIONARY_BYTES,
+                write_statistics=False,
+            )
+        self._writer.write_table(pa.table(rows.columns, schema))
+        self._batches += 1
+
+    def _finish_file(self) -> None:
+        if self._writer:
+            self._writer.close()
+        self._writer, self._batches = None, 0

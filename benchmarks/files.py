@@ -11,11 +11,12 @@ _BILL = """
 COPY (
     SELECT
         CASE WHEN i % 4 = 0 THEN 'us-east-1' || chr(97 + (i % 3)::int) END AS AvailabilityZone,
-        cost AS BilledCost, '123456789012' AS BillingAccountId,
+        {cost} AS BilledCost, '123456789012' AS BillingAccountId,
         'Example, Inc.' AS BillingAccountName, 'USD' AS BillingCurrency,
         TIMESTAMP '2026-04-01' AS BillingPeriodEnd, TIMESTAMP '2026-03-01' AS BillingPeriodStart,
         'Usage' AS ChargeCategory, NULL AS ChargeClass,
-        '$0.0' || sku || ' per GB-month of provisioned storage, in US East' AS ChargeDescription,
+        '$0.0' || sku || ' per GB-month of provisioned storage,' || {gap} || 'in US East'
+            AS ChargeDescription,
         'Usage-Based' AS ChargeFrequency, start + INTERVAL 1 HOUR AS ChargePeriodEnd,
         start AS ChargePeriodStart, NULL AS CommitmentDiscountCategory,
         NULL AS CommitmentDiscountId, NULL AS CommitmentDiscountName,
@@ -42,12 +43,19 @@ COPY (
             (sku * 0.0001)::DECIMAL(18, 4) AS price, (quantity * price)::DECIMAL(18, 11) AS cost
         FROM range({rows}) AS numbers(i)
     )
-) TO '{path}' (NULLSTR 'NULL')
+) TO '{path}' (NULLSTR 'NULL'{saved})
 """
+_TIDY = {"cost": "cost", "gap": "' '", "saved": ""}
+# Costs as floats print, such as 3.3333333333333335e-05, and a line break in some cells.
+_UNTIDY = {
+    "cost": "cost::DOUBLE / 3",
+    "gap": "CASE WHEN i % 5000 = 0 THEN chr(10) ELSE ' ' END",
+    "saved": ", COMPRESSION gzip, FILE_EXTENSION 'csv.gz', FILE_SIZE_BYTES '25MB'",
+}
 _PLAIN_LOAD = """
 import duckdb, sys
 with duckdb.connect("plain.duckdb") as db:
-    db.execute("CREATE TABLE bill AS FROM read_csv(?, nullstr = 'NULL')", [sys.argv[1]])
+    db.execute("CREATE TABLE bill AS FROM read_csv(?, nullstr = 'NULL')", [sys.argv[1:]])
 """
 
 
@@ -57,8 +65,17 @@ def query(folder, sql):
 
 
 def imports():
+    compare_import(_TIDY)
+
+
+def untidy_imports():
+    compare_import(_UNTIDY)
+
+
+def compare_import(shape):
     bill, folder = new_folder() / "bill.csv", new_folder()
-    duckdb.connect().execute(_BILL.format(rows=FOCUS_ROWS, path=bill))
+    duckdb.connect().execute(_BILL.format(rows=FOCUS_ROWS, path=bill, **shape))
+    files = sorted(bill.iterdir()) if bill.is_dir() else [bill]
 
     def fresh(*command):
         for file in folder.glob("*.duckdb"):
@@ -66,20 +83,24 @@ def imports():
         return measure(command, folder)
 
     plain, ours = medians(
-        lambda: fresh(sys.executable, "-c", _PLAIN_LOAD, bill),
-        lambda: fresh(USAGEHOUSE, "import", bill),
+        lambda: fresh(sys.executable, "-c", _PLAIN_LOAD, *files),
+        lambda: fresh(USAGEHOUSE, "import", *files),
     )
-    written = f"read_csv('{bill}', all_varchar = true)"
-    expected = duckdb.execute(f"SELECT count(*), sum(BilledCost::DECIMAL(38, 18)) FROM {written}")
+    expected = duckdb.execute(
+        "SELECT count(*), sum(BilledCost::DECIMAL(38, 18)) FROM read_csv(?, all_varchar = true)",
+        [list(map(str, files))],
+    )
     if expected.fetchone() != query(
         folder, "SELECT sum(record_count), sum(cost) FROM usage.daily_usage"
     ):
         sys.exit("The ledger does not add up to the file.")
-    show(f"DuckDB's read_csv, {FOCUS_ROWS:,} rows, {bill.stat().st_size / 1e9:.1f} GB", plain)
+    size = sum(file.stat().st_size for file in files) / 1e9
+    show(f"DuckDB's read_csv, {FOCUS_ROWS:,} rows, {size:.1f} GB, {len(files)} file(s)", plain)
     show("usagehouse import", ours)
     judge("import / read_csv", ours.seconds / plain.seconds, at_most=3)
     judge("peak MB", ours.megabytes, at_most=700)
-    bill.unlink()
+    for file in files:
+        file.unlink()
 
 
 def customer_rules():
@@ -113,4 +134,4 @@ def customer_rules():
 
 
 if __name__ == "__main__":
-    run_chosen(imports, customer_rules)
+    run_chosen(imports, untidy_imports, customer_rules)

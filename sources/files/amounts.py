@@ -17,7 +17,10 @@ EXACT = Context(prec=100, rounding=ROUND_HALF_UP)
 LIMIT = 10**15
 
 # Arrow reads these exactly. It is not shown the others, on some of which it crashes.
-_PLAIN = r"^-?[0-9]{1,15}(\.[0-9]{1,18})?$"
+_SHORT = r"^-?[0-9]{1,15}(\.[0-9]{1,18})?$"
+_PLAIN = r"^-?[0-9]{1,15}(\.[0-9]{1,30})?([eE]-[01]?[0-9])?$"  # as programs print floats
+_HOLDS_PLAIN = pa.decimal256(66, 50)
+_PRECISE_LIMIT = 10**9
 _BLANKS = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "null", "none", "nan"})
 _MINUS = "-\u2212\u2013"
 _SIGNED = re.compile(r"([^\d.,+]*|Rs\.|Rp\.)\s*(\+?[.,]?\d.*?)\s*([^\d.,]*)")
@@ -90,18 +93,18 @@ class AmountReader:
             is_ambiguous = pc.match_substring_regex(texts, AMBIGUOUS_WITH_POINT.pattern)
             is_plain = pc.and_(is_plain, pc.invert(is_ambiguous))
         others = _distinct(texts, pc.invert(is_plain))
+        plain = _plain_amounts(pc.if_else(is_plain, texts, None) if others else texts)
         if not others:
-            return Amounts(
-                texts.cast(NUMBER), pa.nulls(len(texts), PRECISE_NUMBER), pa.nulls(len(texts), TEXT)
-            )
+            return plain
         parsed = zip(*(self._one(text, complain) for text in others), strict=True)
         place = pc.index_in(texts, pa.array(others, TEXT))
         values, precise, signs = (
             pa.array(column, kind).take(place)
             for column, kind in zip(parsed, (NUMBER, PRECISE_NUMBER, TEXT), strict=True)
         )
-        plain = pc.if_else(is_plain, texts, None).cast(NUMBER)
-        return Amounts(pc.coalesce(plain, values), precise, signs)
+        return Amounts(
+            pc.coalesce(plain.values, values), pc.coalesce(plain.precise, precise), signs
+        )
 
     def value(self, text: str | None) -> Decimal | None:
         """None if it is not clearly a number."""
@@ -131,7 +134,7 @@ class AmountReader:
         if value.copy_abs() >= LIMIT:
             raise complain(text, f"is past the limit of {LIMIT:.0e}.")
         rounded = EXACT.quantize(value, Decimal("1e-18"))
-        has_more = rounded != value and value.copy_abs() < 10**9
+        has_more = rounded != value and value.copy_abs() < _PRECISE_LIMIT
         return rounded, EXACT.quantize(value, Decimal("1e-28")) if has_more else None, written.sign
 
 
@@ -140,6 +143,18 @@ def total(amounts: Iterable[Decimal | None]) -> Decimal:
     for amount in filter(None, amounts):
         result = EXACT.add(result, amount)
     return result
+
+
+def _plain_amounts(texts: pa.Array) -> Amounts:
+    signs = pa.nulls(len(texts), TEXT)
+    if not pc.match_substring_regex(texts, _SHORT).false_count:
+        return Amounts(texts.cast(NUMBER), pa.nulls(len(texts), PRECISE_NUMBER), signs)
+    exact = texts.cast(_HOLDS_PLAIN)
+    rounded = pc.round(exact, NUMBER.scale, "half_towards_infinity")
+    is_small = pc.less(pc.abs(exact), pa.scalar(_PRECISE_LIMIT, _HOLDS_PLAIN))
+    longer = pc.if_else(pc.and_(pc.not_equal(rounded, exact), is_small), exact, None)
+    precise = pc.round(longer, PRECISE_NUMBER.scale, "half_towards_infinity")
+    return Amounts(rounded.cast(NUMBER), precise.cast(PRECISE_NUMBER), signs)
 
 
 def _distinct(texts: pa.Array, chosen: pa.Array) -> list[str]:

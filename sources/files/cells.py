@@ -17,9 +17,9 @@ _GROUP_SPACES = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}\b)")
 _ONE_MARK_THEN_THREE = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _NUMBER = {
     mark: re.compile(
-        # The third way to group is India's: 12,34,567.
-        rf"\+?(\d*|[1-9]\d{{0,2}}(\{other}\d{{3}})+|[1-9]\d?(\{other}\d\d)+\{other}\d{{3}})"
-        rf"(\{mark}\d*)?(e[+-]?\d{{1,3}})?",
+        # The second way to group is India's: 12,34,567. A number with an exponent has no groups.
+        rf"\+?([1-9]\d{{0,2}}(\{other}\d{{3}})+|[1-9]\d?(\{other}\d\d)+\{other}\d{{3}})"
+        rf"(\{mark}\d*)?|\+?\d*(\{mark}\d*)?(e[+-]?\d{{1,3}})?",
         re.IGNORECASE | re.ASCII,
     )
     for mark, other in (".,", ",.")

@@ -5,18 +5,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
-
 from ..common.core.errors import SettingsError
+from .arrow_csv import ArrowCsv
 from .decoding import Blocks
 from .opening import LONGEST_ROW_MB, Source
 from .sheet import HEAD_ROWS, Likeness, Line, Rows, Sheet, header_score
 
 HEAD_BYTES = 256 << 10
 BLOCK_BYTES = 16 << 20
-_CHUNK_BYTES = 1 << 20  # Arrow goes over this much once for each column, so it should fit a cache
 
 _SEPARATORS = ",;\t|"
 _CELL = {
@@ -62,12 +58,13 @@ class DelimitedSheet(Sheet):
 
     def batches(self, *, null_word: bool = False) -> Iterator[Rows]:
         yield from self._gathered(self._careful(self._head, null_word))
+        arrow = ArrowCsv(self.separator, len(self.header), null_word)
         while block := self._next_block(BLOCK_BYTES):
-            if (rows := self._quick(block, null_word)) is None:
-                yield from self._gathered(self._careful(block.decode(), null_word))
-            else:
-                self._line += len(rows)
-                yield rows
+            is_plain = not (self._is_padded or self._comment or self._blocks.ends_mid_line)
+            if is_plain and (parsed := arrow.parse(block, self._line)):
+                self._line, block = self._line + parsed.line_count, parsed.rest
+                yield from parsed.rows.batches()
+            yield from self._gathered(self._careful(block.decode(), null_word))
 
     def _next_block(self, size: int, after: str = "") -> bytes:
         block = self._blocks.read(size, self._line + after.count("\n"))
@@ -124,30 +121,3 @@ class DelimitedSheet(Sheet):
             if ending == "\n":
                 return cells, start
         raise _BadQuote(may_close=bool(_UNCLOSED.match(text, start)))
-
-    def _quick(self, block: bytes, null_word: bool) -> Rows | None:
-        """Only if every line is one whole row. Arrow would let a stray quote swallow rows."""
-        if self._is_padded or self._comment or self._blocks.ends_mid_line:
-            return None
-        names = list(map(str, range(len(self.header))))
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.py_buffer(block + b"\n"),  # an open quote on the last line swallows this one
-                pyarrow.csv.ReadOptions(
-                    column_names=names, block_size=_CHUNK_BYTES, use_threads=False
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
-                pyarrow.csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=dict.fromkeys(names, pa.string()),
-                    null_values=["", "NULL"] if null_word else [""],
-                    strings_can_be_null=True,
-                    quoted_strings_can_be_null=False,
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        if (count := table.num_rows - 1) != block.count(b"\n"):
-            return None
-        lines = pc.cumulative_sum(pa.repeat(1, count), start=self._line - 1)
-        return Rows(lines, [column.combine_chunks()[:count] for column in table.columns])

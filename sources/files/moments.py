@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..common import DATE, FLAG, TIME
 from ..common.core.times import DAY
@@ -13,6 +14,8 @@ from .amounts import Complain
 from .cells import ANY_ORDER, Moment, moment_readings
 
 _YEARS = range(2000, 2100)
+_ISO_TIME = r"^20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d(:?[0-5]\d)?)?$"
+_ENDS_WITHOUT_OFFSET = r":\d\d:\d\d(\.\d+)?$"
 
 _readings = lru_cache(maxsize=20_000)(moment_readings)
 
@@ -37,27 +40,27 @@ class MomentReader:
     def learn(self, columns: Iterable[pa.Array], complain: Complain) -> None:
         """Call it on each batch, before `read`."""
         for texts in () if self._given else columns:
-            for text in texts.unique().drop_null().tolist():
+            for text in _Distinct(texts).others:
                 if len(readings := _readings(text)) == 1 and ANY_ORDER not in readings:
                     self._seen |= readings.keys()
                     if self._assumed and self._seen != {self._assumed}:
                         raise complain(text, "has day and month the other way than earlier dates.")
 
     def are_moments(self, texts: pa.Array) -> pa.Array:
-        coded = texts.dictionary_encode()
-        found = pa.array([bool(_readings(text)) for text in coded.dictionary.tolist()], FLAG)
-        return found.take(coded.indices).fill_null(False)
+        distinct = _Distinct(texts)
+        found = pa.array([bool(_readings(text)) for text in distinct.others], FLAG)
+        return distinct.by_row(distinct.times.is_valid(), found).fill_null(False)
 
     def read(self, texts: pa.Array, complain: Complain) -> Moments:
-        coded = texts.dictionary_encode()
-        moments = [self._one(text, complain) for text in coded.dictionary.tolist()]
-        columns = (
-            pa.array([moment.at for moment in moments], TIME),
-            pa.array([moment.at + moment.days * DAY for moment in moments], TIME),
-            pa.array([m.at.date() if m.at.time() == time() else None for m in moments], DATE),
-            pa.array([moment.days > 0 for moment in moments], FLAG),
+        distinct = _Distinct(texts)
+        moments, times = [self._one(text, complain) for text in distinct.others], distinct.times
+        midnights = [m.at.date() if m.at.time() == time() else None for m in moments]
+        return Moments(
+            distinct.by_row(times, pa.array([m.at for m in moments], TIME)),
+            distinct.by_row(times, pa.array([m.at + m.days * DAY for m in moments], TIME)),
+            distinct.by_row(pa.nulls(len(times), DATE), pa.array(midnights, DATE)),
+            distinct.by_row(times.is_null(), pa.array([m.days > 0 for m in moments], FLAG)),
         )
-        return Moments(*(column.take(coded.indices) for column in columns))
 
     def _one(self, text: str, complain: Complain) -> Moment:
         readings = _readings(text)
@@ -72,3 +75,26 @@ class MomentReader:
         if not choices or choices[0].at.year not in _YEARS:
             raise complain(text, "is not a date. Write it like 2026-03-01 or 2026-03-01 09:30.")
         return choices[0]
+
+
+class _Distinct:
+    """A column's texts, each once. A log has a new time on every row, and Arrow reads those."""
+
+    def __init__(self, texts: pa.Array) -> None:
+        self._coded = texts.dictionary_encode()
+        self.times = _iso_times(self._coded.dictionary)
+        self.others: list[str] = self._coded.dictionary.filter(self.times.is_null()).tolist()
+
+    def by_row(self, of_times: pa.Array, of_others: pa.Array) -> pa.Array:
+        of_all = pc.replace_with_mask(of_times, self.times.is_null(), of_others)
+        return of_all.take(self._coded.indices)
+
+
+def _iso_times(texts: pa.Array) -> pa.Array:
+    """Null for any other text, and for midnight, which may stand for a date."""
+    is_iso = pc.match_substring_regex(texts, _ISO_TIME)
+    chosen = pc.if_else(pc.and_not(is_iso, pc.match_substring(texts, "00:00:00")), texts, None)
+    try:
+        return pc.replace_substring_regex(chosen, _ENDS_WITHOUT_OFFSET, r"\0Z").cast(TIME)
+    except pa.ArrowInvalid:  # such as 30 February
+        return pa.nulls(len(texts), TIME)

@@ -16,6 +16,8 @@ from .sheet import Rows, Sheet
 MOST_ROWS = 100_000_000
 _CELLS_PER_BATCH = 1_000_000
 
+_as_json = json.JSONEncoder(ensure_ascii=False, default=str).encode
+
 
 class ParquetSheet(Sheet):
     def __init__(self, source: Source) -> None:
@@ -52,13 +54,26 @@ class ParquetSheet(Sheet):
 
 def _text(values: pa.Array) -> pa.Array:
     kind = values.type
-    if pa.types.is_nested(kind):  # such as AWS's tags
+    if pa.types.is_map(kind) and kind.key_type == kind.item_type == pa.string():
+        return _tags(values)
+    if pa.types.is_nested(kind):
         items = values.to_pylist(maps_as_pydicts="lossy")
-        texts = (item and json.dumps(item, ensure_ascii=False, default=str) for item in items)
-        return pa.array([text or None for text in texts], pa.string())
+        return pa.array([_as_json(item) if item else None for item in items], pa.string())
     if pa.types.is_timestamp(kind):  # as the wall clock of its own zone, with the offset
         values = values.cast(pa.timestamp("us", kind.tz), safe=False)
     text = values.cast(pa.string())
     if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return pc.replace_substring_regex(text, AMBIGUOUS_WITH_POINT.pattern, r"\00")
     return pc.replace_substring(text, "\0", "\ufffd")
+
+
+def _tags(maps: pa.MapArray) -> pa.Array:
+    """As JSON objects. AWS has some on every row, and few different keys and values."""
+    quoted = []
+    for texts in (maps.keys, maps.items):
+        coded = texts.dictionary_encode(null_encoding="encode")
+        distinct = pa.array(map(_as_json, coded.dictionary.tolist()), pa.string())
+        quoted.append(distinct.take(coded.indices))
+    pairs = pa.ListArray.from_arrays(maps.offsets, pc.binary_join_element_wise(*quoted, ": "))
+    inner = pc.binary_join(pairs, ", ")
+    return pc.binary_join_element_wise("{", pc.if_else(pc.equal(inner, ""), None, inner), "}", "")

@@ -14,6 +14,7 @@ from .opening import MOST_COLUMNS
 HEAD_ROWS = 200
 """The header must be among these."""
 _CELLS_PER_BATCH = 200_000
+_ROWS_PER_BATCH = 50_000
 # A joiner stays after a letter of another script: Persian words and emoji are spelled with them.
 _INVISIBLE = re.compile(r"[\u200b\u200e\u200f\u2060\ufeff]|(?<![^\x00-\x7f])[\u200c\u200d]+")
 
@@ -34,6 +35,12 @@ class Rows:
 
     def filter(self, keep: pa.Array) -> "Rows":
         return Rows(self.lines.filter(keep), [column.filter(keep) for column in self.columns])
+
+    def batches(self) -> Iterator["Rows"]:
+        """A row gains twenty columns on its way to the ledger, however short it was."""
+        for start in range(0, len(self), _ROWS_PER_BATCH):
+            part = slice(start, start + _ROWS_PER_BATCH)
+            yield Rows(self.lines[part], [column[part] for column in self.columns])
 
 
 class Sheet:

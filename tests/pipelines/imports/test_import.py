@@ -13,8 +13,10 @@ from tests.support.bills import LLM, as_csv, charge, import_rows, totals
 from tests.support.crashes import each_cut, kill
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.warehouse import bulk
+from usagehouse.pipelines.warehouse import spool
+from usagehouse.pipelines.warehouse.backends.duckdb import Backend
 from usagehouse.pipelines.warehouse.backends.duckdb.session import DuckDbSession
+from usagehouse.sources.files import delimited
 
 MARCH = [
     charge("2026-03-01", "1.0000000001", SubAccountId="red", Tags='{"a": "b,c"}'),
@@ -224,14 +226,28 @@ def test_the_stored_hash_of_a_row_never_changes(project):
     import_rows(project, MARCH[:1])
     import_rows(project, CONSOLE[:1], *LLM)
 
-    start = str(int(datetime(2026, 3, 1, tzinfo=UTC).timestamp()) * 10**6)
-    end = str(int(start) + 86_400 * 10**6)
-    cells = start, end, start, "small", "spend", "units", "USD", f"c{Decimal('0.7'):.18f}", "ops"
-    digest = hashlib.md5("\x1f".join(cells).encode()).digest()
+    def expected(seconds, names, cost, detail):
+        start = int(datetime(2026, 3, 1, tzinfo=UTC).timestamp())
+        times = ((at * 10**6).to_bytes(8, "little") for at in (start, start + seconds, start))
+        amount = int(Decimal(cost) * 10**18).to_bytes(16, "little")
+        cells = *times, *names.split(b","), b"units", b"USD", amount, b"", detail
+        return (int.from_bytes(hashlib.md5(b"\x1f".join(cells)).digest()[8:], "little") >> 1,)
 
     assert project.query("SELECT row_hash FROM imported_rows ORDER BY provider") == [
-        (121532052223730138,),
-        (int.from_bytes(digest[8:], "little") >> 1,),
+        expected(3_600, b"Bedrock,red,Usage", "1.0000000001", b"111"),
+        expected(86_400, b"small,,spend", "0.7", b"ops"),
+    ]
+
+
+@pytest.mark.duckdb_only
+def test_a_column_that_was_mapped_wrongly_can_be_mapped_anew(project):
+    import_rows(project, CONSOLE, *LLM)
+    corrected = [word.replace("product=", "subject=") for word in LLM]
+
+    import_rows(project, CONSOLE, *corrected, "--replace")
+
+    assert project.query("SELECT count(product), count(subject) FROM usage_records") == [
+        (0, len(CONSOLE))
     ]
 
 
@@ -239,8 +255,7 @@ def test_the_stored_hash_of_a_row_never_changes(project):
 @pytest.mark.parametrize("streams", [True, False])
 def test_rows_arrive_in_several_loads_and_a_lost_one_imports_nothing(project, monkeypatch, streams):
     monkeypatch.setattr(DuckDbSession, "streams_parquet", streams)
-    monkeypatch.setattr(bulk, "_ROWS_PER_FILE", 1)
-    monkeypatch.setattr(bulk, "_BYTES_IN_MEMORY", 1)
+    monkeypatch.setattr(Backend, "rows_per_load", 1)
     files = [project.write(f"{n}.csv", as_csv(rows)) for n, rows in enumerate((MARCH, APRIL))]
     with monkeypatch.context() as broken:
         broken.setattr("dlt.Pipeline.run", lambda *_, **__: None)
@@ -249,6 +264,22 @@ def test_rows_arrive_in_several_loads_and_a_lost_one_imports_nothing(project, mo
     project.run("import", *files)
 
     assert totals(project) == {"aws": MARCH_TOTAL + 10}
+
+
+@pytest.mark.duckdb_only
+def test_large_and_small_loads_keep_a_column_that_starts_late(project, monkeypatch):
+    monkeypatch.setattr(delimited, "HEAD_BYTES", 64)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 200)
+    monkeypatch.setattr(spool, "_BATCHES_PER_FILE", 3)
+    monkeypatch.setattr(Backend, "rows_per_load", 25)
+    lines = [f"2026-03-01,{n},{'late' * (n == 50)}" for n in range(80)]
+    file = project.write("bill.csv", "\n".join(["day,usd,", *lines, ""]))
+
+    project.run("import", file, "--provider=llm", "--map=period_start=day", "--map=cost=usd")
+
+    assert project.query(
+        "SELECT import_line, ledger_cost, column_3 FROM imported_rows ORDER BY 1"
+    ) == [(n + 2, n, "late" if n == 50 else None) for n in range(80)]
 
 
 def test_imported_accounts_can_be_renamed_removed_and_copied(project):

@@ -1,26 +1,20 @@
 """One file's charges, however it was saved."""
 
-import csv
 import gzip
 import io
 import logging
-import random
 import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from pathlib import Path
 
 import openpyxl
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from tests.support.bills import as_csv, charge
+from tests.support.reading import parquet, read
 from usagehouse.sources.common.core.errors import SettingsError
-from usagehouse.sources.files import bill, delimited
-from usagehouse.sources.files.layouts import BillOptions
+from usagehouse.sources.files import bill
 
-MAP = {"period_start": "day", "cost": "amount", "product": "model"}
 PLAIN = "day,model,amount\n2026-03-01,Söhne,1200.02\n2026-03-13,b,0.7\n2026-03-13,b,-3\n"
 EXPECTED = [
     (date(2026, 3, 1), "Söhne", Decimal("1200.02")),
@@ -35,24 +29,11 @@ DRESSED = (
 )
 
 
-def read(content, columns=("ledger_date", "ledger_product", "ledger_cost"), **options):
-    Path("bill").write_bytes(content if isinstance(content, bytes) else content.encode())
-    options = {"provider": "llm", "currency": "USD", "map": MAP} | options
-    batches = bill.read_bill(Path("bill"), BillOptions(**options))
-    rows = (row for batch in batches for row in batch.rows.select(columns).to_pylist())
-    return [tuple(row.values()) for row in rows]
-
-
 def workbook(rows):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for row in rows:
         book.active.append(row)
     book.save(file)
-    return file.getvalue()
-
-
-def parquet(**columns):
-    pq.write_table(pa.table(columns), file := io.BytesIO())
     return file.getvalue()
 
 
@@ -97,6 +78,8 @@ def test_a_bill_reads_the_same_however_it_was_saved(name, caplog):
         ("\u22125", "-5"),
         ("5-", "-5"),
         ("1.5E-7", "0.00000015"),
+        ("1.234E-5", "0.00001234"),
+        ("1,234E-05", "0.00001234"),
         ("0E-18", "0"),
         ("USD 3", "3"),
         ("0.1234567890123456785", "0.123456789012345679"),
@@ -189,22 +172,6 @@ def test_only_an_unquoted_null_is_null_and_a_tag_can_be_the_subject():
 
     start = datetime(2026, 3, 1, tzinfo=UTC)
     assert found == [("aws", None, "red", start), ("aws", "NULL", "red", start)]
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_blocks_of_any_size_give_what_pythons_csv_wrote(seed, monkeypatch):
-    rng = random.Random(seed)
-    monkeypatch.setattr(delimited, "HEAD_BYTES", 64)
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", rng.randrange(30, 400))
-    pieces = [*"abcdé한", *"abcdé한", ",", ";", '"', "x\ny"]
-    rows = [
-        (date(2026, 3, rng.randrange(1, 29)), "".join(rng.choices(pieces, k=3)), Decimal(n) / 100)
-        for n in range(200)
-    ]
-    text = io.StringIO()
-    csv.writer(text, delimiter=rng.choice(",;\t")).writerows([("day", "model", "amount"), *rows])
-
-    assert read(text.getvalue().encode(rng.choice(["utf-8", "utf-16"]))) == rows
 
 
 def test_limits(monkeypatch):

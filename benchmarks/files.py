@@ -87,7 +87,7 @@ def compare_import(shape):
         lambda: fresh(USAGEHOUSE, "import", *files),
     )
     expected = duckdb.execute(
-        "SELECT count(*), sum(BilledCost::DECIMAL(38, 18)) FROM read_csv(?, all_varchar = true)",
+        "SELECT count(*), sum(BilledCost::DECIMAL(38, 28)) FROM read_csv(?, all_varchar = true)",
         [list(map(str, files))],
     )
     if expected.fetchone() != query(

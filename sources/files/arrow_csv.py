@@ -23,19 +23,19 @@ class ArrowCsv:
         self._separator = separator
         self._names = list(map(str, range(width)))
         self._nulls = ["", "NULL"] if null_word else [""]
-        quoted = rf'(?<![^{separator}\n])(?:"[^"]*+")++(?=[{separator}\n])'
-        self._well_quoted_rows = re.compile(rf'(?:[^"\n]*+(?:{quoted}[^"\n]*+)*+\n)*+'.encode())
+        quoted = rf'(?<![^{separator}])(?:"[^"]*+")++(?![^{separator}])'
+        self._well_quoted_row = re.compile(rf'[^"\n]*+(?:{quoted}[^"\n]*+)*+'.encode())
         self._has_line_breaks = False
 
     def parse(self, block: bytes, first_line: int) -> Parsed | None:
-        """Arrow would let a stray quote swallow rows. So either each line proves to be one row, or
-        the quotes are checked first, which takes longer.
+        """Arrow would let a stray quote swallow rows. So every line must be accounted for, and a
+        row of several lines must have its quotes in order.
         """
         if not self._has_line_breaks and (parsed := self._parse(block, len(block), first_line)):
             return parsed
         self._has_line_breaks = True
-        whole = self._well_quoted_rows.match(block)
-        parsed = self._parse(block, whole.end(), first_line) if whole and whole.end() else None
+        end = _last_end_outside_quotes(block)
+        parsed = self._parse(block, end, first_line) if end else None
         self._has_line_breaks = parsed is not None and parsed.line_count > len(parsed.rows)
         return parsed
 
@@ -48,8 +48,16 @@ class ArrowCsv:
                 heights = pc.add(heights, pc.count_substring(column, "\n").fill_null(0))
         if (line_count := block.count(b"\n", 0, end)) != pc.sum(heights).as_py():
             return None
-        lines = pc.subtract(pc.cumulative_sum(heights, start=first_line), heights)
-        return Parsed(Rows(lines, columns), line_count, block[end:])
+        starts = pc.subtract(pc.cumulative_sum(heights), heights)
+        if line_count > len(heights) and not self._are_well_quoted(block, starts, heights):
+            return None
+        return Parsed(Rows(pc.add(starts, first_line), columns), line_count, block[end:])
+
+    def _are_well_quoted(self, block: bytes, starts: pa.Array, heights: pa.Array) -> bool:
+        lines, is_tall = block.split(b"\n"), pc.greater(heights, 1)
+        tall = zip(starts.filter(is_tall).tolist(), heights.filter(is_tall).tolist(), strict=True)
+        rows = (b"\n".join(lines[start : start + height]) for start, height in tall)
+        return all(map(self._well_quoted_row.fullmatch, rows))
 
     def _columns(self, block: bytes) -> list[pa.Array] | None:
         try:
@@ -74,3 +82,11 @@ class ArrowCsv:
         except pa.ArrowInvalid:
             return None
         return [column.combine_chunks()[:-1] for column in table.columns]
+
+
+def _last_end_outside_quotes(block: bytes) -> int:
+    end, quotes = len(block), block.count(b'"')
+    while quotes % 2:
+        start = block.rfind(b"\n", 0, end - 1) + 1
+        end, quotes = start, quotes - block.count(b'"', start, end)
+    return end

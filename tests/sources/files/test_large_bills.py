@@ -45,10 +45,11 @@ def test_blocks_of_any_size_give_the_cells_and_lines_that_were_written(rng):
     assert read(content.encode(rng.choice(["utf-8", "utf-16"])), columns) == rows
 
 
-def test_a_stray_quote_swallows_no_rows(rng):
+@pytest.mark.parametrize("strays", [['"stray'], ['"stray', "a", 'a 5" disk']])
+def test_a_stray_quote_swallows_no_rows(rng, strays):
     models = [rng.choice(["a", "b", "c", "d", '"two\nlines"']) for _ in range(30)]
     for place in range(0, len(models), 3):
-        cells = [*models[:place], '"stray', *models[place:], '"last"']
+        cells = [*models[:place], *strays, *models[place:], '"last"']
         line = 2 + place + "".join(models[:place]).count("\n")
         content = "day,model,amount\n" + "".join(f"2026-03-01,{cell},1\n" for cell in cells)
 

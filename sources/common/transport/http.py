@@ -133,7 +133,8 @@ class Api:
             document = retrying(self._attempt, request, loads)
         except RetryableError as failure:
             attempts = retrying.statistics["attempt_number"]
-            message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}."
+            why = ", because an earlier request had failed for good" * self._failing
+            message = f"{failure} Gave up after {attempts} attempt{'s' * (attempts > 1)}{why}."
             if isinstance(failure, _Unreachable):
                 raise EndpointMissing(message) from None
             if failure.status == 429:

@@ -82,6 +82,18 @@ def test_back_off_grows_has_jitter_and_ends(get, clock, monkeypatch):
     assert waits != ideals
 
 
+def test_after_one_request_has_failed_the_next_only_checks_for_recovery(simulator, clock):
+    simulator.tamper = lambda request, good: FAULTS["500"]
+    account = make_account(PROVIDER, "default", simulator.settings("sybilion"))
+
+    with PROVIDER.connect(account, clock) as api:
+        for ending in (r"8 attempts\.$", "2 attempts, because an earlier request had failed"):
+            with pytest.raises(BadReply, match=ending):
+                api.get("/api/v1/me")
+
+    assert len(simulator.log) == 10
+
+
 @pytest.mark.parametrize(
     ("header", "value", "seconds"),
     [

@@ -1,5 +1,8 @@
 """Keeps rows on disk until they are loaded."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -7,7 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...sources.common import Table
+from ..files.paths import temp_root
 from .dlt_schema import file_schema
+from .errors import WarehouseError
 
 # A file is one load, and its writer and reader each hold a description of every batch's columns.
 _BATCHES_PER_FILE = 64
@@ -28,12 +33,18 @@ class Spool:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._finish_file()
+        with _explaining_errors():
+            self._finish_file()
 
     def write(self, rows: pa.Table) -> None:
         declared = pa.schema(self._table.all_columns).empty_table()
         rows = pa.concat_tables([declared, rows], promote_options="default")
         schema = file_schema(rows.schema, self._table.full_key)
+        with _explaining_errors():
+            self._writer_for(schema).write_table(pa.table(rows.columns, schema))
+        self._batches += 1
+
+    def _writer_for(self, schema: pa.Schema) -> pq.ParquetWriter:
         if not self._writer or self._writer.schema != schema or self._batches == _BATCHES_PER_FILE:
             self._finish_file()
             self.files.append(Path(f"{self._stem}-{len(self.files)}.parquet"))
@@ -44,10 +55,22 @@ class Spool:
                 dictionary_pagesize_limit=_DICTIONARY_BYTES,
                 write_statistics=False,
             )
-        self._writer.write_table(pa.table(rows.columns, schema))
-        self._batches += 1
+        return self._writer
 
     def _finish_file(self) -> None:
         if self._writer:
             self._writer.close()
         self._writer, self._batches = None, 0
+
+
+@contextmanager
+def _explaining_errors() -> Iterator[None]:
+    """Arrow does not say where, and the warehouse's own disk may have plenty of room."""
+    try:
+        yield
+    except OSError as error:
+        raise WarehouseError(
+            f"Cannot write working files in {temp_root()}: "
+            f"{os.strerror(error.errno) if error.errno else error}. Nothing was imported. "
+            "Make room there, or set TMPDIR to another folder."
+        ) from None

@@ -2,9 +2,13 @@
 
 import gzip
 import hashlib
+import resource
 import shlex
+import tempfile
+from contextlib import nullcontext
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +17,8 @@ from tests.support.bills import LLM, as_csv, charge, import_rows, totals
 from tests.support.crashes import each_cut, kill
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.warehouse import spool
+from usagehouse.pipelines.imports import run
+from usagehouse.pipelines.warehouse import Warehouse, spool
 from usagehouse.pipelines.warehouse.backends.duckdb import Backend
 from usagehouse.pipelines.warehouse.backends.duckdb.session import DuckDbSession
 from usagehouse.sources.files import delimited
@@ -163,12 +168,46 @@ def test_an_import_that_is_killed_is_all_or_nothing(project):
     path = project.write("large.csv", as_csv(MARCH * 20_000))
 
     for after in (0, 0.6, 1.2):
-        kill(project, after, "import", path, once="/*.arrow")
+        assert kill(project, after, "import", path, once="/*.parquet") or after
         assert totals(project)["aws"] in (10, 10 + 20_000 * MARCH_TOTAL)
 
     project.run("import", path)
     assert totals(project) == {"aws": 10 + 20_000 * MARCH_TOTAL}
     assert project.value("SELECT count(*) FROM imported_rows") == 100_001
+
+
+@pytest.mark.duckdb_only
+def test_a_full_folder_of_working_files_is_named(project):
+    def fill_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000, 2_000))
+
+    path = project.write("bill.csv", as_csv(MARCH * 200))
+    with project.spawn("import", path, preexec_fn=fill_disk) as process:
+        _, errors = process.communicate(timeout=60)
+
+    assert process.returncode == 1
+    assert f"working files in {tempfile.gettempdir()}: File too large" in errors
+    assert "Traceback" not in errors
+    assert not project.database.exists()
+
+
+@pytest.mark.duckdb_only
+def test_an_import_gives_way_to_one_that_finished_elsewhere_meanwhile(project, monkeypatch):
+    stage = run.stage
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(run, "stage", stage)
+        import_rows(project, APRIL, name="april.csv")
+        return stage(*arguments)
+
+    monkeypatch.setattr(run, "stage", overtaken)
+    # As on two machines, which do not see each other's lock.
+    monkeypatch.setattr(Warehouse, "exclusive", lambda *_: nullcontext(Path(tempfile.mkdtemp())))
+
+    assert "try again" in import_rows(project, MARCH, code=75).stderr
+    assert totals(project) == {"aws": 10}
+    import_rows(project, MARCH)
+    assert totals(project) == {"aws": MARCH_TOTAL + 10}
 
 
 @pytest.mark.duckdb_only

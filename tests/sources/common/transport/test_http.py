@@ -83,7 +83,7 @@ def test_back_off_grows_has_jitter_and_ends(get, clock, monkeypatch):
 
 
 def test_after_one_request_has_failed_the_next_only_checks_for_recovery(simulator, clock):
-    simulator.tamper = lambda request, good: FAULTS["500"]
+    simulator.tamper = lambda request, good: Reply({}, 500)
     account = make_account(PROVIDER, "default", simulator.settings("sybilion"))
 
     with PROVIDER.connect(account, clock) as api:

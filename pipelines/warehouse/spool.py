@@ -15,7 +15,7 @@ from .dlt_schema import file_schema
 from .errors import WarehouseError
 
 # A file is one load, and its writer and reader each hold a description of every batch's columns.
-_BATCHES_PER_FILE = 64
+_BATCHES_PER_FILE = 96
 # Past this, a column's values hardly repeat, and looking for repeats costs more than it saves.
 _DICTIONARY_BYTES = 64 << 10
 

@@ -40,10 +40,11 @@ class ArrowCsv:
         return parsed
 
     def _parse(self, block: bytes, end: int, first_line: int) -> Parsed | None:
-        if not (columns := self._columns(block[:end])):
+        if not (columns := self._columns(memoryview(block)[:end])):
             return None
         heights = pa.repeat(1, len(columns[0]))
-        for column in columns if self._has_line_breaks else ():
+        # A quote that is left open on the last line leaves that line's end in the last column.
+        for column in columns if self._has_line_breaks else columns[-1:]:
             if b"\n" in column.buffers()[2].to_pybytes():
                 heights = pc.add(heights, pc.count_substring(column, "\n").fill_null(0))
         if (line_count := block.count(b"\n", 0, end)) != pc.sum(heights).as_py():
@@ -59,10 +60,10 @@ class ArrowCsv:
         rows = (b"\n".join(lines[start : start + height]) for start, height in tall)
         return all(map(self._well_quoted_row.fullmatch, rows))
 
-    def _columns(self, block: bytes) -> list[pa.Array] | None:
+    def _columns(self, block: memoryview) -> list[pa.Array] | None:
         try:
             table = pyarrow.csv.read_csv(
-                pa.py_buffer(block + b"\n"),  # an open quote on the last line swallows this one
+                pa.py_buffer(block),
                 pyarrow.csv.ReadOptions(
                     column_names=self._names, block_size=_CHUNK_BYTES, use_threads=False
                 ),
@@ -81,7 +82,7 @@ class ArrowCsv:
             )
         except pa.ArrowInvalid:
             return None
-        return [column.combine_chunks()[:-1] for column in table.columns]
+        return [column.combine_chunks() for column in table.columns]
 
 
 def _last_end_outside_quotes(block: bytes) -> int:

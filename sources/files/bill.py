@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -65,10 +66,14 @@ class _Bill:
 
     def charges(self) -> Iterator[Charges]:
         last_line = 0
-        for rows in self._sheet.batches(null_word=self._is_focus):
-            if charges := self._batch(rows):
-                last_line = charges.rows["import_line"][-1].as_py()
-                yield charges
+        batches = self._sheet.batches(null_word=self._is_focus)
+        with ThreadPoolExecutor(1) as pool:  # parses the next batch meanwhile
+            upcoming = pool.submit(next, batches, None)
+            while (rows := upcoming.result()) is not None:
+                upcoming = pool.submit(next, batches, None)
+                if charges := self._batch(rows):
+                    last_line = charges.rows["import_line"][-1].as_py()
+                    yield charges
         if last_line == self._sheet.cut_line:
             where = self._sheet.where(last_line)
             raise SettingsError(f"{where}: the file ends in the middle of a row. Is it cut short?")

@@ -43,12 +43,12 @@ class Blocks:
         """Empty at the end. `line` is the number of the first, for messages."""
         block, self._rest = self._rest, b""
         while more := self._read_narrow(size, line):
-            block += more
+            end = more.rfind(b"\n") + 1
             # A carriage return at the very end may be half of a line end.
-            if end := block.rfind(b"\n") + 1 or block.rfind(b"\r", 0, -1) + 1:
-                block, self._rest = block[:end], block[end:]
+            if end := more.rfind(b"\r", end, -1) + 1 or end:
+                block, self._rest = block + memoryview(more)[:end], more[end:]
                 break
-            if len(block) > LONGEST_ROW_MB << 20:
+            if len(block := block + more) > LONGEST_ROW_MB << 20:
                 raise self._problem(line, f"longer than the limit of {LONGEST_ROW_MB} MB.")
         else:
             if (block := block.rstrip(b"\x1a")) and not block.endswith((b"\n", b"\r")):

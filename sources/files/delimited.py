@@ -12,7 +12,7 @@ from .opening import LONGEST_ROW_MB, Source
 from .sheet import HEAD_ROWS, Likeness, Line, Rows, Sheet, header_score
 
 HEAD_BYTES = 256 << 10
-BLOCK_BYTES = 16 << 20
+BLOCK_BYTES = 12 << 20
 
 _SEPARATORS = ",;\t|"
 _CELL = {

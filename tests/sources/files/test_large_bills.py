@@ -40,6 +40,7 @@ def test_blocks_of_any_size_give_the_cells_and_lines_that_were_written(rng):
         rows.append((date(2026, 3, rng.randrange(1, 29)), model, Decimal(n) / 100, line))
         line += 1 + model.count("\n")
     content = written([row[:3] for row in rows], rng.choice(",;\t"))
+    content = content.replace("\r\n", rng.choice(["\r\n", "\n", "\r"]))
     columns = ["ledger_date", "ledger_product", "ledger_cost", "import_line"]
 
     assert read(content.encode(rng.choice(["utf-8", "utf-16"])), columns) == rows
@@ -55,6 +56,13 @@ def test_a_stray_quote_swallows_no_rows(rng, strays):
 
         with pytest.raises(SettingsError, match=f"line {line}: a double quote is not closed"):
             read(content)
+
+
+def test_a_file_that_ends_inside_its_last_quoted_cell_is_refused(rng):
+    content = "day,model,amount\n" + '2026-03-01,a,"12"\n' * 40 + '2026-03-01,a,"1\n'
+
+    with pytest.raises(SettingsError, match="line 42: a double quote is not closed"):
+        read(content)
 
 
 def test_floats_keep_the_digits_that_were_printed():

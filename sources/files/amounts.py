@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from ..common import NUMBER, PRECISE_NUMBER, TEXT
 from ..common.core.errors import SettingsError
 from .cells import AMBIGUOUS_WITH_POINT, number_readings
+from .memo import ColumnMemo
 
 EXACT = Context(prec=100, rounding=ROUND_HALF_UP)
 """Python's default would round a large sum to 28 digits."""
@@ -49,6 +50,12 @@ class Amounts(NamedTuple):
     """The currency sign or code that a cell had."""
 
 
+class _Shape(NamedTuple):
+    is_plain: pa.Array
+    are_short: bool
+    """All that are plain."""
+
+
 class _Written(NamedTuple):
     readings: dict[str, Decimal]
     sign: str | None
@@ -63,11 +70,12 @@ class AmountReader:
         """What a mark means if nothing in the file tells: a point in CSV is a decimal point."""
         self._seen: set[str] = set()
         self._assumed: str | None = None
+        self._shape = ColumnMemo(_shape)
 
     def learn(self, columns: Iterable[pa.Array], complain: Complain) -> None:
         """Call it on each batch, before `read`."""
         for texts in () if self._given else columns:
-            is_plain = pc.match_substring_regex(texts, _PLAIN)
+            is_plain = self._shape(texts).is_plain
             clear = {text: _written(text) for text in _distinct(texts, pc.invert(is_plain))}
             if "." not in self._seen:
                 pointed = texts.filter(pc.and_(is_plain, pc.match_substring(texts, ".")))
@@ -86,14 +94,14 @@ class AmountReader:
                         )
 
     def read(self, texts: pa.Array, complain: Complain) -> Amounts:
-        is_plain = pc.match_substring_regex(texts, _PLAIN)
+        is_plain, are_short = self._shape(texts)
         if self._given == ",":
             is_plain = pc.and_(is_plain, pc.invert(pc.match_substring(texts, ".")))
         elif not self._given and (self._seen, self._assumed) != ({"."}, "."):
             is_ambiguous = pc.match_substring_regex(texts, AMBIGUOUS_WITH_POINT.pattern)
             is_plain = pc.and_(is_plain, pc.invert(is_ambiguous))
         others = _distinct(texts, pc.invert(is_plain))
-        plain = _plain_amounts(pc.if_else(is_plain, texts, None) if others else texts)
+        plain = _plain_amounts(pc.if_else(is_plain, texts, None) if others else texts, are_short)
         if not others:
             return plain
         parsed = zip(*(self._one(text, complain) for text in others), strict=True)
@@ -145,9 +153,15 @@ def total(amounts: Iterable[Decimal | None]) -> Decimal:
     return result
 
 
-def _plain_amounts(texts: pa.Array) -> Amounts:
+def _shape(texts: pa.Array) -> _Shape:
+    is_short = pc.match_substring_regex(texts, _SHORT)
+    is_plain = pc.match_substring_regex(texts, _PLAIN) if is_short.false_count else is_short
+    return _Shape(is_plain, is_plain.true_count == is_short.true_count)
+
+
+def _plain_amounts(texts: pa.Array, are_short: bool) -> Amounts:
     signs = pa.nulls(len(texts), TEXT)
-    if not pc.match_substring_regex(texts, _SHORT).false_count:
+    if are_short:
         return Amounts(texts.cast(NUMBER), pa.nulls(len(texts), PRECISE_NUMBER), signs)
     exact = texts.cast(_HOLDS_PLAIN)
     rounded = pc.round(exact, NUMBER.scale, "half_towards_infinity")

@@ -47,7 +47,7 @@ class ArrowCsv:
         for column in columns if self._has_line_breaks else columns[-1:]:
             if b"\n" in column.buffers()[2].to_pybytes():
                 heights = pc.add(heights, pc.count_substring(column, "\n").fill_null(0))
-        if (line_count := block.count(b"\n", 0, end)) != pc.sum(heights).as_py():
+        if (line_count := _count(block[:end], b"\n")) != pc.sum(heights).as_py():
             return None
         starts = pc.subtract(pc.cumulative_sum(heights), heights)
         if line_count > len(heights) and not self._are_well_quoted(block, starts, heights):
@@ -91,3 +91,8 @@ def _last_end_outside_quotes(block: bytes) -> int:
         start = block.rfind(b"\n", 0, end - 1) + 1
         end, quotes = start, quotes - block.count(b'"', start, end)
     return end
+
+
+def _count(block: bytes, rare: bytes) -> int:
+    """Twice as fast as `bytes.count`, which looks at one byte at a time."""
+    return len(block) - len(block.replace(rare, b""))

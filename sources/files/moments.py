@@ -12,6 +12,7 @@ from ..common import DATE, FLAG, TIME
 from ..common.core.times import DAY
 from .amounts import Complain
 from .cells import ANY_ORDER, Moment, moment_readings
+from .memo import ColumnMemo
 
 _YEARS = range(2000, 2100)
 _ISO_TIME = r"^20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?(Z|[+-]\d\d(:?[0-5]\d)?)?$"
@@ -36,23 +37,24 @@ class MomentReader:
         self._given = given_order
         self._seen: set[str] = set()
         self._assumed: str | None = None
+        self._distinct = ColumnMemo(_Distinct)
 
     def learn(self, columns: Iterable[pa.Array], complain: Complain) -> None:
         """Call it on each batch, before `read`."""
         for texts in () if self._given else columns:
-            for text in _Distinct(texts).others:
+            for text in self._distinct(texts).others:
                 if len(readings := _readings(text)) == 1 and ANY_ORDER not in readings:
                     self._seen |= readings.keys()
                     if self._assumed and self._seen != {self._assumed}:
                         raise complain(text, "has day and month the other way than earlier dates.")
 
     def are_moments(self, texts: pa.Array) -> pa.Array:
-        distinct = _Distinct(texts)
+        distinct = self._distinct(texts)
         found = pa.array([bool(_readings(text)) for text in distinct.others], FLAG)
         return distinct.by_row(distinct.times.is_valid(), found).fill_null(False)
 
     def read(self, texts: pa.Array, complain: Complain) -> Moments:
-        distinct = _Distinct(texts)
+        distinct = self._distinct(texts)
         moments, times = [self._one(text, complain) for text in distinct.others], distinct.times
         midnights = [m.at.date() if m.at.time() == time() else None for m in moments]
         return Moments(

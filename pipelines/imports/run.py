@@ -135,7 +135,8 @@ class _Import:
             on_progress(IMPORTED_ROWS.name, done := done + count)
 
         files = [spooled for file in self.plan.files for spooled in file.spooled]
-        append_files(session, IMPORTED_ROWS, files, warehouse.rows_per_load, on_rows)
+        with session.loading_wide_text():
+            append_files(session, IMPORTED_ROWS, files, warehouse.rows_per_load, on_rows)
         if self._parts:
             self._require_all_rows(session)
         if self.plan.replaced:

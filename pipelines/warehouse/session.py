@@ -228,6 +228,10 @@ class Session:
     def expect_load(self, row_count: int) -> None:
         """For an engine that has a quicker way with many rows."""
 
+    def loading_wide_text(self) -> AbstractContextManager[None]:
+        """For an engine that has a quicker way with many columns that queries seldom read."""
+        return nullcontext()
+
     def parallel_writers(self) -> AbstractContextManager[Sequence["Session"]]:
         """As many sessions as can usefully write side by side, this one among them."""
         return nullcontext([self])

@@ -10,6 +10,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from pathlib import Path
 
+import duckdb
 import pytest
 
 import usagehouse
@@ -319,6 +320,24 @@ def test_large_and_small_loads_keep_a_column_that_starts_late(project, monkeypat
     assert project.query(
         "SELECT import_line, ledger_cost, column_3 FROM imported_rows ORDER BY 1"
     ) == [(n + 2, n, "late" if n == 50 else None) for n in range(80)]
+
+
+@pytest.mark.duckdb_only
+@pytest.mark.parametrize("storage", [None, "v1.0.0", "latest"])
+def test_a_full_row_group_keeps_its_texts_in_a_file_of_any_age(project, storage):
+    if storage:
+        duckdb.connect(project.database, config={"storage_compatibility_version": storage}).close()
+    notes = [
+        None if n % 7 == 0 else f"{n}한" * (1 if n % 50_000 else 9_000) for n in range(125_000)
+    ]
+    lines = (f"2026-03-01,1,{note or ''}\n" for note in notes)
+    file = project.write("bill.csv", "day,usd,note\n" + "".join(lines))
+
+    project.run("import", file, "--provider=llm", "--map=period_start=day", "--map=cost=usd")
+
+    found = project.query("SELECT note FROM imported_rows ORDER BY import_line")
+    assert [note for (note,) in found] == notes
+    assert totals(project) == {"llm": 125_000}
 
 
 def test_imported_accounts_can_be_renamed_removed_and_copied(project):

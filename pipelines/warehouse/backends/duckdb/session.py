@@ -64,6 +64,18 @@ class DuckDbSession(Session):
         if row_count >= _BULK_ROWS:
             self._leave_row_groups_unmerged()
 
+    @contextmanager
+    def loading_wide_text(self) -> Iterator[None]:
+        """Trying FSST on each column takes a sixth of such a load. Zstandard needs no trial."""
+        settings = {"disabled_compression_methods": "'fsst'", "zstd_min_string_length": "1"}
+        for name, value in settings.items():
+            self.connection.execute(f"SET GLOBAL {name} = {value}")
+        try:
+            yield
+        finally:
+            with suppress(duckdb.Error):  # which would hide why the load failed
+                self.connection.execute("; ".join(f"RESET GLOBAL {name}" for name in settings))
+
     def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         self._leave_row_groups_unmerged()
         return self._with_siblings(THREADS - 1)

@@ -44,6 +44,8 @@ class Session:
 
     streams_parquet: ClassVar[bool] = False
     """Whether a file of any size is loaded within the memory limit."""
+    binds_parameters: ClassVar[bool] = True
+    """Not where the driver would lose a value's type, as by writing a time as plain text."""
 
     is_in_transaction = False
 
@@ -140,6 +142,8 @@ class Session:
 
     def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
         """Parameters are written %s."""
+        if parameters and not self.binds_parameters:
+            query, parameters = query % tuple(map(self.dialect.literal, parameters)), ()
         with self.sql.execute_query(query, *parameters) as cursor:
             names = [column[0].lower() for column in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]

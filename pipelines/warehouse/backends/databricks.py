@@ -1,7 +1,7 @@
 """Databricks."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import pyarrow as pa
 
@@ -12,6 +12,8 @@ from ..warehouse import Extra, Warehouse
 
 
 class DatabricksSession(Session):
+    binds_parameters = False
+
     def __enter__(self) -> Self:
         super().__enter__()
         # A time becomes a date in the session's zone, and a workspace may have set any.
@@ -20,11 +22,6 @@ class DatabricksSession(Session):
 
     def utc_day(self, moment: str) -> str:
         return f"CAST({moment} AS DATE)"
-
-    def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
-        """The driver would write a time as plain text."""
-        literals = tuple(map(self.dialect.literal, parameters))
-        return super().rows(query % literals if literals else query)
 
     def key_in(self, columns: Sequence[str], rows: str) -> str:
         """Delta refuses IN with several columns in a DELETE or an UPDATE."""

@@ -37,16 +37,15 @@ _AGGREGATE = re.compile(r"\b(min|max)\(")
 
 
 class ClickHouseSession(ViewlessSession):
+    binds_parameters = False
+
     def __enter__(self) -> Self:
         credentials = self.sql.credentials
         credentials.query = (credentials.query or {}) | _SETTINGS
         return super().__enter__()
 
     def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
-        query = _AGGREGATE.sub(r"\1OrNull(", query)
-        if parameters:
-            query %= tuple(map(self.dialect.literal, parameters))
-        return super().rows(query)
+        return super().rows(_AGGREGATE.sub(r"\1OrNull(", query), *parameters)
 
     def utc_day(self, moment: str) -> str:
         return f"toDate({moment}, 'UTC')"

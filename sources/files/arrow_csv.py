@@ -1,6 +1,7 @@
 """The blocks of a CSV file that Arrow reads as `delimited` would, and twenty times as fast."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -19,10 +20,10 @@ class Parsed(NamedTuple):
 
 
 class ArrowCsv:
-    def __init__(self, separator: str, width: int, null_word: bool) -> None:
+    def __init__(self, separator: str, width: int, nulls: Sequence[str]) -> None:
         self._separator = separator
         self._names = list(map(str, range(width)))
-        self._nulls = ["", "NULL"] if null_word else [""]
+        self._nulls = list(nulls)
         quoted = rf'(?<![^{separator}])(?:"[^"]*+")++(?![^{separator}])'
         self._well_quoted_row = re.compile(rf'[^"\n]*+(?:{quoted}[^"\n]*+)*+'.encode())
         self._has_line_breaks = False

@@ -29,6 +29,7 @@ LIMIT_MB = 20_480
 _TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_until")
 _NUMBERS = ("cost", "quantity")
 _EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
+_ID_AS_FLOAT = re.compile(r"\d{6,}\.0|\d([.,]\d+)?[eE]\+\d\d")
 _LEDGER_BASES = ("rate_card", "included")
 
 
@@ -141,7 +142,7 @@ class _Bill:
         names = in_file.fill_null(DEFAULT_ACCOUNT) if role == "account" else in_file
         fields.require(role, names, f" Pass --{role} NAME.")
         for name in names.unique().tolist():
-            if complaint := name_complaint(name, role):
+            if complaint := name_complaint(name, role) or _float_complaint(name):
                 row = pc.index(names, name).as_py()
                 raise fields.problem(row, role, f"{name[:80]!r} {complaint} Pass it as --{role}.")
         return names
@@ -229,6 +230,11 @@ class _Bill:
         joined = pc.binary_join_element_wise(*cells, "", null_handling="replace")
         # Without zeros and punctuation, 1,200.50 and 1200.5 are the same. FOCUS's are only names.
         return joined if self._is_focus else pc.replace_substring_regex(joined, r"[^\pL1-9]+", "")
+
+
+def _float_complaint(name: str) -> str | None:
+    """It would be a second name for one account, under which the same bill counts again."""
+    return "is an id that was saved as a number." if _ID_AS_FLOAT.fullmatch(name) else None
 
 
 def _later(first: pa.Array, second: pa.Array) -> pa.Array:

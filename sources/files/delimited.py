@@ -58,7 +58,7 @@ class DelimitedSheet(Sheet):
 
     def batches(self, *, null_word: bool = False) -> Iterator[Rows]:
         yield from self._gathered(self._careful(self._head, null_word))
-        arrow = ArrowCsv(self.separator, len(self.header), null_word)
+        arrow = ArrowCsv(self.separator, len(self.header), _nulls(null_word))
         while block := self._next_block(BLOCK_BYTES):
             is_plain = not (self._is_padded or self._comment or self._blocks.ends_mid_line)
             if is_plain and (parsed := arrow.parse(block, self._line)):
@@ -106,7 +106,7 @@ class DelimitedSheet(Sheet):
     ) -> tuple[list[str | None], int]:
         """Python's own reader cannot tell NULL from "NULL"."""
         end = text.index("\n", start)
-        nulls = ("", "NULL") if null_word else ("",)
+        nulls = _nulls(null_word)
         if self._comment and self._comment.match(text, start, end):
             return [], end + 1
         if text.find('"', start, end) < 0:
@@ -121,3 +121,7 @@ class DelimitedSheet(Sheet):
             if ending == "\n":
                 return cells, start
         raise _BadQuote(may_close=bool(_UNCLOSED.match(text, start)))
+
+
+def _nulls(null_word: bool) -> tuple[str, ...]:
+    return ("", "NULL", " NULL") if null_word else ("",)

@@ -164,14 +164,24 @@ def test_a_total_row_that_does_not_tie_is_reported(caplog):
 
 
 def test_only_an_unquoted_null_is_null_and_a_tag_can_be_the_subject():
-    rows = [charge("2026-03-01", "1", ServiceName=name, Tags='{"team": "red"}') for name in "AB"]
+    rows = [charge("2026-03-01", "1", ServiceName=name, Tags='{"team": "red"}') for name in "ABC"]
     content = as_csv(rows).replace(",A,", ",NULL,").replace(",B,", ',"NULL",')
+    content = content.replace(",C,", ", NULL,")
     columns = ["provider", "ledger_product", "ledger_subject", "ledger_recorded_at"]
 
     found = read(content, columns, provider=None, map={"subject": "Tags.team"})
 
     start = datetime(2026, 3, 1, tzinfo=UTC)
-    assert found == [("aws", None, "red", start), ("aws", "NULL", "red", start)]
+    assert found == [("aws", product, "red", start) for product in (None, "NULL", None)]
+
+
+@pytest.mark.parametrize("saved", ["1.23457E+11", "1,23457E+11", "123456789012.0"])
+def test_an_account_id_that_became_a_float_needs_a_name(saved):
+    content = as_csv([charge("2026-03-01", "1", BillingAccountId=saved)])
+
+    with pytest.raises(SettingsError, match=r"line 2.*saved as a number.*--account"):
+        read(content, map={})
+    assert read(content, ["account"], map={}, account="main") == [("main",)]
 
 
 def test_limits(monkeypatch):

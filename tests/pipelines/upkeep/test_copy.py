@@ -109,11 +109,11 @@ def test_stored_exchange_rates_stay_although_better_ones_are_installed(project, 
 
 
 def test_a_copy_that_differs_fails_and_cannot_be_used(project, soniox, monkeypatch):
-    def with_a_digit_changed(session, held, append=copy.append):
-        append(session, held)
+    def with_a_digit_changed(session, *rest, append=copy.append_batches):
+        append(session, *rest)
         session.sql.execute_sql("UPDATE usage.soniox_usage_logs SET input_cost_usd = 0.0000000001")
 
-    monkeypatch.setattr(copy, "append", with_a_digit_changed)
+    monkeypatch.setattr(copy, "append_batches", with_a_digit_changed)
 
     assert "soniox_usage_logs, the sum of input_cost_usd" in project.run(*BACKUP, code=1).stderr
     project.run("report", "--database", "backup.duckdb", code=1)

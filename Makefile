@@ -21,7 +21,7 @@ SHARED = $(if $(SAMPLE),--sample) -m "not duckdb_only" tests/sources/test_shared
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \
-	tests/pipelines/models/test_ledger.py tests/pipelines/models/test_dialects.py \
+	tests/pipelines/models/test_ledger.py tests/pipelines/models/test_dialects.py tests/sources/files \
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean

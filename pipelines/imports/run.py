@@ -57,11 +57,11 @@ def import_files(
     if dry_run:
         files = stage(paths, options, 0, None, warehouse.stop, on_progress)
         with warehouse.reading() if warehouse.exists else nullcontext() as found:
-            return _Import(found, 0, files, options, intent, ledger).result("dry_run")
+            return _Import(found, _next_id(found), files, options, intent, ledger).result("dry_run")
 
     with warehouse.exclusive([LOCK]) as folder:
         with warehouse.reading() if warehouse.exists else nullcontext() as found:
-            import_id = _next_id(found) if found else 1
+            import_id = _next_id(found)
         files = stage(paths, options, import_id, folder, warehouse.stop, on_progress)
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
             if _next_id(session) != import_id:  # where the lock covers only this machine
@@ -82,7 +82,9 @@ def import_files(
     return result
 
 
-def _next_id(session: Session) -> int:
+def _next_id(session: Session | None) -> int:
+    if not session:
+        return 1
     session.require_readable(table.name for table in IMPORT_TABLES)
     return max((part.import_id for part in import_parts(session, with_undone=True)), default=0) + 1
 
@@ -97,8 +99,6 @@ class _Import:
         intent: Intent,
         ledger: LedgerSettings,
     ) -> None:
-        if session:
-            session.require_readable(table.name for table in IMPORT_TABLES)
         self.plan = make_plan(session, files, intent) if session and files else Plan(files)
         self._id = import_id
         self._parts = list(self._described(options, intent))

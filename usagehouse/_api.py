@@ -7,7 +7,7 @@ from pathlib import Path
 from .pipelines.config.runtime import dlt_runtime
 from .pipelines.config.settings import check_spelling
 from .pipelines.imports import run
-from .pipelines.imports.plan import Intent
+from .pipelines.imports.plan import overlap_of
 from .pipelines.imports.scheduled import choose, sync_chosen
 from .pipelines.pricing.settings import ledger_settings
 from .pipelines.sync.results import AccountResult, ImportResult, SyncResult
@@ -76,9 +76,9 @@ def import_files(
     with dlt_runtime():
         check_spelling()
         return run.import_files(
-            [Path(file).expanduser() for file in files],
+            files,
             BillOptions(provider, account, currency, map or {}, decimal_mark, date_order),
-            Intent.of(replace=replace, add=add),
+            overlap_of(replace=replace, add=add),
             chosen_warehouse(database, destination, dataset),
             ledger_settings(),
             dry_run=dry_run,

@@ -1,10 +1,10 @@
 """An import's outcome, for a person to read."""
 
 from ...sources.common import Span
-from ..imports.plan import days_of
+from ..imports.bills import days_of
 from ..sync.results import ImportResult
 from .output import print_line, print_table
-from .text import counted, plain_number
+from .text import counted, plain_number, some
 
 
 def print_import(result: ImportResult) -> None:
@@ -33,7 +33,14 @@ def print_import(result: ImportResult) -> None:
     print_line()
     if result.same_as:
         print_line(f"The other files are already in {earlier}.")
+    for total in result.restated:
+        when = days_of(Span(total.period_start, total.period_end))
+        amounts = f"{plain_number(total.before)} before, {plain_number(total.after)} after"
+        currency = total.currency or "no currency"
+        print_line(f"Total of {some(total.accounts)}, {when}, in {currency}: {amounts}.")
     if result.status == "dry_run":
         print_line(f"Would import {what}. Nothing was changed.")
     else:
         print_line(f"Imported {what}. `usagehouse imports undo {result.import_id}` takes it back.")
+    for remark in result.notes:
+        print_line(remark)

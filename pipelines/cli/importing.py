@@ -2,14 +2,13 @@
 
 import gc
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from .shell import WRONG_CALL, json_option, listing_group, with_warehouse
 from .streams import note
-from .text import counted, minute
+from .text import counted, minute, some
 
 if TYPE_CHECKING:
     from ..warehouse import Warehouse
@@ -19,8 +18,8 @@ _SECONDS_BETWEEN_LINES = 5
 
 @click.command("import", short_help="Load bills that come as files.")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True)
-@click.option("--provider", metavar="NAME", help="Whose bill it is. A FOCUS file says so itself.")
-@click.option("--account", metavar="NAME", help="[default: FOCUS's billing account, or default]")
+@click.option("--provider", metavar="NAME", help="Whose bill it is. A cloud's file says so itself.")
+@click.option("--account", metavar="NAME", help="[default: a cloud's billing account, or default]")
 @click.option("--currency", metavar="CODE", help="Of the costs, if the file does not say.")
 @click.option(
     "--map",
@@ -46,10 +45,12 @@ def import_(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Load CSV, gzip, Parquet or xlsx files into the ledger, as the parts of one delivery.
+    """Load CSV, JSON, Parquet or xlsx files into the ledger, as the parts of one delivery.
 
-    FOCUS files are recognised by their header. Any other table needs --provider and --map; without
-    them, the error suggests a map. Importing the same data again changes nothing.
+    A FILE may be gzipped or zipped, an s3://, gs:// or az:// address, or - for standard input.
+    FOCUS files and the exports of AWS and Azure are recognised by their header. Any other table
+    needs --provider and --map; without them, the error suggests a map. Importing the same data
+    again changes nothing.
 
     \b
     Examples:
@@ -58,22 +59,22 @@ def import_(
           --map period_start=date --map cost=cost_usd --map product=model
     """
     from ...sources.files.layouts import BillOptions
-    from ..imports.plan import Intent
+    from ..imports.plan import overlap_of
     from ..imports.run import import_files
     from ..pricing.settings import ledger_settings
     from .import_view import print_import
     from .output import print_json
     from .progress import progress
 
-    bill, intent = BillOptions(**options, map=_map(pairs)), Intent.of(replace=replace, add=add)
-    paths, ledger = [Path(file).expanduser() for file in files], ledger_settings()
+    bill, overlap = BillOptions(**options, map=_map(pairs)), overlap_of(replace=replace, add=add)
+    ledger = ledger_settings()
     gc.freeze()  # so that the collection after each load does not search all that was imported
     with progress(_SECONDS_BETWEEN_LINES) as update:
 
         def on_progress(what: str, rows: int) -> None:
             update(what, rows, None, None)
 
-        result = import_files(paths, bill, intent, warehouse, ledger, on_progress, dry_run=dry_run)
+        result = import_files(files, bill, overlap, warehouse, ledger, on_progress, dry_run=dry_run)
     if as_json:
         print_json({"ok": not result.file_errors, **vars(result)})
     else:
@@ -94,8 +95,8 @@ def imports() -> None:
 def list_(warehouse: "Warehouse", as_json: bool) -> None:
     """The same as `imports` alone."""
     from ...sources.common import Span
+    from ..imports.bills import days_of
     from ..imports.history import list_imports
-    from ..imports.plan import days_of
     from ..reporting.formatting import money
     from .output import print_json, print_line, print_table
 
@@ -110,11 +111,11 @@ def list_(warehouse: "Warehouse", as_json: bool) -> None:
             ("Import", "State", "When (UTC)", "Accounts", "Period", "Rows", "Cost", "Files"),
             (
                 (
-                    *(str(i.import_id), i.state, minute(i.imported_at), _some(i.accounts)),
+                    *(str(i.import_id), i.state, minute(i.imported_at), some(i.accounts)),
                     *(days_of(Span(i.period_start, i.period_end)), f"{i.rows:,}"),
                     *(
                         ", ".join(money(cost, code) for code, cost in i.cost.items()),
-                        _some(i.files),
+                        some(i.files),
                     ),
                 )
                 for i in listing
@@ -151,7 +152,3 @@ def _map(pairs: tuple[str, ...]) -> dict[str, str]:
         if found.setdefault(column.strip().lower(), header) != header:
             raise SettingsError(f"--map gives two headers for {column}.")
     return found
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:2]) + f" and {len(names) - 2} more" * (len(names) > 2)

@@ -73,7 +73,7 @@ def _checks(warehouse: "Warehouse", providers: tuple[str, ...]) -> list["CheckRe
     chosen, ledger = choose(warehouse, providers), ledger_settings()
     results = check(chosen.accounts, warehouse, ledger)
     is_readable = all(result.ok for result in results if result.name == "warehouse")
-    results += [attempt(f"files/{s.name}", str(s.path), s.files) for s in chosen.sources]
+    results += [attempt(f"files/{s.name}", s.location.address, s.listing) for s in chosen.sources]
     if ledger.customers:
         results += check_rules(ledger.customers, warehouse, is_readable=is_readable)
     return results

@@ -42,6 +42,8 @@ def print_result(result: SyncResult, as_json: bool) -> None:
             note(f"Warning: {account}: {rejected} went to rejected_records, with the reason.")
         if account.error:
             note(f"Error: {account} failed. {account.error}")
+    for passed in result.passed_over:
+        note(f"Passed over {passed.file}: {passed.reason}.")
     for error in result.input_errors:
         note(f"Error: {error}")
 

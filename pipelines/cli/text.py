@@ -45,3 +45,7 @@ def age(seconds: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: list[str]) -> str:
+    return ", ".join(names[:2]) + f" and {len(names) - 2} more" * (len(names) > 2)

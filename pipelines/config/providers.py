@@ -23,6 +23,7 @@ from ..files.reading import decode_text, read_bytes
 SECTION = "usagehouse"
 FILES = "files"
 """Stands among the providers under [sources], for bills that come as files."""
+BUCKET_SETTINGS = ("credentials", "kwargs", "client_kwargs")
 _FILE_LIMIT_MB = 1
 _SECRETS = "secrets.toml"
 # Options of a destination that decide where rows go or how, which a user may have set for a
@@ -58,13 +59,16 @@ class _OwnSectionsOnly(ConfigProvider):
         if pipeline_name or not _is_own_setting(*sections, key):
             return None, ".".join((*sections, key))
         value, name = super().get_value(key, hint, pipeline_name, *sections)  # type: ignore[safe-super]
-        if sections[:1] != ("sources",):  # an account's settings see to their own
+        # An account's settings see to their own.
+        if sections[:1] != ("sources",) or {*sections, key}.intersection(BUCKET_SETTINGS):
             remember_secrets(key, value)
         return value, name
 
 
 def _is_own_setting(*path: str) -> bool:
     match path:
+        case ("sources", "filesystem", name, *_):  # dlt's usual place for a bucket's
+            return name in BUCKET_SETTINGS
         case ("sources", provider, *_):
             return provider in (*PROVIDERS, FILES)
         case ("destination", "duckdb", *rest):  # its connection is opened here, not by dlt

@@ -11,7 +11,6 @@ from ...sources.common.core.times import DAY, HOUR, floor, iso, now
 from ...sources.common.interface.account_settings import make_account
 from ...sources.files.layouts import BillOptions
 from ...sources.registry import PROVIDERS
-from ..imports.plan import Intent
 from ..imports.run import import_files
 from ..pricing.settings import LedgerSettings
 from ..sync.results import SyncResult
@@ -97,7 +96,7 @@ class HardCases:
         yield from self._sync(warehouses)
         options = BillOptions("bill", currency="XTS", map={"period_start": "at", "cost": "cost"})
         for warehouse in warehouses:
-            import_files([self._folder / "bill.csv"], options, Intent(), warehouse, self._ledger)
+            import_files([self._folder / "bill.csv"], options, None, warehouse, self._ledger)
 
     def accounts(self) -> list[Account]:
         start = {"start_date": self.today - (DAYS + 1) * DAY}

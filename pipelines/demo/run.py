@@ -16,7 +16,6 @@ from ...sources.common.interface.account_settings import make_account
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Catalog
 from ...sources.registry import PROVIDERS
-from ..imports.plan import Intent
 from ..imports.run import import_files
 from ..models.imported import import_parts
 from ..pricing.settings import LedgerSettings
@@ -71,7 +70,7 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
             verify_and_repair(accounts, warehouse, None, LEDGER)
     with suppress(Stopped), tempfile.TemporaryDirectory() as folder:
         for path, options in write_bills(Path(folder), ACCOUNT, today.date()):
-            import_files([path], options, Intent("replace"), warehouse, LEDGER)
+            import_files([path], options, "replace", warehouse, LEDGER)
     return result
 
 

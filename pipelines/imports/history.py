@@ -1,6 +1,6 @@
 """The imports that a warehouse has had: listing them, and undoing one."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,7 +11,7 @@ from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import SECOND, Span, now
 from ...sources.files.amounts import total
 from ...sources.files.charges import IMPORTED_ROWS
-from ..models.imported import IMPORT_TABLES, IMPORTS, counting_rows, import_parts
+from ..models.imported import IMPORT_TABLES, IMPORTS, counting_rows, import_parts, is_beside_apis
 from ..models.refresh import refresh_ledger
 from ..models.staleness import LedgerState, read_states, save_states
 from ..pricing.settings import LedgerSettings
@@ -35,16 +35,21 @@ class ListedImport:
     current_rows: int
     cost: dict[str, Decimal]
     """As it was imported, by currency."""
+    counted_rows: int
+    """The current ones, without those for times that an API has loaded."""
 
 
 def list_imports(session: Session) -> list[ListedImport]:
     refuse_mistyped_dataset(session)
     session.require_readable(table.name for table in IMPORT_TABLES)
     counts, listing = counting_rows(session, by="import_id"), []
+    in_ledger = counting_rows(session, "import_id", is_beside_apis(session))
     for import_id, group in groupby(import_parts(session, with_undone=True), lambda p: p.import_id):
         parts, current = list(group), counts[str(import_id)]
         rows = sum(part.row_count for part in parts)
         state = "current" if current == rows else "partly replaced" if current else "replaced"
+        if (counted := in_ledger[str(import_id)]) < current:
+            state = "partly counted" if counted else "not counted"
         currencies = sorted({p.currency for p in parts if p.currency and p.cost is not None})
         listing.append(
             ListedImport(
@@ -58,6 +63,7 @@ def list_imports(session: Session) -> list[ListedImport]:
                 rows,
                 current,
                 {code: total(p.cost for p in parts if p.currency == code) for code in currencies},
+                counted,
             )
         )
     return listing
@@ -75,7 +81,7 @@ def undo_import(warehouse: Warehouse, import_id: int) -> tuple[int, int]:
         with Committer(warehouse, folder, ledger).writing() as session:
 
             def undo() -> None:
-                with changing_import(session, import_id):
+                with changing_imports(session, [import_id]):
                     session.update(IMPORTS, {"import_id": import_id}, "undone_at", now())
 
             stands = any(part.import_id == import_id for part in import_parts(session))
@@ -86,16 +92,17 @@ def undo_import(warehouse: Warehouse, import_id: int) -> tuple[int, int]:
 
 
 @contextmanager
-def changing_import(session: Session, import_id: int) -> Iterator[None]:
-    """Wraps the commit that makes an import count, or cease to. The days of its rows, and of those
-    that it replaces, are marked as stale first.
+def changing_imports(session: Session, import_ids: Collection[int]) -> Iterator[None]:
+    """Wraps the commit that makes imports count, or cease to. The days of their rows, and of those
+    that they replace, are marked as stale first.
     """
+    ids = ", ".join(map(str, import_ids))
     states, before = read_states(session), counting_rows(session, by="provider")
     known, touched = {part.provider for part in import_parts(session, with_undone=True)}, []
     for row in session.rows(
         "SELECT provider, min(ledger_recorded_at) AS since, max(ledger_recorded_at) AS till "
         f"FROM {session.name(IMPORTED_ROWS.name)} "
-        f"WHERE import_id = {import_id} OR replaced_by = {import_id} GROUP BY provider"
+        f"WHERE import_id IN ({ids}) OR replaced_by IN ({ids}) GROUP BY provider"
     ):
         touched.append(state := states.get(row["provider"], LedgerState(row["provider"])))
         state.mark_stale(Span(row["since"], row["till"] + SECOND))

@@ -1,174 +1,217 @@
-"""Decides what a delivery is: new, a repeat, further charges, or a restated bill."""
+"""What an import is to do, and deciding that for files which the user names."""
 
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from typing import Literal
+from itertools import combinations
+from typing import Literal, NamedTuple
 
-from ...sources.common import Span, Spans
+from ...sources.common import Spans
 from ...sources.common.core.errors import SettingsError
-from ...sources.common.core.times import SECOND
 from ...sources.files.charges import IMPORTED_ROWS
-from ..models.imported import ImportPart, import_parts
+from ...sources.files.companies import company_key
+from ..models.imported import ImportPart, is_current
 from ..warehouse import Session
-from .staging import Fingerprint, StagedFile
+from .bills import ALWAYS, Bill, FileId, Owner, any_of, days_of, in_files, within
+from .evidence import Fingerprint
+from .shortfall import shortfall
+from .staging import StagedFile
+from .versions import Version, stored_versions
 
 log = logging.getLogger("usagehouse")
 
 Overlap = Literal["replace", "add"]
-StoredFile = tuple[int, int]
-"""An import's id, and the file's number in it."""
 
 
-@dataclass(frozen=True)
-class Intent:
-    overlap: Overlap | None = None
-    """What the user says of a delivery that overlaps another."""
-    delivery: str | None = None
-    """Of watched files. Earlier imports under this name are the same bill's."""
-    is_restated: bool = False
-    """Then those give way."""
-    advice: str = "Pass --replace if it restates that bill, or --add if it holds further charges."
+class Cut(NamedTuple):
+    """The rows of one version's bill that begin `during`, which give way."""
 
-    @classmethod
-    def of(cls, *, replace: bool, add: bool) -> "Intent":
-        if replace and add:
-            raise SettingsError("Give --replace or --add, but not both.")
-        return cls("replace" if replace else "add" if add else None)
+    version: Version
+    bill: Bill
+    during: Spans
+    is_repeat: bool = False
+    """The very same rows take their place."""
+
+    @property
+    def takes_rows(self) -> bool:
+        return self.bill.has_rows_in(self.during)
+
+    def condition(self, session: Session) -> str:
+        return f"{in_files(self.version.ids)} AND {self.bill.condition(session, self.during)}"
+
+    def condition_for_replaced(self, session: Session) -> str:
+        """For the rows that these had taken the place of."""
+        imports = ", ".join({str(import_id) for import_id, _ in self.version.ids})
+        rows = self.bill.condition(session, self.during, any_seller=True)
+        when = within(session, "ledger_billed_at", self.bill.period)
+        return f"replaced_by IN ({imports}) AND {rows} AND {when}"
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Plan:
     files: Sequence[StagedFile]
     """Empty if there is nothing new."""
     same_as: Collection[int] = ()
     """The imports that hold what was left out."""
-    scope: Sequence[str] = ()
-    """Conditions for the stored rows of the files' providers, accounts and periods."""
-    replaced: dict[int, int] = field(default_factory=dict)
-    """By import, how many of its rows give way."""
+    cuts: list[Cut] = field(default_factory=list)
+    """The stored rows that it takes the place of."""
+    outranked: list[tuple[Cut, Version]] = field(default_factory=list)
+    """Its own rows that never count, each with the newer version that restates them."""
+    notes: list[str] = field(default_factory=list)
 
 
-def make_plan(session: Session, files: Sequence[StagedFile], intent: Intent) -> Plan:
-    parts = import_parts(session)
-    stored = _fingerprints(session, list(_scope(session, files)))
-    by_import: dict[int, Fingerprint] = defaultdict(Fingerprint)
-    for (import_id, _), fingerprint in stored.items():
-        by_import[import_id] = by_import[import_id].plus(fingerprint)
-    own = {p.import_id for p in parts if intent.delivery and p.delivery == intent.delivery}
-    giving_way = by_import.keys() & (own if intent.is_restated else set())
-    if intent.overlap == "replace":
-        giving_way |= by_import.keys() - own
-
-    whole = _sum([file.fingerprint for file in files])
-    # A restated bill may differ only in what the ledger does not read, such as its tags.
-    digests = {part.file_digest for part in parts if part.import_id in by_import}
-    has_new_bytes = any(file.digest not in digests for file in files)
-    if whole == _sum(by_import.values()) and not (giving_way and has_new_bytes):
-        return Plan([], sorted(by_import))
-    same_as = set()
-    if not giving_way:
-        if repeated := [n for n, fingerprint in by_import.items() if fingerprint == whole]:
-            return Plan([], repeated)
-        known = {fingerprint: import_id for (import_id, _), fingerprint in stored.items()}
-        same_as = {known[file.fingerprint] for file in files if file.fingerprint in known}
-        files = [file for file in files if file.fingerprint not in known]
-    if not intent.overlap:
-        _refuse_overlap(session, files, [p for p in parts if p.import_id not in own], intent)
-    replaced = {import_id: by_import[import_id].rows for import_id in sorted(giving_way)}
-    return Plan(files, sorted(same_as), list(_scope(session, files)), replaced)
+def overlap_of(*, replace: bool, add: bool) -> Overlap | None:
+    if replace and add:
+        raise SettingsError("Give --replace or --add, but not both.")
+    return "replace" if replace else "add" if add else None
 
 
-def warn_of_other_names(session: Session, files: Sequence[StagedFile]) -> None:
-    """Two accounts may really have equal bills, so this stops nothing."""
-    parts = import_parts(session)
-    providers = {key.provider for file in files for key in file.parts}
-    conditions = [session.match({"provider": provider}) for provider in providers]
-    known = {f: stored for stored, f in _fingerprints(session, conditions).items()}
-    for file in (file for file in files if file.fingerprint in known):
-        other = next(p for p in parts if (p.import_id, p.import_file) == known[file.fingerprint])
-        if other.account not in {key.account for key in file.parts}:
-            log.warning(
-                f"{file.path} has the same rows as import {other.import_id}, which is under "
-                f"{other.provider}/{other.account}. If it is one bill, undo one of the two."
-            )
+def without_copies(
+    files: Sequence[StagedFile],
+) -> tuple[list[StagedFile], dict[StagedFile, StagedFile]]:
+    """Also gives each copy with its original."""
+    originals: dict[object, StagedFile] = {}
+    found = {f: originals.setdefault((f.fingerprint, frozenset(f.parts)), f) for f in files}
+    return list(originals.values()), {f: same for f, same in found.items() if f is not same}
 
 
-def _refuse_overlap(
-    session: Session, files: Sequence[StagedFile], parts: Sequence[ImportPart], intent: Intent
-) -> None:
-    overlaps = [
-        (file, part, both)
-        for part in parts
-        for file in files
-        for key in file.parts
-        if key.provider == part.provider
-        and (key.account == part.account or part.billing_account == (key.billing_account or ""))
-        and (both := file.period(key) & part.period)
-    ]
-    ids = ", ".join({str(part.import_id) for _, part, _ in overlaps})
-    counting = _fingerprints(session, [f"import_id IN ({ids})"] if ids else [])
-    for file, part, both in overlaps:
-        if (part.import_id, part.import_file) in counting:
-            raise SettingsError(
-                f"{file.path} overlaps import {part.import_id} ({part.file}) for "
-                f"{part.provider}/{part.account}, {days_of(both)}. Nothing was changed. "
-                f"{intent.advice}"
-            )
-
-
-def days_of(period: Span) -> str:
-    first, last = period.start.date(), max(period.start, period.end - SECOND).date()
-    return str(first) if first == last else f"{first} to {last}"
-
-
-def _scope(session: Session, files: Sequence[StagedFile]) -> Iterator[str]:
-    """A FOCUS bill is also known by its own account's id, whatever name it was given."""
-    periods: dict[tuple[str, str, str], Spans] = defaultdict(Spans)
+def refuse_several_versions(files: Sequence[StagedFile]) -> None:
+    """The parts of one bill may share a day, but not each of its rows."""
+    holders: dict[tuple[Owner, Fingerprint], list[StagedFile]] = defaultdict(list)
     for file in files:
-        for key in file.parts:
-            periods[key.provider, "account", key.account] |= [file.period(key)]
-            if key.billing_account:
-                name = key.provider, "ledger_billing_account", key.billing_account
-                periods[name] |= [file.period(key)]
-    names: dict[tuple[str, Span], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    literal = session.dialect.literal
-    for (provider, column, value), spans in periods.items():
-        for span in spans:
-            names[provider, span][column].append(literal(value))
-    for (provider, span), columns in names.items():
-        accounts = " OR ".join(f"{c} IN ({', '.join(values)})" for c, values in columns.items())
-        yield (
-            f"provider = {literal(provider)} AND ({accounts}) AND "
-            f"ledger_billed_at >= {literal(span.start)} AND ledger_billed_at < {literal(span.end)}"
-        )
+        for owner, tally in file.tallies.items():
+            for day in tally.days.values():
+                holders[owner, day.fingerprint].append(file)
+    shared: dict[tuple[StagedFile, ...], int] = defaultdict(int)
+    for (_, fingerprint), found in holders.items():
+        for pair in combinations(found, 2):
+            shared[pair] += fingerprint.rows
+    for (one, other), rows in shared.items():
+        if 2 * rows > min(one.fingerprint.rows, other.fingerprint.rows):
+            raise SettingsError(
+                f"{one.name} and {other.name} share {rows:,} rows, so they seem to be two versions "
+                "of one bill. Nothing was changed. Name only the newer, or pass --add if both "
+                "count."
+            )
 
 
-def any_of(conditions: Sequence[str]) -> str:
-    """As a balanced tree, because engines limit how deep an expression may be."""
-    if len(conditions) == 1:
-        return f"({conditions[0]})"
-    half = len(conditions) // 2
-    return f"({any_of(conditions[:half])} OR {any_of(conditions[half:])})"
+def make_plan(
+    session: Session,
+    parts: Sequence[ImportPart],
+    files: Sequence[StagedFile],
+    overlap: Overlap | None,
+) -> Plan:
+    stored = stored_versions(session, parts, files)
+    pairs = list(_overlapping(Version(files), stored))
+    held = _fingerprints(session, parts, [cut for _, cut in pairs])
+    by_import = {
+        import_id: Fingerprint.of_all(f for id_, f in held.items() if id_[0] == import_id)
+        for import_id, _ in held
+    }
+    whole = Fingerprint.of_all(file.fingerprint for file in files)
+    old_files = [file for version in stored for file in version.files if file.id in held]
+    digests = {file.digest: file.id[0] for file in old_files}
+    if overlap == "replace":
+        # A restated bill may differ only in what the ledger does not read, such as its tags.
+        has_new_bytes = any(file.digest not in digests for file in files)
+        if whole == Fingerprint.of_all(held.values()) and not has_new_bytes:
+            return Plan([], sorted(by_import))
+        return Plan(files, cuts=_replaced(files, pairs))
+
+    if whole == Fingerprint.of_all(held.values()):
+        return Plan([], sorted(by_import))
+    if repeated := [n for n, fingerprint in by_import.items() if fingerprint == whole]:
+        return Plan([], repeated)
+    known: dict[object, int] = {fingerprint: id_[0] for id_, fingerprint in held.items()}
+    # A cloud's own export that was mapped by hand has other hashes, so its bytes tell.
+    known |= {f.digest: f.id[0] for f in old_files if not any(o.billing_account for o in f.tallies)}
+    repeats = {
+        file: known.get(file.fingerprint) or (_has_payer(file) and known.get(file.digest))
+        for file in files
+    }
+    files = [file for file in files if not repeats[file]]
+    if not overlap:
+        _refuse_overlap(files, stored)
+    _warn_of_other_names(files, stored)
+    return Plan(files, sorted({import_id for import_id in repeats.values() if import_id}))
 
 
-def _fingerprints(session: Session, conditions: Sequence[str]) -> dict[StoredFile, Fingerprint]:
-    """Of the rows that count."""
-    found: dict[StoredFile, Fingerprint] = defaultdict(Fingerprint)
-    standing = {part.import_id for part in import_parts(session)}
-    if standing and conditions and IMPORTED_ROWS.name in session.table_names:
-        for row in session.rows(
-            "SELECT import_id, import_file, replaced_by, count(*) AS n, "
-            f"sum({session.dialect.as_decimal('row_hash', 0)}) AS hashes "
-            f"FROM {session.name(IMPORTED_ROWS.name)} WHERE {any_of(conditions)} GROUP BY 1, 2, 3"
-        ):
-            if row["import_id"] in standing and row["replaced_by"] not in standing:
-                file = row["import_id"], row["import_file"]
-                found[file] = found[file].plus(Fingerprint(row["n"], int(row["hashes"])))
-    return dict(found)
+def _has_payer(file: StagedFile) -> bool:
+    return any(owner.billing_account for owner in file.tallies)
 
 
-def _sum(fingerprints: Collection[Fingerprint]) -> Fingerprint:
-    return reduce(Fingerprint.plus, fingerprints, Fingerprint())
+def _overlapping(new: Version, stored: Sequence[Version]) -> Iterator[tuple[Bill, Cut]]:
+    stored_bills = [(version, bill) for version in stored for bill in version.bills]
+    for ours in new.bills:
+        for old, theirs in stored_bills:
+            is_apart = not ours.accounts & theirs.accounts and ours.is_of_other_sub_accounts(theirs)
+            if ours.period & theirs.period and ours.is_same_payers(theirs) and not is_apart:
+                # A billing period goes whole, with its late charges for earlier months.
+                is_whole = theirs.billing_account and all(
+                    s.start in ours.period for s in theirs.period
+                )
+                yield ours, Cut(old, theirs, ALWAYS if is_whole else ours.period)
+
+
+def _replaced(files: Sequence[StagedFile], pairs: Sequence[tuple[Bill, Cut]]) -> list[Cut]:
+    name = files[0].name if len(files) == 1 else "The delivery"
+    cuts = [
+        cut for ours, cut in pairs if not ours.has_only_corrections or cut.bill.has_only_corrections
+    ]
+    for ours, cut in pairs:
+        theirs = f"import {cut.version.import_id} for {cut.bill.label}, {_days(ours, cut.bill)}"
+        if cut in cuts:
+            if lack := shortfall(ours, cut.bill, cut.during):
+                log.warning(f"{name} covers less than it replaces of {theirs}: {lack}.")
+        elif all(bill.has_only_corrections for bill in Version(files).bills):
+            raise SettingsError(
+                f"{name} holds only corrections, which cannot take the place of {theirs}. "
+                "Nothing was changed. Pass --add to count them beside it."
+            )
+        else:
+            log.warning(f"{name} holds only corrections to {theirs}, so they count beside it.")
+    return cuts
+
+
+def _refuse_overlap(files: Sequence[StagedFile], stored: Sequence[Version]) -> None:
+    for file in files:
+        for ours, cut in _overlapping(Version([file]), stored):
+            raise SettingsError(
+                f"{file.name} overlaps import {cut.version.import_id} ({cut.version.name}) for "
+                f"{cut.bill.label}, {_days(ours, cut.bill)}. Nothing was changed. Pass --replace "
+                "if it restates that bill, or --add if it holds further charges."
+            )
+
+
+def _warn_of_other_names(files: Sequence[StagedFile], stored: Sequence[Version]) -> None:
+    """Two accounts may really have equal bills, so this stops nothing."""
+    known = {file.fingerprint: file for version in stored for file in version.files}
+    for file in (file for file in files if file.fingerprint in known):
+        other = known[file.fingerprint]
+        provider, account = min(other.accounts)
+        if company_key(provider) in {company_key(name) for name, _ in file.accounts}:
+            log.warning(
+                f"{file.name} has the same rows as import {other.id[0]}, which is under "
+                f"{provider}/{account}. If it is one bill, undo one of the two."
+            )
+
+
+def _days(ours: Bill, theirs: Bill) -> str:
+    both = (ours.period & theirs.period).hull
+    assert both
+    return days_of(both)
+
+
+def _fingerprints(
+    session: Session, parts: Sequence[ImportPart], cuts: Sequence[Cut]
+) -> dict[FileId, Fingerprint]:
+    if not cuts:
+        return {}
+    rows = session.rows(
+        "SELECT import_id, import_file, count(*) AS n, "
+        f"sum({session.dialect.as_decimal('row_hash', 0)}) AS hashes "
+        f"FROM {session.name(IMPORTED_ROWS.name)} WHERE {is_current(parts)} "
+        f"AND {any_of([cut.condition(session) for cut in cuts])} GROUP BY 1, 2"
+    )
+    return {(r["import_id"], r["import_file"]): Fingerprint(r["n"], int(r["hashes"])) for r in rows}

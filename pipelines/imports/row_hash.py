@@ -1,5 +1,7 @@
 """A number for each row of a bill, which is the same however the file was saved."""
 
+from collections.abc import Sequence
+
 import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,14 +14,25 @@ _HASHED = (
     *("period_start", "period_end", "billed_at", "product", "subject"),
     *("meter", "unit", "currency", "cost", "quantity"),
 )
+_KEY = ("period_start", "product", "subject", "meter")
 _SEPARATOR = b"\x1f"
 
 
 def row_hashes(charges: Charges, engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:
-    values = [
-        *(charges.rows[f"ledger_{name}"].combine_chunks() for name in _HASHED),
-        charges.detail,
-    ]
+    return _hashes([*_columns(charges, _HASHED), charges.detail], engine)
+
+
+def key_hashes(charges: Charges, engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:
+    """The same for a charge whose amounts are restated. A table's other columns may be amounts."""
+    detail = [charges.detail] if charges.has_billing_periods else []
+    return _hashes([*_columns(charges, _KEY), *detail], engine)
+
+
+def _columns(charges: Charges, names: Sequence[str]) -> list[pa.Array]:
+    return [charges.rows[f"ledger_{name}"].combine_chunks() for name in names]
+
+
+def _hashes(values: Sequence[pa.Array], engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:
     joined = pc.binary_join_element_wise(*map(_bytes, values), _SEPARATOR, null_handling="replace")
     engine.register("charges", pa.table({"content": joined}))
     query = "SELECT CAST(md5_number(content) >> 65 AS BIGINT) FROM charges"

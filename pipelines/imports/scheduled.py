@@ -18,7 +18,8 @@ from ..sync.run import run_sync
 from ..sync.settings import reconcile_settings
 from ..sync.worker import OnProgress
 from ..warehouse import Warehouse
-from .watched import WatchedSource, import_new_files, watched_sources
+from .watched.run import import_watched
+from .watched.settings import WatchedSource, watched_sources
 
 
 @dataclass(frozen=True)
@@ -49,16 +50,9 @@ def sync_chosen(
 ) -> SyncResult:
     reconciling = reconcile_settings()
     result = run_sync(chosen.accounts, backfill, warehouse, ledger, reconciling, on_progress)
-    with suppress(Stopped):
-        for source in () if backfill or warehouse.stop.is_set() else chosen.sources:
-            try:
-                for outcome in import_new_files(source, warehouse, ledger, lambda what, rows: None):
-                    if isinstance(outcome, SettingsError):
-                        result.file_errors.append(str(outcome))
-                    else:
-                        result.imports.append(outcome)
-            except (SettingsError, OSError) as error:
-                result.file_errors.append(str(error))
+    if chosen.sources and not warehouse.stop.is_set():
+        with suppress(Stopped):
+            import_watched(chosen.sources, warehouse, ledger, result)
     return result
 
 

@@ -1,13 +1,13 @@
-"""Reads a delivery's files to their end before the warehouse is changed, and sums them up."""
+"""Reads a file to its end before the warehouse is changed, and sums it up."""
 
 import hashlib
-import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
-from dataclasses import dataclass, field
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,33 +15,30 @@ import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...sources.common import INTEGER, Span
+from ...sources.common import INTEGER, TEXT, Span, Spans
 from ...sources.common.core.errors import SettingsError, Stopped
 from ...sources.files.amounts import total
 from ...sources.files.bill import Charges, read_bill
 from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.layouts import BillOptions
+from ...sources.files.locations import File
 from ..warehouse.local_duckdb import in_memory
-from ..warehouse.spool import Spool
-from .row_hash import row_hashes
-
-log = logging.getLogger("usagehouse")
+from ..warehouse.spool import Spool, with_value
+from .bills import FileId, Owner
+from .evidence import SAMPLE_SIZE, Sample, hull
+from .row_hash import key_hashes, row_hashes
+from .tallying import add_to_tallies
+from .versions import BillFile
 
 MOST_PARTS = 2_000
 MOST_PROVIDERS = 50
+MOST_SELLERS = 500
+_SAMPLE_SHIFT = 23  # the rest tells a thousand million rows apart, and is shorter to store
 
 OnProgress = Callable[[str, int], None]
 """Called with what is under way, and its rows so far."""
-
-
-class Fingerprint(NamedTuple):
-    """The same for the same rows, in any order and however they were saved."""
-
-    rows: int = 0
-    hashes: int = 0
-
-    def plus(self, other: "Fingerprint") -> "Fingerprint":
-        return Fingerprint(self.rows + other.rows, self.hashes + other.hashes)
+Renames = Mapping[tuple[str, str], str]
+"""By provider and the account's name in files, the name that it has now."""
 
 
 class PartKey(NamedTuple):
@@ -49,62 +46,102 @@ class PartKey(NamedTuple):
     account: str
     billing_account: str | None
     currency: str | None
-    is_resold: bool
+    is_apart_from_api: bool
     billing_period: Span | None
 
 
-@dataclass
-class StagedFile:
-    path: Path
-    number: int
-    """Its place in the delivery, from 1."""
-    digest: str = ""
+@dataclass(eq=False)
+class StagedFile(BillFile):
     spooled: list[Path] = field(default_factory=list)
     columns: dict[str, pa.DataType] = field(default_factory=dict)
-    fingerprint: Fingerprint = field(default_factory=Fingerprint)
     hull: Span | None = None
     parts: dict[PartKey, tuple[int, Decimal | None]] = field(default_factory=dict)
     """The rows and the cost of each."""
+    row_sample: Sample = field(default_factory=Sample)
+    key_sample: Sample = field(default_factory=Sample)
 
     def period(self, part: PartKey) -> Span:
         """Without billing periods, a file stands for all from its first row to its last."""
         assert self.hull
         return part.billing_period or self.hull
 
+    def move_to(self, import_id: int) -> None:
+        """For a file that was staged under another id than its import gets."""
+        if import_id != self.id[0] and self.spooled:
+            self.spooled = with_value(IMPORTED_ROWS, self.spooled, "import_id", import_id)
+        self.id = import_id, self.id[1]
 
-def stage(
-    paths: Sequence[Path],
-    options: BillOptions,
-    import_id: int,
-    folder: Path | None,
-    stop: threading.Event,
-    on_progress: OnProgress,
-) -> list[StagedFile]:
-    """Without a folder, the rows are not kept. Files without any, and copies, are left out."""
-    staged: dict[object, StagedFile] = {}
+
+class Stage:
+    def __init__(
+        self,
+        engine: duckdb.DuckDBPyConnection,
+        folder: Path | None,
+        stop: threading.Event,
+        on_progress: OnProgress,
+    ) -> None:
+        self._engine, self._folder, self._stop = engine, folder, stop
+        self._on_progress = on_progress
+        self._spools = count()
+
+    def read(
+        self,
+        source: File,
+        id_: FileId,
+        options: BillOptions,
+        renames: Renames,
+        *,
+        sample: bool = False,
+    ) -> StagedFile:
+        file, last = StagedFile(str(source), id_), None
+        stem = self._folder and self._folder / str(next(self._spools))
+        spool = Spool(IMPORTED_ROWS, stem) if stem else None
+
+        def add(charges: Charges) -> None:
+            charges = _renamed(charges, renames)
+            rows, hashes = charges.rows, row_hashes(charges, self._engine)
+            file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
+            _add_to_parts(file, charges, is_named=bool(options.account))
+            add_to_tallies(file.tallies, rows, hashes)
+            if sample:
+                file.row_sample = file.row_sample.plus(_least(hashes))
+                file.key_sample = file.key_sample.plus(_least(key_hashes(charges, self._engine)))
+            if spool:
+                for name, value in zip(("import_id", "import_file"), id_, strict=True):
+                    rows = rows.append_column(name, pa.repeat(pa.scalar(value, INTEGER), len(rows)))
+                spool.write(rows.append_column("row_hash", hashes))
+
+        with (
+            source.on_disk(self._folder) as path,
+            spool or nullcontext(),
+            ThreadPoolExecutor(2) as pool,
+        ):
+            for charges in read_bill(path, options, file.name):
+                if not last:  # only now is it known to be a file within the limits
+                    digest = pool.submit(file_digest, path)
+                else:
+                    last.result()  # the next batch is read meanwhile, and no further
+                    self._on_progress(file.name, sum(rows for rows, _ in file.parts.values()))
+                if self._stop.is_set():
+                    raise Stopped
+                last = pool.submit(add, charges)
+            if last:
+                last.result()
+            file.digest = digest.result() if last else file_digest(path)
+        file.spooled = spool.files if spool else []
+        for key in file.parts:
+            period = file.period(key)
+            billed_at = period.start if key.billing_account else None
+            file.tallies[Owner(*key[:3], billed_at)].period |= Spans([period])
+            file.apart_from_api.add((key.provider, key.is_apart_from_api))
+        return file
+
+
+@contextmanager
+def staging(folder: Path | None, stop: threading.Event, on_progress: OnProgress) -> Iterator[Stage]:
+    """Without a folder, the rows are not kept."""
     with in_memory(threads=1) as engine:
-        for number, path in enumerate(paths, 1):
-            file, last = StagedFile(path, number), None
-            spool = Spool(IMPORTED_ROWS, folder / str(number)) if folder else None
-            with spool or nullcontext(), ThreadPoolExecutor(2) as pool:
-                for charges in read_bill(path, options):
-                    if not last:  # only now is it known to be a file within the limits
-                        digest = pool.submit(file_digest, path)
-                    else:
-                        last.result()  # the next batch is read meanwhile, and no further
-                        on_progress(str(path), file.fingerprint.rows)
-                    if stop.is_set():
-                        raise Stopped
-                    last = pool.submit(_add, file, charges, import_id, engine, spool)
-            if not last:
-                log.warning("%s has a header and no charges.", path)
-                continue
-            last.result()
-            file.digest, file.spooled = digest.result(), spool.files if spool else []
-            content = file.fingerprint, frozenset(file.parts)
-            if (same := staged.setdefault(content, file)) is not file:
-                log.warning("%s holds the same data as %s, and is left out.", path, same.path)
-    return list(staged.values())
+        yield Stage(engine, folder, stop, on_progress)
 
 
 def file_digest(path: Path) -> str:
@@ -112,29 +149,27 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
-def _add(
-    file: StagedFile,
-    charges: Charges,
-    import_id: int,
-    engine: duckdb.DuckDBPyConnection,
-    spool: Spool | None,
-) -> None:
-    rows, hashes = charges.rows, row_hashes(charges, engine)
-    added = Fingerprint(len(rows), int(pc.sum(hashes.cast(pa.decimal128(38, 0))).as_py()))
-    file.fingerprint = file.fingerprint.plus(added)
-    file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
-    _add_to_parts(file, charges)
-    if spool:
-        for name, value in (("import_id", import_id), ("import_file", file.number)):
-            rows = rows.append_column(name, pa.repeat(pa.scalar(value, INTEGER), len(rows)))
-        spool.write(rows.append_column("row_hash", hashes))
+def _least(hashes: pa.ChunkedArray) -> list[int]:
+    distinct = hashes.unique()
+    least = distinct.take(pc.bottom_k_unstable(distinct, SAMPLE_SIZE))
+    return [value >> _SAMPLE_SHIFT for value in least.tolist()]
 
 
-def _add_to_parts(file: StagedFile, charges: Charges) -> None:
-    rows = charges.rows
+def _renamed(charges: Charges, renames: Renames) -> Charges:
+    rows, accounts = charges.rows, charges.rows["account"]
+    for (provider, account), name in renames.items():
+        is_it = pc.and_(pc.equal(rows["provider"], provider), pc.equal(rows["account"], account))
+        accounts = pc.if_else(is_it, pa.scalar(name, TEXT), accounts)
+    return replace(
+        charges, rows=rows.set_column(rows.column_names.index("account"), "account", accounts)
+    )
+
+
+def _add_to_parts(file: StagedFile, charges: Charges, *, is_named: bool) -> None:
+    rows, has_periods = charges.rows, charges.has_billing_periods
     keys = [rows[name] for name in ("provider", "account", "ledger_billing_account")]
-    keys += [rows["ledger_currency"], charges.is_resold]
-    keys += [rows["ledger_billed_at"], charges.billed_until] * charges.is_focus
+    keys += [rows["ledger_currency"], pc.or_(charges.is_resold, is_named)]
+    keys += [rows["ledger_billed_at"], charges.billed_until] * has_periods
     names = list(map(str, range(len(keys))))
     measures = {"cost": rows["ledger_cost"], "start": rows["ledger_billed_at"]}
     table = pa.table(dict(zip(names, keys, strict=True)) | measures | {"end": charges.billed_until})
@@ -143,14 +178,14 @@ def _add_to_parts(file: StagedFile, charges: Charges) -> None:
     )
     for group in groups[: MOST_PARTS + 1].to_pylist():
         span = Span(group["start_min"], group["end_max"])
-        key = PartKey._make([*map(group.get, names[:5]), span if charges.is_focus else None])
+        key = PartKey._make([*map(group.get, names[:5]), span if has_periods else None])
         count, cost = file.parts.get(key, (0, None))
         cost = cost if group["cost_sum"] is None else total([cost, group["cost_sum"]])
         file.parts[key] = count + group["count_all"], cost
-        hull = file.hull or span
-        file.hull = Span(min(hull.start, span.start), max(hull.end, span.end))
-    if len(file.parts) > MOST_PARTS or len({key.provider for key in file.parts}) > MOST_PROVIDERS:
+        file.hull = hull([file.hull or span, span])
+    most_providers = MOST_SELLERS if has_periods else MOST_PROVIDERS
+    if len(file.parts) > MOST_PARTS or len({key.provider for key in file.parts}) > most_providers:
         raise SettingsError(
-            f"{file.path} is past the limit of {MOST_PROVIDERS} providers, or of {MOST_PARTS:,} "
+            f"{file.name} is past the limit of {most_providers} providers, or of {MOST_PARTS:,} "
             "combinations of account, billing period and currency. Is the right column mapped?"
         )

@@ -30,7 +30,10 @@ LOADED_BY_API = Table(
 )
 WATCHED_FILES = Table(
     "watched_files",
-    {"source": TEXT, "file": TEXT, "stamp": TEXT, "digest": TEXT},
+    {
+        **dict.fromkeys(("source", "file", "stamp", "digest", "outcome", "imports"), TEXT),
+        "noted_at": TIME,
+    },
     key=("source", "file"),
     per_account=False,
 )
@@ -64,7 +67,7 @@ class ImportPart:
     is_apart_from_api: bool
     """Then only an API account of the very same name can hold the same spend."""
     delivery: str | None
-    """For a watched file, the name that its later versions and its other parts share."""
+    """For a watched file, where it came from and which version it is, as an `Origin` writes it."""
     imported_at: datetime
     undone_at: datetime | None = None
 
@@ -85,18 +88,34 @@ def import_parts(session: Session, *, with_undone: bool = False) -> list[ImportP
     )
 
 
-def counting_rows(session: Session, by: str) -> Counter[str]:
-    """Those that are neither undone, nor replaced, nor left over by a kill."""
-    counts: Counter[str] = Counter()
-    standing = {part.import_id for part in import_parts(session)}
-    if standing and IMPORTED_ROWS.name in session.table_names:
-        for row in session.rows(
-            f"SELECT {by} AS name, import_id, replaced_by, count(*) AS n "
-            f"FROM {session.name(IMPORTED_ROWS.name)} GROUP BY 1, 2, 3"
-        ):
-            if row["import_id"] in standing and row["replaced_by"] not in standing:
-                counts[str(row["name"])] += row["n"]
-    return counts
+def is_current(parts: Collection[ImportPart]) -> str:
+    """A condition for the rows that are neither undone, nor replaced, nor left over by a kill."""
+    standing = ", ".join(map(str, {0, *(part.import_id for part in parts if not part.undone_at)}))
+    return f"import_id IN ({standing}) AND coalesce(replaced_by, -1) NOT IN ({standing})"
+
+
+def is_beside_apis(session: Session) -> str:
+    """A condition for the rows that repeat nothing which an API has loaded."""
+    literal, conditions = session.dialect.literal, ["1 = 1"]
+    for (provider, account), spans in stored_loaded_by_api(session).items():
+        for start, end in ((literal(span.start), literal(span.end)) for span in spans):
+            conditions.append(
+                f"NOT ({session.match({'provider': provider, 'account': account})} AND "
+                f"ledger_period_start < {end} AND "
+                f"(ledger_period_end > {start} OR ledger_period_start >= {start}))"
+            )
+    return " AND ".join(conditions)
+
+
+def counting_rows(session: Session, by: str, condition: str = "1 = 1") -> Counter[str]:
+    """Of the current rows."""
+    if not (parts := import_parts(session)) or IMPORTED_ROWS.name not in session.table_names:
+        return Counter()
+    rows = session.rows(
+        f"SELECT {by} AS name, count(*) AS n FROM {session.name(IMPORTED_ROWS.name)} "
+        f"WHERE {is_current(parts)} AND {condition} GROUP BY 1"
+    )
+    return Counter({str(row["name"]): row["n"] for row in rows})
 
 
 def unpriced_meters(session: Session) -> dict[str, dict[str, str]]:

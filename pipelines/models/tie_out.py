@@ -69,21 +69,14 @@ class TieOut:
         return {n: total(_number(row[n]) for row in rows) for n in ("cost", "records", "raw_rows")}
 
     def _of_imports(self, days: Partition) -> str:
-        session, literal = self.session, self.session.dialect.literal
-        standing = ", ".join(map(str, {0, *(p.import_id for p in imported.import_parts(session))}))
+        session = self.session
         conditions = [
             session.match({"provider": days.provider}),
-            f"import_id IN ({standing}) AND coalesce(replaced_by, -1) NOT IN ({standing})",
+            imported.is_current(imported.import_parts(session)),
+            imported.is_beside_apis(session),
             f"(({self._dated('ledger_date', days)} AND ledger_date IS NOT NULL) OR "
             f"(ledger_date IS NULL AND {self._during('ledger_recorded_at', days, self.zone)}))",
         ]
-        for (provider, account), spans in imported.stored_loaded_by_api(session).items():
-            for span in spans if provider == days.provider else ():
-                start, end = literal(span.start), literal(span.end)
-                conditions.append(
-                    f"NOT (account = {literal(account)} AND ledger_period_start < {end} AND "
-                    f"(ledger_period_end > {start} OR ledger_period_start >= {start}))"
-                )
         cost = "CASE WHEN ledger_cost_basis IS NULL THEN ledger_cost END"
         rows = f"{session.name(IMPORTED_ROWS.name)} WHERE {' AND '.join(conditions)}"
         return f"FROM (SELECT {cost} AS cost, 1 AS records FROM {rows}) AS charges"

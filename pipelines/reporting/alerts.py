@@ -4,7 +4,9 @@ import logging
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ...sources.common.core.times import DAY, iso
+from ...sources.common.core.times import DAY, HOUR, iso
+from ..imports.watched.freshness import StaleSource, stale_sources
+from ..models.imported import IMPORTS, import_parts
 from ..models.staleness import LedgerLag
 from ..sync.account_states import accounts_command
 from ..sync.proof import Proof, describe_days
@@ -42,6 +44,7 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
         *(_budget_alert(b, ledger) for b in current_budgets(ledger, settings) if b.state != "ok"),
         *map(_anomaly_alert, anomalies_in(recent, ledger, settings)),
         *(_stale_alert(stale[name]) for name in sorted(stale)),
+        *map(_stale_source_alert, _stale_sources(ledger, settings)),
         *(
             _difference_alert(status.proof)
             for status in ledger.statuses
@@ -104,6 +107,12 @@ def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[Watermark
     return [c for c in active if not c.read_until or c.read_until < oldest_fresh]
 
 
+def _stale_sources(ledger: LedgerReader, settings: AlertSettings) -> list[StaleSource]:
+    if not settings.watched or IMPORTS.name in ledger.session.unreadable:
+        return []
+    return list(stale_sources(settings.watched, import_parts(ledger.session), ledger.now))
+
+
 def _lag_alert(lag: LedgerLag, ledger: LedgerReader) -> Alert:
     scope = ",".join(lag.providers)
     key = f"ledger_behind:{scope}:{lag.cause}:{ledger.today}"
@@ -139,6 +148,16 @@ def _stale_alert(watermark: Watermark) -> Alert:
     state = f"has been read only up to {since}" if since else "has never been read in full"
     message = f"{watermark.name} is stale: {watermark.feed} {state}. `usagehouse status` says why."
     return Alert(f"stale:{watermark.name}:{since}", "stale", watermark.name, message)
+
+
+def _stale_source_alert(source: StaleSource) -> Alert:
+    scope, reach = f"files/{source.name}", iso(source.reach) if source.reach else None
+    state = "nothing has been imported from it"
+    if reach:
+        hours = source.patience // HOUR
+        state = f"its last charge ends at {reach}, more than {hours:,} hours ago"
+    message = f"{scope} is stale: {state}. Has its export stopped?"
+    return Alert(f"stale:{scope}:{reach}", "stale", scope, message)
 
 
 def _difference_alert(proof: Proof) -> Alert:

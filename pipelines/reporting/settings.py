@@ -1,7 +1,7 @@
 """The settings of alerts."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
@@ -12,6 +12,7 @@ from ...sources.common.interface import dlt_config
 from ...sources.registry import PROVIDERS
 from ..config.providers import SECTION
 from ..config.settings import setting
+from ..imports.watched.settings import WatchedSource, watched_sources
 from .budgets import CUSTOMER, TOTAL
 
 
@@ -21,6 +22,7 @@ class AlertSettings:
     stale_after: timedelta = timedelta(hours=26)
     anomaly_days: int = 7
     anomaly_min_amount: float = 0
+    watched: Sequence[WatchedSource] = ()
 
 
 def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
@@ -47,6 +49,7 @@ def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
         stale_after=timedelta(hours=number("stale_after_hours", 26, least=0)),
         anomaly_days=int(min(number("anomaly_days", 7, least=0), 366)),
         anomaly_min_amount=number("anomaly_min_amount", 0, least=0),
+        watched=watched_sources(),
     )
 
 

@@ -60,6 +60,24 @@ class ImportedSpend:
     """The rows of these times are stored, and are not in the ledger."""
 
 
+@dataclass(frozen=True)
+class RestatedTotal:
+    """What some accounts' imported rows add up to in a period of which some were replaced."""
+
+    accounts: list[str]
+    period_start: datetime
+    period_end: datetime
+    currency: str | None
+    before: Decimal
+    after: Decimal
+
+
+@dataclass(frozen=True)
+class PassedOver:
+    file: str
+    reason: str
+
+
 @dataclass(kw_only=True)
 class ImportResult:
     status: str
@@ -73,6 +91,9 @@ class ImportResult:
     spend: list[ImportedSpend]
     file_errors: list[str] = field(default_factory=list)
     """Of the rate card and the customer rules. The import stands all the same."""
+    restated: list[RestatedTotal] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What else a watched delivery did, or left as it was."""
 
 
 @dataclass
@@ -88,6 +109,8 @@ class SyncResult:
     imports: list[ImportResult] = field(default_factory=list)
     file_errors: list[str] = field(default_factory=list)
     """Of the customer rules and of watched files. All else is loaded all the same."""
+    passed_over: list[PassedOver] = field(default_factory=list)
+    """Watched files that do not count. Each is named once, or for as long as it waits."""
 
     @property
     def input_errors(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Keeps rows on disk until they are loaded."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
@@ -61,6 +61,18 @@ class Spool:
         if self._writer:
             self._writer.close()
         self._writer, self._batches = None, 0
+
+
+def with_value(table: Table, files: Sequence[Path], column: str, value: object) -> list[Path]:
+    """Writes a spool's files again, with another value in one column."""
+    with Spool(table, files[0].with_suffix("")) as spool:
+        for file in files:
+            with pq.ParquetFile(file) as reader:
+                for rows in map(reader.read_row_group, range(reader.num_row_groups)):
+                    values = pa.repeat(pa.scalar(value, rows[column].type), len(rows))
+                    spool.write(rows.set_column(rows.column_names.index(column), column, values))
+            file.unlink()
+    return spool.files
 
 
 @contextmanager

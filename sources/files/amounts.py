@@ -146,6 +146,10 @@ class AmountReader:
         return rounded, EXACT.quantize(value, Decimal("1e-28")) if has_more else None, written.sign
 
 
+def is_amount(text: str) -> bool:
+    return _written(text) is not None
+
+
 def total(amounts: Iterable[Decimal | None]) -> Decimal:
     result = Decimal(0)
     for amount in filter(None, amounts):

@@ -16,16 +16,19 @@ from ..common.core.account import DEFAULT_ACCOUNT
 from ..common.core.errors import SettingsError
 from .amounts import CURRENCY_SIGNS, AmountReader, Amounts
 from .charges import raw_names
-from .fields import Fields
-from .layouts import BillOptions, currency_in, layout_of, name_complaint
+from .companies import api_provider, company_key, seller_name
+from .fields import Fields, each_distinct
+from .layouts import BillOptions, layout_of, name_complaint
 from .moments import MomentReader, Moments
+from .opening import BILL_LIMIT_MB
 from .reader import open_sheet
 from .sheet import Rows, Sheet
+from .suggestions import currency_in
 from .totals import TotalRows
 
 log = logging.getLogger("usagehouse")
 
-LIMIT_MB = 20_480
+LIMIT_MB = BILL_LIMIT_MB
 _TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_until")
 _NUMBERS = ("cost", "quantity")
 _EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
@@ -43,11 +46,12 @@ class Charges:
     """Another company than the provider sends the invoice, so the provider's API lacks the row."""
     detail: pa.Array
     """What else tells the row from others, spelled alike however the file was saved."""
-    is_focus: bool
+    has_billing_periods: bool
 
 
-def read_bill(path: Path, options: BillOptions) -> Iterator[Charges]:
-    with open_sheet(path, LIMIT_MB, options.likeness) as sheet:
+def read_bill(path: Path, options: BillOptions, name: str | None = None) -> Iterator[Charges]:
+    """`name` is for a copy of a file that lies elsewhere."""
+    with open_sheet(path, LIMIT_MB, options.likeness, name=name) as sheet:
         yield from _Bill(sheet, options).charges()
 
 
@@ -55,10 +59,11 @@ class _Bill:
     def __init__(self, sheet: Sheet, options: BillOptions) -> None:
         self._sheet, self._options = sheet, options
         self._layout = layout_of(sheet, options)
-        self._is_focus = self._layout.is_focus
-        usual_mark = "." if self._is_focus or sheet.separator == "," else None
+        self._known = known = self._layout.known
+        self._is_focus = bool(known and known.is_focus)
+        usual_mark = "." if known or sheet.separator == "," else None
         self._amounts = AmountReader(options.decimal_mark, usual_mark)
-        self._moments = MomentReader(options.date_order)
+        self._moments = MomentReader(options.date_order, known.date_order if known else None)
         self._measure = "cost" if "cost" in self._layout.columns else "quantity"
         self._totals = TotalRows(sheet, self._amounts, self._measure)
         self._names = raw_names(sheet.header)
@@ -89,26 +94,24 @@ class _Bill:
         self._amounts.learn((fields[role] for role in _NUMBERS), fields.complain(*_NUMBERS))
         amounts = self._read_amounts(fields)
         measured = amounts[self._measure].values
-        if not self._is_focus and (subtotals := self._totals.dated_subtotals(fields, measured)):
+        if not self._known and (subtotals := self._totals.dated_subtotals(fields, measured)):
             amounts = self._read_amounts(fields := fields.filter(pc.invert(subtotals)))
-        self._totals.add(amounts[self._measure].values)
-        if is_dated.false_count:
-            self._totals.pass_over(every.filter(pc.invert(is_dated)))
+        undated = every.filter(pc.invert(is_dated)) if is_dated.false_count else None
+        self._totals.add(fields.rows.lines, amounts[self._measure].values, undated)
         return self._charges(fields, amounts["cost"], amounts["quantity"]) if fields.rows else None
 
     def _read_amounts(self, fields: Fields) -> dict[str, Amounts]:
         return {role: self._amounts.read(fields[role], fields.complain(role)) for role in _NUMBERS}
 
     def _charges(self, fields: Fields, cost: Amounts, quantity: Amounts) -> Charges:
-        if self._is_focus:
+        if self._known:
             fields.require("cost", cost.values)
-        provider = self._name(fields, "provider", pc.utf8_lower(fields["provider"]))
+        provider, is_resold = self._provider(fields)
         # Azure's id is a path, and that of our own export starts with the provider.
         last_part = fields.converted(
             "billing_account", lambda text: text.rpartition("/")[2] or None
         )
         account = self._name(fields, "account", pc.coalesce(fields["account"], last_part))
-        issuer = pc.utf8_lower(fields["issuer"])
         times, billed_until = self._times(fields)
         ledger = times | {
             "billing_account": fields["billing_account"],
@@ -131,9 +134,20 @@ class _Bill:
             **{f"ledger_{name}": values for name, values in ledger.items()},
             **{name: c for name, header, c in cells if header or c.null_count < len(c)},
         }
-        is_resold = pc.not_equal(issuer, provider).fill_null(False)
         detail = self._detail(fields.rows)
-        return Charges(pa.table(columns), billed_until, is_resold, detail, self._is_focus)
+        return Charges(pa.table(columns), billed_until, is_resold, detail, bool(self._known))
+
+    def _provider(self, fields: Fields) -> tuple[pa.Array, pa.Array]:
+        """Also which rows another company invoices."""
+        names = pc.utf8_lower(fields["provider"])
+        if self._known:
+            names = each_distinct(names, seller_name).fill_null(self._known.provider)
+        names = self._name(fields, "provider", names)
+        issuers = fields.converted("issuer", company_key)
+        is_resold = pc.not_equal(issuers, each_distinct(names, company_key)).fill_null(False)
+        if self._known and not self._options.provider:
+            names = pc.if_else(is_resold, names, each_distinct(names, api_provider))
+        return names, is_resold
 
     def _name(self, fields: Fields, role: str, in_file: pa.Array) -> pa.Array:
         if given := getattr(self._options, role):
@@ -187,6 +201,8 @@ class _Bill:
         if self._is_focus:
             fields.require("billed_from", billed_at := read["billed_from"].starts)
             billed_until = pc.coalesce(read["billed_until"].starts, billed_at)
+        elif self._known:
+            billed_at, billed_until = _billing_period(read)
         times = {
             "period_start": start.starts,
             "period_end": end.cast(TIME),
@@ -228,8 +244,18 @@ class _Bill:
         if not cells:
             return pa.repeat(pa.scalar("", TEXT), len(rows))
         joined = pc.binary_join_element_wise(*cells, "", null_handling="replace")
-        # Without zeros and punctuation, 1,200.50 and 1200.5 are the same. FOCUS's are only names.
-        return joined if self._is_focus else pc.replace_substring_regex(joined, r"[^\pL1-9]+", "")
+        # Without zeros and punctuation, 1,200.50 and 1200.5 are the same. A cloud's are only names.
+        return joined if self._known else pc.replace_substring_regex(joined, r"[^\pL1-9]+", "")
+
+
+def _billing_period(read: dict[str, Moments]) -> tuple[pa.Array, pa.Array]:
+    """Azure names a period's last day, and may name no period until it has been invoiced."""
+    month = pc.floor_temporal(read["period_start"].starts, unit="month")
+    start, end = pc.coalesce(read["billed_from"].starts, month), read["billed_until"]
+    next_month = pc.floor_temporal(pc.add(start, timedelta(days=32)), unit="month")
+    return start, pc.coalesce(
+        pc.if_else(pc.equal(pc.day(end.starts), 1), end.starts, end.ends), next_month
+    )
 
 
 def _float_complaint(name: str) -> str | None:

@@ -1,7 +1,9 @@
 """Text of any length, in the encodings that editors and spreadsheets use."""
 
 import codecs
-from pathlib import Path
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
 from typing import BinaryIO
 
 from ..common.core.errors import SettingsError
@@ -26,10 +28,20 @@ def unicode_encoding(start: bytes) -> str:
     return "utf-8"
 
 
+def decoded(file: BinaryIO, path: str, size: int) -> Iterator[str]:
+    """For text that must be Unicode, and whose lines may be of any length."""
+    data = file.read(size)
+    encoding = unicode_encoding(data[:4096]).replace("utf-8", "utf-8-sig")
+    try:
+        yield from codecs.iterdecode(chain([data], iter(partial(file.read, size), b"")), encoding)
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path} is not valid UTF-8. Save the file as UTF-8.") from None
+
+
 class Blocks:
     """Whole lines at a time, as UTF-8 with plain line ends."""
 
-    def __init__(self, file: BinaryIO, path: Path) -> None:
+    def __init__(self, file: BinaryIO, path: str) -> None:
         self.encoding_is_a_guess = False
         """It was not Unicode, and so is read as Windows-1252."""
         self.ends_mid_line = False

@@ -9,7 +9,7 @@ from ..common.core.errors import SettingsError
 from .arrow_csv import ArrowCsv
 from .decoding import Blocks
 from .opening import LONGEST_ROW_MB, Source
-from .sheet import HEAD_ROWS, Likeness, Line, Rows, Sheet, header_score
+from .sheet import HEAD_ROWS, EmptyFile, Likeness, Line, NotABill, Rows, Sheet, header_score
 
 HEAD_BYTES = 256 << 10
 BLOCK_BYTES = 12 << 20
@@ -21,6 +21,7 @@ _CELL = {
     )
     for separator in _SEPARATORS
 }
+_BLANK_LINES = {separator: re.compile(rf"(?:[{separator} ]*+\n)++") for separator in _SEPARATORS}
 _UNCLOSED = re.compile(r' *+"(?:[^"]++|"")*+\Z')
 
 
@@ -43,7 +44,8 @@ class DelimitedSheet(Sheet):
             self._head += self._next_block(HEAD_BYTES, after=self._head).decode()
         candidates = [(s, *row) for s in _SEPARATORS for row in islice(self._tried(s), HEAD_ROWS)]
         if not any(any(cells) for _, _, cells, _ in candidates):
-            raise SettingsError(f"{self.path} is empty.")
+            self._require_end()
+            raise EmptyFile(self.path)
         self.separator, line, cells, end = max(
             (found for found in candidates if any(found[2])),
             key=lambda found: header_score(found[2], likeness),
@@ -66,6 +68,13 @@ class DelimitedSheet(Sheet):
                 yield from parsed.rows.batches()
             yield from self._gathered(self._careful(block.decode(), null_word))
 
+    def _require_end(self) -> None:
+        block = self._head.encode()
+        while block and not block.strip():
+            block = self._next_block(BLOCK_BYTES)
+        if block:
+            raise NotABill(f"{self.path} has no header within the limit of {HEAD_ROWS} rows.")
+
     def _next_block(self, size: int, after: str = "") -> bytes:
         block = self._blocks.read(size, self._line + after.count("\n"))
         self.encoding_is_a_guess = self._blocks.encoding_is_a_guess
@@ -84,6 +93,9 @@ class DelimitedSheet(Sheet):
     def _careful(self, text: str, null_word: bool) -> Iterator[Line]:
         start = 0
         while start < len(text):
+            if blank := _BLANK_LINES[self.separator].match(text, start):
+                start, self._line = blank.end(), self._line + text.count("\n", start, blank.end())
+                continue
             try:
                 cells, end = self._row(text, start, self.separator, null_word)
             except _BadQuote as error:

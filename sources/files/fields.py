@@ -34,7 +34,7 @@ class Fields:
         return Fields(self._sheet, self._layout, self.rows.filter(keep))
 
     def converted(self, role: str, convert: Callable[[str], str | None]) -> pa.Array:
-        return _each_distinct(self[role], convert)
+        return each_distinct(self[role], convert)
 
     def complain(self, *roles: str) -> Complain:
         def error(text: str, complaint: str) -> SettingsError:
@@ -59,13 +59,13 @@ class Fields:
     def _cells(self, column: Column) -> pa.Array:
         cells = self.rows.columns[column.place]
         if column.tag:
-            cells = _each_distinct(cells, partial(_tag, column.tag))
+            cells = each_distinct(cells, partial(_tag, column.tag))
         cells = pc.utf8_trim(cells, _SPACES)
         is_blank = pc.equal(cells, "")
         return pc.if_else(is_blank, None, cells) if is_blank.true_count else cells
 
 
-def _each_distinct(texts: pa.Array, convert: Callable[[str], str | None]) -> pa.Array:
+def each_distinct(texts: pa.Array, convert: Callable[[str], str | None]) -> pa.Array:
     coded = texts.dictionary_encode()
     return pa.array(map(convert, coded.dictionary.tolist()), TEXT).take(coded.indices)
 

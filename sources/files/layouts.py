@@ -1,52 +1,33 @@
-"""Which of a file's columns hold what the ledger needs: as FOCUS says, or as the user does."""
+"""Which of a file's columns hold what the ledger needs: as a known layout says, or the user."""
 
 import re
-import shlex
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from importlib import resources
 from typing import NamedTuple
 
 from ..common.core.errors import SettingsError, nearest, unknown_name
 from .cells import DAY_FIRST, MONTH_FIRST
-from .sheet import Sheet, name_key
+from .companies import RESERVED_WORDS
+from .sheet import NotABill, Sheet, name_key
+from .suggestions import LEDGER_COLUMNS, suggested_flags
 
-# What a header is usually called, the likeliest first. These only make a suggestion.
-_USUAL_NAMES = {
-    "period_start": r"start|date|^day|month|time|datum",
-    "period_end": r"\bend",
-    "cost": r"cost|amount|spend|charge|total|price|betrag|kosten",
-    "currency": r"currency|währung",
-    "quantity": r"quantity|qty|tokens|minutes|seconds|characters|requests|^usage$|units",
-    "unit": r"^unit$",
-    "product": r"model|product|service|sku",
-    "meter": r"meter|type",
-    "subject": r"workspace|project|customer|tenant|client|user|team",
-    "subject_name": None,
-    "account": None,
-    "provider": None,
-}
-LEDGER_COLUMNS = tuple(_USUAL_NAMES)
 
-_FOCUS_MARKS = ("BilledCost", "BillingCurrency", "BillingPeriodStart", "ChargePeriodStart")
-# The first that a row has counts. Those with x_ are in Usagehouse's own export.
-_FOCUS = {
-    "provider": ("ProviderName", "ServiceProviderName", "Provider"),
-    "issuer": ("InvoiceIssuerName",),
-    "billing_account": ("BillingAccountId",),
-    "billed_from": ("BillingPeriodStart",),
-    "billed_until": ("BillingPeriodEnd",),
-    "period_start": ("ChargePeriodStart",),
-    "period_end": ("ChargePeriodEnd",),
-    "cost": ("BilledCost",),
-    "currency": ("BillingCurrency",),
-    "quantity": ("ConsumedQuantity",),
-    "unit": ("ConsumedUnit",),
-    "product": ("ServiceName",),
-    "meter": ("SkuMeter", "SkuId", "ChargeCategory"),
-    "subject": ("SubAccountId",),
-    "subject_name": ("SubAccountName",),
-    "detail": ("BillingAccountId", "ResourceId", "SkuId", "RegionId", "ChargeDescription"),
-}
+@dataclass(frozen=True)
+class KnownLayout:
+    """An entry of layouts.toml."""
+
+    marks: Sequence[Sequence[str]]
+    columns: Mapping[str, Sequence[str]]
+    provider: str | None = None
+    date_order: str | None = None
+    is_focus: bool = False
+
+
+_LAYOUTS_FILE = resources.files(__package__) / "layouts.toml"
+KNOWN_LAYOUTS = [KnownLayout(**e) for e in tomllib.loads(_LAYOUTS_FILE.read_text("utf-8")).values()]
+# What Usagehouse's own FOCUS export adds.
 _OWN_EXPORT = {
     "product": ("x_Product",),
     "subject": ("x_Subject",),
@@ -84,9 +65,22 @@ class BillOptions:
         if self.currency is not None and not re.fullmatch("[A-Za-z]{3}", self.currency):
             raise SettingsError(f"The currency '{self.currency}' is not a code such as USD.")
 
+    @property
+    def maps_a_whole_table(self) -> bool:
+        return "period_start" in self.map and bool(self.map.keys() & {"cost", "quantity"})
+
     def likeness(self, header: Sequence[str]) -> int:
-        wanted = {*_FOCUS_MARKS, *self.map.values()}
-        return len({*map(name_key, header)} & {*map(name_key, wanted)})
+        keys = {*map(_key, header)}
+        known = self.layout_with(keys)
+        return len(keys & {*map(_key, self.map.values())}) + (len(known.marks) if known else 0)
+
+    def layout_with(self, keys: set[str]) -> KnownLayout | None:
+        """A whole map outranks a cloud's own layout, so that what it has imported stays alike."""
+        for known in KNOWN_LAYOUTS:
+            fits = all(keys.intersection(map(_key, names)) for names in known.marks)
+            if fits and (known.is_focus or not self.maps_a_whole_table):
+                return known
+        return None
 
 
 class Column(NamedTuple):
@@ -99,12 +93,12 @@ class Column(NamedTuple):
 class Layout:
     columns: Mapping[str, Sequence[Column]]
     """By role. `detail` has those that tell apart two rows that are equal in the ledger."""
-    is_focus: bool = False
+    known: KnownLayout | None = None
     is_own_export: bool = False
 
 
 def name_complaint(name: str, kind: str) -> str | None:
-    if kind == "provider" and name.lower() in ("total", "customer", "files"):
+    if kind == "provider" and name.lower() in RESERVED_WORDS:
         return "is a word that the settings use. Choose another name."
     if not 0 < len(name) <= 200 or not name.isprintable() or (kind == "provider" and "/" in name):
         return "is no usable name. Choose one such as acme."
@@ -114,16 +108,9 @@ def name_complaint(name: str, kind: str) -> str | None:
 def layout_of(sheet: Sheet, options: BillOptions) -> Layout:
     mapped = {role: [_column(sheet, header)] for role, header in options.map.items()}
     keys = list(map(name_key, sheet.header))
-    if all(name_key(mark) in keys for mark in _FOCUS_MARKS):
-        is_own = name_key("x_CostBasis") in keys
-        known = {
-            role: [_column(sheet, header) for header in headers if name_key(header) in keys]
-            for role, headers in (_FOCUS | (_OWN_EXPORT if is_own else {})).items()
-        }
-        if "subject" in mapped:
-            del known["subject_name"]
-        layout = Layout({role: c for role, c in (known | mapped).items() if c}, True, is_own)
-    elif "period_start" in mapped and mapped.keys() & {"cost", "quantity"}:
+    if known := options.layout_with({*map(_key, sheet.header)}):
+        layout = _known_layout(sheet, known, mapped)
+    elif options.maps_a_whole_table:
         if "currency" not in mapped and keys.count("currency") == 1:
             mapped["currency"] = [Column(keys.index("currency"))]
         used = {
@@ -133,11 +120,28 @@ def layout_of(sheet: Sheet, options: BillOptions) -> Layout:
         layout = Layout(mapped | {"detail": [Column(n) for _, n in rest]})
     else:
         need = "period_start, and cost or quantity" if mapped else "--provider and --map"
-        what = "Its map needs" if mapped else "It is not a FOCUS file, so it needs"
-        raise SettingsError(f"{sheet.path}: {what} {need}. {_advice(sheet, options)}")
-    if not options.provider and "provider" not in layout.columns:
+        what = "Its map needs" if mapped else "It is no FOCUS, AWS or Azure export, so it needs"
+        flags = suggested_flags(sheet, options.map, options.provider, options.currency)
+        raise NotABill(f"{sheet.path}: {what} {need}. {_headers(sheet)} {flags}")
+    if not (options.provider or "provider" in layout.columns or (known and known.provider)):
         raise SettingsError(f"{sheet.path} does not say whose bill it is. Pass --provider NAME.")
     return layout
+
+
+def _known_layout(sheet: Sheet, known: KnownLayout, mapped: Mapping[str, list[Column]]) -> Layout:
+    written = {_key(header): header for header in sheet.header}
+    is_own = known.is_focus and _key("x_CostBasis") in written
+    found = {
+        role: [_column(sheet, written[key]) for key in map(_key, names) if key in written]
+        for role, names in {**known.columns, **(_OWN_EXPORT if is_own else {})}.items()
+    }
+    if "subject" in mapped:
+        del found["subject_name"]
+    return Layout({role: c for role, c in {**found, **mapped}.items() if c}, known, is_own)
+
+
+def _key(header: str) -> str:
+    return name_key(header).replace("/", "")
 
 
 def _column(sheet: Sheet, header: str) -> Column:
@@ -153,34 +157,8 @@ def _column(sheet: Sheet, header: str) -> Column:
         return _column(sheet, outer)._replace(tag=tag)
     names = {name.lower(): name for name in sheet.header}
     guess = f" Did you mean '{names[meant]}'?" if (meant := nearest(header, names)) else ""
-    raise SettingsError(f"{sheet.path} has no column '{header}'.{guess} {_headers(sheet)}")
+    raise NotABill(f"{sheet.path} has no column '{header}'.{guess} {_headers(sheet)}")
 
 
 def _headers(sheet: Sheet) -> str:
     return f"Its headers are: {', '.join(name[:60] for name in sheet.header if name)}."
-
-
-def _advice(sheet: Sheet, options: BillOptions) -> str:
-    guesses = dict(options.map)
-    for role in ("period_end", "currency", "unit", *LEDGER_COLUMNS):
-        for word in (_USUAL_NAMES[role] or "").split("|"):
-            free = (name for name in sheet.header if name not in guesses.values())
-            fitting = (name for name in free if re.search(word, name.lower().replace("_", " ")))
-            if word and role not in guesses and (name := next(fitting, None)):
-                guesses[role] = name
-    guesses.setdefault("period_start", "HEADER")
-    if "quantity" not in guesses:
-        guesses.setdefault("cost", "HEADER")
-    words = ["--provider", options.provider or "NAME"]
-    if "cost" in guesses and "currency" not in guesses:
-        words += ["--currency", options.currency or currency_in(guesses["cost"]) or "CODE"]
-    for role in (role for role in LEDGER_COLUMNS if role in guesses):
-        words += ["--map", f"{role}={guesses[role]}"]
-    return f"{_headers(sheet)} Try: {shlex.join(words)}"
-
-
-def currency_in(header: str) -> str | None:
-    """As in `cost_usd` or `Amount (EUR)`."""
-    codes = "USD EUR GBP JPY CNY KRW INR IDR VND CAD AUD CHF BRL SEK NOK DKK PLN SGD"
-    found = set(re.split("[^A-Z]+", header.upper())) & set(codes.split())
-    return found.pop() if len(found) == 1 else None

@@ -33,8 +33,10 @@ class Moments(NamedTuple):
 class MomentReader:
     """For one file, whose clear cases settle whether 03/04/2026 is in March or in April."""
 
-    def __init__(self, given_order: str | None) -> None:
+    def __init__(self, given_order: str | None, usual_order: str | None = None) -> None:
         self._given = given_order
+        self._usual = {usual_order} if usual_order else set()
+        """That of the file's maker, which counts if nothing in the file tells."""
         self._seen: set[str] = set()
         self._assumed: str | None = None
         self._distinct = ColumnMemo(_Distinct)
@@ -69,10 +71,10 @@ class MomentReader:
         if self._given:
             readings = {o: m for o, m in readings.items() if o in (ANY_ORDER, self._given)}
         if len(choices := sorted(set(readings.values()))) > 1:
-            if len(self._seen) != 1:
+            if len(orders := self._seen or self._usual) != 1:
                 dates = " or ".join(str(moment.at.date()) for moment in choices)
                 raise complain(text, f"could be {dates}. Pass --date-order dmy or mdy.")
-            [self._assumed] = self._seen
+            [self._assumed] = orders
             choices = [readings[self._assumed]]
         if not choices or choices[0].at.year not in _YEARS:
             raise complain(text, "is not a date. Write it like 2026-03-01 or 2026-03-01 09:30.")

@@ -13,6 +13,7 @@ from ..common.core.errors import FileTooLarge, SettingsError
 
 MOST_COLUMNS = 500
 LONGEST_ROW_MB = 4
+BILL_LIMIT_MB = 20_480
 WORKBOOK_LIMIT_MB = 1024
 """Unpacked. A workbook's texts are all held in memory."""
 
@@ -23,18 +24,22 @@ _ANY_RATIO_BYTES = 64 << 20
 
 @dataclass(frozen=True)
 class Source:
-    path: Path
+    path: str
+    """As messages name it."""
     stored: BinaryIO
     size: int
     limit_mb: int
     """For the file, and for what it unpacks to."""
 
     def starts_with(self, *marks: bytes) -> bool:
+        self.stored.seek(0)
         start = self.stored.read(8)
         self.stored.seek(0)
         return start.startswith(marks)
 
     def unpacked(self) -> BinaryIO:
+        """From its start."""
+        self.stored.seek(0)
         return io.BufferedReader(_Gunzipped(self)) if self.starts_with(b"\x1f\x8b") else self.stored
 
     def require_within_limit(self, unpacked: int, limit_mb: int | None = None) -> None:
@@ -50,18 +55,20 @@ class Source:
 
 
 @contextmanager
-def open_source(path: Path, limit_mb: int) -> Iterator[Source]:
+def open_source(path: Path, limit_mb: int, name: str | None = None) -> Iterator[Source]:
+    """`name` is for a copy of a file that lies elsewhere."""
+    name = name or str(path)
     if path.exists() and not path.is_file():
         what = "a folder. Name the files in it" if path.is_dir() else "not a regular file"
-        raise SettingsError(f"{path} is {what}.")
+        raise SettingsError(f"{name} is {what}.")
     try:
         size, stored = path.stat().st_size, path.open("rb")
     except OSError as error:
-        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
+        raise SettingsError(f"Cannot read {name}: {error.strerror}.") from None
     with stored:
         if size > limit_mb << 20:
-            raise FileTooLarge(path, limit_mb)
-        yield Source(path, stored, size, limit_mb)
+            raise FileTooLarge(name, limit_mb)
+        yield Source(name, stored, size, limit_mb)
 
 
 class _Gunzipped(io.RawIOBase):

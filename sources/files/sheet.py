@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
-from pathlib import Path
 
 import pyarrow as pa
 
@@ -22,6 +21,15 @@ Line = tuple[int, Sequence[str | None]]
 """A row's cells, and the number of the line on which it starts."""
 Likeness = Callable[[Sequence[str]], int]
 """How many of the wanted columns a row would name, if it were the header."""
+
+
+class NotABill(SettingsError):
+    """The file may be sound, but it is no table with the wanted columns."""
+
+
+class EmptyFile(SettingsError):
+    def __init__(self, path: str) -> None:
+        super().__init__(f"{path} is empty.")
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Sheet:
     cut_line: int | None = None
     """The last line, if the file ends before its cells do."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: str) -> None:
         self.path = path
 
     def batches(self, *, null_word: bool = False) -> Iterator[Rows]:

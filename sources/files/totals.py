@@ -7,6 +7,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..common.core.errors import SettingsError
 from .amounts import EXACT, AmountReader, total
 from .fields import Fields
 from .sheet import Sheet, cleaned
@@ -16,7 +17,16 @@ log = logging.getLogger("usagehouse")
 _LABEL = (
     r"(grand |sub-? ?)?(totals?|sum|summe|gesamt\w*|totale|totaal|합계|총계|合計|总计|tổng|jumlah)"
 )
-_STARTS_AS_TOTAL = re.compile(rf"{_LABEL}\b", re.IGNORECASE)
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+# Nothing that is sold has such a name, unlike "Total Protection".
+_IS_TOTAL = re.compile(
+    rf"((invoice|account|statement|estimated|monthly|overall|net|gross) ?)?{_LABEL}"
+    r"(\W*$|\s*[:(\d]|\W+(for|of|in|due|incl|excl|costs?|amount|spend|usage|charges|usd|eur)\b"
+    rf"|\s+({_MONTH})[a-z]*\.?( \d+)?$)",
+    re.IGNORECASE,
+)
+_MAY_BE_TOTAL = re.compile(rf"\b{_LABEL}\b", re.IGNORECASE)
+_NAMES = ("product", "subject", "meter")
 
 
 class TotalRows:
@@ -26,34 +36,47 @@ class TotalRows:
         self._rows = 0
         self._last_stated: tuple[int, Decimal] | None = None
         self._since_subtotal: list[Decimal] = []
+        self._sum_at_last_total = Decimal(0)
+        self._unproven: tuple[Decimal, SettingsError] | None = None
 
-    def add(self, values: pa.Array) -> None:
+    def add(self, lines: pa.Array, values: pa.Array, undated: Fields | None) -> None:
+        """One batch's charges, and its other rows. Raises for one of those that may be a charge."""
+        if undated:
+            has_content = pc.or_(undated["cost"].is_valid(), undated["quantity"].is_valid())
+            has_content = pc.or_(has_content, undated["period_start"].is_valid())
+            for row in pc.indices_nonzero(has_content).tolist():
+                above = values.filter(pc.less(lines, undated.rows.lines[row]))
+                self._pass_over(undated, row, total([self._sum, pc.sum(above).as_py()]))
         self._sum = total([self._sum, pc.sum(values).as_py()])
         self._rows += len(values)
 
-    def pass_over(self, undated: Fields) -> None:
-        """Raises for a row that may be a charge. Call it after `add` of the same batch."""
-        lines = undated.rows.lines.tolist()
-        has_content = pc.or_(undated["cost"].is_valid(), undated["quantity"].is_valid())
-        has_content = pc.or_(has_content, undated["period_start"].is_valid())
-        for row in pc.indices_nonzero(has_content).tolist():
-            cells = [cleaned(column[row].as_py()) for column in undated.rows.columns]
-            stated = undated[self._measure][row].as_py()
-            value = self._amounts.value(stated)
-            has_digits = any(map(str.isdigit, stated or ""))
-            if any(map(_STARTS_AS_TOTAL.match, cells)) or (value and self._adds_up_to(value)):
-                self._last_stated = None if value is None else (lines[row], value)
-            elif cells != self._sheet.header and (has_digits or sum(map(bool, cells)) > 2):
-                date = undated["period_start"][row].as_py()
-                complaint = f"'{date[:80]}' is not a date" if date else "it is empty"
-                raise undated.problem(
-                    row, "period_start", f"{complaint}. Write it like 2026-03-01."
-                )
+    def _pass_over(self, undated: Fields, row: int, sum_above: Decimal) -> None:
+        cells = [cleaned(column[row].as_py()) for column in undated.rows.columns]
+        stated = undated[self._measure][row].as_py()
+        value = self._amounts.value(stated)
+        has_digits = any(map(str.isdigit, stated or ""))
+        is_total = any(map(_IS_TOTAL.match, cells))
+        if not is_total:
+            if cells == self._sheet.header or not (has_digits or sum(map(bool, cells)) > 2):
+                return
+            date = undated["period_start"][row].as_py()
+            complaint = f"'{date[:80]}' is not a date" if date else "it is empty"
+            error = undated.problem(row, "period_start", f"{complaint}. Write it like 2026-03-01.")
+            has_name = any(undated[role][row].is_valid for role in _NAMES)
+            if not value or (has_name and not any(map(_MAY_BE_TOTAL.search, cells))):
+                raise error
+            sums = sum_above, EXACT.subtract(sum_above, self._sum_at_last_total)
+            if not any(found and _are_equal(value, found) for found in sums):
+                if self._unproven:
+                    raise self._unproven[1]
+                self._unproven = value, error  # it may stand above its charges
+        self._sum_at_last_total = sum_above
+        self._last_stated = None if value is None else (undated.rows.lines[row].as_py(), value)
 
     def dated_subtotals(self, fields: Fields, values: pa.Array) -> pa.Array | None:
         """Rows that have a date, are called Total, and equal the sum of those above them."""
         is_labelled = pa.repeat(False, len(values))
-        for role in ("product", "subject", "meter"):
+        for role in _NAMES:
             found = pc.match_substring_regex(fields[role], f"^{_LABEL}:?$", ignore_case=True)
             is_labelled = pc.or_(is_labelled, found.fill_null(False))
         totals, start = [], 0
@@ -69,14 +92,17 @@ class TotalRows:
 
     def finish(self, last_charge_line: int) -> None:
         """A total at the end is a check that costs nothing."""
+        if self._unproven and not _are_equal(self._unproven[0], self._sum):
+            raise self._unproven[1]
         line, stated = self._last_stated or (0, self._sum)
-        if line > last_charge_line and not self._adds_up_to(stated, rounded_rows=self._rows):
+        if line > last_charge_line and not _are_equal(stated, self._sum, self._rows):
             log.warning(
                 f"{self._sheet.where(line)}: the total row says {stated:f}, but the file's "
                 f"charges add up to {self._sum.normalize(EXACT):f}. The ledger has the charges."
             )
 
-    def _adds_up_to(self, stated: Decimal, rounded_rows: int = 0) -> bool:
-        last_digit = Decimal(1).scaleb(min(-2, int(stated.as_tuple().exponent)))
-        slack = max(last_digit * (1 + rounded_rows) / 2, abs(stated) * Decimal("1e-12"))
-        return self._rows > 0 and abs(stated - self._sum) <= slack
+
+def _are_equal(stated: Decimal, found: Decimal, rounded_rows: int = 0) -> bool:
+    last_digit = Decimal(1).scaleb(min(-2, int(stated.as_tuple().exponent)))
+    slack = max(last_digit * (1 + rounded_rows) / 2, abs(stated) * Decimal("1e-12"))
+    return abs(stated - found) <= slack

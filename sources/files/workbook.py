@@ -14,6 +14,8 @@ from .cells import unambiguous
 from .opening import WORKBOOK_LIMIT_MB, Source
 from .sheet import HEAD_ROWS, Likeness, Line, Rows, Sheet, header_score
 
+MOST_ROWS = 1_048_576
+
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, SyntaxError, ValueError)
 
 
@@ -27,8 +29,6 @@ class WorkbookSheet(Sheet):
             unpacked = sum(entry.file_size for entry in archive.infolist())
             source.require_within_limit(unpacked, WORKBOOK_LIMIT_MB)
             source.require_usual_ratio(unpacked, source.size)
-            if "[Content_Types].xml" not in archive.namelist():
-                raise SettingsError(f"{self.path} is a zip archive, but no .xlsx. Unpack it first.")
             book = openpyxl.load_workbook(source.stored, read_only=True, data_only=True)
         found = []
         for tab in (tab for tab in book.worksheets if tab.sheet_state == "visible"):
@@ -60,7 +60,9 @@ class WorkbookSheet(Sheet):
                 chunk = list(islice(rows, HEAD_ROWS))
             if not chunk:
                 return
-            yield from ((line, list(map(_text, values))) for line, values in chunk)
+            if chunk[-1][0] > MOST_ROWS:  # openpyxl fills a gap with empty rows, however long
+                raise SettingsError(f"{self.path} has a row past Excel's limit of {MOST_ROWS:,}.")
+            yield from ((line, list(map(_text, values))) for line, values in chunk if values)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:

@@ -194,14 +194,14 @@ def test_a_full_folder_of_working_files_is_named(project):
 
 @pytest.mark.duckdb_only
 def test_an_import_gives_way_to_one_that_finished_elsewhere_meanwhile(project, monkeypatch):
-    stage = run.stage
+    stage = run.staging
 
     def overtaken(*arguments):
-        monkeypatch.setattr(run, "stage", stage)
+        monkeypatch.setattr(run, "staging", stage)
         import_rows(project, APRIL, name="april.csv")
         return stage(*arguments)
 
-    monkeypatch.setattr(run, "stage", overtaken)
+    monkeypatch.setattr(run, "staging", overtaken)
     # As on two machines, which do not see each other's lock.
     monkeypatch.setattr(Warehouse, "exclusive", lambda *_: nullcontext(Path(tempfile.mkdtemp())))
 

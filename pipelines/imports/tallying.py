@@ -1,0 +1,63 @@
+"""Sums a batch up as `versions` does for stored rows."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...sources.common import DATE, TEXT, Span
+from .bills import Owner, Tally
+from .evidence import MOST_NAMES, NAME_ROLES, TICK, Day, columns_for
+
+_OWNER = list(Owner._fields)
+_STARTS = {"since": "min", "till": "max"}
+_DAY = _STARTS | {"ending": "max"} | dict.fromkeys(("n", "cost", "hashes"), "sum")
+_DAY |= dict.fromkeys(("corrections", "charges"), "sum")
+
+
+def add_to_tallies(tallies: dict[Owner, Tally], rows: pa.Table, hashes: pa.ChunkedArray) -> None:
+    starts, cost, payer = (rows[f"ledger_{n}"] for n in ("period_start", "cost", "billing_account"))
+    is_correction = pc.less(cost, 0).fill_null(False)
+    if (classes := _of("charge_class", rows)).null_count < len(rows):
+        is_called_so = pc.equal(pc.ascii_lower(pc.ascii_trim(classes, " ")), "correction")
+        is_correction = pc.or_(is_correction, is_called_so.fill_null(False))
+    batch = pa.table(
+        {
+            **{name: rows[name] for name in ("provider", "account")},
+            "billing_account": payer,
+            "billed_at": pc.if_else(payer.is_valid(), rows["ledger_billed_at"], None),
+            **{role: _of(role, rows) for role in ("issuer", *NAME_ROLES)},
+            "day": starts.cast(pa.timestamp("us")).cast(DATE),
+            **{"since": starts, "till": starts, "ending": rows["ledger_period_end"]},
+            **{"n": pa.repeat(1, len(rows)), "cost": cost},
+            "hashes": hashes.cast(pa.decimal128(38, 0)),
+            "corrections": is_correction,
+            "charges": pc.and_not(pc.not_equal(cost, 0).fill_null(True), is_correction),
+        }
+    )
+    groups = _grouped(batch, [*_OWNER, "issuer", "day", *NAME_ROLES], _DAY)
+    owners = set()
+    for group in _grouped(groups, [*_OWNER, "issuer", "day"], _DAY).to_pylist():
+        owners.add(owner := Owner.of(group))
+        tallies.setdefault(owner, Tally()).add_day(Day.of(group), group["issuer"])
+    for role in (role for role in NAME_ROLES if groups[role].null_count < len(groups)):
+        if all(tallies[owner].names.get(role, {}) is None for owner in owners):
+            continue
+        names = _grouped(groups.filter(groups[role].is_valid()), [*_OWNER, role], _STARTS)
+        if len(names) > MOST_NAMES * len(owners):
+            for owner in owners:
+                tallies[owner].add_names(role, None)
+            continue
+        for group in names.to_pylist():
+            when = Span(group["since"], group["till"] + TICK)
+            tallies[Owner.of(group)].add_names(role, [(group[role], when)])
+
+
+def _of(role: str, rows: pa.Table) -> pa.ChunkedArray:
+    found = [rows[name] for name in columns_for(role) if name in rows.column_names]
+    return pc.coalesce(*found) if found else pa.chunked_array([pa.nulls(len(rows), TEXT)])
+
+
+def _grouped(rows: pa.Table, keys: Sequence[str], measures: dict[str, str]) -> pa.Table:
+    groups = rows.group_by(keys, use_threads=False).aggregate(list(measures.items()))
+    return groups.rename_columns({f"{name}_{how}": name for name, how in measures.items()})

@@ -1,0 +1,67 @@
+"""One file, or one run's files, written again under the same names."""
+
+from ....sources.common import Span, Spans
+from ....sources.common.core.times import END_OF_TIME
+from ..bills import ALWAYS, Bill
+from ..plan import Cut
+from ..shortfall import missing_days, shortfall, stray_rows
+from .meeting import Meeting, all_of, late_times
+
+
+def is_rewritten(meeting: Meeting) -> bool:
+    """Not if the name now holds another payer's bill."""
+    if meeting.candidate.digests.keys().isdisjoint(meeting.old.digests):
+        return False
+    ours, theirs = (
+        {bill.billing_account for bill in version.bills if bill.billing_account}
+        for version in (meeting.new, meeting.old)
+    )
+    return not (ours and theirs) or bool(ours & theirs)
+
+
+def cuts_of_rewritten(meeting: Meeting) -> list[Cut]:
+    cuts = all_of(meeting.old, meeting.new)
+    if _is_whole_truth(meeting):
+        return cuts
+    if not meeting.new.bills:
+        return []
+    return [cut._replace(during=_restated(meeting, cut.bill)) for cut in cuts]
+
+
+def _is_whole_truth(meeting: Meeting) -> bool:
+    now, before = meeting.candidate.digests, meeting.old.digests
+    return bool(
+        meeting.candidate.manifest
+        or meeting.source.is_complete
+        or before.items() <= now.items()  # only the settings have changed
+        or (len(now) > 1 and before.keys() <= now.keys())  # parts are no rolling window
+    )
+
+
+def _restated(meeting: Meeting, theirs: Bill) -> Spans:
+    """What fell off its start is a rolling window's history. What fell off its end is gone,
+    unless the window has moved back.
+    """
+    new, old = meeting.new, meeting.old
+    assert old.period
+    same = [bill for bill in new.bills if bill.period & theirs.period]
+    if theirs.billing_account and same:
+        start = min(bill.span.start for bill in same)
+        during = Spans([Span(start, END_OF_TIME)]) | late_times(same[0])
+        during = ALWAYS if start <= theirs.span.start else during
+    else:
+        start = new.span.start
+        during = Spans([Span(start, new.span.end if start < old.period.start else END_OF_TIME)])
+    has_moved_on = start > theirs.span.start or new.span.end > old.span.end
+    if has_moved_on and len(same) == 1 and _has_only_strays(same[0], theirs, during):
+        lack = shortfall(same[0], theirs, during)
+        raise meeting.covers_less(new, old, theirs, lack, may_add=False)
+    return during
+
+
+def _has_only_strays(ours: Bill, theirs: Bill, during: Spans) -> bool:
+    """A few late rows for the month before do not make the next month's file restate it."""
+    missing = missing_days(ours, theirs, during)
+    is_sparse = len(missing) > 1 and 2 * len(missing) > len(theirs.days_in(during))
+    is_next_month = max(ours.days).replace(day=1) > max(theirs.days).replace(day=1)
+    return bool(is_sparse or (missing and is_next_month) or stray_rows(ours, theirs, during))

@@ -1,0 +1,83 @@
+"""Imports what the watched sources have delivered, in one load."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+from ....sources.common.core.errors import SettingsError
+from ...models.imported import IMPORTS, WATCHED_FILES
+from ...pricing.settings import LedgerSettings
+from ...sync.results import SyncResult
+from ...warehouse import Session, Warehouse
+from ..history import LOCK
+from ..loading import Imported, load_imports, stored_columns
+from ..outcome import Import, compare_with_apis, warn_of_currencies
+from ..staging import staging
+from ..versions import stored_versions
+from .findings import Findings
+from .notes import Note, Notes, import_seals
+from .planning import Planner
+from .reading import read_source
+from .settings import WatchedSource
+from .stager import Stager
+
+
+def import_watched(
+    sources: Sequence[WatchedSource],
+    warehouse: Warehouse,
+    ledger: LedgerSettings,
+    result: SyncResult,
+) -> None:
+    """Adds to `result`. A bad delivery, or a bad source, holds back no other."""
+    with warehouse.exclusive([LOCK]) as folder:
+        imported = Imported.of(warehouse)
+        with warehouse.reading() as session:
+            notes = [Note(**row) for row in session.all_rows(WATCHED_FILES.name)]
+        seals = import_seals(imported.parts)
+        found = [Findings(source, Notes(source, notes, seals)) for source in sources]
+        with staging(folder, warehouse.stop, _no_progress) as stage:
+            for findings in found:
+                next_id = imported.next_id + sum(len(other.candidates) for other in found)
+                try:
+                    read_source(Stager(findings, stage, imported, next_id))
+                except (SettingsError, OSError) as error:
+                    findings.errors.append(str(error))
+
+        imports, restamped = [], {}
+        if candidates := [candidate for findings in found for candidate in findings.candidates]:
+            with imported.planning(warehouse) as session:
+                files = [file for candidate in candidates for file in candidate.version.files]
+                places = {place for candidate in candidates for place in candidate.places}
+                stored = stored_versions(session, imported.parts, files, places)
+                planner = Planner(
+                    stored, imported.parts, stored_columns(session), [s.name for s in sources]
+                )
+                plans, restamped = planner.plans(candidates), planner.restamped
+                imports = [Import(id_, plan) for id_, plan in enumerate(plans, imported.next_id)]
+                for each in imports:
+                    each.add_up_replaced(session, imported.parts)
+                compare_with_apis(session, imports)
+            warn_of_currencies(imports, ledger)
+
+        seals |= import_seals(part for each in imports for part in each.parts)
+        changed = {note for findings in found for note in findings.new_notes(seals)}
+        changed -= set(notes)
+
+        def remember(session: Session) -> None:
+            parts = [
+                replace(part, delivery=str(origin))
+                for part in imported.parts
+                if (origin := restamped.get((part.import_id, part.import_file)))
+            ]
+            session.upsert(IMPORTS, list(map(asdict, parts)))
+            session.upsert(WATCHED_FILES, list(map(asdict, changed)))
+
+        if imports or changed:
+            load_imports(imports, warehouse, folder, ledger, _no_progress, remember)
+    result.imports += (each.result("imported") for each in imports)
+    for findings in found:
+        result.file_errors += findings.errors
+        result.passed_over += findings.passed_over
+
+
+def _no_progress(what: str, rows: int) -> None:
+    pass

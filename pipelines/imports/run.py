@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
+from ...sources.common.core.errors import SettingsError
 from ...sources.files.layouts import BillOptions
 from ...sources.files.locations import File, named_files
+from ...sources.files.names import is_manifest
 from ...sources.files.sheet import EmptyFile
 from ..pricing.settings import LedgerSettings
 from ..sync.results import ImportResult
@@ -32,6 +34,11 @@ def import_files(
     dry_run: bool = False,
 ) -> ImportResult:
     sources = named_files(addresses)
+    if manifest := next((file for file in sources if is_manifest(file.name)), None):
+        raise SettingsError(
+            f"{manifest} is a manifest. Name only the files that it lists, or have `sync` watch "
+            "its folder."
+        )
     with nullcontext() if dry_run else warehouse.exclusive([LOCK]) as folder:
         imported = Imported.of(warehouse)
         with staging(folder, warehouse.stop, on_progress) as stage:

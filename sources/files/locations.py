@@ -33,6 +33,7 @@ DLT_SECTION = ("sources", "filesystem")
 """Where dlt's own source of files has its credentials."""
 
 _ADDRESS = re.compile(r"([a-z][a-z0-9]+)://", re.IGNORECASE)
+_AWS_DATA = re.compile(r"((?<!/)/|^)data(?=(/billing_period=[^/]*)?$)", re.IGNORECASE)
 _EXTRAS = {
     "s3": ("s3", "s3fs"),
     **dict.fromkeys(("gs", "gcs"), ("gs", "gcsfs")),
@@ -84,7 +85,7 @@ class Folder(ABC):
     def file(self, name: str) -> File | None: ...
 
     @abstractmethod
-    def files(self, below: str = "", depth: int | None = None) -> list[File] | None:
+    def files(self, depth: int | None = None) -> list[File] | None:
         """None if there is no such folder."""
 
     @abstractmethod
@@ -112,8 +113,7 @@ class Location:
         depth = None if "**" in parts else len(parts) - fixed or None
         if (files := root.files(depth=depth)) is None:
             return None
-        if parts[:fixed][-1:] == ["data"]:  # AWS keeps the manifests beside this folder
-            files += (file for file in root.files("../metadata", 3) or () if is_manifest(file.name))
+        files += self._manifests_apart(parts[:fixed])
         if fixed == len(parts):
             return files, None
         pattern = re.compile(glob_translate("/".join(parts[fixed:])))
@@ -123,6 +123,12 @@ class Location:
         *folder, name = self.address.replace(os.sep, "/").split("/")
         is_bucket = _ADDRESS.match(self.address) and len(folder) < 3
         return self._folder(folder).file(name) if name and not is_bucket else None
+
+    def _manifests_apart(self, root: Sequence[str]) -> list[File]:
+        """AWS keeps them in a twin of its data folder. They get the names they would have in it."""
+        twin, found = _AWS_DATA.subn(r"\1metadata", "/".join(root))
+        files = self._folder(twin.split("/")).files(depth=3) if found else None
+        return [file for file in files or () if is_manifest(file.name)]
 
     def _folder(self, parts: Sequence[str]) -> Folder:
         address = "/".join(parts) or "/" * bool(parts)
@@ -180,12 +186,12 @@ class _LocalFolder(Folder):
         modified_at = datetime.fromtimestamp(found.st_mtime, UTC)
         return File(self, _as_text(name), found.st_size, stamp, modified_at)
 
-    def files(self, below: str = "", depth: int | None = None) -> list[File] | None:
+    def files(self, depth: int | None = None) -> list[File] | None:
         def warn(error: OSError) -> None:
             if not isinstance(error, FileNotFoundError):
                 log.warning(f"{error.filename} is passed over: {error.strerror}.")
 
-        if not (top := self._root / below).is_dir():
+        if not (top := self._root).is_dir():
             return None
         names, trees = [], [top.resolve()]
         for folder, inner, files in os.walk(top, onerror=warn, followlinks=True):
@@ -212,7 +218,7 @@ class _StandardInput(Folder):
     def file(self, name: str) -> File:
         return File(self, name, 0, "", datetime.min.replace(tzinfo=UTC))
 
-    def files(self, below: str = "", depth: int | None = None) -> None:
+    def files(self, depth: int | None = None) -> None:
         return None
 
     @contextmanager
@@ -251,8 +257,7 @@ class _Bucket(Folder):
             self._files, self._root = fsspec_from_config(settings)
 
     def shown(self, name: str) -> str:
-        protocol, _, path = f"{self._address}/{name}".partition("://")
-        return f"{protocol}://{normpath(path)}"
+        return f"{self._address}/{name}"
 
     def file(self, name: str) -> File | None:
         with self._asking(self.shown(name)):
@@ -263,11 +268,11 @@ class _Bucket(Folder):
                 return None
         return self._file(name, found) if found["type"] == "file" else None
 
-    def files(self, below: str = "", depth: int | None = None) -> list[File] | None:
-        with self._asking(self.shown(below)):
+    def files(self, depth: int | None = None) -> list[File] | None:
+        with self._asking(self._address):
             self._files.invalidate_cache()
             try:
-                found = self._files.find(self._path(below), maxdepth=depth, detail=True)
+                found = self._files.find(self._root, maxdepth=depth, detail=True)
             except FileNotFoundError:
                 return None
         return [

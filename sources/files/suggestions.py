@@ -14,12 +14,18 @@ from .cells import moment_readings
 from .sheet import Sheet, cleaned
 
 _SAMPLE_ROWS = 1_000
+_MOST_CHOICES = 5
 _CODE = "usd|eur|gbp|jpy|cny|krw|inr|idr|vnd|cad|aud|chf|brl|sek|nok|dkk|pln|sgd"
 
 
 def _mostly(fits: Callable[[str], object]) -> Callable[[Sequence[str]], bool]:
     """A total row or a note may be among them."""
     return lambda values: 2 * sum(bool(fits(value)) for value in values) > len(values)
+
+
+def _named(*things: str) -> list[str]:
+    """`PricingModel` is no model, and `user_sentiment` no user."""
+    return [f"^({thing})( name| id| reference id| email)?$" for thing in things]
 
 
 class _Role(NamedTuple):
@@ -57,9 +63,9 @@ _ROLES = {
         _are_amounts,
     ),
     "unit": _Role(("^unit$|unit of measure|usage unit",), fits=_are_names),
-    "product": _Role(("model", "product|service", "sku"), "id|code|order|info", _are_names),
-    "meter": _Role(("^meter( name)?$", "^(usage |token )?type$"), fits=_are_names),
-    "subject": _Role(("customer|tenant|client", "workspace|project|team", "user")),
+    "product": _Role(_named("model", "product|service", "sku"), fits=_are_names),
+    "meter": _Role(("^meter( name)?$", "^(usage|token) type$"), fits=_are_names),
+    "subject": _Role(_named("customer|tenant|client", "workspace|project|team", "user")),
     "subject_name": _Role(()),
     "account": _Role(()),
     "provider": _Role(()),
@@ -87,7 +93,8 @@ def suggested_flags(
         words += ["--currency", currency or currency_in(chosen["cost"]) or "CODE"]
     for role in (role for role in LEDGER_COLUMNS if role in chosen):
         words += ["--map", f"{role}={chosen[role]}"]
-    choices = (f"The {role} could be {' or '.join(names)}. " for role, names in doubts.items())
+    likeliest = {role: sorted(names, key=len)[:_MOST_CHOICES] for role, names in doubts.items()}
+    choices = (f"The {role} could be {' or '.join(names)}. " for role, names in likeliest.items())
     return f"{''.join(choices)}Try: {shlex.join(words)}"
 
 

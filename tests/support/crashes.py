@@ -50,25 +50,32 @@ class Cut(BaseException):
     """No handler takes it for an error, so like a kill it lets nothing more be written."""
 
 
+def is_cut_short(project, *command, after, code=0):
+    """Runs the command, and cuts it short if it makes more than `after` writes."""
+    writes = ("create", "upsert", "replace_all", "delete", "update", "after_load", "overwrite")
+    made = count()
+
+    def cutting(write):
+        def wrapper(*arguments, **options):
+            if next(made) >= after:
+                raise Cut
+            return write(*arguments, **options)
+
+        return wrapper
+
+    with ExitStack() as stack, suppress(Cut):
+        for kind in _session_classes(Session):
+            for name in set(writes) & set(vars(kind)):
+                stack.enter_context(mock.patch.object(kind, name, cutting(vars(kind)[name])))
+        project.run(*command, code=code)
+        return False
+    return True
+
+
 def each_cut(project, *command, stride=1):
     """Runs the command again and again, cut short ever later, until it gets to its end."""
-    writes = ("create", "upsert", "replace_all", "delete", "update", "after_load", "overwrite")
     for allowed in count(0, stride):
-        made = count()
-
-        def cutting(write, made=made, allowed=allowed):
-            def wrapper(*arguments, **options):
-                if next(made) >= allowed:
-                    raise Cut
-                return write(*arguments, **options)
-
-            return wrapper
-
-        with ExitStack() as stack, suppress(Cut):
-            for kind in _session_classes(Session):
-                for name in set(writes) & set(vars(kind)):
-                    stack.enter_context(mock.patch.object(kind, name, cutting(vars(kind)[name])))
-            project.run(*command)
+        if not is_cut_short(project, *command, after=allowed):
             assert allowed > 3
             return
         yield

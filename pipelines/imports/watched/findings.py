@@ -89,11 +89,13 @@ class Findings:
     candidates: list[Candidate] = field(default_factory=list)
     passed_over: list[PassedOver] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    manifest_digests: dict[File, str] = field(default_factory=dict)
     _verdicts: dict[File, _Verdict] = field(default_factory=dict)
 
     def settle(
         self, file: File, outcome: Outcome, digest: str = "", rests_on: Sequence[Version] = ()
     ) -> None:
+        digest = digest or self.manifest_digests.get(file, "")
         self._verdicts[file] = _Verdict(outcome, digest, rests_on)
 
     def pass_over(

@@ -148,7 +148,7 @@ class _Overlap:
             raise meeting.doubt(ours, why, f"{advice}, or {OR_ADD}")
         if new.reach < old.reach and self._may_be_late_correction():
             why = "It ends earlier, and nothing else says which is newer"
-            raise meeting.doubt(ours, why, f"Remove it if it is the older. If not: {advice}")
+            raise meeting.doubt(ours, why, f"Remove it if it is the older. {advice}, or {OR_ADD}")
         return new.reach > old.reach
 
     def _may_be_late_correction(self) -> bool:

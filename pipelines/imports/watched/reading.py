@@ -8,6 +8,8 @@ from ....sources.common.core.errors import FileTooLarge, SettingsError
 from ....sources.files import manifests, names
 from ....sources.files.locations import File
 from ....sources.files.manifests import Manifest
+from ..staging import file_digest
+from .findings import Findings
 from .groups import read_group
 from .runs import deliveries_of, read_export
 from .stager import Stager
@@ -54,7 +56,7 @@ def _manifests(
     findings, found, broken = stager.findings, [], []
     for file in files:
         try:
-            manifest = None if names.is_hidden(file.name) else _manifest(file, present)
+            manifest = None if names.is_hidden(file.name) else _manifest(findings, file, present)
         except SettingsError as error:
             findings.errors.append(str(error))
             broken.append(file)
@@ -66,10 +68,11 @@ def _manifests(
     return found, broken
 
 
-def _manifest(file: File, present: Collection[str]) -> Manifest | None:
+def _manifest(findings: Findings, file: File, present: Collection[str]) -> Manifest | None:
     if file.size > manifests.LIMIT_MB << 20:
         raise FileTooLarge(file, manifests.LIMIT_MB)
     with file.on_disk(None) as path:
+        findings.manifest_digests[file] = file_digest(path)
         return manifests.read_manifest(file.name, path.read_bytes(), present, str(file))
 
 

@@ -17,7 +17,8 @@ SHARED = $(if $(SAMPLE),--sample) -m "not duckdb_only" tests/sources/test_shared
 	tests/pipelines/upkeep/test_accounts.py tests/sources/common/incremental/test_restated.py \
 	tests/pipelines/imports/test_import.py tests/pipelines/pricing/test_customers.py \
 	tests/pipelines/reporting/test_why.py tests/pipelines/models/test_tie_out.py \
-	tests/pipelines/sync/test_verify.py
+	tests/pipelines/sync/test_verify.py tests/pipelines/imports/test_watched.py \
+	tests/pipelines/imports/test_any_order.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \
@@ -25,7 +26,7 @@ ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/p
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
-.PHONY: test-slow test-postgres test-lake test-clickhouse test-browser test-schedulers test-upgrade test-lowest
+.PHONY: test-slow test-postgres test-lake test-clickhouse test-buckets test-browser test-schedulers test-upgrade test-lowest
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
@@ -72,6 +73,9 @@ test-lowest: .venv-lowest/installed
 	$(LOWEST)/pytest $(PARALLEL) -m "not slow" $(ON_LOWEST) \
 		-k "not equal_duckdbs or postgres or lake"
 
+test-buckets: .venv-extras/installed .venv-seaweedfs/installed .venv-azurite/installed
+	$(EXTRAS)/pytest tests/buckets
+
 test-browser: .venv-extras/installed
 	$(EXTRAS)/pytest tests/browser
 
@@ -94,7 +98,7 @@ pin:
 	rm -rf build/pin && $(PYTHON) -m venv build/pin
 	build/pin/bin/pip install --quiet --editable ".[dev]"
 	build/pin/bin/pip freeze --exclude-editable > requirements/dev.txt
-	build/pin/bin/pip install --quiet --editable ".[dev,postgres,spark,clickhouse,suites]"
+	build/pin/bin/pip install --quiet --editable ".[dev,postgres,spark,clickhouse,s3,gs,az,suites]"
 	build/pin/bin/pip freeze --exclude-editable > requirements/extras.txt
 
 # Superset, ODBC, Airflow and dbt each have an environment and a target of their own.
@@ -111,7 +115,7 @@ clean:
 
 .venv-extras/installed: pyproject.toml requirements/extras.txt
 	$(PYTHON) -m venv .venv-extras
-	$(EXTRAS)/pip install --quiet --no-compile --constraint requirements/extras.txt --editable ".[dev,postgres,spark,clickhouse,suites]"
+	$(EXTRAS)/pip install --quiet --no-compile --constraint requirements/extras.txt --editable ".[dev,postgres,spark,clickhouse,s3,gs,az,suites]"
 	touch $@
 
 .venv-lowest/installed: pyproject.toml requirements/extras.txt
@@ -125,6 +129,14 @@ clean:
 .venv-clickhouse-25.8/installed: CHDB := chdb==3.7.2
 .venv-clickhouse-%/installed:
 	$(PYTHON) -m pip install --quiet --no-compile --no-deps --upgrade --target $(@D) $(CHDB)
+	touch $@
+
+.venv-seaweedfs/installed:
+	micromamba create --yes --quiet --prefix $(CURDIR)/$(@D) --channel conda-forge seaweedfs
+	touch $@
+
+.venv-azurite/installed:
+	npm install --silent --no-audit --no-fund --prefix $(@D) azurite@3.35.0
 	touch $@
 
 .venv-conformance/installed: requirements/conformance.txt

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from tests.support.cases import CASES, CORE_CASES
+from tests.support.cloud_exports import Watched
 from tests.support.daily_cases import DAILY_CASES
 from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
 from tests.support.project import Project
@@ -80,6 +81,11 @@ def project(request, tmp_path, monkeypatch):
         case "lake":
             return LakeProject(tmp_path, monkeypatch)
     return Project(tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def watched(project):
+    return Watched(project)
 
 
 @pytest.fixture(scope="session")

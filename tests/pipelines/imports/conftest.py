@@ -1,8 +1,0 @@
-import pytest
-
-from tests.support.cloud_exports import Watched
-
-
-@pytest.fixture
-def watched(project):
-    return Watched(project)

@@ -1,11 +1,12 @@
-"""A large FOCUS file, and many customer rules."""
+"""A large FOCUS file, many small files, and many customer rules."""
 
 import sys
+from datetime import date, timedelta
 
 import duckdb
 from harness import USAGEHOUSE, judge, measure, medians, new_folder, page_server, run_chosen, show
 
-FOCUS_ROWS, RULES, LOGS = 5_000_000, 10_000, 2_000_000
+FOCUS_ROWS, SMALL_FILES, RULES, LOGS = 5_000_000, 200, 10_000, 2_000_000
 # FOCUS 1.0's columns as a cloud fills them: many resources and tags, quoted commas, and NULL.
 _BILL = """
 COPY (
@@ -52,6 +53,13 @@ _UNTIDY = {
     "gap": "CASE WHEN i % 5000 = 0 THEN chr(10) ELSE ' ' END",
     "saved": ", COMPRESSION gzip, FILE_EXTENSION 'csv.gz', FILE_SIZE_BYTES '25MB'",
 }
+_WATCHED = """
+[sources.files.llm]
+path = "exports"
+provider = "llm"
+currency = "USD"
+map = { period_start = "day", cost = "amount", product = "model" }
+"""
 _PLAIN_LOAD = """
 import duckdb, sys
 with duckdb.connect("plain.duckdb") as db:
@@ -103,6 +111,25 @@ def compare_import(shape):
         file.unlink()
 
 
+def small_files():
+    def sync(files):
+        (exports := (folder := new_folder()) / "exports").mkdir()
+        (folder / ".dlt").mkdir()
+        (folder / ".dlt/config.toml").write_text(_WATCHED)
+        for day in (date(2026, 1, 1) + timedelta(days=n) for n in range(files)):
+            rows = "".join(f"{day},model {n},0.25\n" for n in range(20))
+            (exports / f"usage-{day}.csv").write_text(f"day,model,amount\n{rows}")
+        run = measure([USAGEHOUSE, "sync"], folder)
+        if query(folder, "SELECT sum(cost) FROM usage.daily_usage") != (5 * files,):
+            sys.exit("The ledger does not add up to the files.")
+        return run
+
+    one, many = medians(lambda: sync(1), lambda: sync(SMALL_FILES))
+    show("sync of one watched file of 20 rows", one)
+    show(f"sync of {SMALL_FILES} such files", many)
+    judge("many / one", many.seconds / one.seconds, at_most=5)
+
+
 def customer_rules():
     folders = []
 
@@ -134,4 +161,4 @@ def customer_rules():
 
 
 if __name__ == "__main__":
-    run_chosen(imports, untidy_imports, customer_rules)
+    run_chosen(imports, untidy_imports, small_files, customer_rules)

@@ -11,6 +11,7 @@ import pyarrow.csv
 from .sheet import Rows
 
 _CHUNK_BYTES = 1 << 20  # Arrow goes over this much once for each column, so it should fit a cache
+_SHORTEST_ROW = 8
 
 
 class Parsed(NamedTuple):
@@ -41,14 +42,17 @@ class ArrowCsv:
         return parsed
 
     def _parse(self, block: bytes, end: int, first_line: int) -> Parsed | None:
-        if not (columns := self._columns(memoryview(block)[:end])):
+        line_count = _count(block[:end], b"\n")
+        # Arrow would make a whole row of each blank line.
+        is_mostly_blank = line_count * max(len(self._names), _SHORTEST_ROW) > end
+        if is_mostly_blank or not (columns := self._columns(memoryview(block)[:end])):
             return None
         heights = pa.repeat(1, len(columns[0]))
         # A quote that is left open on the last line leaves that line's end in the last column.
         for column in columns if self._has_line_breaks else columns[-1:]:
             if b"\n" in column.buffers()[2].to_pybytes():
                 heights = pc.add(heights, pc.count_substring(column, "\n").fill_null(0))
-        if (line_count := _count(block[:end], b"\n")) != pc.sum(heights).as_py():
+        if line_count != pc.sum(heights).as_py():
             return None
         starts = pc.subtract(pc.cumulative_sum(heights), heights)
         if line_count > len(heights) and not self._are_well_quoted(block, starts, heights):

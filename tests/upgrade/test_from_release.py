@@ -1,9 +1,5 @@
 """What a release stored opens whole today, and what it printed is still printed."""
 
-import json
-import os
-import subprocess
-import sys
 from collections import Counter
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -12,13 +8,10 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.crashes import each_cut
-from tests.support.destinations import LakeProject, PostgresProject
 from tests.support.ledger import assert_roll_ups_match, prepare_scenario, spend
-from tests.support.project import REPOSITORY, Project, ago
+from tests.support.project import Project, ago
 
 RELEASES = {"format 1": "0f8b700"}
-# Taken before the tests isolate it: pip's settings and cache are under the real home.
-ENVIRONMENT = dict(os.environ)
 
 MODELS = ("usage_records", "daily_usage", "monthly_spend")
 COMMANDS = [
@@ -32,34 +25,9 @@ COMMANDS = [
 ]
 
 
-@pytest.fixture(scope="session", params=RELEASES.values(), ids=RELEASES)
-def release(request, tmp_path_factory):
-    """Runs a command with the release's own code, installed from this repository's history."""
-    folder = tmp_path_factory.mktemp("release")
-    package = f"git+{REPOSITORY.as_uri()}@{request.param}"
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder]
-    subprocess.run([*install, package], check=True, env=ENVIRONMENT, capture_output=True)
-
-    def python(*arguments):
-        environment = os.environ | {"PYTHONPATH": str(folder)}
-        command = [sys.executable, *arguments]
-        return subprocess.run(command, env=environment, capture_output=True, text=True)
-
-    def run(*arguments):
-        origin = python("-c", "import usagehouse.pipelines as p; print(p.__file__)").stdout
-        assert origin.startswith(str(folder))
-        done = python("-m", "usagehouse", *arguments, "--json")
-        assert done.returncode in (0, 3), done.stdout + done.stderr
-        return json.loads(done.stdout, parse_float=Decimal)
-
-    return run
-
-
-@pytest.fixture(params=["duckdb", "postgres", "lake"])
-def project(request, tmp_path, monkeypatch):
-    if request.param == "postgres":
-        return PostgresProject(tmp_path, monkeypatch, request.getfixturevalue("postgres"))
-    return (LakeProject if request.param == "lake" else Project)(tmp_path, monkeypatch)
+@pytest.fixture(params=RELEASES.values(), ids=RELEASES)
+def release(request, installed):
+    return installed(request.param)
 
 
 def key_paths(value, path=""):

@@ -1,6 +1,6 @@
 """What one sync finds in one source: versions to weigh, and files that do not count."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -89,6 +89,8 @@ class Findings:
     candidates: list[Candidate] = field(default_factory=list)
     passed_over: list[PassedOver] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    present: Collection[str] = ()
+    """The names of all its files."""
     manifest_digests: dict[File, str] = field(default_factory=dict)
     _verdicts: dict[File, _Verdict] = field(default_factory=dict)
 

@@ -6,7 +6,7 @@ still to come, or this run's, which was copied after its manifest.
 
 from collections.abc import Sequence
 from datetime import timedelta
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from ....sources.common.core.times import DAY, now
 from ....sources.files.locations import File
@@ -17,6 +17,7 @@ from .findings import Candidate
 
 PATIENCE = timedelta(hours=1)
 """A cloud writes a run within minutes. After this long, the files are what the manifest means."""
+_CHANCE_SHARE = 0.05
 
 
 def waits_for_manifest(candidate: Candidate, counting: Sequence[Version]) -> bool:
@@ -40,13 +41,34 @@ def _early_parts(candidate: Candidate, counting: Sequence[Version]) -> list[File
         for file in changed
     ):
         return []
+    is_all_new = len(changed) == len(candidate.staged)
     for old in counting:
-        if old.source == new.source and not manifest.files.keys().isdisjoint(old.digests):
-            if len(changed) == len(candidate.staged) and _covers(new, old):
+        is_of_same_files = not manifest.files.keys().isdisjoint(old.digests)
+        if old.source == new.source and is_of_same_files:
+            if is_all_new and _covers(new, old):
                 return []
-            if _fit_together(new.files) and not _fit_together(old.files):
-                return []
-    return changed
+            if (is_better := _fits_better(new, old)) is not None:
+                return [] if is_better else changed
+    if list(candidate.staged)[-1] in changed:  # parts are written in order
+        return []
+    # Copies that keep the bucket's times show that the part was written before its manifest.
+    written_at = candidate.manifest_files[0].modified_at
+    return [file for file in changed if file.modified_at >= written_at]
+
+
+def _fits_better(new: Version, old: Version) -> bool | None:
+    """Whether its parts are more like those of one run. None if the rows do not tell."""
+    if abs(more_shared := _shared_charges(new) - _shared_charges(old)) > _CHANCE_SHARE:
+        return more_shared < 0
+    if (fits := _fit_together(new.files)) != _fit_together(old.files):
+        return fits
+    ours, theirs = (sum(file.fingerprint.rows for file in v.files) for v in (new, old))
+    return ours > theirs if fits and ours != theirs else None
+
+
+def _shared_charges(version: Version) -> float:
+    pairs = combinations(version.files, 2)
+    return max((one.keys.share(other.keys) or 0 for one, other in pairs), default=0)
 
 
 def _covers(new: Version, old: Version) -> bool:

@@ -48,9 +48,11 @@ def _cuts_of_runs(meeting: Meeting, manifest: Manifest) -> list[Cut]:
     ours, theirs = manifest.run.days, old.run and old.run.days
     if ours and theirs and not ours & theirs:
         return []
-    is_newer = stated_order(new, old, None)
+    # Files that came before any manifest, and that this one does not list, are no whole run.
+    is_unlisted = not old.run and old.file in meeting.candidate.findings.present
+    is_newer = is_unlisted or stated_order(new, old, None)
     if is_newer is None:
-        if old.run and not manifest.is_current:
+        if not manifest.is_current:
             return cuts_of_overlaps(meeting)
         is_newer = True
     winner, loser = (new, old) if is_newer else (old, new)

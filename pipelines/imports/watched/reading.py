@@ -19,7 +19,9 @@ def read_source(stager: Stager) -> None:
     """Adds to its findings. A file that has not changed is read only with a part that has."""
     findings = stager.findings
     listed, picked = findings.source.listing()
-    present = {file.name: file for file in sorted(listed, key=lambda file: file.name)}
+    findings.present = present = {
+        file.name: file for file in sorted(listed, key=lambda file: file.name)
+    }
     manifest_files = [file for name, file in present.items() if names.is_manifest(name)]
     data_files = [
         file

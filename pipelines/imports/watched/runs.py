@@ -121,7 +121,7 @@ def _read_part(stager: Stager, delivery: Delivery, file: File, number: int) -> S
     if is_short and file.name.lower().endswith(".csv"):
         raise unfinished
     try:
-        staged = stager.read(file, number)
+        staged = stager.read(file, number, sample=rows is None and len(delivery.files) > 1)
         if rows not in (None, found := staged.fingerprint.rows):
             raise SettingsError(
                 f"{file} has {found:,} rows, and {delivery.name} says {rows:,}. That run is not "

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
+from datetime import timedelta
 from decimal import Decimal
 from random import Random
 
@@ -18,6 +19,7 @@ from tests.support.cloud_exports import (
     focus_row,
 )
 from tests.support.crashes import is_cut_short
+from usagehouse.pipelines.imports.watched import overwriting
 
 SEEDS = range(int(os.environ.get("SEEDS", 4)))
 MONTHS = {"2026-02": 28, "2026-03": 31, "2026-04": 30}
@@ -55,7 +57,7 @@ def arrivals(rng, runs):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_newest_runs_count(watched, seed):
+def test_the_newest_runs_count(watched, monkeypatch, seed):
     rng, runs, expected = Random(seed), [], Counter()
     aws = AWS_EXPORTS[seed % len(AWS_EXPORTS)], rng.choice([aws_row, focus_row])
     for provider, (export, row) in {"aws": aws, "microsoft": (azure, azure_row)}.items():
@@ -71,7 +73,9 @@ def test_the_newest_runs_count(watched, seed):
         if rng.random() < 8 / len(landing):
             # Before a manifest has come, a sync may have to refuse what it finds.
             is_cut_short(watched.project, "sync", after=rng.randrange(40), code=None)
-    watched.sync()
+    if "waits up to an hour" in watched.sync():  # as it must where the rows tell nothing
+        monkeypatch.setattr(overwriting, "PATIENCE", timedelta())
+        watched.sync()
 
     assert totals(watched.project, "(provider, strftime(usage_month, '%Y-%m'))") == expected
     assert watched.project.json("sync")["imports"] == []

@@ -65,6 +65,13 @@ def test_a_part_that_the_manifest_no_longer_lists_does_not_count(watched, left_o
     assert "40 before, 60 after" in said
 
 
+def test_a_part_that_came_before_any_manifest_gives_way_to_one_that_omits_it(watched):
+    *_, third, _ = run = aws_overwriting(1, daily(1), daily(2, first=2), daily(3, 7, first=3))
+    watched.sync({third: run[third]})
+    watched.sync(aws_overwriting(2, daily(2), daily(4, first=3)))
+    assert watched.total == 40
+
+
 def test_a_listed_part_may_be_empty(watched):
     watched.sync(aws_overwriting(1, daily(2), daily(4, first=3)))
     watched.sync(aws_overwriting(2, daily(6), []))
@@ -108,7 +115,9 @@ def test_an_overwritten_part_waits_for_its_manifest_but_not_for_ever(watched, mo
     watched.sync({other: run[other], manifest: run[manifest]})
     assert watched.total == 120
 
-    watched.sync({one: daily(6, 20)})
+    watched.land({one: daily(6, 20)})
+    (watched.project.folder / "exports" / one).touch()
+    watched.sync()
     assert watched.total == 120
     monkeypatch.setattr(overwriting, "PATIENCE", timedelta())
     watched.sync()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..sync.account_states import accounts_command
 from ..sync.proof import describe_days
 from ..sync.status import AccountStatus
-from ..sync.verify import VerifyResult
+from ..sync.verify import Verification, VerifyResult
 from .output import print_line, print_table
 from .text import age, counted, minute, period, plain_number
 
@@ -48,7 +48,26 @@ def print_statuses(statuses: Sequence[AccountStatus]) -> None:
     _print_notes(notes)
 
 
-def print_verify_results(results: Sequence[VerifyResult], *, repaired: bool) -> None:
+def print_verify_results(found: Verification, *, repaired: bool) -> None:
+    if found.accounts:
+        _print_accounts_verified(found.accounts, repaired=repaired)
+    elif not found.ledger:
+        print_line("The ledger equals its raw rows. No provider was asked for its totals.")
+    _print_notes(
+        [
+            f"The raw rows of {drift.provider} were changed after the ledger was built, on "
+            f"{describe_days(drift.days)}. "
+            + (
+                "It is now rebuilt."
+                if drift.is_rebuilt
+                else "`usagehouse verify --repair` rebuilds it."
+            )
+            for drift in found.ledger
+        ]
+    )
+
+
+def _print_accounts_verified(results: Sequence[VerifyResult], *, repaired: bool) -> None:
     print_table(
         ("Account", "Result", "Range (UTC)", "Days compared", "Days that differ"),
         (

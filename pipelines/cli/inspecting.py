@@ -54,7 +54,7 @@ def status(warehouse: "Warehouse", as_json: bool) -> None:
 @click.command(short_help="Compare the warehouse with the providers' own totals.")
 @click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
 @click.option("--since", metavar="TIME", help="Start here.  [default: all that has been synced]")
-@click.option("--repair", is_flag=True, help="Read the days that differ again, then recheck.")
+@click.option("--repair", is_flag=True, help="Read or build the days that differ again.")
 @json_option
 @with_warehouse
 def verify(
@@ -64,29 +64,29 @@ def verify(
     repair: bool,
     as_json: bool,
 ) -> None:
-    """Compare the warehouse, day by day, with each provider's own totals.
+    """Compare the warehouse, day by day, with each provider's own totals, and the ledger with its
+    raw rows.
 
     Exits 1 if a day differs, or if nothing could be checked for an account.
     """
     from ...sources.common.incremental.coverage import Backfill
-    from ..config.accounts import chosen_accounts
+    from ..imports.scheduled import accounts_to_verify
     from ..pricing.settings import ledger_settings
     from ..sync.verify import verify, verify_and_repair
     from .account_views import print_verify_results
     from .output import print_json
 
     start = getattr(Backfill.parse(since, None, prefix="--"), "since", None)
-    accounts = chosen_accounts(providers)
+    accounts, names = accounts_to_verify(warehouse, providers), [n.lower() for n in providers]
     if repair:
-        results = verify_and_repair(accounts, warehouse, start, ledger_settings())
+        found = verify_and_repair(accounts, names, warehouse, start, ledger_settings())
     else:
-        results = verify(accounts, warehouse, start)
-    ok = all(result.status in ("match", "retired") for result in results)
+        found = verify(accounts, names, warehouse, start)
     if as_json:
-        print_json({"ok": ok, "accounts": results})
+        print_json({"ok": found.ok, **vars(found)})
     else:
-        print_verify_results(results, repaired=repair)
-    sys.exit(0 if ok else FAILED)
+        print_verify_results(found, repaired=repair)
+    sys.exit(0 if found.ok else FAILED)
 
 
 # A query that starts with a -- comment looks like an option.
@@ -102,8 +102,9 @@ def verify(
     show_default=True,
 )
 @click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+@click.option("--no-files", is_flag=True, help="Let the query read no file but the warehouse.")
 @with_warehouse
-def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool) -> None:
+def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool, no_files: bool) -> None:
     """Run one read-only QUERY, or - to read it from stdin. Tables need no dataset prefix.
 
     \b
@@ -121,5 +122,8 @@ def sql(warehouse: "Warehouse", query: str, layout: str, as_json: bool) -> None:
         text = given.decode(locale.getencoding(), "replace")
     if len(text) > _LONGEST_QUERY:
         raise SettingsError(f"The query is longer than the limit of {_LONGEST_QUERY:,} characters.")
-    with warehouse.reading() as session, run_query(session, text) as (names, rows):
+    with (
+        warehouse.reading() as session,
+        run_query(session, text, no_files=no_files) as (names, rows),
+    ):
         print_rows(names, rows, "json" if as_json else layout)

@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from functools import wraps
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import click
@@ -30,6 +31,14 @@ class _Notes(logging.Handler):
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of use, not of the alphabet
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command:
+            _warn_of_repeats(command, rest)
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         # Before dlt is imported; `runtime.py` holds it off against the settings files as well.
@@ -56,6 +65,16 @@ class Commands(click.Group):
             if (lost := stdout_error()) and not isinstance(lost, BrokenPipeError):
                 note(f"Error: The work is done, but its result was not written: {lost.strerror}.")
                 sys.exit(FAILED)
+
+
+def _warn_of_repeats(command: click.Command, words: list[str]) -> None:
+    """Click takes an option's last value, and drops the others without a word."""
+    words = [part for w in words for part in (w.split("=", 1) if w.startswith("--") else [w])]
+    for option in command.params:
+        if isinstance(option, click.Option) and not (option.multiple or option.is_flag):
+            values = [value for flag, value in pairwise(words) if flag in option.opts]
+            if len(set(values)) > 1:
+                note(f"Warning: {option.opts[0]} takes one value, so only the last counts.")
 
 
 def _report(error: Exception) -> int:

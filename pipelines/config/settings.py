@@ -1,6 +1,8 @@
 """The `[usagehouse]` section, and a spell check of all settings."""
 
 import logging
+import os
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -42,6 +44,7 @@ def check_spelling() -> None:
             f"The setting '{name}' stands outside any section. Put it under [{home}]."
         )
     _check_keys((SECTION,), PRODUCT_SETTINGS)
+    _warn_of_single_underscores()
     for provider in PROVIDERS:
         section = ("sources", provider)
         if provider in top_level:
@@ -50,6 +53,21 @@ def check_spelling() -> None:
         _check_keys(section, (*names, "accounts"), also=_DLT_SUBSECTIONS)
         for account in dlt_config.names_in(*section, "accounts"):
             _check_keys((*section, "accounts", account), names)
+
+
+def _warn_of_single_underscores() -> None:
+    paths: list[tuple[str, ...]] = [
+        (SECTION, name) for name in (*PRODUCT_SETTINGS, "budgets__total")
+    ]
+    paths += (("sources", p, name) for p in PROVIDERS for name in setting_names(PROVIDERS[p]))
+    meant = {_single(name): name for name in ("__".join(path).upper() for path in paths)}
+    for name in os.environ:
+        if (right := meant.get(_single(name))) and right != name:
+            log.warning(f"The variable {name} is not read. Did you mean {right}?")
+
+
+def _single(variable: str) -> str:
+    return re.sub("_+", "_", variable).upper()
 
 
 def _check_keys(section: Sequence[str], valid: Sequence[str], also: Sequence[str] = ()) -> None:

@@ -57,7 +57,11 @@ def deep_check(warehouse: Warehouse, on_step: Callable[[str], None]) -> list[Che
         except UsagehouseError as error:
             return [CheckResult("loading", False, str(error))]
     compared = (_compared(name, rows, found[name]) for name, rows in expected.items())
-    return [CheckResult("loading", True, "two syncs and an import"), *answers, *compared]
+    return [
+        CheckResult("loading", True, "two syncs, an import and a new rule"),
+        *answers,
+        *compared,
+    ]
 
 
 def _known_answers(session: Session) -> Iterator[CheckResult]:

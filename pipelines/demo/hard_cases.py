@@ -98,6 +98,11 @@ class HardCases:
         for warehouse in warehouses:
             import_files([self._folder / "bill.csv"], options, None, warehouse, self._ledger)
 
+        # Each customer's rows are now deleted and inserted again, which an engine may drop.
+        (self._folder / "customers.csv").write_text(f"{_RULES}nobody,,No one\n", "utf-8")
+        for warehouse in warehouses:
+            yield run_sync([], None, warehouse, self._ledger, ReconcileSettings(None))
+
     def accounts(self) -> list[Account]:
         start = {"start_date": self.today - (DAYS + 1) * DAY}
         settings = self._simulator.settings

@@ -67,7 +67,7 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
         _replay_snapshots(simulator, accounts, Span(ceil(last_run, DAY), today), warehouse)
         result = run_sync(accounts, None, warehouse, LEDGER, ReconcileSettings(None), on_progress)
         with suppress(Stopped):  # a first sync leaves the proof to tomorrow's
-            verify_and_repair(accounts, warehouse, None, LEDGER)
+            verify_and_repair(accounts, (), warehouse, None, LEDGER)
     with suppress(Stopped), tempfile.TemporaryDirectory() as folder:
         for path, options in write_bills(Path(folder), ACCOUNT, today.date()):
             import_files([path], options, "replace", warehouse, LEDGER)

@@ -91,7 +91,8 @@ def columns_for(role: str) -> Sequence[str]:
         return [f"ledger_{role}"]
     in_layout = {"sub_account": "subject", "payer": "billing_account"}.get(role, role)
     headers = (header for known in KNOWN_LAYOUTS for header in known.columns.get(in_layout, ()))
-    return raw_names(list(dict.fromkeys(headers)))
+    spellings = (name for header in headers for name in (header, header.replace("/", "_")))
+    return raw_names(list(dict.fromkeys(spellings)))
 
 
 def hull(spans: Iterable[Span]) -> Span:

@@ -47,6 +47,10 @@ class Imported:
     def next_id(self) -> int:
         return max((part.import_id for part in self.parts), default=0) + 1
 
+    def with_parts(self, changed: Sequence[ImportPart]) -> "Imported":
+        by_key = {(part.import_id, part.part): part for part in (*self.parts, *changed)}
+        return Imported(list(by_key.values()), self.changes)
+
     @contextmanager
     def planning(self, warehouse: Warehouse) -> Iterator[Session]:
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
@@ -101,7 +105,10 @@ def load_imports(
                 session.upsert(IMPORTS, [asdict(part) for each in imports for part in each.parts])
 
         change = commit if imports else None
-        return refresh_ledger(session, ledger, api_coverage(session), change).messages
+        problems = refresh_ledger(session, ledger, api_coverage(session), change)
+        for each in imports:
+            each.add_up_result(session)
+        return problems.messages
 
 
 def _load(
@@ -142,8 +149,6 @@ def _mark_replaced(session: Session, imports: Sequence[Import]) -> None:
     for import_id, conditions in marks.items():
         where = f"replaced_by IS NULL AND {any_of(conditions)}"
         session.update(IMPORTED_ROWS, {}, "replaced_by", import_id, where)
-    for each in imports:
-        each.leave_out_outranked(session)
 
 
 def _drop_earlier_versions(session: Session, imports: Sequence[Import]) -> None:

@@ -10,9 +10,16 @@ from ...sources.common import Spans
 from ...sources.common.core.times import now
 from ...sources.files.amounts import total
 from ...sources.files.charges import IMPORTED_ROWS
-from ..models.imported import ApiCoverage, ImportPart, api_spend, is_current, loaded_by_api
+from ..models.imported import (
+    ApiCoverage,
+    ImportPart,
+    api_spend,
+    import_parts,
+    is_current,
+    loaded_by_api,
+)
 from ..models.tables import RATE_CARD
-from ..pricing.exchange_rates import is_convertible
+from ..pricing.exchange_rates import is_quoted
 from ..pricing.settings import LedgerSettings
 from ..sync.bookkeeping import api_coverage
 from ..sync.results import ImportedSpend, ImportResult, RestatedTotal
@@ -34,7 +41,7 @@ class Import:
         self.by_api: dict[tuple[str, str], Spans] = {}
         self._rows_replaced = 0
         self._before: Costs = {}
-        self._leaving: list[Costs] = []
+        self._after: Costs = {}
 
     @cached_property
     def parts(self) -> list[ImportPart]:
@@ -63,21 +70,25 @@ class Import:
         ]
 
     def add_up_replaced(self, session: Session, stored: Sequence[ImportPart]) -> None:
-        """Before anything is changed."""
+        """Before anything is changed, so the total after it is only foreseen."""
         if self.plan.cuts:
             going = any_of([cut.condition(session) for cut in self.plan.cuts])
-            self._rows_replaced, costs = _sums(session, f"{is_current(stored)} AND {going}")
-            self._leaving.append(costs)
-            accounts = [session.match({"provider": p, "account": a}) for p, a in self._accounts]
-            when = within(session, "ledger_billed_at", self._period)
-            scope = f"{is_current(stored)} AND {any_of(accounts)} AND {when}"
-            _, self._before = _sums(session, scope)
+            self._rows_replaced, leaving = _sums(session, f"{is_current(stored)} AND {going}")
+            self._before = self._totals(session, stored)
+            for code in {*self._before, *(part.currency for part in self.parts)}:
+                coming = (part.cost for part in self.parts if part.currency == code)
+                left = leaving.get(code, Decimal(0)).copy_negate()
+                self._after[code] = total([self._before.get(code), left, *coming])
 
-    def leave_out_outranked(self, session: Session) -> None:
-        """Once its rows are loaded and marked."""
-        if self.plan.cuts and self.plan.outranked:
-            own = f"import_id = {self.id} AND replaced_by IS NOT NULL"
-            self._leaving.append(_sums(session, own)[1])
+    def add_up_result(self, session: Session) -> None:
+        """With all else that the same load has changed."""
+        if self.plan.cuts:
+            self._after = self._totals(session, import_parts(session))
+
+    def _totals(self, session: Session, stored: Sequence[ImportPart]) -> Costs:
+        accounts = [session.match({"provider": p, "account": a}) for p, a in self._accounts]
+        when = within(session, "ledger_billed_at", self._period)
+        return _sums(session, f"{is_current(stored)} AND {any_of(accounts)} AND {when}")[1]
 
     def result(self, status: str) -> ImportResult:
         groups: dict[tuple[str, str, str], list[ImportPart]] = defaultdict(list)
@@ -122,26 +133,25 @@ class Import:
         if not (self._rows_replaced and (period := self._period.hull)):
             return
         names = list(map("/".join, self._accounts))
-        currencies = {*self._before, *(part.currency for part in self.parts)}
+        currencies = {*self._before, *self._after}
         for currency in sorted(currencies, key=str):
-            before = self._before.get(currency, Decimal(0))
-            coming = (part.cost for part in self.parts if part.currency == currency)
-            leaving = (c[currency].copy_negate() for c in self._leaving if currency in c)
-            after = total([before, *coming, *leaving])
+            before, after = (c.get(currency, Decimal(0)) for c in (self._before, self._after))
             if currency or len(currencies) == 1:
                 yield RestatedTotal(names, period.start, period.end, currency, before, after)
 
 
 def warn_of_currencies(imports: Sequence[Import], ledger: LedgerSettings) -> None:
     codes = {
-        part.currency for each in imports for part in each.parts if part.cost and part.currency
+        part.currency
+        for each in imports
+        for part in each.parts
+        if part.cost and part.currency and not is_quoted(part.currency, part.period_end.date())
     }
-    for code in sorted(codes):
-        if not is_convertible(code) and code not in ledger.units_per_usd:
-            log.warning(
-                f"The ECB has no rate for {code}. Those costs add up in {code}, and are in no "
-                "converted total until you give one under [usagehouse.units_per_usd]."
-            )
+    for code in sorted(codes - ledger.units_per_usd.keys()):
+        log.warning(
+            f"The ECB has no rate for {code}. Those costs add up in {code}, and are in no "
+            "converted total until you give one under [usagehouse.units_per_usd]."
+        )
 
 
 def compare_with_apis(session: Session, imports: Sequence[Import]) -> None:

@@ -1,10 +1,8 @@
 """What an import is to do, and deciding that for files which the user names."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import Literal, NamedTuple
 
 from ...sources.common import Spans
@@ -13,7 +11,7 @@ from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.companies import company_key
 from ..models.imported import ImportPart, is_current
 from ..warehouse import Session
-from .bills import ALWAYS, Bill, FileId, Owner, any_of, days_of, in_files, within
+from .bills import ALWAYS, Bill, FileId, any_of, days_of, in_files, within
 from .evidence import Fingerprint
 from .shortfall import shortfall
 from .staging import StagedFile
@@ -74,26 +72,6 @@ def without_copies(
     originals: dict[object, StagedFile] = {}
     found = {f: originals.setdefault((f.fingerprint, frozenset(f.parts)), f) for f in files}
     return list(originals.values()), {f: same for f, same in found.items() if f is not same}
-
-
-def refuse_several_versions(files: Sequence[StagedFile]) -> None:
-    """The parts of one bill may share a day, but not each of its rows."""
-    holders: dict[tuple[Owner, Fingerprint], list[StagedFile]] = defaultdict(list)
-    for file in files:
-        for owner, tally in file.tallies.items():
-            for day in tally.days.values():
-                holders[owner, day.fingerprint].append(file)
-    shared: dict[tuple[StagedFile, ...], int] = defaultdict(int)
-    for (_, fingerprint), found in holders.items():
-        for pair in combinations(found, 2):
-            shared[pair] += fingerprint.rows
-    for (one, other), rows in shared.items():
-        if 2 * rows > min(one.fingerprint.rows, other.fingerprint.rows):
-            raise SettingsError(
-                f"{one.name} and {other.name} share {rows:,} rows, so they seem to be two versions "
-                "of one bill. Nothing was changed. Name only the newer, or pass --add if both "
-                "count."
-            )
 
 
 def make_plan(

@@ -16,9 +16,10 @@ from ..warehouse import Warehouse
 from .history import LOCK
 from .loading import Imported, load_imports, stored_columns, with_columns_of
 from .outcome import Import, compare_with_apis, warn_of_currencies
-from .plan import Overlap, Plan, make_plan, refuse_several_versions, without_copies
+from .plan import Overlap, Plan, make_plan, without_copies
 from .renames import renames_for
 from .staging import OnProgress, Stage, StagedFile, staging
+from .versions import refuse_repeated_days
 
 log = logging.getLogger("usagehouse")
 
@@ -44,7 +45,10 @@ def import_files(
         with staging(folder, warehouse.stop, on_progress) as stage:
             files = _staged(stage, sources, options, imported)
         if overlap != "add":
-            refuse_several_versions(files)
+            advice = (
+                "Import the older and then the newer with --replace, or pass --add if both count"
+            )
+            refuse_repeated_days(files, advice)
         if files and (folder or warehouse.exists):
             with imported.planning(warehouse) as session:
                 work = Import(imported.next_id, make_plan(session, imported.parts, files, overlap))

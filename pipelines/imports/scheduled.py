@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError, Stopped
 from ...sources.common.incremental.coverage import Backfill
+from ...sources.registry import PROVIDERS
 from ..config.accounts import all_accounts, chosen_accounts
 from ..config.providers import FILES
 from ..models.imported import import_parts
@@ -41,6 +42,12 @@ def choose(warehouse: Warehouse, providers: Sequence[str], names: Sequence[str] 
     return Chosen([] if needs_no_account else chosen_accounts(), sources)
 
 
+def accounts_to_verify(warehouse: Warehouse, providers: Sequence[str]) -> Sequence[Account]:
+    """An imported provider has none, and only its ledger is compared."""
+    apis = [n for n in providers if n.lower() in PROVIDERS or not _is_stored(warehouse, n.lower())]
+    return choose(warehouse, apis).accounts if apis or not providers else []
+
+
 def sync_chosen(
     chosen: Chosen,
     backfill: Backfill | None,
@@ -58,8 +65,12 @@ def sync_chosen(
 
 def is_imported(warehouse: Warehouse, provider: str) -> bool:
     """Or may yet be, from a watched folder."""
-    if watched_sources() or not warehouse.exists:
-        return bool(watched_sources())
+    return bool(watched_sources()) or _is_stored(warehouse, provider)
+
+
+def _is_stored(warehouse: Warehouse, provider: str) -> bool:
+    if not warehouse.exists:
+        return False
     with warehouse.reading() as session:
         return provider in read_states(session)
 

@@ -28,7 +28,7 @@ from .bills import FileId, Owner
 from .evidence import SAMPLE_SIZE, Sample, hull
 from .row_hash import key_hashes, row_hashes
 from .tallying import add_to_tallies
-from .versions import BillFile
+from .versions import BillFile, refuse_repeated_days
 
 MOST_PARTS = 2_000
 MOST_PROVIDERS = 50
@@ -94,6 +94,7 @@ class Stage:
         sample: bool = False,
     ) -> StagedFile:
         file, last = StagedFile(str(source), id_), None
+        members: dict[str, BillFile] = {}
         stem = self._folder and self._folder / str(next(self._spools))
         spool = Spool(IMPORTED_ROWS, stem) if stem else None
 
@@ -103,6 +104,8 @@ class Stage:
             file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
             _add_to_parts(file, charges, is_named=bool(options.account))
             add_to_tallies(file.tallies, rows, hashes)
+            if name := charges.member:
+                add_to_tallies(members.setdefault(name, BillFile(name, id_)).tallies, rows, hashes)
             if sample:
                 file.row_sample = file.row_sample.plus(_least(hashes))
                 file.key_sample = file.key_sample.plus(_least(key_hashes(charges, self._engine)))
@@ -128,6 +131,7 @@ class Stage:
             if last:
                 last.result()
             file.digest = digest.result() if last else file_digest(path)
+        refuse_repeated_days(members.values(), "Unpack the archive into a watched folder")
         file.spooled = spool.files if spool else []
         for key in file.parts:
             period = file.period(key)

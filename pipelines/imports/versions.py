@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from ...sources.common import Span, Spans
+from ...sources.common.core.errors import SettingsError
 from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.companies import company_key
 from ...sources.files.manifests import Run
@@ -51,6 +52,20 @@ class BillFile:
     @property
     def keys(self) -> Sample:
         return Sample(self.origin.keys if self.origin else ())
+
+
+def refuse_repeated_days(files: Iterable[BillFile], advice: str) -> None:
+    """The parts of one bill may share a day, but not each of its rows."""
+    holders: dict[tuple[Owner, Fingerprint], BillFile] = {}
+    for file in files:
+        for owner, tally in file.tallies.items():
+            for when, day in tally.days.items():
+                other = holders.setdefault((owner, day.fingerprint), file)
+                if other is not file and (day.charges or day.corrections):
+                    raise SettingsError(
+                        f"{other.name} and {file.name} have the same rows for {when}, so they seem "
+                        f"to be two versions of one bill. Nothing was changed. {advice}."
+                    )
 
 
 class Version:

@@ -1,9 +1,10 @@
 """Runs the models in a SQL warehouse."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from dlt.common.schema.typing import TTableSchemaColumns
 from ...sources.common.core.times import DAY, iso
 from ...sources.common.records.tables import untyped_measures
 from ...sources.registry import PROVIDERS
+from ..pricing.customers import Rule
 from ..pricing.matching import Matcher
 from ..warehouse import Session
 from . import customers, render
@@ -19,7 +21,9 @@ from .imported import DATE_MARGIN, has_imports
 from .inputs import Input
 from .large_costs import has_large_costs
 from .partitions import Partition, Partitioner, zone_of
+from .staleness import LedgerState, built_with
 from .tables import CUSTOMER_MATCHES, DAILY_USAGE, MODELS, USAGE_RECORDS
+from .tie_out import require_stored
 
 
 def near_partition(moment: str) -> str:
@@ -47,20 +51,22 @@ class Builder:
         timezone: str,
         reporting_currency: str,
         sources: Mapping[str, Input],
-        matcher: Callable[[], Matcher] | None,
+        rules: Sequence[Rule],
     ) -> None:
-        self._session, self._sources, self._matcher = session, sources, matcher
+        self._session, self._sources = session, sources
+        has_rules = customers.has_customer_tables(session)
+        self._matcher = cache(lambda: Matcher(rules)) if has_rules else None
         self._zone = ZoneInfo(timezone)
         self.has_large_costs = has_large_costs(session)
-        self._variables = {"timezone": timezone, "reporting_currency": reporting_currency}
-        self._variables |= render.LARGE_COSTS if self.has_large_costs else {}
+        self._variables = _variables(timezone, reporting_currency, rules, self.has_large_costs)
+        self.fingerprint = render.fingerprint(frozenset(self._variables.items()))
         self._stored = session.columns(tuple(_USAGE_TABLES))
         mappings = [name for name, source in sources.items() if source.api]
         self._inputs = _with_typed_measures(self._stored)
         self._inputs["provider_lines"] = render.lines_of(
             mappings + [render.IMPORTED] * has_imports(session)
         )
-        if not matcher:
+        if not has_rules:
             self._inputs[CUSTOMER_MATCHES.name] = customers.NO_MATCHES
         self.renderer = render.Renderer(
             session.dialect, self._variables, session.name, self._inputs
@@ -96,9 +102,7 @@ class Builder:
         def work(session: Session) -> None:
             for partition in partitions:
                 self._rebuild(session, partition)
-                table, where = session.name(DAILY_USAGE.name), self._sql(partition, IN_PARTITION)
-                [daily] = session.rows(f"SELECT count(*) AS n FROM {table} WHERE {where}")
-                partitions.built(partition, daily["n"])
+                partitions.built(partition, self._daily_rows(session, partition))
 
         with (
             self._session.parallel_writers() as sessions,
@@ -109,6 +113,22 @@ class Builder:
                     worker.result()
             finally:
                 partitions.abandon()  # after an error or Ctrl-C, the other threads stop too
+
+    def changed_days(self, days: Partition) -> list[date]:
+        """Those on which `daily_usage` is not what the raw tables give now. It writes nothing."""
+        columns, found = ", ".join(DAILY_USAGE.columns), list[date]()
+        query = (
+            f"WITH fresh AS ({render.source(DAILY_USAGE.name)}\n), both_sides AS ("
+            f"SELECT {columns}, 1 AS side FROM fresh UNION ALL "
+            f"SELECT {columns}, -1 AS side FROM daily_usage WHERE {IN_PARTITION}) "
+            f"SELECT DISTINCT usage_date FROM both_sides GROUP BY {columns} HAVING sum(side) <> 0"
+        )
+        rows_by_day = self.rows_by_day(days)
+        for partition in (partitions := Partitioner(days, rows_by_day, self._most_raw_rows)):
+            rows = self._session.rows(self._sql(partition, query, fresh=True))
+            found += sorted(row["usage_date"] for row in rows)
+            partitions.built(partition, self._daily_rows(self._session, partition))
+        return found
 
     def rows_by_day(self, partition: Partition) -> dict[date, int]:
         source, counts = self._sources[partition.provider], Counter[date]()
@@ -126,6 +146,10 @@ class Builder:
             rows = self._session.rows(self._sql(partition, query))
             counts.update({row["usage_date"]: row["n"] for row in rows if row["usage_date"]})
         return counts
+
+    def _daily_rows(self, session: Session, partition: Partition) -> int:
+        table, where = session.name(DAILY_USAGE.name), self._sql(partition, IN_PARTITION)
+        return int(session.rows(f"SELECT count(*) AS n FROM {table} WHERE {where}")[0]["n"])
 
     def _rebuild(self, session: Session, partition: Partition) -> None:
         self._match_customers(session, partition)
@@ -146,7 +170,9 @@ class Builder:
     def _save_matches(self, session: Session, partition: Partition, keys: pa.Table) -> pa.Table:
         assert self._matcher
         found = customers.matches(self._matcher(), keys)
-        session.replace_where(CUSTOMER_MATCHES, self._filled(IN_PARTITION, partition), found)
+        where = self._filled(IN_PARTITION, partition)
+        session.replace_where(CUSTOMER_MATCHES, where, found)
+        require_stored(session, CUSTOMER_MATCHES, len(found), where)
         return found
 
     def _sql(
@@ -186,6 +212,19 @@ class Builder:
             name = CUSTOMER_MATCHES.name
             tables[name] = f"SELECT * FROM {name} WHERE {IN_PARTITION}"
         return tables
+
+
+def current_fingerprint(session: Session, states: Mapping[str, LedgerState]) -> str:
+    """That of today's models, with what the warehouse has stored."""
+    zone, currency = built_with(states)
+    rules, is_large = customers.stored_rules(session), has_large_costs(session)
+    variables = _variables(zone or "UTC", currency or "USD", rules, is_large)
+    return render.fingerprint(frozenset(variables.items()))
+
+
+def _variables(zone: str, currency: str, rules: Sequence[Rule], is_large: bool) -> dict[str, str]:
+    variables = {"timezone": zone, "reporting_currency": currency, **customers.key_variables(rules)}
+    return variables | (render.LARGE_COSTS if is_large else {})
 
 
 def _with_typed_measures(tables: Mapping[str, TTableSchemaColumns]) -> dict[str, str]:

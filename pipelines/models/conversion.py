@@ -1,11 +1,12 @@
 """Which exchange rates the ledger needs."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
 from ...sources.common.core.times import SECOND, Span
-from ..pricing.exchange_rates import FxRate, conversions
+from ..pricing.exchange_rates import FxRate, conversions, has_lapsed
 from ..pricing.rate_card import Rate
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session
@@ -40,16 +41,20 @@ def changed_fx_rates(
     currencies: Mapping[str, set[str]],
     stale_days: Callable[[str], Collection[date]],
     settings: LedgerSettings,
-) -> list[FxRate]:
-    """The rates that are missing or have been bettered. Marks the days that used an old one.
+) -> tuple[list[FxRate], list[FxRate]]:
+    """The rates that are missing or have been bettered, and those that must go.
 
-    `settings` must have the ledger's time zone and currency.
+    Marks the days that used an old one. `settings` must have the ledger's zone and currency.
     """
     zone, target = ZoneInfo(settings.timezone or ""), settings.reporting_currency or ""
     stored = [FxRate(**row) for row in session.all_rows(FX_RATES.name)]
     stored = [rate for rate in stored if rate.reporting_currency == target]
     in_use = {(rate.usage_date, rate.currency) for rate in stored}
-    newly_given = settings.units_per_usd.keys() - {currency for _, currency in in_use} - {target}
+    # A currency that the ECB no longer quotes has rates for its early days, and none for the rest.
+    given = settings.units_per_usd
+    as_given = conversions({key for key in in_use if key[1] in given}, target, (), None, given)
+    newly_given = given.keys() - {currency for _, currency in in_use} - {target}
+    newly_given |= {rate.currency for rate in set(as_given) - set(stored)}
     needed: set[tuple[date, str]] = set()
     for name, state in states.items():
         if currencies[name] & newly_given:
@@ -58,10 +63,19 @@ def changed_fx_rates(
             needed |= {(day, currency) for day in stale_days(name) for currency in foreign}
 
     needed = needed - in_use if settings.keeps_fx_rates else needed | in_use
-    found = conversions(needed, target, stored, settings.fx_rates_url, settings.units_per_usd)
+    lapsed = set() if settings.keeps_fx_rates else set(filter(has_lapsed, stored))
+    kept = [rate for rate in stored if rate not in lapsed]
+    found = conversions(needed, target, kept, settings.fx_rates_url, settings.units_per_usd)
     changed = list(set(found) - set(stored))
-    for rate in (rate for rate in changed if (rate.usage_date, rate.currency) in in_use):
+    for rate in (r for r in (*changed, *lapsed) if (r.usage_date, r.currency) in in_use):
         for name in (name for name in states if rate.currency in currencies[name]):
             start = datetime.combine(rate.usage_date, time(), zone_of(name, zone))
             states[name].mark_stale(Span(start, start + SECOND))
-    return changed
+    return changed, list(lapsed)
+
+
+def save_fx_rates(session: Session, new: Sequence[FxRate], lapsed: Collection[FxRate]) -> None:
+    if lapsed:
+        stored = {FxRate(**row) for row in session.all_rows(FX_RATES.name)}
+        session.replace_all(FX_RATES, list(map(asdict, stored - set(lapsed))))
+    session.upsert(FX_RATES, list(map(asdict, new)))

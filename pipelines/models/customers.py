@@ -1,6 +1,6 @@
 """The stored customer rules, and the customer of each thing that was used on a day."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import pyarrow as pa
 
@@ -13,10 +13,11 @@ from .tables import CUSTOMER_MATCHES, CUSTOMER_RULES
 CUSTOMER_TABLES = (CUSTOMER_RULES, CUSTOMER_MATCHES)
 """They exist from the first rule on."""
 
-KEYS = pa.schema(CUSTOMER_MATCHES.columns).remove(len(CUSTOMER_MATCHES.columns) - 1)
+KEYS = pa.schema({n: kind for n, kind in CUSTOMER_MATCHES.columns.items() if n != "customer"})
 KEYS_QUERY = (
     "SELECT DISTINCT usage_date, provider, account, coalesce(product, '') AS product, "
-    "coalesce(subject, '') AS subject FROM provider_lines"
+    "coalesce(subject, '') AS subject, rule_key(subject_name, $by_subject_name) AS subject_name, "
+    "rule_key(meter, $by_meter) AS meter FROM provider_lines"
 )
 NO_MATCHES = (
     "SELECT CAST(NULL AS date) AS usage_date, "
@@ -25,12 +26,22 @@ NO_MATCHES = (
 )
 
 
+def key_variables(rules: Collection[Rule]) -> dict[str, str]:
+    """A column that no rule looks at stays out of the keys, which it would multiply."""
+    return {
+        f"by_{column}": "yes" if any(getattr(rule, column) for rule in rules) else "no"
+        for column in ("subject_name", "meter")
+    }
+
+
 def has_customer_tables(session: Session) -> bool:
     return {table.name for table in CUSTOMER_TABLES} <= session.table_names
 
 
 def stored_rules(session: Session) -> list[Rule]:
-    return sorted(Rule(**row) for row in session.all_rows(CUSTOMER_RULES.name))
+    """Those of the first release with rules have nulls in the later columns."""
+    rows = session.all_rows(CUSTOMER_RULES.name)
+    return sorted(Rule(**{k: v for k, v in row.items() if v is not None}) for row in rows)
 
 
 def save_rules(session: Session, rules: Sequence[Rule]) -> None:
@@ -42,12 +53,7 @@ def matches(matcher: Matcher, keys: pa.Table) -> pa.Table:
     """The `KEYS` that have a customer, with it."""
     found = []
     for batch in keys.to_batches(50_000):
-        columns = (batch[name].tolist() for name in KEYS.names[1:])
-        within = matcher.within
-        customers = [
-            within(provider, account, product)(subject)[1]
-            for provider, account, product, subject in zip(*columns, strict=True)
-        ]
-        found.append(batch.append_column("customer", pa.array(customers, TEXT)))
-    table = pa.Table.from_batches(found, pa.schema(CUSTOMER_MATCHES.columns))
-    return table.filter(table["customer"].is_valid())
+        customers = pa.array([customer for _, customer in matcher.each(batch)], TEXT)
+        found.append(batch.append_column("customer", customers))
+    table = pa.Table.from_batches(found, KEYS.append(pa.field("customer", TEXT)))
+    return table.filter(table["customer"].is_valid()).select(list(CUSTOMER_MATCHES.columns))

@@ -15,7 +15,12 @@ from .tables import DAILY_USAGE, MODELS
 
 ROOM = 10**9
 """A tenth of what 28 decimals leave, so that a user's own sums fit too."""
-_OVERFLOW = re.compile("overflow|out of range|could not cast|cannot be represented", re.IGNORECASE)
+_OVERFLOW = re.compile(
+    "overflow|out of range|could not cast|cannot be represented"
+    "|out of representable range"  # Snowflake
+    "|not in range|out of bounds|invalid (big)?numeric value",  # BigQuery
+    re.IGNORECASE,
+)
 
 
 class NeedsRoom(Exception):

@@ -13,14 +13,13 @@ import pyarrow as pa
 
 from ...sources.common.core.secrets import redact
 from ...sources.common.core.times import Span
-from ..pricing.matching import Matcher
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session
 from ..warehouse.errors import WarehouseError, root_cause
 from ..warehouse.session import CsvSession, ViewlessSession
-from . import imported, large_costs, render
+from . import imported, large_costs
 from .builder import Builder
-from .conversion import changed_fx_rates, currencies_of
+from .conversion import changed_fx_rates, currencies_of, save_fx_rates
 from .customers import CUSTOMER_TABLES, has_customer_tables, save_rules
 from .imported import DATE_MARGIN, ApiCoverage
 from .inputs import inputs_of
@@ -29,8 +28,15 @@ from .materialized_builder import MaterializedBuilder
 from .offloaded_builder import OffloadedBuilder
 from .partitions import Partition, zone_of
 from .staleness import ALL_TIME, LedgerState, built_with, mark_outdated, read_states, save_states
-from .tables import CUSTOMER_MATCHES, DAILY_USAGE, FX_RATES, LEDGER_ERRORS, MODEL_NAMES, RATE_CARD
-from .tie_out import LedgerDiffers, TieOut
+from .tables import (
+    CUSTOMER_MATCHES,
+    CUSTOMER_RULES,
+    DAILY_USAGE,
+    LEDGER_ERRORS,
+    MODEL_NAMES,
+    RATE_CARD,
+)
+from .tie_out import LedgerDiffers, TieOut, require_stored
 from .user_files import FileProblems, UserFiles
 
 log = logging.getLogger("usagehouse")
@@ -42,8 +48,8 @@ def refresh_ledger(
     coverage: ApiCoverage,
     change: Callable[[], None] | None = None,
 ) -> FileProblems:
-    """`change` is committed together with the ledger that results from it, where the engine has
-    transactions. It may be called twice.
+    """`change` is committed together with the ledger that results from it, where the engine
+    `has_atomic_builds`. It may be called twice.
     """
     stored_zone, stored_currency = built_with(states := read_states(session))
     zone = _chosen("timezone", settings.timezone, stored_zone, "UTC")
@@ -51,8 +57,10 @@ def refresh_ledger(
     settings = replace(settings, timezone=zone, reporting_currency=currency)
     files = UserFiles(session, settings, is_first=not stored_zone)
 
+    is_atomic = bool(change) and session.has_atomic_builds
+
     def attempt() -> dict[str, str]:
-        with session.transaction() if change else nullcontext():
+        with session.transaction() if is_atomic else nullcontext():
             if change:
                 change()
             return _Refresh(session, settings, files, coverage).run()
@@ -73,7 +81,7 @@ def refresh_ledger(
     except Exception as error:
         # If even this fails, the days are still marked as stale.
         with suppress(Exception):
-            if not change:
+            if not is_atomic:
                 _save_failures(session, dict.fromkeys(states, root_cause(error)))
         raise
     _save_failures(session, failures)
@@ -96,12 +104,11 @@ class _Refresh:
         self._inputs = inputs_of(session, list(states))
         self._states = {name: states[name] for name in self._inputs}
         self._imports = imported.import_parts(session)
-        matcher = cache(lambda: Matcher(files.rules)) if has_customer_tables(session) else None
         self._builder = _builder_class(session)(
-            session, self._zone, self._currency, self._inputs, matcher
+            session, self._zone, self._currency, self._inputs, files.rules
         )
         self._rows_by_day = cache(self._builder.rows_by_day)
-        self._models = render.fingerprint(self._zone, self._builder.has_large_costs)
+        self._models = self._builder.fingerprint
 
     def run(self) -> dict[str, str]:
         """Returns the providers whose part failed, each with the cause."""
@@ -112,7 +119,9 @@ class _Refresh:
             name: currencies_of(session, state, self._inputs[name], files.rates, self._imports)
             for name, state in states.items()
         }
-        new_fx = changed_fx_rates(session, states, currencies, self._stale_days, self._settings)
+        new_fx, lapsed_fx = changed_fx_rates(
+            session, states, currencies, self._stale_days, self._settings
+        )
         # Dollars and euros from an API do not come near the limit, and asking takes time.
         may_be_large = {
             name
@@ -126,11 +135,13 @@ class _Refresh:
         save_states(session, states.values())
         if files.repriced:
             session.replace_all(RATE_CARD, [asdict(rate) for rate in files.rates])
+            require_stored(session, RATE_CARD, len(files.rates))
         if files.has_new_rules:
             save_rules(session, files.rules)
+            require_stored(session, CUSTOMER_RULES, len(files.rules))
         if loaded_by_api is not None:
             imported.save_loaded_by_api(session, loaded_by_api)
-        session.upsert(FX_RATES, [asdict(rate) for rate in new_fx])
+        save_fx_rates(session, new_fx, lapsed_fx)
         for part in self._imports:
             self._require_room(part.cost or Decimal(0))
         if is_outdated:

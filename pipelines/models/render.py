@@ -10,6 +10,7 @@ import sqlglot
 from sqlglot import exp
 
 from ...sources.common import Table
+from ...sources.files.charge_types import CHARGE_TYPES
 from ...sources.registry import PROVIDERS
 from ..warehouse.dialect import DUCKDB, Dialect
 from . import zones
@@ -27,15 +28,21 @@ _LINE_COLUMNS = (
     *("product", "subject", "subject_name", "meter", "quantity", "unit"),
     *("reported_cost", "reported_amount", "reported_currency", "is_included"),
 )
+_NO_TEXT = "cast(null as text)"
 _OPTIONAL_LINE_COLUMNS = {
     "reported_list_cost": "as_cost(null)",
     "reported_pricing_unit": "unit",
     "reported_basis": "cast('reported' as text)",
+    "effective_cost": "as_amount(null)",
+    **dict.fromkeys(("billing_period_start", "billing_period_end"), "cast(null as timestamptz)"),
+    **dict.fromkeys(("reported_charge_type", "invoice_id", "invoice_issuer"), _NO_TEXT),
+    **dict.fromkeys(("charge_class", "charge_frequency", "billed_unit"), _NO_TEXT),
 }
 IMPORTED = "imported_lines"
 """Stands among providers' names for all that came as files."""
 LARGE_COSTS = {"large_costs": "true"}
 """The variable that gives `cost` fewer decimals."""
+_USUAL_VARIABLES = {"by_subject_name": "no", "by_meter": "no"}
 
 Macros = Mapping[str, tuple[list[str], exp.Expr]]
 Items = frozenset[tuple[str, str]]
@@ -54,7 +61,7 @@ class Renderer:
         tables: Mapping[str, str] = {},
     ) -> None:
         self._dialect = dialect
-        self._variables = variables
+        self._variables = {**_USUAL_VARIABLES, **variables}
         self._qualify = qualify
         self._tables = {**_provider_lines(), **tables}
 
@@ -135,10 +142,11 @@ def column_descriptions(model: Table) -> dict[str, str]:
 
 
 @cache
-def fingerprint(zone: str, has_large_costs: bool) -> str:
-    """Changes whenever a model does, or the zone's rules."""
+def fingerprint(variables: Items) -> str:
+    """Changes whenever a model does, a variable, or the zone's rules."""
     texts = [path.read_text("utf-8") for path in sorted(FOLDER.rglob("*.sql"))]
-    texts += [zones.to_wall_clock(zone), str(has_large_costs)]
+    texts += [zones.to_wall_clock(dict(variables)["timezone"]), _charge_type_of()]
+    texts.append(str(sorted(variables)))
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
 
 
@@ -186,12 +194,24 @@ def _text(path: str) -> str:
 
 @cache
 def _macros(dialect: Dialect) -> Macros:
-    macros = {} if dialect == DUCKDB else dict(_macros(DUCKDB))
+    generated = {"charge_type_of": (["word"], sqlglot.parse_one(_charge_type_of(), DUCKDB.name))}
+    macros = generated if dialect == DUCKDB else dict(_macros(DUCKDB))
     file = f"macros/{dialect.macros or dialect.name}.sql"
     if (FOLDER / file).exists():
         for name, parameters, body in _MACRO.findall(_text(file)):
             macros[name] = parameters.split(", "), sqlglot.parse_one(body, dialect.name)
     return macros
+
+
+def _charge_type_of() -> str:
+    key = "lower(replace(replace(replace(word, ' ', ''), '_', ''), '-', ''))"
+    # FOCUS's own spellings first, which spares most rows the rest.
+    usual = (f"when word = '{kind.capitalize()}' then '{kind}'" for kind in CHARGE_TYPES)
+    others = (
+        f"when {key} in ({', '.join(map(repr, words))}) then '{kind}'"
+        for kind, words in CHARGE_TYPES.items()
+    )
+    return f"case {' '.join([*usual, *others])} end"
 
 
 @cache

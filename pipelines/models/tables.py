@@ -8,8 +8,9 @@ WHOLE_NUMBER = pa.decimal128(38, 0)
 
 _TYPES = {
     **dict.fromkeys(("usage_date", "usage_month", "fx_rate_date"), DATE),
+    **dict.fromkeys(("billing_period_start", "billing_period_end"), TIME),
     **dict.fromkeys(("period_start", "period_end", "recorded_at"), TIME),
-    **dict.fromkeys(("quantity", "reporting_cost"), NUMBER),
+    **dict.fromkeys(("quantity", "reporting_cost", "effective_cost"), NUMBER),
     **dict.fromkeys(("cost", "list_cost"), PRECISE_NUMBER),
     "record_count": INTEGER,
 }
@@ -24,18 +25,19 @@ USAGE_RECORDS = _model(
     "usage_records",
     "provider account record_id period_start period_end usage_date product subject meter quantity "
     "unit cost currency cost_basis reporting_cost reporting_currency fx_rate_date subject_name "
-    "recorded_at list_cost pricing_unit customer",
+    "recorded_at list_cost pricing_unit customer charge_type invoice_id billing_period_start "
+    "billing_period_end effective_cost charge_class charge_frequency invoice_issuer billed_unit",
     time="recorded_at",
 )
 DAILY_USAGE = _model(
     "daily_usage",
     "usage_date provider account product subject subject_name meter quantity unit cost currency "
-    "cost_basis reporting_cost reporting_currency fx_rate_date record_count customer",
+    "cost_basis reporting_cost reporting_currency fx_rate_date record_count customer charge_type",
 )
 MONTHLY_SPEND = _model(
     "monthly_spend",
     "usage_month provider account product subject subject_name cost currency cost_basis "
-    "reporting_cost reporting_currency record_count customer",
+    "reporting_cost reporting_currency record_count customer charge_type",
 )
 MODELS = (USAGE_RECORDS, DAILY_USAGE, MONTHLY_SPEND)
 MODEL_NAMES = {model.name for model in MODELS}
@@ -54,6 +56,7 @@ RATE_CARD = Table(
         "currency": TEXT,
         "quantity_limit": NUMBER,
         "pricing_unit": TEXT,
+        "account": TEXT,
     },
     key=("provider",),
     per_account=False,
@@ -74,13 +77,17 @@ FX_RATES = Table(
 CUSTOMER_RULES = Table(
     "customer_rules",
     {"line": INTEGER, **dict.fromkeys(("subject", "product", "account", "provider"), TEXT)}
-    | {"customer": TEXT},
+    | dict.fromkeys(("customer", "subject_name", "meter"), TEXT)
+    | dict.fromkeys(("valid_from", "valid_to"), DATE),
     key=(),
     per_account=False,
 )
 # A missing product or subject is empty text here, so that every engine can join by hashing.
 CUSTOMER_MATCHES = _model(
-    "customer_matches", "usage_date provider account product subject customer"
+    "customer_matches", "usage_date provider account product subject customer subject_name meter"
+)
+FILE_WARNINGS = Table(
+    "file_warnings", {"kind": TEXT, "digest": TEXT}, key=("kind",), per_account=False
 )
 LEDGER_STATE = Table(
     "ledger_state",

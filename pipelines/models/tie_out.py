@@ -11,10 +11,12 @@ from decimal import Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from ...sources.common import Table
 from ...sources.common.core.times import DAY, END_OF_TIME, EPOCH
 from ...sources.files.amounts import EXACT, total
 from ...sources.files.charges import IMPORTED_ROWS
 from ..warehouse import Session
+from ..warehouse.errors import WarehouseError
 from . import imported, render
 from .inputs import Input
 from .partitions import Partition, zone_of
@@ -29,8 +31,18 @@ _COSTS = "sum(cost) AS cost, sum(reporting_cost) AS reporting_cost"
 Sums = dict[str, Decimal]
 
 
-class LedgerDiffers(Exception):
+class LedgerDiffers(WarehouseError):
     pass
+
+
+def require_stored(session: Session, table: Table, written: int, where: str = "1 = 1") -> None:
+    """For the ledger's inputs, whose loss would change no sum of the raw costs."""
+    [found] = session.rows(f"SELECT count(*) AS n FROM {session.name(table.name)} WHERE {where}")
+    if found["n"] != written:
+        raise LedgerDiffers(
+            f"The ledger does not tie out: {written:,} rows were written to {table.name}, and it "
+            f"has {found['n']:,}."
+        )
 
 
 @dataclass(frozen=True)

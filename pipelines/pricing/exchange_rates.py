@@ -10,6 +10,7 @@ from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
+from itertools import filterfalse
 from pathlib import Path
 
 import currency_converter
@@ -59,18 +60,16 @@ class History:
         return {"EUR", *self._columns}
 
     def rate(self, day: date, currency: str, target: str) -> FxRate | None:
-        """From that day, or else the last earlier one on which both currencies were quoted."""
-        if {currency, target} <= self.currencies:
-            for n in reversed(range(bisect.bisect(self._lines, f"{day}~"))):
-                cells = self._lines[n].split(",")
-                per_euro = [
-                    cells[self._columns[c]] if c != "EUR" else "1" for c in (currency, target)
-                ]
-                if "N/A" not in per_euro:
-                    ratio = Fraction(per_euro[1]) / Fraction(per_euro[0])
-                    quoted = date.fromisoformat(cells[0])
-                    return FxRate(day, currency, target, quoted, ratio.numerator, ratio.denominator)
-        return None
+        """From the last publication up to that day, if it quotes both."""
+        place = bisect.bisect(self._lines, f"{day}~")
+        if not place or not {currency, target} <= self.currencies:
+            return None
+        cells = self._lines[place - 1].split(",")
+        per_euro = [cells[self._columns[c]] if c != "EUR" else "1" for c in (currency, target)]
+        if "N/A" in per_euro:
+            return None
+        ratio, quoted = Fraction(per_euro[1]) / Fraction(per_euro[0]), date.fromisoformat(cells[0])
+        return FxRate(day, currency, target, quoted, ratio.numerator, ratio.denominator)
 
 
 @cache
@@ -80,6 +79,18 @@ def installed_history() -> History:
 
 def is_convertible(currency: str) -> bool:
     return currency in ("USD", "EUR") or currency in installed_history().currencies
+
+
+def is_quoted(currency: str, day: date) -> bool:
+    return currency in ("USD", "EUR") or bool(installed_history().rate(day, currency, "EUR"))
+
+
+def has_lapsed(rate: FxRate) -> bool:
+    """Whether the ECB stopped quoting it between its own day and the usage's."""
+    pair = rate.currency, rate.reporting_currency
+    return rate.rate_date < rate.usage_date and any(
+        is_quoted(code, rate.rate_date) and not is_quoted(code, rate.usage_date) for code in pair
+    )
 
 
 def conversions(
@@ -110,7 +121,7 @@ def conversions(
             earlier = (r for r in stored if r.currency == currency and r.rate_date <= day)
             if newest := max(earlier, key=lambda rate: rate.rate_date, default=None):
                 found.append(replace(newest, usage_date=day))
-        for rate in found:
+        for rate in filterfalse(has_lapsed, found):
             key = rate.usage_date, rate.currency
             if key not in best or rate.rate_date > best[key].rate_date:
                 best[key] = rate

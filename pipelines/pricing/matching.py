@@ -7,11 +7,15 @@ rarest piece of literal text, and is tried only on values that hold that piece.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
 from functools import cache, lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from .customers import MATCHED, REFERENCE, Rule
+from .spreadsheet import ALWAYS
 
 Match = tuple[Rule | None, str | None]
 """The rule that won, and the customer."""
@@ -39,23 +43,43 @@ class Matcher:
             column: _Index({p: rules for p, rules in filed.items() if p and p.column == column})
             for column in MATCHED
         }
+        self._has_dates = any(rule.is_dated for rule in self.rules)
         self.within = lru_cache(maxsize=4096)(self._within)
 
-    def _within(self, provider: str, account: str, product: str) -> Callable[[str], Match]:
-        """A function of the subject, of which there may be millions. Empty text is no value."""
-        values = dict(zip(MATCHED[1:], (product, account, provider), strict=True))
+    def each(self, usage: pa.RecordBatch) -> Iterator[Match]:
+        """For rows with `usage_date` and the `MATCHED` columns. Empty text is no value."""
+        names = ("subject", "provider", "account", "product", "subject_name", "meter")
+        days = usage["usage_date"].tolist() if self._has_dates else [ALWAYS] * len(usage)
+        within = self.within
+        for subject, *rest in zip(*(usage[name].tolist() for name in names), days, strict=True):
+            yield within(*rest)(subject)
+
+    def _within(
+        self,
+        provider: str,
+        account: str,
+        product: str,
+        subject_name: str = "",
+        meter: str = "",
+        day: date = ALWAYS,
+    ) -> Callable[[str], Match]:
+        """A function of the subject, of which there may be millions."""
+        others = product, account, provider, subject_name, meter
+        values = dict(zip(MATCHED[1:], others, strict=True))
 
         @cache
         def prepared(n: int) -> Callable[[str], Match | None] | None:
             rule, later = self.rules[n], list[str]()
+            if not rule.valid_from <= day <= rule.valid_to:
+                return None
             for column, value in values.items():
                 if (found := _wildcards(getattr(rule, column))(value)) is None:
                     return None
                 later += found
             return _matcher(rule, later)
 
-        others = [n for column, value in values.items() for n in self._indexes[column].find(value)]
-        general = sorted(n for n in (*self._unfiled, *others) if prepared(n))
+        filed = [n for column, value in values.items() for n in self._indexes[column].find(value)]
+        general = sorted(n for n in (*self._unfiled, *filed) if prepared(n))
         find = self._indexes["subject"].find
 
         def match(subject: str) -> Match:

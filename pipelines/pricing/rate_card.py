@@ -1,8 +1,10 @@
 """`rates.csv`: prices for usage that the provider reports without a cost."""
 
+import itertools
+import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -10,19 +12,21 @@ from fractions import Fraction
 from pathlib import Path
 
 from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.common.core.times import DAY
 from ...sources.files import cells
 from ...sources.files.cells import Cell
 from ...sources.files.sheet import name_key
 from ...sources.registry import PROVIDERS
 from .exchange_rates import is_convertible
-from .spreadsheet import read_spreadsheet
+from .spreadsheet import FOREVER, VALIDITY, Warn, read_spreadsheet
+
+log = logging.getLogger("usagehouse")
 
 FILE_LIMIT_MB = 2
 REQUIRED = ("provider", "meter", "price", "unit", "currency")
-OPTIONAL = ("product", "per", "valid_from")
-ALWAYS, FOREVER = date(1970, 1, 1), date(2149, 1, 1)
-"""As wide as every engine's dates are."""
+OPTIONAL = ("product", "account", "per", *VALIDITY)
 
+_CONDITIONS = ("provider", "meter", "account", "product", *VALIDITY)
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
@@ -33,6 +37,7 @@ _COMMENT = re.compile(r"\s*#")
 
 ImportedMeters = Callable[[], Mapping[str, Mapping[str, str]]]
 """Gives those of bills that came as files, by provider, each with its unit."""
+Scope = tuple[str, str, str | None, str | None]
 
 
 @dataclass(frozen=True)
@@ -51,34 +56,74 @@ class Rate:
     """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
     pricing_unit: str | None
     """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
+    account: str | None = None
+
+    @property
+    def scope(self) -> Scope:
+        return self.provider, self.meter, self.account, self.product
 
 
-def read_rate_card(path: Path, imported: ImportedMeters = dict) -> list[Rate]:
-    card = read_spreadsheet(path, REQUIRED, OPTIONAL, limit_mb=FILE_LIMIT_MB, comment=_COMMENT)
-    card.warn_if_guessed("product")
+class Prices:
+    """Looks a price up as `usage_records.sql` does."""
+
+    def __init__(self, rates: Iterable[Rate]) -> None:
+        self._rates: dict[Scope, list[Rate]] = defaultdict(list)
+        for rate in rates:
+            self._rates[rate.scope].append(rate)
+
+    def of(
+        self, provider: str, meter: str, account: str, product: str | None, usage_date: date
+    ) -> tuple[Fraction, str] | None:
+        for narrower in itertools.product((account.lower(), None), ((product or "").lower(), None)):
+            for rate in self._rates.get((provider, meter, *narrower), ()):
+                if rate.valid_from <= usage_date < rate.valid_until:
+                    return Fraction(int(rate.numerator), int(rate.denominator)), rate.currency
+        return None
+
+
+def read_rate_card(
+    path: Path, imported: ImportedMeters = dict, warn: Warn = log.warning
+) -> list[Rate]:
+    card = read_spreadsheet(
+        path,
+        REQUIRED,
+        OPTIONAL,
+        conditions=_CONDITIONS,
+        limit_mb=FILE_LIMIT_MB,
+        comment=_COMMENT,
+        warn=warn,
+    )
+    card.warn_if_guessed("product", "account")
     rows = {line: {name: card.cell(line, name) for name in row} for line, row in card.rows.items()}
     numbers = [cell.text for row in rows.values() for cell in (_price(row), row["per"])]
     mark = cells.decimal_mark(numbers) or ("." if card.sheet.separator == "," else None)
 
-    claims: dict[tuple[str, str, str | None], dict[date, tuple[int, Rate]]] = defaultdict(dict)
+    claims: dict[Scope, dict[date, tuple[int, Rate]]] = defaultdict(dict)
     for line, row in rows.items():
-        rate = _rate(row, mark, imported)
-        history = claims[rate.provider, rate.meter, rate.product]
+        rate = _rate(row, *card.validity(line), mark, imported)
+        history = claims[rate.scope]
         if rate.valid_from in history:
             raise SettingsError(
                 f"{path}: line {history[rate.valid_from][0]} and line {line} both price "
-                f"{rate.provider} {rate.meter}. Remove one, or give it a product or a valid_from."
+                f"{rate.provider} {rate.meter}. Remove one, or give it another product, account or "
+                "valid_from."
             )
         history[rate.valid_from] = line, rate
-
-    return [
-        replace(history[start][1], valid_until=end)
-        for history in claims.values()
-        for start, end in zip(sorted(history), [*sorted(history)[1:], FOREVER], strict=True)
-    ]
+    return [rate for found in claims.values() for rate in _in_force(r for _, r in found.values())]
 
 
-def _rate(row: dict[str, Cell], mark: str | None, imported: ImportedMeters) -> Rate:
+def _in_force(rates: Iterable[Rate]) -> Iterator[Rate]:
+    """Without overlaps: the latest to begin holds, and an earlier one again once it has ended."""
+    latest_first = sorted(rates, key=lambda rate: rate.valid_from, reverse=True)
+    days = sorted({day for rate in latest_first for day in (rate.valid_from, rate.valid_until)})
+    for start, end in itertools.pairwise(days):
+        if rate := next((r for r in latest_first if r.valid_from <= start < r.valid_until), None):
+            yield replace(rate, valid_from=start, valid_until=end)
+
+
+def _rate(
+    row: dict[str, Cell], first: date, last: date, mark: str | None, imported: ImportedMeters
+) -> Rate:
     for name in REQUIRED:
         if not row[name].text:
             raise row[name].problem("it is empty.")
@@ -107,13 +152,14 @@ def _rate(row: dict[str, Cell], mark: str | None, imported: ImportedMeters) -> R
         provider,
         meter,
         row["product"].text.lower() or None,
-        cells.day(row["valid_from"]) if row["valid_from"].text else ALWAYS,
-        FOREVER,
+        first,
+        min(last + DAY, FOREVER),
         price.numerator,
         price.denominator,
         currency,
         _quantity_limit(price),
         f"{per:.0f} {unit}s" if per > 1 and per == int(per) else f"{unit}s",
+        row["account"].text.lower().removeprefix(f"{provider}/") or None,
     )
 
 

@@ -2,18 +2,25 @@
 
 import logging
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
-from ...sources.common.core.errors import SettingsError, nearest
+from ...sources.files import cells
 from ...sources.files.cells import Cell
 from ...sources.files.reader import open_sheet
 from ...sources.files.sheet import Sheet, cleaned, name_key
+from .columns import ignored_columns, require_distinct
 
 log = logging.getLogger("usagehouse")
 
+ALWAYS, FOREVER = date(1970, 1, 1), date(2149, 1, 1)
+"""As wide as every engine's dates are."""
+VALIDITY = ("valid_from", "valid_to")
 _LONGEST_CELL = 500
+
+Warn = Callable[[str], object]
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,20 @@ class Spreadsheet:
     def cell(self, line: int, column: str) -> Cell:
         return Cell(self.rows[line][column], self.sheet.where(line, column))
 
+    def validity(self, line: int) -> tuple[date, date]:
+        """A row's first and last day. A user may write 1900 or 9999 for an open end."""
+        start, end = self.cell(line, "valid_from"), self.cell(line, "valid_to")
+        first = cells.day(start) if start.text else date.min
+        last = cells.day(end, last=True) if end.text else date.max
+        if last < first:
+            raise end.problem(f"{last} is before the valid_from, {first}.")
+        return min(max(first, ALWAYS), FOREVER), min(max(last, ALWAYS), FOREVER)
+
     def warn_if_guessed(self, *columns: str) -> None:
         """Of the first text that would be wrong if the file's code page is not the one assumed."""
-        for line, row in self.rows.items() if self.sheet.encoding_is_a_guess else ():
+        if not self.sheet.encoding_is_a_guess:
+            return
+        for line, row in self.rows.items():
             for cell in (self.cell(line, name) for name in columns if not row[name].isascii()):
                 advice = "If that is wrong, save the file as UTF-8."
                 log.warning("%s: read as '%s'. %s", cell.where, cell.text, advice)
@@ -39,26 +57,35 @@ def read_spreadsheet(
     required: Sequence[str],
     optional: Sequence[str],
     *,
+    conditions: Sequence[str],
     limit_mb: int,
     comment: re.Pattern[str],
+    warn: Warn,
 ) -> Spreadsheet:
+    """`conditions` are the columns that say what a row applies to."""
     known = {name_key(name): name for name in (*required, *optional)}
 
-    def likeness(cells: Sequence[str]) -> int:
-        return len({*map(name_key, cells)} & known.keys())
+    def likeness(header: Sequence[str]) -> int:
+        return len({*map(name_key, header)} & known.keys())
 
     with open_sheet(path, limit_mb, likeness, comment) as sheet:
-        keys = list(map(name_key, sheet.header))
-        names = [known.get(key, text.lower()) for key, text in zip(keys, sheet.header, strict=True)]
-        _check_header(names, required, optional, sheet.where(sheet.header_line))
-        found = Spreadsheet(sheet, {})
-        for batch in sheet.batches():
-            columns = (map(cleaned, column.tolist()) for column in batch.columns)
-            for line, *cells in zip(batch.lines.tolist(), *columns, strict=True):
-                is_header = name_key(cells[0]) == keys[0] and list(map(name_key, cells)) == keys
-                if any(cells) and not is_header and not comment.match(f"{cells[0]},"):
-                    texts = dict(zip(names, cells, strict=True))
-                    found.rows[line] = {name: texts.get(name, "") for name in known.values()}
+        names = [known.get(name_key(text), text) for text in sheet.header]
+        ignored = ignored_columns(names, required, optional, sheet.where(sheet.header_line))
+        lines = _lines(sheet, comment)
+    for place, name in enumerate(names):
+        if not name and any(texts[place] for texts in lines.values()):
+            names[place] = f"column {place + 1}"
+            ignored.append(names[place])
+    blank = dict.fromkeys(known.values(), "")
+    rows = {line: blank | dict(zip(names, texts, strict=True)) for line, texts in lines.items()}
+    require_distinct(rows, conditions, ignored, sheet.path)
+    for name in ignored:
+        warn(
+            f"{path}: the column '{name}' is not understood, so it limits no rule. If it is only "
+            f"a remark, call it Notes. A rule's conditions are: {', '.join(conditions)}."
+        )
+
+    found = Spreadsheet(sheet, {n: {name: row[name] for name in blank} for n, row in rows.items()})
     for line, row in found.rows.items():
         for name in (name for name, text in row.items() if len(text) > _LONGEST_CELL):
             complaint = f"it is longer than the limit of {_LONGEST_CELL} characters."
@@ -66,16 +93,12 @@ def read_spreadsheet(
     return found
 
 
-def _check_header(
-    names: list[str], required: Collection[str], optional: Collection[str], where: str
-) -> None:
-    known = (*required, *optional)
-    absent = [column for column in known if column not in names]
-    for name in dict.fromkeys(filter(None, names)):
-        if name in known and names.count(name) > 1:
-            raise SettingsError(f"{where}: the column '{name}' appears twice.")
-        # Other columns are notes; one that nearly is ours would be ignored by mistake.
-        if name not in known and (meant := nearest(name, absent, cutoff=0.75)):
-            raise SettingsError(f"{where}: unknown column '{name}'. Did you mean '{meant}'?")
-    if missing := [name for name in required if name not in names]:
-        raise SettingsError(f"{where}: the header lacks the column {', '.join(missing)}.")
+def _lines(sheet: Sheet, comment: re.Pattern[str]) -> dict[int, list[str]]:
+    keys, lines = list(map(name_key, sheet.header)), {}
+    for batch in sheet.batches():
+        columns = (map(cleaned, column.tolist()) for column in batch.columns)
+        for line, *texts in zip(batch.lines.tolist(), *columns, strict=True):
+            is_header = name_key(texts[0]) == keys[0] and list(map(name_key, texts)) == keys
+            if any(texts) and not is_header and not comment.match(f"{texts[0]},"):
+                lines[line] = texts
+    return lines

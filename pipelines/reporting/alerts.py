@@ -16,7 +16,7 @@ from .anomalies import Anomaly
 from .budgets import Budget, budgets, customer_of, is_in_scope
 from .drivers import drivers
 from .formatting import measured, money
-from .ledger_reader import LedgerReader, Series, Watermark
+from .ledger_reader import IS_USAGE, LedgerReader, Series, Watermark
 from .periods import Days, month_of
 from .settings import AlertSettings
 
@@ -78,10 +78,10 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
 
 
 def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> list[Anomaly]:
-    """In spend, and in the quantities that have no price."""
+    """In the cost of usage, and in the quantities that have no price."""
     # Twice the history, so that idle days at its start are not taken for an account's beginning.
     with_history, found = Days(days.first - 2 * detector.HISTORY, days.last), []
-    for series in ledger.spend(with_history):
+    for series in (series.usage for series in ledger.spend(with_history)):
         for anomaly in detector.anomalies([series], days):
             if anomaly.amount - anomaly.usual >= settings.anomaly_min_amount:
                 found.append(_explained(anomaly, series, ledger, "reporting_cost"))
@@ -96,6 +96,7 @@ def _explained(
     anomaly: Anomaly, series: Series, ledger: LedgerReader, amount: str, **equal: str
 ) -> Anomaly:
     where = ledger.session.match({"provider": series.provider, "account": series.account} | equal)
+    where += f" AND {IS_USAGE}"
     day, usual = anomaly.day, detector.usual_day(series, anomaly)
     found = drivers(ledger, Days(day, day), Days(usual, usual), where, amount)
     return replace(anomaly, drivers=found)

@@ -8,7 +8,9 @@ from ...sources.common.core.errors import nearest
 from ...sources.common.core.times import EPOCH
 from ..models.partitions import zone_of
 from ..models.tables import DAILY_USAGE, RATE_CARD
+from ..models.user_files import idle_accounts
 from ..pricing.exchange_rates import OLD_RATE
+from ..pricing.rate_card import Rate
 from ..sync.proof import describe_days
 from .ledger_reader import LedgerReader
 from .periods import Days
@@ -24,6 +26,9 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
         *_late_starts(ledger, previous),
         *_known_differences(ledger, Days(previous.first, period.last)),
         *_misspelt_products(ledger),
+        *idle_accounts(
+            ledger.session, (Rate(**r) for r in ledger.session.all_rows(RATE_CARD.name))
+        ),
     ]
 
 

@@ -41,8 +41,10 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
     [unpriced] = session.rows(
         f"SELECT count(*) AS n FROM {session.name(USAGE_RECORDS.name)} WHERE cost IS NULL"
     )
-    records = with_large_costs(USAGE_RECORDS) if has_large_costs(session) else USAGE_RECORDS
-    renderer = render.Renderer(DUCKDB, {"timezone": ledger.timezone.key}, lambda table: "ledger")
+    records, variables = USAGE_RECORDS, {"timezone": ledger.timezone.key}
+    if has_large_costs(session):
+        records, variables = with_large_costs(records), variables | render.LARGE_COSTS
+    renderer = render.Renderer(DUCKDB, variables, lambda table: "ledger")
     vendors = (f"SELECT '{p.name}' AS name, '{p.title}' AS vendor" for p in PROVIDERS.values())
     query = renderer.model("focus", vendors=" UNION ALL ".join(vendors))
     rows = _write(session.stream(records), query, path, keep_point=True)

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from ...sources.common.core.times import DAY
-from .ledger_reader import LedgerReader, within
+from .ledger_reader import IS_USAGE, LedgerReader, within
 from .periods import Days
 
 MONTHS = 12
@@ -41,7 +41,7 @@ def history(ledger: LedgerReader, period: Days) -> History:
     months = [period.last.replace(day=1)]
     while len(months) < MONTHS:
         months.insert(0, (months[0] - DAY).replace(day=1))
-    metered = "CASE WHEN quantity > 0 AND reporting_cost >= 0 THEN {} END"
+    metered = f"CASE WHEN quantity > 0 AND reporting_cost >= 0 AND {IS_USAGE} THEN {{}} END"
     measures = (
         f"sum(reporting_cost) AS cost, sum({metered.format('reporting_cost')}) AS metered, "
         f"sum({metered.format('quantity')}) AS quantity"

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
@@ -24,6 +24,11 @@ from ..warehouse import Session, Warehouse
 from .periods import Days
 
 SPEND = "spend"
+IS_USAGE = "coalesce(charge_type, 'usage') = 'usage'"
+_SPEND_SUMS = (
+    "sum(reporting_cost) AS amount, "
+    f"sum(CASE WHEN NOT ({IS_USAGE}) THEN reporting_cost END) AS not_usage"
+)
 
 
 @dataclass(frozen=True)
@@ -54,10 +59,19 @@ class Series:
     """The first day that has not been read to its end."""
     is_retired: bool = False
     is_imported: bool = False
+    other_by_day: Mapping[date, Decimal] = field(default_factory=dict)
+    """The part of `by_day` that is no usage: purchases, tax, credits and adjustments."""
 
     @property
     def name(self) -> str:
         return f"{self.provider}/{self.account}"
+
+    @cached_property
+    def usage(self) -> "Series":
+        others = self.other_by_day
+        amounts = {day: amount - others.get(day, 0) for day, amount in self.by_day.items()}
+        by_day = {day: amount for day, amount in amounts.items() if amount or day not in others}
+        return replace(self, by_day=by_day, other_by_day={})
 
     def total(self, days: Days) -> Decimal:
         return total(amount for day, amount in self.by_day.items() if day in days)
@@ -89,11 +103,9 @@ class LedgerReader:
         self.timezone, self.currency = ZoneInfo(zone), currency
         self.daily_usage = session.name(DAILY_USAGE.name)
         """For a FROM clause."""
-        if "customer" not in session.column_names(DAILY_USAGE.name):
-            with_customer = (
-                f"SELECT *, nullif(provider, provider) AS customer FROM {self.daily_usage}"
-            )
-            self.daily_usage = f"({with_customer}) AS daily_usage"
+        if lacking := DAILY_USAGE.columns.keys() - session.column_names(DAILY_USAGE.name):
+            nulls = ", ".join(f"nullif(provider, provider) AS {name}" for name in sorted(lacking))
+            self.daily_usage = f"(SELECT *, {nulls} FROM {self.daily_usage}) AS daily_usage"
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
         self.statuses = account_statuses(session)
@@ -131,8 +143,9 @@ class LedgerReader:
         return self.session.rows(f"{self.query(days, by, measures, where)} {rest}")
 
     def spend(self, days: Days) -> list[Series]:
-        amounts = "sum(reporting_cost) AS amount"
-        rows = self.totals(days, "provider, account, usage_date", amounts, "reporting_cost <> 0")
+        rows = self.totals(
+            days, "provider, account, usage_date", _SPEND_SUMS, "reporting_cost <> 0"
+        )
         return self._series([row | {"meter": SPEND, "unit": self.currency} for row in rows])
 
     def customers_spend(self, days: Days, customers: Collection[str]) -> dict[str, list[Series]]:
@@ -140,10 +153,10 @@ class LedgerReader:
         stored = self.totals(days, "customer", "count(*) AS n", "customer IS NOT NULL")
         names = [row["customer"] for row in stored if row["customer"].casefold() in customers]
         where = f"customer IN ({', '.join(map(self.session.dialect.literal, names))})"
-        by, amounts = "customer, provider, account, usage_date", "sum(reporting_cost) AS amount"
+        by = "customer, provider, account, usage_date"
         rows = defaultdict(list)
         for row in (
-            self.totals(days, by, amounts, f"reporting_cost <> 0 AND {where}") if names else ()
+            self.totals(days, by, _SPEND_SUMS, f"reporting_cost <> 0 AND {where}") if names else ()
         ):
             rows[row["customer"]].append(row | {"meter": SPEND, "unit": self.currency})
         found: dict[str, list[Series]] = {name.casefold(): [] for name in names}
@@ -160,9 +173,12 @@ class LedgerReader:
 
     def _series(self, rows: list[dict[str, Any]]) -> list[Series]:
         amounts: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
+        others: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
         for row in rows:
             key = row["provider"], row["account"], row["meter"], row["unit"]
             amounts[key][row["usage_date"]] = row["amount"]
+            if row.get("not_usage"):
+                others[key][row["usage_date"]] = row["not_usage"]
         unfinished = {
             (c.provider, c.account): c.read_until.astimezone(
                 zone_of(c.provider, self.timezone)
@@ -172,11 +188,12 @@ class LedgerReader:
         }
         from_apis, found = {(c.provider, c.account) for c in self.watermarks}, []
         for key, by_day in sorted(amounts.items()):
-            is_imported = key[:2] not in from_apis
-            # A file is taken to be complete up to its last row.
-            end = max(by_day) + DAY if is_imported else unfinished.get(key[:2], self.today)
-            is_retired = key[:2] in self._retired
-            found.append(Series(*key, by_day, min(self.today, end), is_retired, is_imported))
+            is_imported, is_retired = key[:2] not in from_apis, key[:2] in self._retired
+            end = unfinished.get(key[:2], self.today)
+            series = Series(*key, by_day, end, is_retired, is_imported, others[key])
+            if is_imported:  # a file is taken to be complete up to its last usage
+                end = max(series.usage.by_day or by_day) + DAY
+            found.append(replace(series, unfinished_from=min(self.today, end)))
         return found
 
     def _watermarks(self) -> list[Watermark]:

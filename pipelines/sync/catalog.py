@@ -7,7 +7,7 @@ from ...sources.registry import PROVIDERS
 from ..models.customers import CUSTOMER_TABLES
 from ..models.imported import IMPORT_TABLES
 from ..models.staleness import read_states
-from ..models.tables import CUSTOMER_MATCHES, DAILY_USAGE, LEDGER_TABLES
+from ..models.tables import CUSTOMER_MATCHES, DAILY_USAGE, FILE_WARNINGS, LEDGER_TABLES
 from ..warehouse import Session
 from ..warehouse.dlt_schema import Layout
 from ..warehouse.format import WAREHOUSE_FORMAT, record_format
@@ -24,7 +24,7 @@ _OWN_TABLES = (
     WAREHOUSE_FORMAT,
     *LEDGER_TABLES,
 )
-_ON_DEMAND = (IMPORT_TABLES, CUSTOMER_TABLES)
+_ON_DEMAND = (IMPORT_TABLES, CUSTOMER_TABLES, [FILE_WARNINGS])
 TABLES = (
     *(table for feed in FEEDS.values() for table in feed.tables),
     *_OWN_TABLES,

@@ -11,6 +11,8 @@ from ...sources.common.transport.http import few_retries
 from ...sources.registry import PROVIDERS
 from ..config.accounts import unusable_variables
 from ..models.imported import unpriced_meters
+from ..models.tables import DAILY_USAGE
+from ..models.user_files import idle_accounts
 from ..pricing.rate_card import read_rate_card
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Warehouse
@@ -44,8 +46,17 @@ def check(
     with ThreadPoolExecutor() as pool:
         results = [*pool.map(partial(_check_account, admission), accounts), *partial_keys, place]
     if card := ledger.rate_card:
-        read = partial(read_rate_card, card, lambda: meters)
+        warnings: list[str] = []
+
+        def read() -> None:
+            rates = read_rate_card(card, lambda: meters, warnings.append)
+            if place.ok and warehouse.exists and any(rate.account for rate in rates):
+                with warehouse.reading() as session:
+                    has_ledger = DAILY_USAGE.name in session.table_names
+                    warnings.extend(idle_accounts(session, rates) if has_ledger else ())
+
         results.append(attempt("rate card", str(card), read))
+        results += (CheckResult("rate card", True, f"Warning: {text}") for text in warnings)
     return results
 
 

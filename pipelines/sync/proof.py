@@ -7,6 +7,7 @@ from datetime import date, datetime
 from typing import Literal
 
 from ...sources.common import DATE, TEXT, TIME, Table
+from ...sources.common.core.times import END_OF_TIME, now
 from ..warehouse import Session
 from .bookkeeping import AccountId
 
@@ -69,13 +70,19 @@ def day_results(session: Session, account: AccountId) -> dict[date, DayResult]:
     return {row["utc_day"]: DayResult(**row) for row in rows}
 
 
-def save_results(session: Session, results: Sequence[DayResult]) -> None:
-    """A day that cannot be checked now keeps what an earlier check found."""
+def save_results(
+    session: Session, results: Sequence[DayResult], unless_checked_since: datetime = END_OF_TIME
+) -> None:
+    """A day that cannot be checked now keeps what an earlier check found. So does one that a sync
+    has checked, and perhaps repaired, while these were gathered without a lock.
+    """
     accounts = {AccountId(result.provider, result.account) for result in results}
     stored = {account: day_results(session, account) for account in accounts}
     rows = []
     for result in results:
         before = stored[AccountId(result.provider, result.account)].get(result.utc_day, result)
+        if before is not result and unless_checked_since < before.checked_at <= now():
+            continue
         if result.status != "not checkable" or before.status == "not checkable":
             rows.append(replace(result, repaired_at=result.repaired_at or before.repaired_at))
     session.upsert(RECONCILIATIONS, list(map(asdict, rows)))

@@ -48,11 +48,11 @@ def reconcile_if_due(
         question = Audit(account, coverage, span)
         done.append(name)
         if not PROVIDERS[account.provider].has_history:
-            results += _day_results(Outcome(question, question, None))
+            results += results_of(Outcome(question, question, None))
         elif (coverage.covered & [span]) - runner.just_read(name):
             questions.append(question)
     for outcome in reconcile(runner, questions, quick=True):
-        results += (days := list(_day_results(outcome)))
+        results += (days := list(results_of(outcome)))
         _warn(outcome, days)
     runner.record(results, reconciled=done)
     return results
@@ -60,7 +60,7 @@ def reconcile_if_due(
 
 def reconcile_now(runner: Runner, questions: Sequence[Audit]) -> list[Outcome]:
     outcomes = reconcile(runner, questions, quick=False)
-    runner.record([day for outcome in outcomes for day in _day_results(outcome)])
+    runner.record([day for outcome in outcomes for day in results_of(outcome)])
     return outcomes
 
 
@@ -125,7 +125,7 @@ def _repair(audit: Audit, spans: Spans) -> Backfill:
     return Backfill(whole.start, whole.end, skip=Spans([whole]) - spans, is_repair=True)
 
 
-def _day_results(outcome: Outcome) -> Iterator[DayResult]:
+def results_of(outcome: Outcome) -> Iterator[DayResult]:
     audit, checked_at = outcome.after, now()
     for day in _days(audit):
         status, detail = _verdict(outcome, day)

@@ -1,25 +1,41 @@
 """Compares the warehouse with what each provider itself says."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Literal
 
+import pyarrow as pa
+
 from ...sources.common.core.account import Account
-from ...sources.common.core.times import Span
+from ...sources.common.core.errors import UsagehouseError
+from ...sources.common.core.times import Span, now
 from ...sources.common.interface.reconcile import Comparison
 from ...sources.common.records.tables import REJECTED_RECORDS
 from ...sources.registry import PROVIDERS
+from ..models.drift import Drift, ledger_drift, mark_drift
+from ..models.refresh import refresh_ledger
 from ..pricing.settings import LedgerSettings
 from ..warehouse import Session, Warehouse
 from .account_states import retired_accounts
 from .admission import Admission
 from .audit import Audit, run_audits
-from .bookkeeping import SYNC_CURSORS, AccountId, refuse_mistyped_dataset, saved_cursors
-from .proof import describe_days
-from .reconcile import reconcile_now
+from .bookkeeping import (
+    SYNC_CURSORS,
+    AccountId,
+    api_coverage,
+    refuse_mistyped_dataset,
+    saved_cursors,
+)
+from .proof import RECONCILIATIONS, describe_days, save_results
+from .reconcile import Outcome, reconcile_now, results_of
 from .runner import locked_runner
 from .stored import StoredRows
+
+log = logging.getLogger("usagehouse")
+
+_SECONDS_FOR_LOCK = 2
 
 
 @dataclass
@@ -39,22 +55,59 @@ class VerifyResult:
         return {c.day for c in self.differences}
 
 
+@dataclass(frozen=True)
+class Verification:
+    accounts: list[VerifyResult]
+    ledger: list[Drift]
+
+    @property
+    def ok(self) -> bool:
+        is_equal = all(result.status in ("match", "retired") for result in self.accounts)
+        return is_equal and all(drift.is_rebuilt for drift in self.ledger)
+
+
 def verify(
-    accounts: Sequence[Account], warehouse: Warehouse, since: datetime | None = None
-) -> list[VerifyResult]:
+    accounts: Sequence[Account],
+    providers: Collection[str],
+    warehouse: Warehouse,
+    since: datetime | None = None,
+) -> Verification:
+    """`providers` are those whose ledger is compared with its raw rows, or none for all."""
+    began = now()
     with warehouse.reading() as session:
         accounts = _in_use(accounts, session)
         audits = run_audits(_questions(accounts, session, since), session, warehouse.stop)
-        return _results(accounts, audits, session)
+        results = _results(accounts, audits, session)
+        drifts = ledger_drift(session, providers, since and since.date())
+    _keep_if_possible(list(audits.values()), warehouse, began)
+    return Verification(results, drifts)
+
+
+def _keep_if_possible(audits: Sequence[Audit], warehouse: Warehouse, began: datetime) -> None:
+    days = [day for audit in audits for day in results_of(Outcome(audit, audit, None))]
+    if not days or warehouse.stop.is_set():
+        return
+    impatient = replace(warehouse, busy_wait=min(warehouse.busy_wait, _SECONDS_FOR_LOCK))
+    try:
+        names = [str(audit.account) for audit in audits]
+        with impatient.exclusive(names) as folder, impatient.writing(folder) as session:
+            if RECONCILIATIONS.name not in session.table_names:
+                session.create({RECONCILIATIONS: pa.schema(RECONCILIATIONS.all_columns)})
+            save_results(session, days, unless_checked_since=began)
+    except UsagehouseError as error:
+        log.warning("The result is not stored, so `status` still shows the last one. %s", error)
 
 
 def verify_and_repair(
     accounts: Sequence[Account],
+    providers: Collection[str],
     warehouse: Warehouse,
     since: datetime | None,
     ledger: LedgerSettings,
-) -> list[VerifyResult]:
-    """Reads the days that differ again. The results are those after the repair, and are kept."""
+) -> Verification:
+    """Reads the days that differ again, and rebuilds those that are not as their raw rows. The
+    results are those after the repair.
+    """
     with warehouse.reading() as session:
         accounts = _in_use(accounts, session)
         questions = _questions(accounts, session, since)
@@ -62,12 +115,17 @@ def verify_and_repair(
         outcomes = {AccountId.of(o.after.account): o for o in reconcile_now(runner, questions)}
         with warehouse.reading() as session:
             results = _results(accounts, {name: o.after for name, o in outcomes.items()}, session)
+            drifts = ledger_drift(session, providers, since and since.date())
+        if drifts:
+            with runner.committer.writing() as session:
+                mark_drift(session, drifts)
+                refresh_ledger(session, LedgerSettings(keeps_fx_rates=True), api_coverage(session))
     for result in results:
         if outcome := outcomes.get(AccountId(result.provider, result.account)):
             result.days_repaired = len(outcome.repaired_days)
             if outcome.repair_error:
                 result.notes.append(f"The repair failed. {outcome.repair_error}")
-    return results
+    return Verification(results, [replace(drift, is_rebuilt=True) for drift in drifts])
 
 
 def _in_use(accounts: Sequence[Account], session: Session) -> list[Account]:

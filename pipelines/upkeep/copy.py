@@ -9,10 +9,9 @@ import pyarrow as pa
 from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.records.tables import arrow_types
-from ..models import render
+from ..models.builder import current_fingerprint
 from ..models.imported import LOADED_BY_API
 from ..models.inputs import inputs_of
-from ..models.large_costs import has_large_costs
 from ..models.refresh import refresh_ledger
 from ..models.staleness import read_states, save_states
 from ..models.tables import (
@@ -127,10 +126,10 @@ class _Original:
 
     def is_equal(self, tables: list[CopiedTable]) -> bool:
         inputs = inputs_of(self.session, list(self.ledger_states))
-        is_large = has_large_costs(self.session)
+        models = current_fingerprint(self.session, self.ledger_states)
         is_ledger_current = all(
             not (state := self.ledger_states[name]).stale
-            and state.models == render.fingerprint(state.timezone or "UTC", is_large)
+            and state.models == models
             and state.raw_rows - source.imported_rows
             == sum(self.checksums[table][ROWS] for table in source.api_tables)
             for name, source in inputs.items()

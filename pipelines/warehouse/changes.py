@@ -49,6 +49,10 @@ class Change:
         return added
 
     @property
+    def net_rows(self) -> int:
+        return self.real_rows.num_rows if self.only_adds else self.rows_added.total()
+
+    @property
     def span(self) -> Span | None:
         """The times of the rows that come, and of those that go."""
         extremes = (pc.min_max(rows[self.table.time]) for rows in (self.real_rows, self.replaced))

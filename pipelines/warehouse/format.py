@@ -5,7 +5,8 @@ from ...sources.common.core.errors import SettingsError
 from .. import __version__
 from .session import Session
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 only lacks columns, which any write adds. Its releases would misread watched imports."""
 
 WAREHOUSE_FORMAT = Table(
     "warehouse_format", {"version": INTEGER}, key=("version",), per_account=False
@@ -17,8 +18,8 @@ def stored_format(session: Session) -> int | None:
 
 
 def record_format(session: Session) -> None:
-    if stored_format(session) is None:
-        session.upsert(WAREHOUSE_FORMAT, [{"version": FORMAT_VERSION}])
+    if stored_format(session) != FORMAT_VERSION:
+        session.replace_all(WAREHOUSE_FORMAT, [{"version": FORMAT_VERSION}])
 
 
 def refuse_newer_format(session: Session, name: str) -> None:

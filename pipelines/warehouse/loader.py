@@ -61,7 +61,10 @@ def load(session: Session, changes: dict[Table, Change]) -> None:
     if not changes:
         return
     layout = {table: change.rows.schema for table, change in changes.items()}
-    with tempfile.TemporaryDirectory(dir=session.working_folder) as working_folder:
+    with (
+        tempfile.TemporaryDirectory(dir=session.working_folder) as working_folder,
+        session.loading(changes.values()),
+    ):
         resources = [session.resource(changes.pop(table), Path(working_folder)) for table in layout]
         run_pipeline(session, resources, layout, working_folder)
 

@@ -16,15 +16,16 @@ _FETCH_ROWS = 10_000
 
 @contextmanager
 def run_query(
-    session: Session, query: str
+    session: Session, query: str, *, no_files: bool = False
 ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
     """The column names, and the rows as they come."""
     failures: tuple[type[Exception], ...] = (*session.query_errors, SqlglotError)
     try:
-        if not session.only_reads(query):
-            raise SettingsError("`sql` is read-only: give it one query, such as a SELECT.")
+        session.require_reading(query)
         for table in session.relation_names:
             session.name(table)  # a lake's table is opened when it is first named
+        if no_files:
+            session.shut_out_files(query)
         with session.streaming_cursor(session.with_stored_names(query)) as cursor:
             first = cursor.fetchmany(_FETCH_ROWS)  # some cursors have no description before that
             rest = chain.from_iterable(iter(lambda: cursor.fetchmany(_FETCH_ROWS), []))

@@ -10,7 +10,6 @@ from typing import Any, BinaryIO, ClassVar, Self, cast
 import dlt
 import duckdb
 import pyarrow as pa
-import sqlglot
 from dlt.common.destination import AnyDestination
 from dlt.common.destination.exceptions import DestinationUndefinedEntity
 from dlt.common.schema import Schema
@@ -18,10 +17,10 @@ from dlt.common.schema.typing import TTableSchemaColumns
 from dlt.destinations.exceptions import DatabaseException
 from dlt.destinations.job_client_impl import SqlJobClientWithStagingDataset
 from dlt.extract import DltResource
-from sqlglot import exp
 
 from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
+from . import read_only
 from .changes import Change, matching_columns
 from .dialect import Dialect
 from .dlt_schema import SCHEMA_NAME, Layout, dlt_schema, table_resource
@@ -210,9 +209,13 @@ class Session:
     def streaming_cursor(self, query: str) -> AbstractContextManager[Any]:
         return self.sql.execute_query(query)
 
-    def only_reads(self, query: str) -> bool:
-        first, *more = sqlglot.parse(query, self.dialect.name)
-        return not more and isinstance(first, exp.Query) and not first.find(exp.DML, exp.Into)
+    def require_reading(self, query: str) -> None:
+        """Raises unless a user's query writes nothing, also to a file."""
+        read_only.require_reading(query, self.dialect.name)
+
+    def shut_out_files(self, query: str) -> None:
+        """Before a user's query, which is then to reach no file but the dataset's own."""
+        read_only.require_no_files(query, self.dialect.name, self.relation_names)
 
     # Writing
 
@@ -228,6 +231,10 @@ class Session:
 
     def resource(self, change: Change, folder: Path) -> DltResource:
         return table_resource(change, change.rows_to_load)
+
+    def loading(self, changes: Iterable[Change]) -> AbstractContextManager[None]:
+        """Wraps a load, for an engine that may drop rows without an error."""
+        return nullcontext()
 
     def expect_load(self, row_count: int) -> None:
         """For an engine that has a quicker way with many rows."""
@@ -320,6 +327,11 @@ class Session:
                 if kind == old and model.name in self.table_names
             ]
         )
+
+    @property
+    def has_atomic_builds(self) -> bool:
+        """Whether one transaction can hold a change and its ledger, with views defined anew."""
+        return bool(self.sql.capabilities.supports_ddl_transactions)
 
     def execute_in_transaction(self, statements: Sequence[str]) -> None:
         if statements:

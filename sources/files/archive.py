@@ -43,15 +43,22 @@ class ArchiveSheet(Sheet):
             unpacked = sum(member.file_size for member in self._archive.infolist())
             source.require_within_limit(unpacked)
             source.require_usual_ratio(unpacked, source.size)
-            self._members = iter(self._tables())
+            self._has_several = len(tables := self._tables()) > 1
+            self._members = iter(tables)
             if not (first := self._next_sheet(0)):
                 raise EmptyFile(self.path)
         self.header, self.header_line = first.header, first.header_line
         self.separator = first.separator
 
     def where(self, line: int, column: str | None = None) -> str:
-        place = max(bisect_left(self._lines_before, line) - 1, 0)
+        place = self._place(line)
         return self._sheets[place].where(line - self._lines_before[place], column)
+
+    def member_at(self, line: int) -> str | None:
+        return self._sheets[self._place(line)].path if self._has_several else None
+
+    def _place(self, line: int) -> int:
+        return max(bisect_left(self._lines_before, line) - 1, 0)
 
     def batches(self, *, null_word: bool = False) -> Iterator[Rows]:
         sheet: Sheet | None = self._sheets[0]

@@ -100,9 +100,13 @@ def number(cell: Cell, mark: str | None, *, whole: bool = False) -> Decimal:
     return next(iter(readings.values()))
 
 
-def day(cell: Cell) -> date:
-    moments = moment_readings(cell.text).values()
-    readings = {m.at.date() for m in moments if m.at.time() == time() and not m.at.utcoffset()}
+def day(cell: Cell, *, last: bool = False) -> date:
+    """Of a whole month, such as 2026-03, it is the first or the `last`."""
+    readings = {
+        moment.at.date() + timedelta(days=max(moment.days - 1, 0) if last else 0)
+        for moment in moment_readings(cell.text).values()
+        if moment.at.time() == time() and not moment.at.utcoffset()
+    }
     if len(readings) > 1:
         raise cell.problem(
             f"'{cell.text}' could be {' or '.join(map(str, sorted(readings)))}. Write one of those."

@@ -13,7 +13,20 @@ LEDGER_VALUES = {
     **dict.fromkeys(("ledger_meter", "ledger_unit", "ledger_currency", "ledger_cost_basis"), TEXT),
     **dict.fromkeys(("ledger_quantity", "ledger_cost"), NUMBER),
     "ledger_precise_cost": PRECISE_NUMBER,
+    # Only where the ledger could not read them from `BILL_CELLS`.
+    **dict.fromkeys(("ledger_charge_type", "ledger_invoice_id", "ledger_billed_unit"), TEXT),
+    "ledger_effective_cost": NUMBER,
 }
+BILL_CELLS = (
+    *("charge_category", "charge_class", "charge_frequency", "x_charge_type", "consumed_unit"),
+    *("billed_cost", "effective_cost", "invoice_id", "invoice_issuer_name", "invoice_issuer"),
+    *("line_item_line_item_type", "bill_invoice_id", "bill_invoicing_entity", "pricing_unit"),
+    *("charge_type", "unit_of_measure", "billing_period_start"),
+    # A name with a slash, as in AWS's legacy report, gets an ending.
+    *("line_item_line_item_type_field_7215bc", "bill_invoice_id_field_13efd8"),
+    *("bill_invoicing_entity_field_18446e", "pricing_unit_field_fc4e1a"),
+)
+"""The columns of FOCUS, AWS and Azure that the ledger reads as they were written."""
 IMPORTED_ROWS = Table(
     "imported_rows",
     {
@@ -26,6 +39,7 @@ IMPORTED_ROWS = Table(
         "ledger_billing_account": TEXT,
         "ledger_billed_at": TIME,  # where the row lies in its delivery's period
         **LEDGER_VALUES,
+        **dict.fromkeys(BILL_CELLS, TEXT),
     },
     key=(),
     time="ledger_recorded_at",
@@ -38,7 +52,7 @@ def raw_names(header: Sequence[str]) -> list[str]:
         name if name and name not in header[:n] else f"{name or 'column'} {n + 1}"
         for n, name in enumerate(header)
     ]
-    reserved = {*IMPORTED_ROWS.all_columns, *ENGINE_COLUMNS}
+    reserved = {*IMPORTED_ROWS.all_columns, *ENGINE_COLUMNS} - {*BILL_CELLS}
     places = flatten({name: n for n, name in enumerate(written)}, reserved)
     names = {n: name for name, n in places.items()}
     return [names.get(n, f"column_{n + 1}") for n in range(len(header))]

@@ -71,9 +71,12 @@ def each_distinct(texts: pa.Array, convert: Callable[[str], str | None]) -> pa.A
 
 
 def _tag(key: str, tags: str) -> str | None:
-    with suppress(ValueError, AttributeError, RecursionError):
+    with suppress(ValueError, RecursionError):
         # Azure leaves out the braces in some exports.
         text = tags if tags.lstrip().startswith("{") else f"{{{tags}}}"
-        value = json.loads(text, parse_float=str).get(key)
-        return None if value is None else str(value)
+        found = json.loads(text, parse_float=str)
+        # People tag by hand. If one row has several spellings, the one that was asked for wins.
+        spellings = (name for name in found if name.strip().casefold() == key.casefold())
+        values = (found.get(name) for name in (key, *sorted(spellings)))
+        return next((str(value) for value in values if value not in (None, "")), None)
     return None

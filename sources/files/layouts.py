@@ -1,5 +1,6 @@
 """Which of a file's columns hold what the ledger needs: as a known layout says, or the user."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,8 @@ from .cells import DAY_FIRST, MONTH_FIRST
 from .companies import RESERVED_WORDS
 from .sheet import NotABill, Sheet, name_key
 from .suggestions import LEDGER_COLUMNS, suggested_flags
+
+log = logging.getLogger("usagehouse")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class KnownLayout:
 
 _LAYOUTS_FILE = resources.files(__package__) / "layouts.toml"
 KNOWN_LAYOUTS = [KnownLayout(**e) for e in tomllib.loads(_LAYOUTS_FILE.read_text("utf-8")).values()]
+_TAG_COLUMN = re.compile(r"[.:]|tags?[/_]", re.IGNORECASE)
 # What Usagehouse's own FOCUS export adds.
 _OWN_EXPORT = {
     "product": ("x_Product",),
@@ -62,6 +66,9 @@ class BillOptions:
         for name, value in (("provider", self.provider), ("account", self.account)):
             if value is not None and (complaint := name_complaint(value.strip(), name)):
                 raise SettingsError(f"The {name} {value!r} {complaint}")
+        for name in ("provider", "account"):
+            if getattr(self, name) and name in self.map:
+                log.warning(f"The {name} is given, so the map's {self.map[name]} is not read.")
         if self.currency is not None and not re.fullmatch("[A-Za-z]{3}", self.currency):
             raise SettingsError(f"The currency '{self.currency}' is not a code such as USD.")
 
@@ -106,7 +113,7 @@ def name_complaint(name: str, kind: str) -> str | None:
 
 
 def layout_of(sheet: Sheet, options: BillOptions) -> Layout:
-    mapped = {role: [_column(sheet, header)] for role, header in options.map.items()}
+    mapped = {role: _mapped(sheet, header) for role, header in options.map.items()}
     keys = list(map(name_key, sheet.header))
     if known := options.layout_with({*map(_key, sheet.header)}):
         layout = _known_layout(sheet, known, mapped)
@@ -114,7 +121,7 @@ def layout_of(sheet: Sheet, options: BillOptions) -> Layout:
         if "currency" not in mapped and keys.count("currency") == 1:
             mapped["currency"] = [Column(keys.index("currency"))]
         used = {
-            column.place for role, [column] in mapped.items() if role not in ("account", "provider")
+            found[0].place for role, found in mapped.items() if role not in ("account", "provider")
         }
         rest = sorted((key, n) for n, key in enumerate(keys) if n not in used)
         layout = Layout(mapped | {"detail": [Column(n) for _, n in rest]})
@@ -142,6 +149,14 @@ def _known_layout(sheet: Sheet, known: KnownLayout, mapped: Mapping[str, list[Co
 
 def _key(header: str) -> str:
     return name_key(header).replace("/", "")
+
+
+def _mapped(sheet: Sheet, header: str) -> list[Column]:
+    """AWS's report and JSON have a column for each spelling of a tag's key."""
+    alike = [n for n, name in enumerate(sheet.header) if name.casefold() == header.casefold()]
+    if len({sheet.header[n] for n in alike}) > 1 and _TAG_COLUMN.search(header):
+        return [Column(n) for n in sorted(alike, key=lambda n: sheet.header[n] != header)]
+    return [_column(sheet, header)]
 
 
 def _column(sheet: Sheet, header: str) -> Column:

@@ -27,7 +27,8 @@ _UNIX_TIME = re.compile(r"(?<!\d)(1[5-9]\d{8})(\d{3})?(?!\d)")
 _DATE_LAST = re.compile(r"(?<!\d)\d\d?([-_.])\d\d?\1(20)?\d\d(?!\d)")
 _PERIOD = re.compile(r"billing_period=(\d{4})-(\d\d)|(\d{8})-(\d{8})", re.IGNORECASE)
 _REVISION = re.compile(
-    r" ?\((\d+)\)|[-_ .]?(?<![a-z])(?:v|ver|version|rev|revision|run)[-_ ]?(\d+)(?![a-z\d])"
+    r" ?\((?P<copy>\d+)\)"
+    r"|[-_ .]?(?<![a-z])(?:v|ver|version|rev|revision|run)[-_ ]?(?P<version>\d+)(?![a-z\d])"
     r"|[-_ .](?:final|restated|corrected|revised|updated)\b",
     re.IGNORECASE,
 )
@@ -94,9 +95,14 @@ def times_in(name: str, *, with_clock: bool = False) -> list[datetime]:
 
 
 def revision(name: str) -> tuple[int, ...]:
-    """Later for `march (2).csv` than for `march (1).csv`, and for `march-final` than `march`."""
+    """Later for `march-v2` than for `march-v1`, and for `march-final` than for `march`."""
     marks = _REVISION.finditer(_ID.sub("#", name))
-    return tuple(int(mark[1] or mark[2] or 10**9) for mark in marks)
+    return tuple(int(mark["version"] or 10**9) for mark in marks if not mark["copy"])
+
+
+def copy_number(name: str) -> int:
+    """As a browser adds it while the plain name is taken: 2 for `march (2).csv`."""
+    return max((int(mark["copy"] or 0) for mark in _REVISION.finditer(name)), default=0)
 
 
 def period_of(folder: str) -> Span | None:

@@ -70,6 +70,10 @@ class Sheet:
     def where(self, line: int, column: str | None = None) -> str:
         return f"{self.path}, line {line}" + (f", column {column}" if column else "")
 
+    def member_at(self, line: int) -> str | None:
+        """Only an archive of several tables has any."""
+        return None
+
     def _take_header(self, line: int, cells: Sequence[str | None]) -> None:
         self.header, self.header_line = [cleaned(cell) for cell in cells], line
         if len(cells) > MOST_COLUMNS:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ..common.core.errors import SettingsError
 from .amounts import CURRENCY_SIGNS, is_amount
 from .cells import moment_readings
+from .charge_types import charge_type
 from .sheet import Sheet, cleaned
 
 _SAMPLE_ROWS = 1_000
@@ -39,6 +40,7 @@ _are_times = _mostly(moment_readings)
 _are_amounts = _mostly(is_amount)
 _are_names = _mostly(lambda text: not is_amount(text) and not moment_readings(text))
 _are_codes = _mostly(lambda text: text in CURRENCY_SIGNS or re.fullmatch("[A-Za-z]{3}", text))
+_are_charge_types = _mostly(charge_type)
 _NOT_OF_USAGE = r"bill|billing|invoice|due|export|updated|modified|reservation|expir\w*|paid"
 _NOT_MONEY = (
     r"unit|per|rate|list|public|payg|blended|amortized|effective|contracted|tax|discount|credits?"
@@ -69,6 +71,8 @@ _ROLES = {
     "subject_name": _Role(()),
     "account": _Role(()),
     "provider": _Role(()),
+    "charge_type": _Role(("type|category|kind",), fits=_are_charge_types),
+    "invoice_id": _Role(("^invoice( id| number| no)?$",)),
 }
 LEDGER_COLUMNS = tuple(_ROLES)
 

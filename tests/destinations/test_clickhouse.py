@@ -1,7 +1,9 @@
 import pytest
 
+from tests.support.bills import charge, import_rows, totals
 from tests.support.destinations import ClickHouseProject
 from tests.support.project import ago
+from usagehouse.pipelines.warehouse.backends.clickhouse import session
 
 
 @pytest.fixture
@@ -41,3 +43,30 @@ def test_a_dataset_leaves_one_with_a_longer_name_alone(project, case):
     assert (
         "usage" in project.run("report", "--dataset", "usgae", code=2).stderr.partition("usgae")[2]
     )
+
+
+@pytest.mark.parametrize("is_switched_off", [True, False], ids=["as it is", "if it were dropped"])
+def test_an_insert_that_repeats_deleted_rows(project, monkeypatch, is_switched_off):
+    if not is_switched_off:
+        monkeypatch.setattr(session, "NO_DEDUPLICATION", {"max_threads": "1"})
+    project.write("customers.csv", "provider,customer\naws,Acme\n")
+    import_rows(project, [charge("2026-03-01", 9000)])
+    project.write("customers.csv", "provider,customer\naws,Acme\ngoogle,Globex\n")
+
+    if is_switched_off:
+        project.sync()
+        assert totals(project, "customer") == {"Acme": 9000}
+    else:
+        assert "written to customer_matches, and it has 0" in project.run("sync", code=1).stderr
+        assert project.json("report", code=1)["ledger_behind"]
+        assert not project.json("check", "--deep", code=1)["ok"]
+
+
+def test_rows_that_dlt_sends_again_arrive(project, case):
+    case("soniox").add(ago(days=3), cost_usd="2")
+    project.sync()
+    project.delete("soniox_usage_logs", "true")
+
+    project.sync("--since", ago(days=4).date())
+
+    assert totals(project) == {"soniox": 2}

@@ -3,6 +3,7 @@
     python clickhouse_server.py FOLDER NATIVE_PORT HTTP_PORT
 
 It speaks as much of them as dlt's two drivers use, runs one statement at a time, and has no users.
+Its tables drop a repeated insert, as replicated ones and ClickHouse Cloud do by default.
 """
 
 import io
@@ -35,6 +36,8 @@ HELLO = (NUMBER, TEXT, NUMBER, NUMBER, NUMBER, TEXT, TEXT, TEXT)
 # A query's id, its origin, the client's name and version, and its quota.
 QUERY_HEAD = (TEXT, NUMBER, *[TEXT] * 3, NUMBER, *[TEXT] * 3, *[NUMBER] * 3, TEXT, NUMBER)
 
+_NEW_TABLE = re.compile(r"\s*CREATE TABLE (?:IF NOT EXISTS )?([^\s(]+)", re.IGNORECASE)
+
 
 class Engine:
     def __init__(self, folder):
@@ -55,7 +58,11 @@ class Engine:
             if changes:
                 self._session.query(f"SET {', '.join(changes)}")
                 self._settings = settings
-            return self._session.query(sql, layout).bytes()
+            reply = self._session.query(sql, layout).bytes()
+            if "MergeTree" in sql and (table := _NEW_TABLE.match(sql)):
+                window = "non_replicated_deduplication_window = 1000"
+                self._session.query(f"ALTER TABLE {table[1]} MODIFY SETTING {window}")
+            return reply
 
 
 def packet(*fields):
@@ -134,8 +141,9 @@ class HttpProtocol(BaseHTTPRequestHandler):
         options = dict(parse_qsl(urlsplit(self.path).query))
         text = f"{options.get('query', '')}\n".encode() + self.body()
         database = options.get("database") or self.headers.get("X-ClickHouse-Database", "default")
+        settings = {name: value for name, value in options.items() if "deduplicate" in name}
         try:
-            status, reply = 200, self.run(text.lstrip(), database)
+            status, reply = 200, self.run(text.lstrip(), database, settings)
         except RuntimeError as error:
             status, reply = 500, str(error).encode()
         self.send_response(status)
@@ -145,14 +153,14 @@ class HttpProtocol(BaseHTTPRequestHandler):
 
     do_GET = do_POST
 
-    def run(self, text, database):
+    def run(self, text, database, settings):
         if not (insert := re.match(rb"(INSERT INTO .*?) FORMAT (\w+)\n", text)):
             return engine.run(text.decode() or "SELECT 1", "TSV", database, {})
         with tempfile.NamedTemporaryFile(dir=folder) as rows:
             rows.write(text[insert.end() :])
             rows.flush()
             sql = f"{insert[1].decode()} FROM INFILE '{rows.name}' FORMAT {insert[2].decode()}"
-            return engine.run(sql, "TSV", database, {})
+            return engine.run(sql, "TSV", database, settings)
 
     def body(self):
         if self.headers.get("Transfer-Encoding") != "chunked":

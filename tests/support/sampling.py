@@ -6,7 +6,10 @@ Half of them then run on DuckDB alone. Without the option, every destination run
 import zlib
 
 ENGINES = ("postgres", "lake", "clickhouse")
-ON_EVERY_ENGINE = ("test_shared_suite", "test_import", "test_customers", "test_why", "test_tie_out")
+ON_EVERY_ENGINE = (
+    *("test_shared_suite", "test_import", "test_customers", "test_why", "test_tie_out"),
+    *("test_charge_types", "test_user_queries"),
+)
 
 
 def is_turn_of(config, name, one_in=1):

@@ -37,7 +37,7 @@ def read_group(stager: Stager, group: Sequence[File], *, was_named: bool) -> Non
     if part and part.is_sure and not are_versions:
         _refuse_shared_rows(findings, staged.values())
     if part and staged and not are_versions and (part.is_sure or _are_parts(findings, singles)):
-        name = group[0].folder.shown(part.delivery) if len(staged) > 1 else None
+        name = f"{next(iter(staged))} (with its other parts)" if len(staged) > 1 else None
         version = stager.version(staged, name, Origin(delivery=part.delivery, is_part=True))
         findings.candidates.append(Candidate(findings, staged, version))
     else:

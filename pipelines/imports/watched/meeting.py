@@ -7,6 +7,7 @@ from ....sources.common import Span, Spans
 from ....sources.common.core.errors import SettingsError
 from ....sources.common.core.times import EPOCH
 from ..bills import ALWAYS, Bill, days_of
+from ..evidence import hull
 from ..plan import Cut
 from ..versions import Version
 from .findings import Candidate
@@ -52,11 +53,12 @@ class Meeting:
     def covers_less(
         self, winner: Version, loser: Version, bill: Bill, lack: str | None, *, may_add: bool
     ) -> Doubt:
+        earlier = "its own earlier version" if loser.name == winner.name else loser.name
         return Doubt(
-            f"{winner.name} covers less of {bill.label}, {days_of(bill.span)}, than {loser.name}, "
-            f"which it would replace: {lack}. {self.new.name} was not imported. Set complete = "
-            f"true in {self.source.section} if its newest version is always the whole truth"
-            f"{f', or {OR_ADD}' * may_add}."
+            f"{winner.name} covers less of {bill.label}, {days_of(bill.span)}, than {earlier}, "
+            f"which it would replace: {lack}. {self.new.name} was not imported. If it is not half "
+            f"copied, set complete = true in {self.source.section} if its newest version is always "
+            f"the whole truth{f', or {OR_ADD}' * may_add}."
         )
 
 
@@ -84,6 +86,23 @@ def all_of(loser: Version, winner: Version) -> list[Cut]:
         for bill in loser.bills
         if bill.has_only_corrections or not is_only_corrected(bill)
     ]
+
+
+def with_whole_first_day(cut: Cut, winner: Version, newer: Bill) -> list[Cut]:
+    """A window such as the last 720 hours has only a part of its first day. Where that day alone
+    has shrunk, the earlier version's stays.
+    """
+    older, (first, *later) = cut.bill, sorted(newer.days)
+    ours, theirs = newer.days[first], older.days.get(first)
+    has_moved_on = ours.starts.start > min(older.period).start and newer.span.end > older.span.end
+    is_cut_off = (
+        theirs and 0 <= ours.cost < theirs.cost and ours.starts.start <= theirs.starts.start
+    )
+    is_next_day_same = not newer.equal_days(older).isdisjoint(later[:1])
+    if not (theirs and is_cut_off and has_moved_on and is_next_day_same):
+        return [cut]
+    day = hull([ours.starts, theirs.starts])
+    return [cut._replace(during=cut.during - [day]), Cut(winner, newer, Spans([day]))]
 
 
 def late_times(bill: Bill) -> Spans:

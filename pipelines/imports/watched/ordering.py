@@ -16,6 +16,16 @@ def stated_order(one: Version, other: Version, newest: str | None) -> bool | Non
     return None
 
 
+def order_of_downloads(one: Version, other: Version) -> bool | None:
+    """By the number that a browser adds. That is a weak sign, since it starts again at none."""
+    ours, theirs = (
+        (names.shape(version.file), names.times_in(version.file), names.revision(version.file))
+        for version in (one, other)
+    )
+    numbers = names.copy_number(one.file), names.copy_number(other.file)
+    return numbers[0] > numbers[1] if ours == theirs and numbers[0] != numbers[1] else None
+
+
 def _evidence(one: Version, other: Version, newest: str | None) -> list[tuple[Any, Any]]:
     files, runs = (one.file, other.file), (one.run, other.run)
     pairs: list[list[Any]] = [
@@ -29,7 +39,8 @@ def _evidence(one: Version, other: Version, newest: str | None) -> list[tuple[An
     pairs.append([next(iter(names.times_in(file, with_clock=True)), None) for file in files])
     if names.shape(files[0]) == names.shape(files[1]):
         pairs.append([names.times_in(file) or None for file in files])
-        pairs.append([names.revision(file) for file in files])
+        if names.copy_number(files[0]) == names.copy_number(files[1]):
+            pairs.append([names.revision(file) for file in files])
         parts = [names.part_name(file) for file in files]
         if parts[0] and parts[1] and parts[0].delivery == parts[1].delivery:
             pairs.append([parts[0].number, parts[1].number])

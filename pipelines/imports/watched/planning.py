@@ -165,7 +165,9 @@ class Planner:
         if not plan.files[0].parts:
             _stand_for(plan.files[0], plan.cuts[0])
         if newer:
-            plan.notes.append(f"Some of its rows do not count, because {newer[0].name} is newer.")
+            plan.notes.append(
+                f"Some of its rows do not count, because those of {newer[0].name} do."
+            )
         if candidate.was_read_by_earlier_release:
             log.warning(
                 f"An earlier release counted {own.name} wrongly, or another version in its place. "
@@ -199,8 +201,10 @@ def _remarks(new: Version, cut: Cut) -> Iterator[str]:
     if not old.is_stored:
         return
     if kept := bill.days_in(ALWAYS - cut.during):
-        when = days_of(hull(day.span for day in kept.values()))
-        advice = "" if new.run else " Set complete = true if the newest file is the whole truth."
+        before = [day.span for day in kept.values() if day.starts.start < min(cut.during).start]
+        after = [day.span for day in kept.values() if day.span not in before]
+        when = " and ".join(days_of(hull(spans)) for spans in (before, after) if spans)
+        advice = "" if new.run else " With complete = true, such history would be deleted."
         yield (
             f"It does not restate {bill.label} for {when}, so those rows of import "
             f"{old.import_id} stay.{advice}"

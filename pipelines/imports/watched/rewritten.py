@@ -5,7 +5,7 @@ from ....sources.common.core.times import END_OF_TIME
 from ..bills import ALWAYS, Bill
 from ..plan import Cut
 from ..shortfall import missing_days, shortfall, stray_rows
-from .meeting import Meeting, all_of, late_times
+from .meeting import Meeting, all_of, late_times, with_whole_first_day
 
 
 def is_rewritten(meeting: Meeting) -> bool:
@@ -25,7 +25,12 @@ def cuts_of_rewritten(meeting: Meeting) -> list[Cut]:
         return cuts
     if not meeting.new.bills:
         return []
-    return [cut._replace(during=_restated(meeting, cut.bill)) for cut in cuts]
+    found = []
+    for cut in cuts:
+        cut = cut._replace(during=_restated(meeting, cut.bill))
+        same = [bill for bill in meeting.new.bills if bill.owners & cut.bill.owners]
+        found += with_whole_first_day(cut, meeting.new, same[0]) if len(same) == 1 else [cut]
+    return found
 
 
 def _is_whole_truth(meeting: Meeting) -> bool:

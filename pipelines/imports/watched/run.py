@@ -14,6 +14,7 @@ from ..outcome import Import, compare_with_apis, warn_of_currencies
 from ..staging import staging
 from ..versions import stored_versions
 from .findings import Findings
+from .former_names import renamed_parts
 from .notes import Note, Notes, import_seals
 from .planning import Planner
 from .reading import read_source
@@ -32,6 +33,8 @@ def import_watched(
         imported = Imported.of(warehouse)
         with warehouse.reading() as session:
             notes = [Note(**row) for row in session.all_rows(WATCHED_FILES.name)]
+        renamed = renamed_parts(sources, imported.parts, notes)
+        imported = imported.with_parts(renamed)
         seals = import_seals(imported.parts)
         found = [Findings(source, Notes(source, notes, seals)) for source in sources]
         with staging(folder, warehouse.stop, _no_progress) as stage:
@@ -64,14 +67,14 @@ def import_watched(
 
         def remember(session: Session) -> None:
             parts = [
-                replace(part, delivery=str(origin))
+                replace(part, delivery=str(origin)) if origin else part
                 for part in imported.parts
-                if (origin := restamped.get((part.import_id, part.import_file)))
+                if (origin := restamped.get((part.import_id, part.import_file))) or part in renamed
             ]
             session.upsert(IMPORTS, list(map(asdict, parts)))
             session.upsert(WATCHED_FILES, list(map(asdict, changed)))
 
-        if imports or changed:
+        if imports or changed or renamed:
             load_imports(imports, warehouse, folder, ledger, _no_progress, remember)
     result.imports += (each.result("imported") for each in imports)
     for findings in found:

@@ -1,4 +1,4 @@
--- usage_records by day. Grain: day, provider, account, product, subject, meter, currency and cost basis.
+-- usage_records by day. Grain: day, provider, account, product, subject, meter, currency, cost basis, customer and charge type.
 select
     usage_date,
     provider,
@@ -16,6 +16,9 @@ select
     $reporting_currency as reporting_currency,
     max(fx_rate_date) as fx_rate_date,
     count(*) as record_count,  -- How many rows of usage_records this adds up.
-    customer
+    customer,
+    charge_type
 from usage_records
-group by usage_date, provider, account, product, subject, meter, unit, currency, cost_basis, customer
+group by
+    usage_date, provider, account, product, subject, meter, unit, currency, cost_basis, customer,
+    charge_type

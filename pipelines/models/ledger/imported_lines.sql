@@ -1,6 +1,12 @@
 -- The mapping of every bill that came as a file. Grain: one row per row of the file.
 with standing as (
     select distinct cast(import_id as bigint) as import_id from imports where undone_at is null
+),
+
+periods as (
+    select import_id, import_file, period_start, max(period_end) as billed_until
+    from imports
+    group by import_id, import_file, period_start
 )
 
 select
@@ -24,11 +30,58 @@ select
     as_amount(line.ledger_cost) as reported_amount,
     line.ledger_currency as reported_currency,
     false as is_included,
-    coalesce(line.ledger_cost_basis, 'reported') as reported_basis
+    coalesce(line.ledger_cost_basis, 'reported') as reported_basis,
+    -- These come from the cells as they were written, which every release has stored.
+    coalesce(
+        line.ledger_charge_type,
+        charge_type_of(
+            coalesce(
+                line.x_charge_type, line.charge_category, line.line_item_line_item_type,
+                line.line_item_line_item_type_field_7215bc, line.charge_type
+            )
+        )
+    ) as reported_charge_type,
+    filled(
+        coalesce(
+            line.ledger_invoice_id, line.invoice_id, line.bill_invoice_id,
+            line.bill_invoice_id_field_13efd8
+        )
+    ) as invoice_id,
+    case when line.ledger_billing_account is not null
+            or (line.billed_cost is not null and line.billing_period_start is not null)
+        then line.ledger_billed_at
+    end as billing_period_start,
+    case when line.ledger_billing_account is not null
+            or (line.billed_cost is not null and line.billing_period_start is not null)
+        then billing.billed_until
+    end as billing_period_end,
+    case
+        when line.effective_cost = line.billed_cost then as_amount(line.ledger_cost)
+        else coalesce(as_amount(line.ledger_effective_cost), as_written_amount(line.effective_cost))
+    end as effective_cost,
+    filled(line.charge_class) as charge_class,
+    filled(line.charge_frequency) as charge_frequency,
+    filled(
+        coalesce(
+            line.invoice_issuer_name, line.invoice_issuer, line.bill_invoicing_entity,
+            line.bill_invoicing_entity_field_18446e
+        )
+    ) as invoice_issuer,
+    case line.ledger_unit
+        when lower(trim(line.consumed_unit)) then trim(line.consumed_unit)
+        when lower(trim(line.pricing_unit)) then trim(line.pricing_unit)
+        when lower(trim(line.pricing_unit_field_fc4e1a)) then trim(line.pricing_unit_field_fc4e1a)
+        when lower(trim(line.unit_of_measure)) then trim(line.unit_of_measure)
+        else filled(line.ledger_billed_unit)
+    end as billed_unit
 from imported_rows as line
 -- Rows count, and replace others, from the one commit that lists their import.
 join standing as own on own.import_id = line.import_id
 left join standing as successor on successor.import_id = line.replaced_by
+left join periods as billing
+    on billing.import_id = line.import_id
+    and billing.import_file = line.import_file
+    and billing.period_start = line.ledger_billed_at
 left join loaded_by_api as api
     on api.provider = line.provider
     and api.account = line.account

@@ -1,4 +1,4 @@
--- Spend by calendar month. Grain: month, provider, account, product, subject, currency and cost basis.
+-- Spend by calendar month. Grain: month, provider, account, product, subject, currency, cost basis, customer and charge type.
 select
     month_of(usage_date) as usage_month,  -- The first day of the month.
     provider,
@@ -12,8 +12,10 @@ select
     as_amount(sum(reporting_cost)) as reporting_cost,
     reporting_currency,
     cast(sum(record_count) as bigint) as record_count,
-    customer
+    customer,
+    charge_type
 from daily_usage
 group by
     month_of(usage_date),
-    provider, account, product, subject, currency, cost_basis, reporting_currency, customer
+    provider, account, product, subject, currency, cost_basis, reporting_currency, customer,
+    charge_type

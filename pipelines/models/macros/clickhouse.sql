@@ -3,6 +3,8 @@ create macro as_number(x) as
         then toDecimal128(round(toDecimal256OrNull(toString(x), 40), 18), 18)
     end;
 
+create macro from_written(x) as toDecimal128(round(toDecimal256OrNull(x, 40), 18), 18);
+
 -- Its division of decimals cuts off, so half of the last place is added first.
 create macro multiply_by_fraction(x, numerator, denominator) as
     toDecimal128(

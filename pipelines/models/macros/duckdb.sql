@@ -20,6 +20,20 @@ create macro as_number(x) as
         then cast(cast(x as text) as decimal(38, 18))
     end;
 
+-- For a cell of a bill, such as 0.25 or 2.5E-7.
+create macro as_written_amount(x) as
+    case
+        when regexp_matches(x, '^[-+]?([0-9]{1,15}([.][0-9]{0,40})?|[.][0-9]{1,40})$')
+            or regexp_matches(x, '^[-+]?[0-9]([.][0-9]{0,30})?[eE](-[0-9]{1,2}|[+]?0?[0-9]|[+]?1[0-4])$')
+            then from_written(x)
+    end;
+
+create macro from_written(x) as cast(x as decimal(38, 18));
+
+create macro filled(cell) as nullif(trim(cell), '');
+
+create macro rule_key(value, is_used) as case when is_used = 'yes' then coalesce(value, '') else '' end;
+
 create macro overflows_cost(cost) as abs(cost) >= 1000000000;
 
 create macro null_if_overflows_cost(cost) as case when not overflows_cost(cost) then cost end;
@@ -105,3 +119,6 @@ create macro approximate_quotient(a, b) as
         when b = 1 then try_cast(a as decimal(38, 18))
         else try_cast(printf('%.15g', cast(a as double) / cast(b as double)) as decimal(38, 18))
     end;
+
+create macro unit_price(cost, quantity) as
+    case when quantity = 0 then 0 else approximate_quotient(cost, quantity) end;

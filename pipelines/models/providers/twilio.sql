@@ -63,7 +63,10 @@ select
     cost as reported_cost,
     amount as reported_amount,
     upper(coalesce(price_unit, 'usd')) as reported_currency,
-    false as is_included
+    false as is_included,
+    -- Rent and registrations, which are charged once or once a month.
+    case when meter in ('phonenumbers', 'shortcodes', 'a2p-registration-fees') then 'purchase' end
+        as reported_charge_type
 from lines as line
 left join twilio_accounts as named on named.account = line.account and named.id = line.account_sid;
 

@@ -1,6 +1,7 @@
 """A module per destination, under dlt's name for it. Each has a `Warehouse` class, `Backend`."""
 
 import importlib
+import logging
 import pkgutil
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from ...config.providers import SECTION, remember_secrets
 from ...config.settings import setting
 from ..warehouse import Warehouse
 
+log = logging.getLogger("usagehouse")
+
 
 def chosen_warehouse(
     database: str | Path | None = None,
@@ -22,6 +25,8 @@ def chosen_warehouse(
     """Arguments win over settings."""
     destination = str(destination or setting("destination", "duckdb"))
     _require_known(destination)
+    if database and destination != "duckdb":
+        log.warning(f"--database names a DuckDB file, and is ignored for {destination}.")
     spark_url = setting("spark_url") if spark_url is None else spark_url
     if spark_url and destination != "filesystem":
         raise SettingsError("Spark builds the ledger of a lake: add --destination filesystem.")

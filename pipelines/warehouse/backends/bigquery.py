@@ -1,7 +1,7 @@
 """BigQuery."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -67,10 +67,6 @@ class BigQuerySession(Session):
             columns = {name: new if kind == old else kind for name, kind in model.columns.items()}
             self.sql.drop_tables(model.name)
             self.create({model: pa.schema(columns)})
-
-    def transaction(self) -> AbstractContextManager[None]:  # type: ignore[override]
-        """None around a whole build, since no view can be created inside one."""
-        return nullcontext()
 
     def execute_in_transaction(self, statements: Sequence[str]) -> None:
         with self.sql.begin_transaction() if statements[1:] else nullcontext():

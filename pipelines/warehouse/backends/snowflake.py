@@ -25,6 +25,8 @@ class _Dialect(Dialect):
 
 
 class SnowflakeSession(Session):
+    has_atomic_builds = False  # each DDL statement commits what came before it
+
     def utc_day(self, moment: str) -> str:
         return f"CAST(CONVERT_TIMEZONE('UTC', {moment}) AS DATE)"
 

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from tests.support.bills import LLM, as_csv, charge, import_rows, totals
-from tests.support.cloud_exports import aws_row, azure_row, daily, saved, table
+from tests.support.cloud_exports import aws_row, azure_row, daily, saved, table, zipped
 from tests.support.project import midnight
 
 
@@ -29,8 +29,9 @@ def test_replace_takes_the_whole_period_and_warns_if_it_covers_less(project):
 
 
 def test_two_versions_are_not_taken_for_parts(project):
-    paths = [project.write(f"{days}.csv", as_csv(daily(days))) for days in (10, 20)]
-    assert "two versions" in project.run("import", *paths, code=2).stderr
+    files = {"a.csv": as_csv(daily(15)), "b.csv": as_csv(daily(30, first=15))}
+    for paths in (map(project.write, files, files.values()), [project.write("c", zipped(files))]):
+        assert "the same rows for 2026-03-15" in project.run("import", *paths, code=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -159,10 +159,24 @@ def test_exports_for_each_subscription_all_count(watched):
     assert watched.total == 10920
 
 
+@pytest.mark.parametrize("setting", ["complete = true", 'overlap = "add"'])
+def test_a_subscriptions_export_neither_wipes_nor_doubles_the_whole_accounts(watched, setting):
+    watched.set(setting)
+    watched.sync(azure(10, azure_days(10, subject="a") + azure_days(10, subject="b"), name="all"))
+    own = [azure(12, azure_days(12, subject=s), name=s, scope=f"/subscriptions/{s}") for s in "ab"]
+
+    assert "usagehouse imports undo 1" in watched.sync(*own, code=2)
+    assert watched.total == 200
+
+    watched.project.run("imports", "undo", 1)
+    watched.sync()
+    assert watched.total == 240
+
+
 def test_amortized_costs_and_price_sheets_do_not_count_beside_the_bill(watched):
     said = watched.sync(
         azure(10, azure_days(10)),
-        azure(11, azure_days(10, 7), name="amortized", type="AmortizedCost"),
+        azure(11, azure_days(11, 7), name="amortized", type="AmortizedCost"),
         azure(11, [{"meterId": "a", "unitPrice": "3"}], name="prices", type="PriceSheet"),
     )
     assert watched.total == 100

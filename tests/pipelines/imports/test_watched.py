@@ -72,6 +72,26 @@ def test_a_changed_setting_moves_the_rows_and_does_not_double_them(watched):
     assert totals(watched.project, "provider || account") == {"labmain": 30}
 
 
+def test_a_new_account_setting_does_not_double_a_deleted_files_days(watched):
+    watched.set(watched.TABLE)
+    watched.sync({"a.csv": table(3)})
+    (watched.project.folder / "exports/a.csv").unlink()
+    watched.set(watched.TABLE, 'account = "main"')
+    assert "30 before, 40 after" in watched.sync({"b.csv": table(4)})
+
+
+def test_a_renamed_source_keeps_its_imports_and_what_was_undone(watched):
+    watched.set(watched.TABLE)
+    watched.sync({"a.csv": table(3)}, {"b.csv": table(5, month=APRIL)})
+    watched.project.run("imports", "undo", 2)
+    settings = f'[sources.files.main]\npath = "exports"\naccount = "main"\n{watched.TABLE}'
+    watched.project.write(".dlt/config.toml", settings)
+
+    for _ in range(2):
+        watched.sync()
+        assert totals(watched.project, "account") == {"main": 30}
+
+
 def test_a_removed_account_is_loaded_again_and_an_undone_import_is_not(watched):
     watched.sync(azure(3, daily(3)))
     watched.project.run("accounts", "remove", "aws/111", "--yes")

@@ -185,7 +185,7 @@ def test_rows_that_fall_off_the_end_are_gone_and_those_off_the_start_are_history
 
     said = watched.sync({"usage.csv": [rows[1], *table(4, 1, first=3)]})
     assert watched.total == 32
-    assert "for 2026-03-01, so those rows of import 2 stay. Set complete = true" in said
+    assert "for 2026-03-01, so those rows of import 2 stay. With complete = true" in said
 
     watched.set(watched.TABLE, "complete = true")
     watched.sync({"usage.csv": table(5, 1, first=3)})
@@ -211,6 +211,31 @@ def test_a_file_for_each_day_is_an_import_of_its_own_and_all_take_one_load(watch
     watched.sync({"usage-2026-03-07.csv": table(7, 1, first=7)})
     assert watched.total == 191
     assert len(watched.project.json("imports")["imports"]) == 21
+
+
+def test_a_browser_uses_a_deleted_downloads_name_again(watched):
+    watched.set(watched.TABLE, watched.REPLACE)
+    watched.sync({"usage (1).csv": table(20)})
+    watched.sync({"usage.csv": table(31, 9)})
+    assert watched.total == 279
+
+    watched.sync({"usage (2).csv": table(31, 8)})
+    for name in ("usage.csv", "usage (1).csv", "usage (2).csv"):
+        (watched.project.folder / "exports" / name).unlink()
+    assert 'newest = "name" or "modified"' in watched.sync({"usage.csv": table(31, 7)}, code=2)
+    assert watched.total == 248
+
+
+@pytest.mark.parametrize("name", ["usage.csv", "usage-2026-03-{}.csv"])
+def test_a_window_that_begins_within_a_day_does_not_shrink_that_day(watched, name):
+    watched.set(watched.TABLE)
+    watched.sync({name.format(10): table(10)})
+    for last in (11, 12, 13):
+        first = last - 9
+        watched.sync(
+            {name.format(last): table(first, 4, first=first) + table(last, first=first + 1)}
+        )
+        assert watched.total == 10 * last
 
 
 def test_what_is_no_bill_is_named_once(watched):

@@ -9,6 +9,7 @@ from tests.support.faults import wrong_macro
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.models import tie_out
+from usagehouse.pipelines.warehouse import Session
 
 RAW = "the raw tables' costs add up to 3.0000000002, and those in daily_usage to"
 
@@ -61,6 +62,21 @@ def test_a_view_that_was_changed_is_named_and_made_again(
 
     project.sync()
     assert_roll_ups_match(project)
+
+
+@pytest.mark.duckdb_only
+def test_without_atomic_builds_a_failed_import_leaves_the_ledger_behind(project, monkeypatch):
+    """As on Snowflake, where each DDL statement commits, and on Databricks."""
+    monkeypatch.setattr(Session, "has_atomic_builds", False)
+    with wrong_macro("as_cost", "cast(round(x) as decimal(38, 28))"):
+        failure = import_rows(project, [charge(date(2026, 4, 1), "1.5")], code=1).stderr
+
+    assert "Nothing was changed" not in failure
+    assert [lag["cause"] for lag in project.json("status", code=1)["ledger_behind"]] == [
+        "build_failed"
+    ]
+    project.sync()
+    assert totals(project) == {"aws": 1.5}
 
 
 @pytest.mark.duckdb_only

@@ -40,7 +40,8 @@ def test_rules_apply_to_all_history_and_change_no_total(project, case):
     records = project.query("SELECT customer, sum(cost) FROM usage_records GROUP BY 1")
     assert dict(records) == expected
     for model in ("usage_records", "daily_usage", "monthly_spend"):
-        assert list(project.rows(f"SELECT * FROM {model}")[0])[-1] == "customer"
+        columns = list(project.rows(f"SELECT * FROM {model}")[0])
+        assert columns[columns.index("customer") + 1] == "charge_type"
     assert not project.has_views or project.value("SELECT cost FROM mine") == 127
     findings = project.run("check").stdout
     assert re.findall(r"rule on line (\d)", findings) == ["6"]

@@ -21,11 +21,15 @@ def test_every_row_keeps_the_rules_on_quantities_and_prices(project, cases):
     assert any(Decimal(row["BilledCost"]) < 0 for row in rows)
     assert {"OpenAI", "Soniox"} < {row["ProviderName"] for row in rows}
     for row in rows:
-        if row["ChargeCategory"] == "Adjustment":
+        if row["ChargeCategory"] in ("Adjustment", "Credit"):
             assert row["ProviderName"] in ("OpenAI", "Anthropic", "Deepgram", "Twilio")
             assert row["PricingQuantity"] == row["ListUnitPrice"] == ""
             continue
-        assert (row["ChargeCategory"], row["ChargeClass"]) == ("Usage", "")
+        is_rent = row["SkuMeter"] in ("phonenumbers", "shortcodes", "a2p-registration-fees")
+        assert (row["ChargeCategory"], row["ChargeClass"]) == (
+            "Purchase" if is_rent else "Usage",
+            "",
+        )
         price, quantity = Decimal(row["ListUnitPrice"]), Decimal(row["PricingQuantity"])
         listed = Decimal(row["ListCost"])
         assert price >= 0

@@ -7,9 +7,11 @@ import duckdb
 import pyarrow as pa
 import pytest
 
+from usagehouse.pipelines.models.large_costs import is_overflow
 from usagehouse.pipelines.warehouse.backends.bigquery import BigQuerySession
 from usagehouse.pipelines.warehouse.backends.databricks import DatabricksSession
 from usagehouse.pipelines.warehouse.backends.motherduck import MotherDuckSession
+from usagehouse.pipelines.warehouse.backends.snowflake import SnowflakeSession
 from usagehouse.pipelines.warehouse.dialect import DUCKDB
 from usagehouse.sources.common import INTEGER, NUMBER, PRECISE_NUMBER, Table
 
@@ -57,3 +59,31 @@ def test_motherduck_does_not_take_another_databases_tables_for_its_own(connectio
     with opened(MotherDuckSession, connection) as session:
         assert session.table_names == {"t"}
         assert (session.datasets_with("t"), session.datasets_with("theirs")) == (["usage"], [])
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "100046 (22003): Number out of representable range: type FIXED[SB16](38,28){nullable}",
+        "100039 (22003): Numeric value '45000000000.25' is out of range",
+        "400 Field cost: BIGNUMERIC(38, 28) has precision 38 and scale 28 but got a value that is "
+        "not in range of [-9999999999.9999999999999999999999999999, 9999999999.9999]",
+    ],
+)
+def test_the_clouds_words_for_an_overflow_are_known(message):
+    assert is_overflow(message)
+    assert not is_overflow("Table 'USAGE.DAILY_USAGE' does not exist or not authorized.")
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        (SnowflakeSession, "snowflake"),
+        (DatabricksSession, "databricks"),
+        (BigQuerySession, "bigquery"),
+    ],
+)
+def test_no_cloud_is_trusted_to_roll_a_build_back(kind, name, connection):
+    session = opened(kind, connection)
+    session.sql.capabilities = getattr(dlt.destinations, name)().capabilities()
+    assert not session.has_atomic_builds

@@ -95,6 +95,7 @@ def test_a_suggested_map_goes_by_the_values_too():
         "currency": "BillingCurrencyCode",
         "quantity": "Quantity",
         "meter": "MeterName",
+        "charge_type": "ChargeType",
     }
     found = suggestion(decoys | aws)
     assert found["period_start"] == "lineItem/UsageStartDate"

@@ -1,12 +1,23 @@
 """ClickHouse. It has no schemas, so dlt puts the dataset's name before each table's."""
 
+from typing import Any, cast
+
+from dlt.common.destination import AnyDestination
+
 from ...warehouse import Extra, Warehouse
 from .dialect import CLICKHOUSE
-from .session import ClickHouseSession
+
+EXTRA = Extra("usagehouse[clickhouse]", "clickhouse_connect", "clickhouse_driver")
+with EXTRA:
+    from .destination import ClickHouse
+    from .session import ClickHouseSession
 
 
 class Backend(Warehouse):
-    extra = Extra("usagehouse[clickhouse]", "clickhouse_connect", "clickhouse_driver")
+    extra = EXTRA
     dialect = CLICKHOUSE
     has_been_run = True
     session_class = ClickHouseSession
+
+    def _dlt_destination(self, **options: Any) -> AnyDestination:
+        return cast(AnyDestination, ClickHouse(destination_name="clickhouse", **options))

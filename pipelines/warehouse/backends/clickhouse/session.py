@@ -4,8 +4,8 @@ A view would be read with each reader's settings, so all three models are tables
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -18,7 +18,9 @@ from sqlglot import exp
 from .....sources.common import Table
 from ...changes import Change
 from ...dlt_schema import parquet_resource
+from ...errors import WarehouseError
 from ...session import Query, Row, ViewlessSession
+from .destination import NO_DEDUPLICATION
 
 _SETTINGS = {
     "join_use_nulls": "1",
@@ -42,6 +44,13 @@ class ClickHouseSession(ViewlessSession):
     def __enter__(self) -> Self:
         credentials = self.sql.credentials
         credentials.query = (credentials.query or {}) | _SETTINGS
+        super().__enter__()
+        names = ", ".join(map(self.dialect.literal, NO_DEDUPLICATION))
+        known = self.rows(f"SELECT name FROM system.settings WHERE name IN ({names})")
+        credentials.query |= {row["name"]: NO_DEDUPLICATION[row["name"]] for row in known}
+        # The driver takes its settings when it connects, and dlt's loads connect by themselves.
+        self.destination.config_params["credentials"] = credentials
+        self.sql.close_connection()
         return super().__enter__()
 
     def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
@@ -75,6 +84,17 @@ class ClickHouseSession(ViewlessSession):
 
     def resource(self, change: Change, folder: Path) -> DltResource:
         return parquet_resource(change, change.rows_to_load, folder, file_format="parquet")
+
+    @contextmanager
+    def loading(self, changes: Iterable[Change]) -> Iterator[None]:
+        expected = {c.table.name: self.count(c.table.name) + c.net_rows for c in changes}
+        yield
+        for table, rows in expected.items():
+            if (found := self.count(table)) < rows:
+                raise WarehouseError(
+                    f"ClickHouse has dropped rows: {table} should have {rows:,}, and has {found:,}."
+                    " Let this user change the settings insert_deduplicate and deduplicate_insert."
+                )
 
     def clear_staging(self) -> None:
         with self.sql.with_staging_dataset():

@@ -13,6 +13,7 @@ from ...changes import Change, matching_columns
 from ...dlt_schema import parquet_resource
 from ...local_duckdb import THREADS
 from ...session import ROWS_PER_BATCH, Session
+from . import read_only
 
 _BULK_ROWS = 20_000
 
@@ -42,12 +43,15 @@ class DuckDbSession(Session):
                 [f"DELETE FROM {name} WHERE {where}", f"INSERT INTO {name} BY NAME FROM incoming"]
             )
 
-    def only_reads(self, query: str) -> bool:
-        # The file is open read-only, but COPY and ATTACH could still write to others.
-        reading = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
-        kinds = [statement.type for statement in self.connection.extract_statements(query)]
-        is_pivot = query.lstrip().upper().startswith("PIVOT") and ";" not in query.rstrip("; \n")
-        return is_pivot or (len(kinds) == 1 and kinds[0] in reading)
+    def require_reading(self, query: str) -> None:
+        read_only.require_reading(self.connection, query)
+
+    def shut_out_files(self, query: str) -> None:
+        """For as long as this process has the database open. Nothing spills to disk either."""
+        self.connection.execute(
+            "SET temp_directory = ''; SET autoload_known_extensions = false; "
+            "SET enable_external_access = false; SET lock_configuration = true"
+        )
 
     def matching(self, table: Table, rows: pa.Table, columns: Sequence[str]) -> pa.Table:
         matching = matching_columns(table)

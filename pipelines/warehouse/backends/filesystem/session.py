@@ -30,6 +30,7 @@ _OPENED_AT_ONCE = 8  # each takes several round trips to an object store
 
 class LakeSession(DuckDbSession, ViewlessSession):
     streams_parquet = False
+    has_atomic_builds = False
 
     def __init__(
         self, memory: duckdb.DuckDBPyConnection, lake: AnyDestination, dataset: str
@@ -65,6 +66,11 @@ class LakeSession(DuckDbSession, ViewlessSession):
             )
             self._current.add(table)
         return name
+
+    def shut_out_files(self, query: str) -> None:
+        files = [f for name, delta in self._tables.items() for f in self.delta.files(name, delta)]
+        self.connection.execute(f"SET allowed_paths = [{', '.join(map(DUCKDB.literal, files))}]")
+        super().shut_out_files(query)
 
     def datasets_with(self, table: str) -> list[str]:
         return self.delta.datasets_with(table)

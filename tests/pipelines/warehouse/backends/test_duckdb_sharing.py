@@ -128,8 +128,8 @@ def test_of_two_syncs_one_waits_or_exits_75(project, soniox):
 
 
 def test_a_newer_format_is_refused_untouched(project, soniox):
-    assert project.value("FROM warehouse_format") == 1
-    project.execute("UPDATE warehouse_format SET version = 2")
+    assert project.value("FROM warehouse_format") == 2
+    project.execute("UPDATE warehouse_format SET version = 3")
     before = hashlib.sha256(project.database.read_bytes()).digest()
 
     for command in (["sync"], ["status"], ["verify", "--repair"], ["sql", "SELECT 1"]):

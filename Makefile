@@ -20,7 +20,7 @@ SHARED = $(if $(SAMPLE),--sample) -m "not duckdb_only" tests/sources/test_shared
 	tests/pipelines/sync/test_verify.py tests/pipelines/imports/test_watched.py \
 	tests/pipelines/imports/test_any_order.py tests/pipelines/pricing/test_conditions.py \
 	tests/pipelines/models/test_charge_types.py tests/pipelines/warehouse/test_user_queries.py \
-	tests/pipelines/sync/test_verify_counts.py
+	tests/pipelines/sync/test_verify_counts.py tests/pipelines/imports/test_without_manifests.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \

@@ -90,8 +90,35 @@ sources:
     - name: customer
       data_type: text
       description: Whom it was for, by the customer rules. Null where none matches.
+    - name: charge_type
+      data_type: text
+      description: usage, purchase, tax, credit or adjustment.
+    - name: invoice_id
+      data_type: text
+      description: The invoice that bills it. This and the later columns are null unless a bill gives them.
+    - name: billing_period_start
+      data_type: timestamp with time zone
+      description: When the period that bills it began. A late charge is dated before it.
+    - name: billing_period_end
+      data_type: timestamp with time zone
+      description: When that period ended.
+    - name: effective_cost
+      data_type: numeric(38,18)
+      description: In currency, with prepaid purchases spread over their use.
+    - name: charge_class
+      data_type: text
+      description: Correction, if it corrects an earlier billing period.
+    - name: charge_frequency
+      data_type: text
+      description: One-Time, Recurring or Usage-Based.
+    - name: invoice_issuer
+      data_type: text
+      description: Who sends the invoice.
+    - name: billed_unit
+      data_type: text
+      description: The unit as the bill spells it, such as GB.
   - name: daily_usage
-    description: 'usage_records by day. Grain: day, provider, account, product, subject, meter, currency and cost basis.'
+    description: 'usage_records by day. Grain: day, provider, account, product, subject, meter, currency, cost basis, customer and charge type.'
     columns:
     - name: usage_date
       data_type: date
@@ -144,8 +171,11 @@ sources:
     - name: customer
       data_type: text
       description: Whom it was for, by the customer rules. Null where none matches.
+    - name: charge_type
+      data_type: text
+      description: usage, purchase, tax, credit or adjustment.
   - name: monthly_spend
-    description: 'Spend by calendar month. Grain: month, provider, account, product, subject, currency and cost basis.'
+    description: 'Spend by calendar month. Grain: month, provider, account, product, subject, currency, cost basis, customer and charge type.'
     columns:
     - name: usage_month
       data_type: date
@@ -186,3 +216,6 @@ sources:
     - name: customer
       data_type: text
       description: Whom it was for, by the customer rules. Null where none matches.
+    - name: charge_type
+      data_type: text
+      description: usage, purchase, tax, credit or adjustment.

@@ -117,9 +117,10 @@ class Builder:
     def changed_days(self, days: Partition) -> list[date]:
         """Those on which `daily_usage` is not what the raw tables give now. It writes nothing."""
         columns, found = ", ".join(DAILY_USAGE.columns), list[date]()
+        typed = columns.replace("record_count", "CAST(record_count AS bigint) AS record_count")
         query = (
             f"WITH fresh AS ({render.source(DAILY_USAGE.name)}\n), both_sides AS ("
-            f"SELECT {columns}, 1 AS side FROM fresh UNION ALL "
+            f"SELECT {typed}, 1 AS side FROM fresh UNION ALL "
             f"SELECT {columns}, -1 AS side FROM daily_usage WHERE {IN_PARTITION}) "
             f"SELECT DISTINCT usage_date FROM both_sides GROUP BY {columns} HAVING sum(side) <> 0"
         )

@@ -80,7 +80,8 @@ class OffloadedBuilder(Builder):
             )
         if source.is_imported:
             own = session.match({"provider": partition.provider})
-            conditions |= dict.fromkeys((IMPORTS, LOADED_BY_API), own)
+            # The import that replaces a marketplace seller's rows may have none of that name.
+            conditions |= {IMPORTS: "true", LOADED_BY_API: own}
             conditions[IMPORTED_ROWS] = f"{own} AND {within(IMPORTED_ROWS)}"
         return conditions
 

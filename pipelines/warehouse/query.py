@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
-from sqlglot.errors import SqlglotError
+from sqlglot.errors import ParseError, SqlglotError
 
 from ...sources.common.core.errors import SettingsError
 from .errors import root_cause
@@ -30,5 +30,8 @@ def run_query(
             first = cursor.fetchmany(_FETCH_ROWS)  # some cursors have no description before that
             rest = chain.from_iterable(iter(lambda: cursor.fetchmany(_FETCH_ROWS), []))
             yield [column[0] for column in cursor.description], chain(first, rest)
+    except ParseError as error:  # whose own text has escape codes for a terminal
+        near = next((found["highlight"] for found in error.errors), query[:40])
+        raise SettingsError(f"The query failed. It cannot be read near {near!r}.") from None
     except failures as error:
         raise SettingsError(f"The query failed. {root_cause(error)}") from None

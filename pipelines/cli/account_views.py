@@ -55,7 +55,7 @@ def print_verify_results(found: Verification, *, repaired: bool) -> None:
         print_line("The ledger equals its raw rows. No provider was asked for its totals.")
     _print_notes(
         [
-            f"The raw rows of {drift.provider} were changed after the ledger was built, on "
+            f"The ledger of {drift.provider} differs from its raw rows on "
             f"{describe_days(drift.days)}. "
             + (
                 "It is now rebuilt."

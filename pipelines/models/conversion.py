@@ -1,5 +1,6 @@
 """Which exchange rates the ledger needs."""
 
+import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date, datetime, time
@@ -15,6 +16,8 @@ from .inputs import Input
 from .partitions import zone_of
 from .staleness import LedgerState
 from .tables import FX_RATES
+
+log = logging.getLogger("usagehouse")
 
 
 def currencies_of(
@@ -54,7 +57,11 @@ def changed_fx_rates(
     given = settings.units_per_usd
     as_given = conversions({key for key in in_use if key[1] in given}, target, (), None, given)
     newly_given = given.keys() - {currency for _, currency in in_use} - {target}
-    newly_given |= {rate.currency for rate in set(as_given) - set(stored)}
+    for currency in sorted({rate.currency for rate in set(as_given) - set(stored)}):
+        log.warning(
+            "Your rate for %s takes the place of the stored ones, for all history.", currency
+        )
+        newly_given.add(currency)
     needed: set[tuple[date, str]] = set()
     for name, state in states.items():
         if currencies[name] & newly_given:

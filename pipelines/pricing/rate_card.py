@@ -177,7 +177,7 @@ def _price(row: dict[str, Cell]) -> Cell:
     return replace(row["price"], text=text)
 
 
-def _unit(row: dict[str, Cell], meters: Mapping[str, str], meter: str) -> tuple[str, int]:
+def _unit(row: dict[str, Cell], meters: Mapping[str, str], meter: str) -> tuple[str, Fraction]:
     """The card's unit, and how many of the meter's own make one of it."""
     provider, written = row["provider"].text.lower(), row["unit"].text.lower()
     unit = _SHORT_UNITS.get(written.removesuffix("s") or written, written.removesuffix("s"))
@@ -186,9 +186,9 @@ def _unit(row: dict[str, Cell], meters: Mapping[str, str], meter: str) -> tuple[
     if meter not in meters and unit != "unit":  # a meter that is new to us counts in units
         raise unknown_name("meter", meter, meters, row["meter"].where)
     own = meters.get(meter, "units").removesuffix("s")
-    if own == "second" and unit in _SECONDS:
-        return unit, _SECONDS[unit]
+    if own in _SECONDS and unit in _SECONDS:
+        return unit, Fraction(_SECONDS[unit], _SECONDS[own])
     if unit != own:
-        fitting = "seconds, minutes or hours" if own == "second" else f"{own}s"
+        fitting = "seconds, minutes or hours" if own in _SECONDS else f"{own}s"
         raise row["unit"].problem(f"{meter} is measured in {fitting}, not in '{written}'.")
-    return unit, 1
+    return unit, Fraction(1)

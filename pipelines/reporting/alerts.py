@@ -14,6 +14,7 @@ from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
 from .budgets import Budget, budgets, customer_of, is_in_scope
+from .caveats import unconverted
 from .drivers import drivers
 from .formatting import measured, money
 from .ledger_reader import IS_USAGE, LedgerReader, Series, Watermark
@@ -57,6 +58,13 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
     if not settings.budgets:
         return []
     month = month_of(ledger.today)
+    if settings.currency not in (None, ledger.currency):
+        log.warning(
+            f"The budgets are compared with spend in {ledger.currency}, because the ledger is not "
+            f"in {settings.currency} yet. Run `usagehouse sync`."
+        )
+    for currency, cost in unconverted(ledger, month).items():
+        log.warning(f"No budget counts {cost.normalize():f} {currency}, for lack of a rate.")
     days = Days(ledger.today - 2 * forecast.HISTORY, month.last)
     spend, unpriced = ledger.spend(days), ledger.unpriced(month)
     names = {customer for scope in settings.budgets if (customer := customer_of(scope))}

@@ -9,7 +9,7 @@ from ...sources.common.core.times import EPOCH
 from ..models.partitions import zone_of
 from ..models.tables import DAILY_USAGE, RATE_CARD
 from ..models.user_files import idle_accounts
-from ..pricing.exchange_rates import OLD_RATE
+from ..pricing.exchange_rates import OLD_RATE, is_quoted
 from ..pricing.rate_card import Rate
 from ..sync.proof import describe_days
 from .ledger_reader import LedgerReader
@@ -48,9 +48,10 @@ def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
                 "Set refresh_fx_rates = true for newer."
             )
     for currency, cost in unconverted(ledger, days).items():
+        lacking = ledger.currency if is_quoted(currency, days.last) else currency
         yield (
             f"{cost.normalize():f} {currency} has no exchange rate, and is in no total. "
-            "Give one under [usagehouse.units_per_usd]."
+            f"Give one for {lacking} under [usagehouse.units_per_usd]."
         )
 
 

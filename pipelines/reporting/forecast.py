@@ -11,6 +11,7 @@ from .periods import Days, month_of
 
 HISTORY = 28 * DAY
 _ONE_OFF_RATIO = 10
+_MOST_ONE_OFFS = 3  # four would be a weekly pattern
 
 
 def projected_month(spend: Iterable[Series], today: date) -> Decimal:
@@ -28,7 +29,7 @@ def _projected(series: Series, today: date) -> Decimal:
     if series.is_retired or is_lumpy or not history or open_from < today - HISTORY:
         return series.total(month)
 
-    past = _without_one_off({day: usage.get(day, Decimal(0)) for day in history})
+    past = _without_one_offs({day: usage.get(day, Decimal(0)) for day in history})
     # Of fees, tax and credits, only what comes on most days goes on.
     daily_others = median(series.other_by_day.get(day, Decimal(0)) for day in history)
 
@@ -44,10 +45,12 @@ def _projected(series: Series, today: date) -> Decimal:
     return sum(map(projected, month), Decimal(0))
 
 
-def _without_one_off(amounts: dict[date, Decimal]) -> dict[date, Decimal]:
-    """Not every bill says what is a fee. A lone day far above all others is taken for one."""
-    *others, top = sorted(amounts, key=amounts.__getitem__)
-    is_steady = len(others) >= 7 and (usual := median(amounts[day] for day in others)) > 0
-    if is_steady and amounts[top] > _ONE_OFF_RATIO * amounts[others[-1]]:
-        return amounts | {top: usual}
+def _without_one_offs(amounts: dict[date, Decimal]) -> dict[date, Decimal]:
+    """Not every bill says what is a fee. A few days far above all others are taken for such."""
+    days = sorted(amounts, key=amounts.__getitem__)
+    usual = median(amounts.values())
+    if usual > 0 and len(days) >= HISTORY.days // 2:
+        for count in range(_MOST_ONE_OFFS, 0, -1):
+            if amounts[days[-count]] > _ONE_OFF_RATIO * amounts[days[-count - 1]]:
+                return amounts | dict.fromkeys(days[-count:], usual)
     return amounts

@@ -23,6 +23,8 @@ class AlertSettings:
     anomaly_days: int = 7
     anomaly_min_amount: float = 0
     watched: Sequence[WatchedSource] = ()
+    currency: str | None = None
+    """That of the budgets, which the ledger has only after the next sync."""
 
 
 def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
@@ -33,13 +35,15 @@ def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
         raise SettingsError(f"Budgets go in a section: [{SECTION}.budgets], then total = 500.")
     budgets = {}
     for scope in dlt_config.names_in(SECTION, "budgets"):
-        name, provider = f"{SECTION}.budgets.{scope}", scope.partition("/")[0]
-        is_known = scope == TOTAL or provider in (CUSTOMER, *PROVIDERS) or is_imported(provider)
+        name, provider = f"{SECTION}.budgets.{scope}", scope.partition("/")[0].lower()
+        is_known = (
+            scope.lower() == TOTAL or provider in (CUSTOMER, *PROVIDERS) or is_imported(provider)
+        )
         if not is_known:
-            valid = (TOTAL, *PROVIDERS, f"{CUSTOMER}/NAME")
+            valid = (TOTAL, *PROVIDERS, "an imported provider", f"{CUSTOMER}/NAME")
             raise unknown_name("budget", scope, valid, f"[{SECTION}.budgets]")
         amount = dlt_config.lookup(SECTION, "budgets", scope)
-        if isinstance(amount, dict) or scope == CUSTOMER:
+        if isinstance(amount, dict) or scope.lower() == CUSTOMER:
             whose = "a customer" if provider == CUSTOMER else "an account"
             raise SettingsError(f'{name}: write {whose}\'s budget as "{provider}/NAME" = 100.')
         dlt_config.number(amount, name, least=0)
@@ -50,6 +54,7 @@ def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
         anomaly_days=int(min(number("anomaly_days", 7, least=0), 366)),
         anomaly_min_amount=number("anomaly_min_amount", 0, least=0),
         watched=watched_sources(),
+        currency=str(setting("reporting_currency", "")).upper() or None,
     )
 
 

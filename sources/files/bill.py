@@ -11,12 +11,11 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..common import DATE, NUMBER, TEXT, TIME
+from ..common import DATE, TEXT, TIME
 from ..common.core.account import DEFAULT_ACCOUNT
 from ..common.core.errors import SettingsError
 from .amounts import CURRENCY_SIGNS, AmountReader, Amounts
-from .charge_types import CHARGE_TYPES, charge_type
-from .charges import BILL_CELLS, raw_names
+from .charges import raw_names
 from .companies import api_provider, company_key, seller_name
 from .fields import Fields, each_distinct
 from .layouts import BillOptions, layout_of, name_complaint
@@ -25,16 +24,15 @@ from .opening import BILL_LIMIT_MB
 from .reader import open_sheet
 from .sheet import Rows, Sheet
 from .suggestions import currency_in
+from .terms import TermReader
 from .totals import TotalRows
 
 log = logging.getLogger("usagehouse")
 
-LIMIT_MB = BILL_LIMIT_MB
 _TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_until")
 _NUMBERS = ("cost", "quantity")
 _EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
 _ID_AS_FLOAT = re.compile(r"\d{6,}\.0|\d([.,]\d+)?[eE]\+\d\d")
-_MOST_WARNINGS = 5
 _LEDGER_BASES = ("rate_card", "included")
 
 
@@ -55,7 +53,7 @@ class Charges:
 
 def read_bill(path: Path, options: BillOptions, name: str | None = None) -> Iterator[Charges]:
     """`name` is for a copy of a file that lies elsewhere."""
-    with open_sheet(path, LIMIT_MB, options.likeness, name=name) as sheet:
+    with open_sheet(path, BILL_LIMIT_MB, options.likeness, name=name) as sheet:
         yield from _Bill(sheet, options).charges()
 
 
@@ -73,7 +71,7 @@ class _Bill:
         self._names = raw_names(sheet.header)
         self._has_only_midnights: bool | None = None
         self._has_warned = False
-        self._unknown_types: set[str] = set()
+        self._terms = TermReader(sheet.path, self._layout, self._names, options, self._amounts)
         self._unseen_tags = {role for role in options.map if self._layout.columns[role][0].tag}
 
     def charges(self) -> Iterator[Charges]:
@@ -138,7 +136,7 @@ class _Bill:
                 "cost_basis", lambda b: b if b in _LEDGER_BASES else None
             ),
         }
-        ledger |= self._terms(fields)
+        ledger |= self._terms.read(fields)
         cells = zip(self._names, self._sheet.header, fields.rows.columns, strict=True)
         columns = {
             "provider": provider,
@@ -152,40 +150,6 @@ class _Bill:
         return Charges(
             pa.table(columns), billed_until, is_resold, detail, bool(self._known), member
         )
-
-    def _terms(self, fields: Fields) -> dict[str, pa.Array]:
-        """Left out where the ledger reads the same from the bill's own cell, to save time."""
-        terms = {}
-        if not self._is_read_as_written("invoice_id"):
-            terms["invoice_id"] = fields["invoice_id"]
-        if not self._is_read_as_written("unit"):
-            terms["billed_unit"] = fields["unit"]
-        if not self._is_read_as_written("charge_type"):
-            terms["charge_type"] = fields.converted("charge_type", self._charge_type)
-        written = fields["effective_cost"]
-        is_plain = not pc.any(pc.match_substring_regex(written, r"[^-+.0-9eE]")).as_py()
-        if not (is_plain and self._is_read_as_written("effective_cost")):
-            terms["effective_cost"] = each_distinct(written, self._plain_amount).cast(NUMBER)
-        return terms
-
-    def _is_read_as_written(self, role: str) -> bool:
-        columns = self._layout.columns.get(role, ())
-        is_usual = all(self._names[column.place] in BILL_CELLS for column in columns)
-        return is_usual and role not in self._options.map
-
-    def _charge_type(self, word: str) -> str | None:
-        if not (kind := charge_type(word)) and len(self._unknown_types) < _MOST_WARNINGS:
-            if word not in self._unknown_types:
-                log.warning(
-                    f"{self._sheet.path}: '{word[:80]}' is no charge type, so its rows count as "
-                    f"usage, or as credits if negative. The types are: {', '.join(CHARGE_TYPES)}."
-                )
-            self._unknown_types.add(word)
-        return kind
-
-    def _plain_amount(self, text: str) -> str | None:
-        value = self._amounts.value(text)
-        return f"{value:.18f}" if value is not None and abs(value) < 10**15 else None
 
     def _note_tags(self, fields: Fields) -> None:
         self._unseen_tags -= {r for r in self._unseen_tags if fields[r].null_count < len(fields[r])}

@@ -48,8 +48,7 @@ charges as (
         approximate_quotient(
             consumed,
             coalesce(try_cast(pricing_block as double), 1)
-            * case when unit = 'seconds' and pricing_noun = 'minutes' then 60
-                when unit = 'seconds' and pricing_noun = 'hours' then 3600 else 1 end
+            * coalesce(seconds_in(pricing_noun) / seconds_in(unit), 1)
         ) as pricing_quantity
     from priced
     left join vendors on vendors.name = priced.provider

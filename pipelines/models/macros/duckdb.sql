@@ -122,3 +122,6 @@ create macro approximate_quotient(a, b) as
 
 create macro unit_price(cost, quantity) as
     case when quantity = 0 then 0 else approximate_quotient(cost, quantity) end;
+
+create macro seconds_in(unit) as
+    case rtrim(unit, 's') when 'second' then 1 when 'minute' then 60 when 'hour' then 3600 end;

@@ -87,7 +87,7 @@ def test_the_clouds_own_words_and_a_mapped_column(project):
     aws = {"Usage": 1, "SavingsPlanCoveredUsage": 5, "SavingsPlanNegation": -5, "RIFee": 20}
     aws |= {"Tax": 300, "Refund": -4000}
     azure = {"UnusedReservation": 1, "Purchase": 20, "RoundingAdjustment": 300, "Refund": -4000}
-    kinds = {"Metered": 1, "Subscription": 20, "VAT": 300, "Goodwill": -4000}
+    kinds = {"Metered": 1, "Monthly fees": 20, "VAT 19%": 300, "Goodwill": -4000}
     day = "2026-03-01"
     import_rows(project, [aws_row(day, n) | {"lineItem/LineItemType": k} for k, n in aws.items()])
     import_rows(project, [azure_row(day, n) | {"ChargeType": k} for k, n in azure.items()])
@@ -121,7 +121,7 @@ def test_a_monthly_fee_is_not_projected_again_and_a_daily_one_is(project, monkey
     days = [date(2026, 1, 1) + timedelta(days=n) for n in range(83)]
     rows = [charge(day, 90) for day in days]
     rows += [charge(day, 10, ChargeCategory="Purchase") for day in days]
-    rows += [charge(day, 4000, ChargeCategory=fee_type) for day in days if day.day == 1]
+    rows += [charge(day, 2000, ChargeCategory=fee_type) for day in days if day.day in (1, 15)]
     import_rows(project, rows)
     project.set("usagehouse.budgets", total=7500)
     project.set("usagehouse", anomaly_days=30 if fee_type == "Purchase" else 7)
@@ -148,6 +148,15 @@ def test_a_currency_is_unconverted_once_the_ecb_stops_quoting_it(project):
     assert converted() == [1, None, None]  # the ECB's last rate was 117.201 to the euro
     assert project.json("report", "--month", "2026-03")["unconverted"] == {"RUB": 7}
 
+    project.monkeypatch.setattr(
+        "usagehouse.pipelines.reporting.ledger_reader.now", lambda: datetime(2026, 3, 9, tzinfo=UTC)
+    )
+    project.set("usagehouse.budgets", total=1)
+    assert "No budget counts 7 RUB" in project.run("alerts").stderr
+    project.set("usagehouse", reporting_currency="JPY")
+    assert "the ledger is not in JPY yet" in project.run("alerts").stderr
+
+    project.set("usagehouse", reporting_currency="EUR")
     project.set("usagehouse.units_per_usd", rub=100)
-    project.sync()
+    assert "Your rate for RUB takes the place" in project.run("sync").stderr
     assert None not in converted()

@@ -179,3 +179,17 @@ def test_a_flag_or_a_variable_that_has_no_effect_is_named(project):
 
     project.monkeypatch.setenv("USAGEHOUSE_TIMEZONE", "Asia/Tokyo")
     assert "Did you mean USAGEHOUSE__TIMEZONE?" in project.run("sync").stderr
+
+
+@pytest.mark.duckdb_only
+def test_a_meter_in_minutes_may_be_priced_by_the_hour(project):
+    import_rows(
+        project, [{"day": "2026-03-01", "tokens": 90, "in": "Minutes"}], *USED, "--map", "unit=in"
+    )
+    project.write("rates.csv", f"{RATES}\nlab,tokens,2,hour,USD\n")
+    project.sync()
+    project.run("export", "--format", "focus", "--out", "focus.parquet")
+
+    assert project.query(
+        'SELECT "BilledCost", "PricingQuantity", "PricingUnit" FROM \'focus.parquet\''
+    ) == [(3, 1.5, "Hours")]

@@ -189,7 +189,7 @@ def test_limits(monkeypatch):
         read(gzip.compress(b"a" * 10**7))
     with pytest.raises(SettingsError, match="limit of 500 columns"):
         read("day,model,amount" + ",x" * 500 + "\n")
-    monkeypatch.setattr(bill, "LIMIT_MB", 1)
+    monkeypatch.setattr(bill, "BILL_LIMIT_MB", 1)
     large = (PLAIN + "2026-03-13,b,1\n" * 100_000).encode()
     for content in (large, gzip.compress(large)):
         with pytest.raises(SettingsError, match="limit of 1 MB"):

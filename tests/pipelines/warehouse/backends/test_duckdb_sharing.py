@@ -133,7 +133,7 @@ def test_a_newer_format_is_refused_untouched(project, soniox):
     before = hashlib.sha256(project.database.read_bytes()).digest()
 
     for command in (["sync"], ["status"], ["verify", "--repair"], ["sql", "SELECT 1"]):
-        assert "format 2, which is newer" in project.run(*command, code=2).stderr
+        assert "format 3, which is newer" in project.run(*command, code=2).stderr
 
     assert hashlib.sha256(project.database.read_bytes()).digest() == before
 

@@ -37,8 +37,10 @@ class Spool:
             self._finish_file()
 
     def write(self, rows: pa.Table) -> None:
-        declared = pa.schema(self._table.all_columns).empty_table()
-        rows = pa.concat_tables([declared, rows], promote_options="default")
+        declared = {n: t for n, t in self._table.all_columns.items() if n in rows.column_names}
+        rows = pa.concat_tables(
+            [pa.schema(declared).empty_table(), rows], promote_options="default"
+        )
         schema = file_schema(rows.schema, self._table.full_key)
         with _explaining_errors():
             self._writer_for(schema).write_table(pa.table(rows.columns, schema))

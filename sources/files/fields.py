@@ -60,7 +60,8 @@ class Fields:
         cells = self.rows.columns[column.place]
         if column.tag:
             cells = each_distinct(cells, partial(_tag, column.tag))
-        cells = pc.utf8_trim(cells, _SPACES)
+        is_ascii = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes().isascii()
+        cells = pc.ascii_trim(cells, " \t\n") if is_ascii else pc.utf8_trim(cells, _SPACES)
         is_blank = pc.equal(cells, "")
         return pc.if_else(is_blank, None, cells) if is_blank.true_count else cells
 

@@ -44,7 +44,7 @@ class TermReader:
             terms["billed_unit"] = fields.converted("unit", self._spelling)
         if "charge_type" in self._elsewhere:
             terms["charge_type"] = fields.converted("charge_type", self._charge_type)
-        is_formatted = pc.match_substring_regex(fields["effective_cost"], r"[^-+.0-9eE]")
+        is_formatted = pc.not_equal(pc.ascii_trim(fields["effective_cost"], "0123456789.-+eE"), "")
         if "effective_cost" in self._elsewhere or is_formatted.true_count:
             terms["effective_cost"] = fields.converted("effective_cost", self._plain).cast(NUMBER)
         return terms

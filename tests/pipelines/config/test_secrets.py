@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from unittest import mock
 
 import dlt
 import pytest
@@ -38,7 +39,7 @@ def test_no_key_reaches_output_logs_working_files_or_the_warehouse(
     monkeypatch.setenv("USAGEHOUSE_DEBUG", "1")
     monkeypatch.setenv("RUNTIME__LOG_LEVEL", "DEBUG")
     monkeypatch.setattr("tempfile.TemporaryDirectory._rmtree", lambda *args, **kwargs: None)
-    monkeypatch.setattr("shutil.rmtree", lambda *args, **kwargs: None)
+    monkeypatch.setattr("usagehouse.pipelines.warehouse.warehouse.shutil", mock.Mock())
 
     commands = (["sync"], ["check"], ["verify"], ["status"])
     output = "".join(CliRunner().invoke(main, command).output for command in commands)

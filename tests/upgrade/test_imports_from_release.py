@@ -137,3 +137,38 @@ def test_a_bill_that_counted_beside_its_api_counts_once(watched, read_by_release
     assert read_by_release({"bill.csv": [charge(midnight(3).date(), 5, **names)]}) == 10
     watched.sync()
     assert watched.total == 5
+
+
+def test_charge_types_and_rules_carry_over_and_a_lapsed_rate_goes(project, release):
+    terms = {"InvoiceId": "INV-7", "EffectiveCost": "2.5E-1"}
+    kinds = {"Usage": 1, "Purchase": 20, "Tax": 300}
+    focus = [charge("2026-03-01", n, ChargeCategory=kind, **terms) for kind, n in kinds.items()]
+    focus.append(charge("2026-03-01", 0.5, BillingCurrency="RUB", **terms))
+    report = [aws_row("2026-04-01", -4000) | {"lineItem/LineItemType": "Refund"}]
+    used = "--provider=lab", "--map=period_start=day", "--map=quantity=amount"
+    project.write("customers.csv", "provider,customer\naws,Acme\n")
+    release("import", project.write("focus.csv", as_csv(focus)))
+    mapped = (f"--map={column}={header}" for column, header in AWS_MAP.items())
+    release(
+        "import",
+        project.write("cur.csv", as_csv(report)),
+        "--provider=cur",
+        "--currency=USD",
+        *mapped,
+    )
+    release("import", project.write("used.csv", as_csv(table(1, 5))), *used)
+    project.write("rates.csv", "provider,meter,price,unit,currency\nlab,amount,2,unit,USD\n")
+    release("sync")
+    for name in ("customers.csv", "rates.csv"):
+        (project.folder / name).unlink()
+
+    assert "Warning" not in project.run("sync").stderr
+
+    expected = {"usage": 11.5, "purchase": 20, "tax": 300, "credit": -4000}
+    assert totals(project, "charge_type") == expected
+    assert project.query(
+        "SELECT DISTINCT customer, invoice_id, effective_cost, billing_period_end::date::text "
+        "FROM usage_records WHERE provider = 'aws'"
+    ) == [("Acme", "INV-7", 0.25, "2026-04-01")]
+    assert project.json("report", "--month", "2026-03")["unconverted"] == {"RUB": 0.5}
+    project.run("verify")

@@ -4,6 +4,8 @@ from fractions import Fraction
 
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from usagehouse.pipelines.pricing.rate_card import read_rate_card
 from usagehouse.sources.common.core.errors import SettingsError
@@ -113,3 +115,19 @@ def test_a_workbook_reads_as_its_csv_does(read, tmp_path):
     book.save(tmp_path / "book.xlsx")
 
     assert read((tmp_path / "book.xlsx").read_bytes()) == read(CLEAN)
+
+
+@given(st.dictionaries(st.integers(1, 9), st.none() | st.integers(0, 9), min_size=1))
+def test_on_each_day_the_latest_row_to_begin_that_has_not_ended_holds(tmp_path_factory, lengths):
+    """Each row's price is the day on which it begins."""
+    ends = {start: 31 if days is None else start + days for start, days in lengths.items()}
+    rows = (
+        f"iqra,llm_tokens,{n},token,USD,2026-03-0{n},2026-03-{end:02}" for n, end in ends.items()
+    )
+    card = tmp_path_factory.getbasetemp() / "timeline.csv"
+    card.write_text("\n".join(["provider,meter,price,unit,currency,valid_from,valid_to", *rows]))
+    rates = read_rate_card(card)
+
+    for day in range(1, 22):
+        found = [r.numerator for r in rates if r.valid_from <= date(2026, 3, day) < r.valid_until]
+        assert found == sorted(start for start, end in ends.items() if start <= day <= end)[-1:]

@@ -54,7 +54,7 @@ class Rate:
     currency: str
     quantity_limit: int
     """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
-    pricing_unit: str | None
+    pricing_unit: str | None = None
     """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
     account: str | None = None
 

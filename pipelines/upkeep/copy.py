@@ -31,6 +31,7 @@ from ..warehouse import Session, Warehouse
 from ..warehouse.bulk import append_batches
 from ..warehouse.copy_marker import UNFINISHED_COPY, mark_copy, unfinished_copy_source
 from ..warehouse.errors import WarehouseError
+from ..warehouse.format import WAREHOUSE_FORMAT
 from ..warehouse.loader import create_missing
 from .checksums import ROWS, Checksums, checksums, difference
 
@@ -134,9 +135,8 @@ class _Original:
             == sum(self.checksums[table][ROWS] for table in source.api_tables)
             for name, source in inputs.items()
         )
-        excused = (
-            () if is_ledger_current else [t.name for t in (*_REBUILT, FX_RATES, LOADED_BY_API)]
-        )
+        derived = (*_REBUILT, FX_RATES, LOADED_BY_API, WAREHOUSE_FORMAT)
+        excused = () if is_ledger_current else [table.name for table in derived]
         return not any(table.difference and table.table not in excused for table in tables)
 
 

@@ -53,7 +53,7 @@ def stored_catalog(session: Session, wanted: Collection[str] = ()) -> Catalog:
 def prepare(session: Session, layout: Layout) -> list[str]:
     """Returns the new columns that no contract mentions."""
     new_columns = create_missing(session, layout)
-    record_format(session)
     session.allow_deletes(layout)
+    record_format(session)
     session.create_indexes(table for table in layout if table.name.startswith(_GROWING_TABLES))
     return new_columns

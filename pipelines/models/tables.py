@@ -56,7 +56,7 @@ RATE_CARD = Table(
         "currency": TEXT,
         "quantity_limit": NUMBER,
         "pricing_unit": TEXT,
-        "account": TEXT,
+        "only_account": TEXT,
     },
     key=("provider",),
     per_account=False,

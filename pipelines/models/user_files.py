@@ -103,7 +103,7 @@ def _with_other_costs(session: Session, old: Collection[Rate], new: Collection[R
 
 def idle_accounts(session: Session, rates: Iterable[Rate]) -> Iterator[str]:
     """A price for an account that is misspelt, or was renamed, leaves its usage to another."""
-    if named := {(rate.provider, rate.account) for rate in rates if rate.account}:
+    if named := {(rate.provider, rate.only_account) for rate in rates if rate.only_account}:
         query = f"SELECT DISTINCT provider, account FROM {session.name(DAILY_USAGE.name)}"
         used = {(row["provider"], row["account"].lower()) for row in session.rows(query)}
         for provider, account in sorted(named - used):

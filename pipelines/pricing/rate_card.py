@@ -56,11 +56,11 @@ class Rate:
     """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
     pricing_unit: str | None = None
     """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
-    account: str | None = None
+    only_account: str | None = None
 
     @property
     def scope(self) -> Scope:
-        return self.provider, self.meter, self.account, self.product
+        return self.provider, self.meter, self.only_account, self.product
 
 
 class Prices:

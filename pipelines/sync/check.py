@@ -50,7 +50,7 @@ def check(
 
         def read() -> None:
             rates = read_rate_card(card, lambda: meters, warnings.append)
-            if place.ok and warehouse.exists and any(rate.account for rate in rates):
+            if place.ok and warehouse.exists and any(rate.only_account for rate in rates):
                 with warehouse.reading() as session:
                     has_ledger = DAILY_USAGE.name in session.table_names
                     warnings.extend(idle_accounts(session, rates) if has_ledger else ())

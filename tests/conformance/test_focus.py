@@ -16,13 +16,14 @@ CRITERIA = (
     *("PUBLIC_PRICE_LIST_SUPPORTED", "UNIT_PRICING_SUPPORTED", "USAGE_MEASUREMENT_SUPPORTED"),
 )
 # "InvoiceId MUST be null" and "MUST NOT be null" are both checked, whatever their conditions.
-CONTRADICTED = {"InvoiceId-C-005-C"}
+# So is that a purchase has no effective cost, which holds only for one that prepays usage.
+UNCONDITIONAL = {"InvoiceId-C-005-C", "EffectiveCost-C-005-C"}
 
 
 @pytest.mark.parametrize(
     ("name", "timezone"), [("focus.csv", "UTC"), ("focus.parquet", "Asia/Kolkata")]
 )
-def test_only_the_rule_that_cannot_pass_fails(project, cases, name, timezone):
+def test_only_rules_whose_conditions_it_ignores_fail(project, cases, name, timezone):
     project.set("usagehouse", timezone=timezone)
     load_scenario(project, cases)
     kinds = {"Usage": 5, "Purchase": 40, "Tax": 3, "Credit": -2, "Adjustment": 1}
@@ -41,6 +42,6 @@ def test_only_the_rule_that_cannot_pass_fails(project, cases, name, timezone):
 
     # It exits 0 on failure too.
     passed, failed = map(int, re.search(r"Pass: (\d+) \| Fail: (\d+)", output).groups())
-    assert set(re.findall(r"(\S+): FAIL", output)) == CONTRADICTED
-    assert failed == 1
+    assert set(re.findall(r"(\S+): FAIL", output)) == UNCONDITIONAL
+    assert failed == len(UNCONDITIONAL)
     assert passed > 200

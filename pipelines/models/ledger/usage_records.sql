@@ -30,20 +30,20 @@ with rated as (
     left join rate_card as for_both
         on for_both.provider = line.provider
         and for_both.meter = line.meter
-        and for_both.account = lower(line.account)
+        and for_both.only_account = lower(line.account)
         and for_both.product = lower(line.product)
         and line.usage_date >= for_both.valid_from and line.usage_date < for_both.valid_until
     left join (select * from rate_card where product is null) as for_account
         on for_account.provider = line.provider
         and for_account.meter = line.meter
-        and for_account.account = lower(line.account)
+        and for_account.only_account = lower(line.account)
         and line.usage_date >= for_account.valid_from and line.usage_date < for_account.valid_until
-    left join (select * from rate_card where account is null) as for_product
+    left join (select * from rate_card where only_account is null) as for_product
         on for_product.provider = line.provider
         and for_product.meter = line.meter
         and for_product.product = lower(line.product)
         and line.usage_date >= for_product.valid_from and line.usage_date < for_product.valid_until
-    left join (select * from rate_card where account is null and product is null) as for_any
+    left join (select * from rate_card where only_account is null and product is null) as for_any
         on for_any.provider = line.provider
         and for_any.meter = line.meter
         and line.usage_date >= for_any.valid_from and line.usage_date < for_any.valid_until

@@ -52,7 +52,10 @@ def print_verify_results(found: Verification, *, repaired: bool) -> None:
     if found.accounts:
         _print_accounts_verified(found.accounts, repaired=repaired)
     elif not found.ledger:
-        print_line("The ledger equals its raw rows. No provider was asked for its totals.")
+        print_line(
+            "The ledger equals its raw rows, as far as it could be compared: `usagehouse status` "
+            "says whether any of it is behind. No provider was asked for its totals."
+        )
     _print_notes(
         [
             f"The ledger of {drift.provider} differs from its raw rows on "

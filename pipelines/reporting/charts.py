@@ -1,6 +1,5 @@
 """What the page draws. Floats only set sizes; the labels are rounded from the exact amounts."""
 
-import html
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
@@ -44,13 +43,12 @@ def stacked_bars(
         series.append((f"{len(rest)} others", _OTHERS_COLOUR, others))
     return [
         {
-            "type": "bar",
-            "name": html.escape(title, quote=False),  # Plotly reads tags in its labels
-            "x": list(map(str, costs)),
-            "y": list(map(float, costs.values())),
-            "customdata": [money(cost, currency) for cost in costs.values()],
-            "hovertemplate": "%{customdata}",
-            "marker": {"color": colour},
+            "title": title,
+            "colour": colour,
+            "points": {
+                str(day): {"size": float(cost), "amount": money(cost, currency)}
+                for day, cost in costs.items()
+            },
         }
         for title, colour, costs in series
     ]

@@ -1,6 +1,5 @@
 """A report as one HTML file that needs nothing else."""
 
-from importlib import resources
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,6 +12,15 @@ from .history import History
 from .report import Report
 
 BREAKDOWN_ROWS = 50
+VENDOR = Path(__file__).parent / "vendor"
+
+
+def chart_library() -> Markup:
+    """A page that is passed on is a copy of ECharts, so its notice and licences go with it."""
+    terms = [VENDOR / "NOTICE", VENDOR / "LICENSE", *sorted(VENDOR.glob("licenses/*"))]
+    comment = "\n".join(path.read_text("utf-8") for path in terms)
+    script = (VENDOR / "echarts.common.min.js").read_text("utf-8")
+    return Markup(f"{script}\n/*\n{comment}\n*/")
 
 
 def write_page(report: Report, past: History, path: Path) -> None:
@@ -25,7 +33,6 @@ def write_page(report: Report, past: History, path: Path) -> None:
     )
     daily = {provider.provider: provider.daily for provider in report.providers}
     colours = charts.colours_of({*daily, *past.spend})
-    library = resources.files("plotly") / "package_data" / "plotly.min.js"
     page = environment.get_template("page.html.jinja").render(
         report=report,
         past=past,
@@ -37,7 +44,7 @@ def write_page(report: Report, past: History, path: Path) -> None:
         bars=charts.stacked_bars(daily, colours, report.currency),
         monthly_bars=charts.stacked_bars(past.spend, colours, report.currency),
         sparkline=charts.sparkline,
-        chart_library=Markup(library.read_text("utf-8")),
+        chart_library=chart_library(),
     )
     with atomic_write(path) as draft:
         draft.write_text(page, encoding="utf-8")

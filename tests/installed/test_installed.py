@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import REPOSITORY
+from usagehouse.pipelines.reporting.page import chart_library
 
 # Taken before the tests isolate it: pip's settings and cache are under the real home.
 ENVIRONMENT = dict(os.environ)
@@ -48,6 +49,8 @@ def test_demo_and_sync(usagehouse, project, core_cases, monkeypatch):
     run(usagehouse, "demo")
     run(usagehouse, "sync")
 
+    page = (project.folder / "usagehouse-demo.html").read_text("utf-8")
+    assert chart_library() in page  # so every licence was installed too
     assert_exact(*core_cases)
     project.database = project.folder / "usagehouse-demo.duckdb"
     assert project.value("SELECT count(*) FROM sync_runs WHERE rows_added > 0") >= 5

@@ -7,28 +7,33 @@ BIN := .venv/bin
 EXTRAS := .venv-extras/bin
 LOWEST := .venv-lowest/bin
 PARALLEL := -n auto --maxprocesses 4 --dist worksteal
-# What must hold on every destination. SAMPLE=1 shares the longest tests out among them, and
-# leaves the comparison of PostgreSQL and the lake with DuckDB to test-lowest.
-SHARED = $(if $(SAMPLE),--sample) -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
-	tests/pipelines/sync/test_crashes.py tests/pipelines/models/test_staleness.py \
-	tests/pipelines/models/test_many_subjects.py tests/pipelines/config/test_environment.py \
-	tests/pipelines/pricing/test_ledger_settings.py tests/pipelines/warehouse/test_places.py \
+# SAMPLE=1 runs this commit's share of the tests, or with TURN=n another's: tests/support/sampling.py.
+SAMPLED = $(if $(SAMPLE),--sample $(if $(TURN),--turn $(TURN)))
+ON_ENGINES = $(EXTRAS)/pytest $(PARALLEL) $(SAMPLED)
+# What must hold on every destination.
+SHARED = -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/test_schema_evolution.py \
+	tests/pipelines/sync/test_crashes.py tests/pipelines/ledger/test_staleness.py \
+	tests/pipelines/ledger/test_many_subjects.py tests/pipelines/config/test_environment.py \
+	tests/pipelines/ledger/test_ledger_settings.py tests/pipelines/warehouse/test_places.py \
 	tests/pipelines/sync/test_reconcile.py tests/pipelines/sync/test_double_counting.py \
 	tests/pipelines/upkeep/test_accounts.py tests/sources/common/incremental/test_restated.py \
-	tests/pipelines/imports/test_import.py tests/pipelines/pricing/test_customers.py \
-	tests/pipelines/reporting/test_why.py tests/pipelines/models/test_tie_out.py \
+	tests/pipelines/imports/test_import.py tests/pipelines/ledger/rules/test_customers.py \
+	tests/pipelines/reporting/test_why.py tests/pipelines/ledger/test_tie_out.py \
 	tests/pipelines/sync/test_verify.py tests/pipelines/imports/test_watched.py \
-	tests/pipelines/imports/test_any_order.py tests/pipelines/pricing/test_conditions.py \
-	tests/pipelines/models/test_charge_types.py tests/pipelines/warehouse/test_user_queries.py \
-	tests/pipelines/sync/test_verify_counts.py tests/pipelines/imports/test_without_manifests.py
+	tests/pipelines/imports/test_any_order.py tests/pipelines/ledger/rules/test_conditions.py \
+	tests/pipelines/ledger/test_charge_types.py tests/pipelines/warehouse/test_user_queries.py \
+	tests/pipelines/sync/test_verify_counts.py tests/pipelines/imports/test_without_manifests.py \
+	tests/pipelines/ledger/test_only_what_changed.py tests/pipelines/ledger/test_precision.py \
+	tests/pipelines/ledger/test_uninstalled.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
-	tests/pipelines/config tests/pipelines/pricing tests/pipelines/reporting tests/pipelines/warehouse \
-	tests/pipelines/models/test_ledger.py tests/pipelines/models/test_dialects.py tests/sources/files \
+	tests/pipelines/config tests/pipelines/ledger/rules tests/pipelines/ledger/test_exchange_rates.py tests/pipelines/reporting tests/pipelines/warehouse \
+	tests/pipelines/ledger/test_ledger.py tests/pipelines/ledger/test_dialects.py tests/sources/files \
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
 .PHONY: test-slow test-postgres test-lake test-clickhouse test-buckets test-browser test-schedulers test-upgrade test-lowest
+.PHONY: test-all-engines
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
@@ -52,23 +57,25 @@ wheel-check: .venv/installed
 	$(BIN)/pytest tests/installed
 
 test-postgres: .venv-extras/installed
-	$(EXTRAS)/pytest $(PARALLEL) --warehouse postgres $(SHARED)
-	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "postgres$(if $(SAMPLE), and not s3 and not duckdbs)"
+	$(ON_ENGINES) --warehouse postgres $(SHARED)
+	$(ON_ENGINES) tests/destinations -k postgres
 
 test-lake: .venv-extras/installed
-	$(EXTRAS)/pytest $(PARALLEL) --warehouse lake $(SHARED)
-	$(EXTRAS)/pytest $(PARALLEL) tests/destinations \
-		-k "not postgres and not clickhouse$(if $(SAMPLE), and not sound and (duckdbs[spark] or not duckdbs))"
+	$(ON_ENGINES) --warehouse lake $(SHARED)
+	$(ON_ENGINES) tests/destinations -k "not postgres and not clickhouse"
 
 test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed .venv-clickhouse-25.8/installed
-	$(EXTRAS)/pytest $(PARALLEL) --warehouse clickhouse $(SHARED)
-	$(EXTRAS)/pytest $(PARALLEL) tests/destinations -k "clickhouse$(if $(SAMPLE), and not sound)"
-	$(if $(SAMPLE),,$(EXTRAS)/pytest $(PARALLEL) --warehouse clickhouse --clickhouse 25.8 $(SHARED))
-	$(EXTRAS)/pytest $(PARALLEL) --clickhouse 25.8 tests/destinations \
-		-k "clickhouse$(if $(SAMPLE), and not duckdb)"
+	$(ON_ENGINES) --warehouse clickhouse $(SHARED)
+	$(ON_ENGINES) tests/destinations -k clickhouse
+	$(ON_ENGINES) --clickhouse 25.8 --warehouse clickhouse $(SHARED)
+	$(ON_ENGINES) --clickhouse 25.8 tests/destinations -k clickhouse
 
 test-upgrade: .venv-extras/installed
-	$(EXTRAS)/pytest $(PARALLEL) tests/upgrade $(if $(SAMPLE),-k "carry_over or not (lake or postgres)")
+	$(ON_ENGINES) tests/upgrade
+
+test-all-engines: .venv/installed
+	$(BIN)/pytest $(PARALLEL) $(SHARED)
+	$(MAKE) test-postgres test-lake test-clickhouse test-upgrade SAMPLE=
 
 # The oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv-lowest/installed

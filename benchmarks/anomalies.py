@@ -8,10 +8,10 @@ from collections import Counter, defaultdict
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
-from usagehouse.pipelines.demo.simulator import Simulator
 from usagehouse.pipelines.reporting.anomalies import anomalies
-from usagehouse.pipelines.reporting.ledger_reader import Series
 from usagehouse.pipelines.reporting.periods import Days
+from usagehouse.pipelines.reporting.series import Series
+from usagehouse.pipelines.simulator.simulator import Simulator
 
 SEEDS = range(200, 220)  # the threshold was chosen on others
 TODAY = date(2026, 7, 1)

@@ -8,7 +8,7 @@ from functools import partial
 
 from harness import USAGEHOUSE, judge, measure, medians, new_folder, show
 
-from usagehouse.pipelines.demo.simulator import Simulator
+from usagehouse.pipelines.simulator.simulator import Simulator
 
 FIVE = ("soniox", "supertone", "sybilion", "phonexia", "iqra")
 DAYS = 93

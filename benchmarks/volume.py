@@ -22,7 +22,7 @@ _TIMED_SYNC = """
 import os, pathlib, time
 os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
 from usagehouse.__main__ import run
-from usagehouse.pipelines.models.tie_out import TieOut
+from usagehouse.pipelines.ledger.building.tie_out import TieOut
 
 def timed(*arguments, check=TieOut.check, spent=[]):
     began = time.perf_counter()

@@ -1,13 +1,13 @@
-"""Every provider, by name."""
+"""The providers that ship with Usagehouse."""
 
 from . import anthropic, deepgram, elevenlabs, iqra, openai, phonexia, soniox, supertone, sybilion
 from . import twilio
-from .common import Provider
+from .common import Registry
 
-PROVIDERS: dict[str, Provider] = {
-    module.PROVIDER.name: module.PROVIDER
+BUILT_IN = Registry(
+    module.PROVIDER
     for module in (
         *(soniox, supertone, sybilion, phonexia, iqra),
         *(openai, anthropic, deepgram, elevenlabs, twilio),
     )
-}
+)

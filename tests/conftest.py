@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 from contextlib import ExitStack
@@ -10,13 +11,15 @@ from tests.support.cloud_exports import Watched
 from tests.support.daily_cases import DAILY_CASES
 from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
 from tests.support.project import Project
-from tests.support.sampling import leave_out_other_engines_tests
+from tests.support.sampling import choose_turn, describe_turn, leave_out_other_turns_tests
 from tests.support.servers import clickhouse_server, postgres_server, s3_server
-from usagehouse.pipelines.demo.simulator import Simulator
+from tests.support.writes import Writes
+from usagehouse.pipelines.simulator.simulator import Simulator
 from usagehouse.sources.common.core import secrets
 from usagehouse.sources.common.transport import backoff
 
 os.environ["RUNTIME__DLTHUB_TELEMETRY"] = "false"
+gc.set_threshold(200_000, 10, 10)  # as the command does
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -31,10 +34,31 @@ def pytest_addoption(parser):
     )
     parser.addoption("--clickhouse", choices=["current", "25.8"], default="current")
     parser.addoption("--sample", action="store_true", help="See tests/support/sampling.py.")
+    parser.addoption("--turn", type=int, help="Of the sample. By default, the number of commits.")
 
 
+def pytest_configure(config):
+    choose_turn(config)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node):
+    node.workerinput["turn"] = node.config.option.turn
+
+
+def pytest_report_header(config):
+    return describe_turn(config)
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    leave_out_other_engines_tests(config, items)
+    """Of a scenario that syncs, `make test` runs one variant and `make test-slow` the others."""
+    scenarios = set()
+    for item in items:
+        if {"case", "watched"} & set(item.fixturenames) and item.function in scenarios:
+            item.add_marker(pytest.mark.slow)
+        scenarios.add(item.function)
+    leave_out_other_turns_tests(config, items)
 
 
 @pytest.fixture(autouse=True)
@@ -81,6 +105,11 @@ def project(request, tmp_path, monkeypatch):
         case "lake":
             return LakeProject(tmp_path, monkeypatch)
     return Project(tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def writes(monkeypatch):
+    return Writes(monkeypatch)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Usage and billing records from AI and speech providers, in your warehouse."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .pipelines import __version__
@@ -33,9 +34,4 @@ def __getattr__(name: str) -> Any:
     # On first use, because importing dlt takes a second: schedulers parse their files often.
     if name not in __all__:
         raise AttributeError(f"module 'usagehouse' has no attribute '{name}'")
-    from .pipelines.config.environment import without_foreign_variables
-
-    with without_foreign_variables():
-        from . import _api
-
-    return getattr(_api, name)
+    return getattr(import_module("._api", __name__), name)

@@ -4,14 +4,9 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
-from .pipelines.config.runtime import dlt_runtime
-from .pipelines.config.settings import check_spelling
-from .pipelines.imports import run
+from .pipelines.app import open_project
 from .pipelines.imports.plan import overlap_of
-from .pipelines.imports.scheduled import choose, sync_chosen
-from .pipelines.pricing.settings import ledger_settings
-from .pipelines.sync.results import AccountResult, ImportResult, SyncResult
-from .pipelines.warehouse.backends import chosen_warehouse
+from .pipelines.results import AccountResult, ImportResult, SyncResult
 from .pipelines.warehouse.errors import WarehouseBusy
 from .sources.common.core.errors import SettingsError, UsagehouseError
 from .sources.common.incremental.coverage import Backfill
@@ -43,14 +38,12 @@ def sync(
     An account that fails is in the result, not raised. Raises `SettingsError` for a wrong argument
     or setting, `WarehouseBusy` if it is worth trying later, and otherwise `UsagehouseError`.
     """
-    with dlt_runtime():
-        check_spelling()
-        backfill = Backfill.parse(since, until)
-        names = [accounts] if isinstance(accounts, str) else accounts
-        warehouse = chosen_warehouse(database, destination, dataset)
-        return sync_chosen(
-            choose(warehouse, providers, names), backfill, warehouse, ledger_settings()
-        )
+    backfill, names = (
+        Backfill.parse(since, until),
+        [accounts] if isinstance(accounts, str) else accounts,
+    )
+    with open_project(database, destination, dataset) as project:
+        return project.sync(providers, names, backfill)
 
 
 def import_files(
@@ -73,13 +66,8 @@ def import_files(
     """
     if not files:
         raise SettingsError("Name at least one file.")
-    with dlt_runtime():
-        check_spelling()
-        return run.import_files(
-            files,
-            BillOptions(provider, account, currency, map or {}, decimal_mark, date_order),
-            overlap_of(replace=replace, add=add),
-            chosen_warehouse(database, destination, dataset),
-            ledger_settings(),
-            dry_run=dry_run,
+    options = BillOptions(provider, account, currency, map or {}, decimal_mark, date_order)
+    with open_project(database, destination, dataset) as project:
+        return project.import_files(
+            files, options, overlap_of(replace=replace, add=add), dry_run=dry_run
         )

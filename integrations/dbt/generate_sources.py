@@ -6,11 +6,11 @@ from typing import Any
 import pyarrow as pa
 import yaml
 
-from usagehouse.pipelines.models import render
-from usagehouse.pipelines.models.tables import MODELS
+from usagehouse.pipelines.ledger.models import MODELS, Model
 from usagehouse.pipelines.reporting.settings import AlertSettings
-from usagehouse.pipelines.sync.account_states import ACCOUNT_STATES
-from usagehouse.pipelines.sync.bookkeeping import SYNC_CURSORS, SYNC_RUNS
+from usagehouse.pipelines.state.accounts import ACCOUNT_STATES
+from usagehouse.pipelines.state.cursors import SYNC_CURSORS
+from usagehouse.pipelines.state.runs import SYNC_RUNS
 from usagehouse.sources.common import DATE, INTEGER, TEXT, TIME, Table
 
 FILE = Path(__file__).with_name("sources.yml")
@@ -64,12 +64,12 @@ def _beside(table: Table) -> str:
     return "{{ this.replace_path(identifier='" + table.name + "') }}"
 
 
-def _table(model: Table) -> dict[str, Any]:
+def _table(model: Model) -> dict[str, Any]:
     columns = [
-        {"name": name, "data_type": _type(model.columns[name]), "description": text}
-        for name, text in render.column_descriptions(model).items()
+        {"name": name, "data_type": _type(model.table.columns[name]), "description": text}
+        for name, text in model.comments.items()
     ]
-    return {"name": model.name, "description": render.description(model.name), "columns": columns}
+    return {"name": model.name, "description": model.description, "columns": columns}
 
 
 def _type(kind: pa.DataType) -> str:

@@ -22,7 +22,7 @@ sources:
           and (states.same_as is null or feeds.feed is not null)
   tables:
   - name: usage_records
-    description: 'The ledger. Grain: one row per provider record and meter.'
+    description: 'The ledger, with a row for each provider record and meter. Grain: provider, account, record_id, meter.'
     columns:
     - name: provider
       data_type: text
@@ -118,7 +118,7 @@ sources:
       data_type: text
       description: The unit as the bill spells it, such as GB.
   - name: daily_usage
-    description: 'usage_records by day. Grain: day, provider, account, product, subject, meter, currency, cost basis, customer and charge type.'
+    description: 'usage_records by day. Grain: usage_date, provider, account, product, subject, meter, unit, currency, cost_basis, customer, charge_type.'
     columns:
     - name: usage_date
       data_type: date
@@ -175,7 +175,7 @@ sources:
       data_type: text
       description: usage, purchase, tax, credit or adjustment.
   - name: monthly_spend
-    description: 'Spend by calendar month. Grain: month, provider, account, product, subject, currency, cost basis, customer and charge type.'
+    description: 'Spend by calendar month. Grain: usage_month, provider, account, product, subject, currency, cost_basis, customer, charge_type.'
     columns:
     - name: usage_month
       data_type: date

@@ -1,13 +1,15 @@
-"""Parses arguments and prints. Heavy imports wait until a command runs, to keep --help quick."""
+"""Parses arguments, calls the app and prints."""
 
 import click
 
 from .. import __version__
-from . import accounts, copying, importing, inspecting, loading, reporting, setup
+from .commands import IN_ORDER_OF_USE
 from .shell import Commands
 
 
-@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Commands, commands=IN_ORDER_OF_USE, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="usagehouse", message="%(prog)s %(version)s")
 def main() -> None:
     """Load usage and billing records from AI and speech providers into a warehouse.
@@ -22,22 +24,3 @@ def main() -> None:
       3   an alert fired
       75  the warehouse is busy
     """
-
-
-for command in (
-    loading.demo,
-    setup.init,
-    setup.check,
-    loading.sync,
-    importing.import_,
-    inspecting.status,
-    inspecting.verify,
-    inspecting.sql,
-    reporting.report,
-    reporting.alerts,
-    reporting.export,
-    accounts.accounts,
-    importing.imports,
-    copying.copy,
-):
-    main.add_command(command)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..sync.account_states import accounts_command
-from ..sync.proof import describe_days
-from ..sync.status import AccountStatus
+from ..state.accounts import accounts_command
+from ..state.proofs import describe_days
+from ..state.status import AccountStatus
 from ..sync.verify import Verification, VerifyResult
 from .output import print_line, print_table
 from .text import age, counted, minute, period, plain_number
@@ -53,8 +53,9 @@ def print_verify_results(found: Verification, *, repaired: bool) -> None:
         _print_accounts_verified(found.accounts, repaired=repaired)
     elif not found.ledger:
         print_line(
-            "The ledger equals its raw rows, as far as it could be compared: `usagehouse status` "
-            "says whether any of it is behind. No provider was asked for its totals."
+            "The ledger equals its raw rows"
+            + ", as far as it was compared" * bool(found.ledger_not_compared)
+            + ". No provider was asked for its totals."
         )
     _print_notes(
         [
@@ -66,6 +67,11 @@ def print_verify_results(found: Verification, *, repaired: bool) -> None:
                 else "`usagehouse verify --repair` rebuilds it."
             )
             for drift in found.ledger
+        ]
+        + [
+            f"The ledger of {name} was not compared with its raw rows. `usagehouse status` says "
+            "whether it is behind."
+            for name in found.ledger_not_compared
         ]
     )
 
@@ -108,5 +114,7 @@ def _print_accounts_verified(results: Sequence[VerifyResult], *, repaired: bool)
 
 
 def _print_notes(notes: Sequence[str]) -> None:
-    for note in ["", *notes] if notes else []:
+    if notes:
+        print_line()
+    for note in notes:
         print_line(note)

@@ -2,7 +2,7 @@
 
 from ...sources.common import Span
 from ..imports.bills import days_of
-from ..sync.results import ImportResult
+from ..results import ImportResult
 from .output import print_line, print_table
 from .text import counted, plain_number, some
 

@@ -1,26 +1,20 @@
-"""What every command needs from the process: options, logging and exit codes."""
+"""What every command needs from the process: logging and exit codes."""
 
 import logging
 import os
 import signal
 import sys
 import traceback
-from collections.abc import Callable
-from functools import wraps
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-from ..config.environment import without_foreign_variables
-from .signals import SIGNALLED, noticing
+from .environment import without_foreign_variables
+from .signals import SIGNALLED
 from .streams import note, stdout_error
 
 FAILED, WRONG_CALL, ALERT, BUSY = 1, 2, 3, 75
-
-Command = TypeVar("Command", bound=Callable[..., Any])
-
-json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
 
 class _Notes(logging.Handler):
@@ -79,6 +73,7 @@ def _warn_of_repeats(command: click.Command, words: list[str]) -> None:
 
 def _report(error: Exception) -> int:
     """Returns the exit code."""
+    # Here, since they bring dlt with them.
     from ...sources.common.core.errors import SettingsError, UsagehouseError
     from ..warehouse.errors import WarehouseBusy
 
@@ -90,56 +85,3 @@ def _report(error: Exception) -> int:
         note(f"Error: Unexpected {type(error).__name__}: {error}. USAGEHOUSE_DEBUG=1 shows where.")
     codes = ((SettingsError, WRONG_CALL), (WarehouseBusy, BUSY), (Exception, FAILED))
     return next(code for kind, code in codes if isinstance(error, kind))
-
-
-def warehouse_options(command: Command) -> Command:
-    for flag, metavar, text in (
-        ("--dataset", "NAME", "Schema for the tables.  [default: usage]"),
-        ("--destination", "NAME", "A dlt destination.  [default: duckdb]"),
-        ("--database", "PATH", "DuckDB file.  [default: usagehouse.duckdb]"),
-    ):
-        command = click.option(flag, metavar=metavar, help=text)(command)
-    return command
-
-
-def listing_group(name: str, short_help: str) -> Callable[[Callable[[], None]], click.Group]:
-    """Alone it runs its subcommand `list`. Options before a subcommand count as that one's."""
-
-    def decorate(described: Callable[[], None]) -> click.Group:
-        @click.group(
-            name, invoke_without_command=True, short_help=short_help, help=described.__doc__
-        )
-        @json_option
-        @warehouse_options
-        @click.pass_context
-        def group(context: click.Context, /, **options: Any) -> None:
-            if subcommand := context.invoked_subcommand:
-                context.default_map = {subcommand: {k: v for k, v in options.items() if v}}
-            else:
-                context.invoke(group.commands["list"], **options)
-
-        return group
-
-    return decorate
-
-
-def with_warehouse(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds the options that choose a warehouse, and runs the command with the user's settings."""
-
-    @warehouse_options
-    @wraps(command)
-    def run(
-        database: str | None, destination: str | None, dataset: str | None, **options: Any
-    ) -> None:
-        from ..config.runtime import dlt_runtime
-        from ..config.settings import check_spelling
-        from ..warehouse.backends import chosen_warehouse
-
-        with dlt_runtime():
-            check_spelling()
-            spark_url = options.pop("spark_url", None)
-            warehouse = chosen_warehouse(database, destination, dataset, spark_url)
-            with noticing(warehouse.stop):
-                command(warehouse, **options)
-
-    return run

@@ -58,7 +58,7 @@ def guard() -> None:
 
 def note(text: str) -> None:
     """A line on stderr, which is looked up each time so that a progress display can take it."""
-    from ...sources.common.core.secrets import redact
+    from ...sources.common.core.secrets import redact  # here, since it brings dlt with it
 
     sys.stderr.write(printable(redact(text), keep_lines=True) + "\n")  # one write, for threads
     sys.stderr.flush()

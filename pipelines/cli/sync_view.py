@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import astuple
 
-from ..sync.results import AccountResult, SyncResult
+from ..results import AccountResult, SyncResult
 from ..sync.worker import OnProgress
 from .import_view import print_import
 from .output import print_json, print_line, print_table

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...sources.common import Registry
 from ...sources.common.core.account import DEFAULT_ACCOUNT, Account
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.interface.account_settings import (
@@ -11,25 +12,26 @@ from ...sources.common.interface.account_settings import (
     load_account,
     variables_set,
 )
-from ...sources.registry import PROVIDERS
 
 
-def all_accounts() -> list[Account]:
-    return [account for p in PROVIDERS.values() for account in configured_accounts(p)]
+def all_accounts(providers: Registry) -> list[Account]:
+    return [account for p in providers.values() for account in configured_accounts(p)]
 
 
-def chosen_accounts(providers: Sequence[str] = (), names: Sequence[str] = ()) -> list[Account]:
+def chosen_accounts(
+    providers: Registry, wanted: Sequence[str] = (), names: Sequence[str] = ()
+) -> list[Account]:
     """The accounts of the named providers, or of all. Never empty."""
     accounts = []
-    for name in dict.fromkeys(name.lower() for name in providers):
-        if name not in PROVIDERS:
-            raise unknown_name("provider", name, PROVIDERS)
+    for name in dict.fromkeys(name.lower() for name in wanted):
+        if name not in providers:
+            raise unknown_name("provider", name, providers)
         # If there is none, the default one's error says what it lacks.
-        provider = PROVIDERS[name]
+        provider = providers[name]
         found = configured_accounts(provider) or [load_account(provider, DEFAULT_ACCOUNT, {})]
         accounts += [replace(account, is_implicit=False) for account in found]
-    if not (accounts := accounts or all_accounts()):
-        raise nothing_configured()
+    if not (accounts := accounts or all_accounts(providers)):
+        raise nothing_configured(providers)
     for account in accounts:
         account.warn_if_insecure()
     for name in names:
@@ -39,18 +41,18 @@ def chosen_accounts(providers: Sequence[str] = (), names: Sequence[str] = ()) ->
     return [replace(a, is_implicit=False) if str(a) in names else a for a in chosen]
 
 
-def nothing_configured(*notes: str) -> SettingsError:
-    ways = "".join(f"\n  {name}: {how_to_configure(p)}" for name, p in PROVIDERS.items())
+def nothing_configured(providers: Registry, *notes: str) -> SettingsError:
+    ways = "".join(f"\n  {name}: {how_to_configure(p)}" for name, p in providers.items())
     ending = notes or ["`usagehouse init` writes that file, and `usagehouse demo` needs no key."]
     return SettingsError(
         "\n".join([f"No provider is configured. Configure at least one:{ways}", *ending])
     )
 
 
-def unusable_variables() -> dict[str, str]:
+def unusable_variables(providers: Registry) -> dict[str, str]:
     """By provider, why the vendor's variables that are set make no account."""
     problems = {}
-    for name, provider in PROVIDERS.items():
+    for name, provider in providers.items():
         if (variables := variables_set(provider)) and provider.is_opt_in:
             try:
                 configured_accounts(provider) or load_account(provider, DEFAULT_ACCOUNT, {})

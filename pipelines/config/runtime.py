@@ -15,8 +15,8 @@ from dlt.common.configuration.specs.pluggable_run_context import PluggableRunCon
 from dlt.common.configuration.utils import TraceLogContext
 from dlt.common.runtime.run_context import RunContext
 
-from .environment import without_foreign_variables
-from .providers import users_providers
+from ...sources.common import Registry
+from .lookup import setting_providers
 
 SETTINGS_FOLDER = ".dlt"
 
@@ -34,22 +34,28 @@ _DLT_OPTIONS = {
 
 
 @contextmanager
-def dlt_runtime(*, user_settings: bool = True) -> Iterator[None]:
+def dlt_runtime(providers: Registry, *, user_settings: bool = True) -> Iterator[None]:
     # dlt's log of resolved settings holds tracebacks, and through them every batch ever loaded.
     no_log = TraceLogContext()
     no_log.logging_enabled = False
     with (
-        without_foreign_variables(),
         Container().injectable_context(no_log),
-        Container().injectable_context(PluggableRunContext(_Context(user_settings))),
+        Container().injectable_context(PluggableRunContext(_Context(providers, user_settings))),
     ):
         yield
 
 
 class _Context(RunContext):
-    def __init__(self, user_settings: bool) -> None:
+    def __init__(self, providers: Registry, user_settings: bool) -> None:
         super().__init__(".")
-        self._user_settings = user_settings
+        self._providers, self._user_settings = providers, user_settings
+
+    # dlt would take these from DLT_* variables, which may be set for the user's own pipelines.
+    run_dir = local_dir = "."
+
+    @property
+    def data_dir(self) -> str:
+        return self.global_dir
 
     @property
     def settings_dir(self) -> str:
@@ -68,5 +74,5 @@ class _Context(RunContext):
 
     def initial_providers(self) -> list[ConfigProvider]:
         folders = self.global_dir, self.settings_dir
-        users = users_providers(folders) if self._user_settings else []
+        users = setting_providers(folders, self._providers) if self._user_settings else []
         return [CustomLoaderDocProvider("usagehouse", lambda: _DLT_OPTIONS), *users]

@@ -3,9 +3,8 @@
 import os
 from pathlib import Path
 
-from ...sources.common import Provider
+from ...sources.common import Provider, Registry
 from ...sources.common.core.times import HOUR
-from ...sources.registry import PROVIDERS
 from .runtime import SETTINGS_FOLDER
 
 _CONFIG = """\
@@ -51,27 +50,27 @@ _SECRETS = """\
 """
 
 
-def config_text() -> str:
-    return _CONFIG + "".join(map(_config_section, PROVIDERS.values()))
+def config_text(providers: Registry) -> str:
+    return _CONFIG + "".join(map(_config_section, providers.values()))
 
 
-def secrets_text() -> str:
-    first = next(iter(PROVIDERS))
+def secrets_text(providers: Registry) -> str:
+    first = next(iter(providers))
     return (
         _SECRETS
-        + "".join(map(_secrets_section, PROVIDERS.values()))
+        + "".join(map(_secrets_section, providers.values()))
         + "\n# More accounts at one provider, each with its own key and cursor:\n"
         + f'# [sources.{first}.accounts.europe]\n# api_key = ""\n'
     )
 
 
-def write_settings_files() -> dict[Path, bool]:
+def write_settings_files(providers: Registry) -> dict[Path, bool]:
     """Each file, and whether it is new."""
     folder = Path(SETTINGS_FOLDER)
     folder.mkdir(exist_ok=True)
     files = {
-        folder / "config.toml": (config_text(), 0o666),
-        folder / "secrets.toml": (secrets_text(), 0o600),
+        folder / "config.toml": (config_text(providers), 0o666),
+        folder / "secrets.toml": (secrets_text(providers), 0o600),
         folder / ".gitignore": ("secrets.toml\n", 0o666),
     }
     return {path: _create(path, text, mode) for path, (text, mode) in files.items()}

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError, nearest, unknown_name
 from ...sources.common.interface import dlt_config
 from ...sources.common.interface.account_settings import SETTING_NAMES, setting_names
-from ...sources.registry import PROVIDERS
-from .providers import FILES, SECTION, names_in_files
+from .lookup import FILES, SECTION, names_in_files
 
 log = logging.getLogger("usagehouse")
 
@@ -30,13 +30,13 @@ def setting(name: str, default: Any = None) -> Any:
     return default if value is None else value
 
 
-def check_spelling() -> None:
+def check_spelling(providers: Registry) -> None:
     """A mistyped setting would otherwise be ignored, and an account with it."""
     top_level = names_in_files()
     _check_near_misses("section", top_level, ("sources", SECTION), "the settings")
-    _check_near_misses("provider", names_in_files("sources"), (*PROVIDERS, FILES), "[sources]")
+    _check_near_misses("provider", names_in_files("sources"), (*providers, FILES), "[sources]")
     for name in dlt_config.names_in("sources"):
-        if name not in PROVIDERS and (meant := nearest(name, PROVIDERS, cutoff=0.75)):
+        if name not in providers and (meant := nearest(name, providers, cutoff=0.75)):
             log.warning(f"SOURCES__{name.upper()}__* is not read. Did you mean {meant.upper()}?")
     for name in {*top_level} & {*SETTING_NAMES, *PRODUCT_SETTINGS} - {"destination"}:
         home = SECTION if name in PRODUCT_SETTINGS else "sources.<provider>"
@@ -44,22 +44,22 @@ def check_spelling() -> None:
             f"The setting '{name}' stands outside any section. Put it under [{home}]."
         )
     _check_keys((SECTION,), PRODUCT_SETTINGS)
-    _warn_of_single_underscores()
-    for provider in PROVIDERS:
+    _warn_of_single_underscores(providers)
+    for provider in providers:
         section = ("sources", provider)
         if provider in top_level:
             raise SettingsError(f"[{provider}] is not read. Write [sources.{provider}].")
-        names = setting_names(PROVIDERS[provider])
+        names = setting_names(providers[provider])
         _check_keys(section, (*names, "accounts"), also=_DLT_SUBSECTIONS)
         for account in dlt_config.names_in(*section, "accounts"):
             _check_keys((*section, "accounts", account), names)
 
 
-def _warn_of_single_underscores() -> None:
+def _warn_of_single_underscores(providers: Registry) -> None:
     paths: list[tuple[str, ...]] = [
         (SECTION, name) for name in (*PRODUCT_SETTINGS, "budgets__total")
     ]
-    paths += (("sources", p, name) for p in PROVIDERS for name in setting_names(PROVIDERS[p]))
+    paths += (("sources", p, name) for p in providers for name in setting_names(providers[p]))
     meant = {_single(name): name for name in ("__".join(path).upper() for path in paths)}
     for name in os.environ:
         if (right := meant.get(_single(name))) and right != name:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from ...sources.common import Span, Spans
 from ...sources.common.core.times import END_OF_TIME, EPOCH, SECOND
 from ...sources.files.companies import company_key
-from ..warehouse import Session
+from ..warehouse import Sql, all_of, any_of, equal
+from ..warehouse.statement import EVERY_ROW, during
 from .evidence import MOST_NAMES, Day, Fingerprint, hull
 
 ALWAYS = Spans([Span(EPOCH, END_OF_TIME)])
@@ -48,13 +49,15 @@ class Tally:
 
     def add_names(self, role: str, found: Iterable[tuple[str, Span]] | None) -> None:
         known = self.names.setdefault(role, {})
-        for name, starts in found if found and known is not None else ():
-            assert known is not None
+        if found is None or known is None:
+            self.names[role] = None
+            return
+        for name, starts in found:
             if role in ("sub_account", "payer"):  # Azure's are paths in FOCUS
                 name = name.strip().rpartition("/")[2].lower()
             if name:
                 known[name] = hull([known.get(name, starts), starts])
-        if found is None or len(known or ()) > MOST_NAMES:
+        if len(known) > MOST_NAMES:
             self.names[role] = None
 
 
@@ -93,14 +96,14 @@ class Bill(Tally):
         days = self.days.values()
         return any(day.corrections for day in days) and not any(day.charges for day in days)
 
-    def names_in(self, role: str, during: Spans = ALWAYS) -> set[str]:
+    def names_in(self, role: str, when: Spans = ALWAYS) -> set[str]:
         """Empty if they are not known."""
-        during -= self.replaced
-        return {name for name, starts in (self.names.get(role) or {}).items() if during & [starts]}
+        when -= self.replaced
+        return {name for name, starts in (self.names.get(role) or {}).items() if when & [starts]}
 
-    def days_in(self, during: Spans) -> dict[date, Day]:
+    def days_in(self, when: Spans) -> dict[date, Day]:
         """Those whose rows all begin in it."""
-        return {key: day for key, day in self.days.items() if not Spans([day.starts]) - during}
+        return {key: day for key, day in self.days.items() if not Spans([day.starts]) - when}
 
     def equal_days(self, other: "Bill") -> set[date]:
         return {
@@ -128,36 +131,32 @@ class Bill(Tally):
         ours, theirs = self.names_in("sub_account"), other.names_in("sub_account")
         return bool(ours and theirs and not ours & theirs)
 
-    def has_rows_in(self, during: Spans) -> bool:
-        return bool((during - self.replaced) & [day.starts for day in self.days.values()])
+    def has_rows_in(self, when: Spans) -> bool:
+        return bool((when - self.replaced) & [day.starts for day in self.days.values()])
 
-    def give_way(self, during: Spans) -> bool:
+    def give_way(self, when: Spans) -> bool:
         """Returns whether that takes any row."""
         days = {}
         for key, day in self.days.items():
-            if left := (Spans([day.starts]) - during).hull:
+            if left := (Spans([day.starts]) - when).hull:
                 is_cut = left != day.starts
                 days[key] = day._replace(starts=left, end=left.end) if is_cut else day
-        takes_rows = self.has_rows_in(during)
-        self.days, self.replaced = days, self.replaced | during
+        takes_rows = self.has_rows_in(when)
+        self.days, self.replaced = days, self.replaced | when
         return takes_rows
 
-    def condition(self, session: Session, during: Spans, *, any_seller: bool = False) -> str:
+    def condition(self, when: Spans, *, any_seller: bool = False) -> Sql:
         """For its rows in `imported_rows`."""
-        literal, first = session.dialect.literal, min(self.owners)
-        providers = ", ".join(sorted({literal(owner.provider) for owner in self.owners}))
-        conditions = [] if any_seller and first.billing_account else [f"provider IN ({providers})"]
+        first, providers = min(self.owners), sorted({owner.provider for owner in self.owners})
+        sellers = Sql("provider IN ($providers)", providers=providers)
         if first.billing_account:
-            equal = {"ledger_billing_account": first.billing_account}
-            conditions.append(session.match(equal | {"ledger_billed_at": first.billed_at}))
+            own = equal(
+                ledger_billing_account=first.billing_account, ledger_billed_at=first.billed_at
+            )
+            sellers = EVERY_ROW if any_seller else sellers
         else:
-            conditions += [
-                session.match({"account": first.account}),
-                "ledger_billing_account IS NULL",
-            ]
-        if during != ALWAYS:
-            conditions.append(within(session, "ledger_period_start", during))
-        return " AND ".join(conditions)
+            own = Sql("account = $name AND ledger_billing_account IS NULL", name=first.account)
+        return all_of(sellers, own, during("ledger_period_start", *when))
 
 
 def bills_of(files: Iterable[Mapping[Owner, Tally]]) -> list[Bill]:
@@ -185,33 +184,12 @@ def _joined(members: Sequence[tuple[Owner, Tally]]) -> Bill:
     return bill
 
 
-def in_files(files: Collection[FileId]) -> str:
-    numbers: dict[int, list[str]] = {}
+def in_files(files: Collection[FileId]) -> Sql:
+    numbers: dict[int, list[int]] = {}
     for import_id, number in sorted(files):
-        numbers.setdefault(import_id, []).append(str(number))
-    return any_of(
-        [f"import_id = {id_} AND import_file IN ({', '.join(n)})" for id_, n in numbers.items()]
-    )
-
-
-def within(session: Session, column: str, spans: Spans) -> str:
-    """Open ends stay open, since not every engine's times reach as far as ours."""
-    literal = session.dialect.literal
-    return any_of(
-        [
-            f"{f'{column} >= {literal(span.start)}' if span.start > EPOCH else '1 = 1'} AND "
-            f"{f'{column} < {literal(span.end)}' if span.end < END_OF_TIME else '1 = 1'}"
-            for span in spans
-        ]
-    )
-
-
-def any_of(conditions: Sequence[str]) -> str:
-    """As a balanced tree, because engines limit how deep an expression may be."""
-    if len(conditions) <= 1:
-        return f"({conditions[0] if conditions else '1 = 0'})"
-    half = len(conditions) // 2
-    return f"({any_of(conditions[:half])} OR {any_of(conditions[half:])})"
+        numbers.setdefault(import_id, []).append(number)
+    template = "import_id = $id AND import_file IN ($numbers)"
+    return any_of(*(Sql(template, id=id_, numbers=own) for id_, own in numbers.items()))
 
 
 def days_of(period: Span) -> str:

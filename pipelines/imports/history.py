@@ -1,23 +1,20 @@
 """The imports that a warehouse has had: listing them, and undoing one."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 from itertools import groupby
 
 from ...sources.common.core.errors import SettingsError
-from ...sources.common.core.times import SECOND, Span, now
+from ...sources.common.core.times import now
 from ...sources.files.amounts import total
 from ...sources.files.charges import IMPORTED_ROWS
-from ..models.imported import IMPORT_TABLES, IMPORTS, counting_rows, import_parts, is_beside_apis
-from ..models.refresh import refresh_ledger
-from ..models.staleness import LedgerState, read_states, save_states
-from ..pricing.settings import LedgerSettings
-from ..sync.bookkeeping import api_coverage, refuse_mistyped_dataset
-from ..sync.committer import Committer
-from ..warehouse import Session, Warehouse
+from ..ledger.inputs.imported import COUNTED_ROWS, count_current
+from ..ledger.staleness import changing_imports
+from ..state.cursors import refuse_mistyped_dataset
+from ..state.imports import IMPORTS, import_parts
+from ..warehouse import Reader, Session, Warehouse, equal
+from ..writer import writing
 
 LOCK = "imports"
 
@@ -39,16 +36,15 @@ class ListedImport:
     """The current ones, without those for times that an API has loaded."""
 
 
-def list_imports(session: Session) -> list[ListedImport]:
+def list_imports(session: Reader) -> list[ListedImport]:
     refuse_mistyped_dataset(session)
-    session.require_readable(table.name for table in IMPORT_TABLES)
-    counts, listing = counting_rows(session, by="import_id"), []
-    in_ledger = counting_rows(session, "import_id", is_beside_apis(session))
+    counts, listing = count_current(session, "import_id"), []
+    in_ledger = count_current(session, "import_id", rows=COUNTED_ROWS)
     for import_id, group in groupby(import_parts(session, with_undone=True), lambda p: p.import_id):
-        parts, current = list(group), counts[str(import_id)]
+        parts, current = list(group), counts[import_id,]
         rows = sum(part.row_count for part in parts)
         state = "current" if current == rows else "partly replaced" if current else "replaced"
-        if (counted := in_ledger[str(import_id)]) < current:
+        if (counted := in_ledger[import_id,]) < current:
             state = "partly counted" if counted else "not counted"
         currencies = sorted({p.currency for p in parts if p.currency and p.cost is not None})
         listing.append(
@@ -71,60 +67,31 @@ def list_imports(session: Session) -> list[ListedImport]:
 
 def undo_import(warehouse: Warehouse, import_id: int) -> tuple[int, int]:
     """Returns how many rows no longer count, and how many that it had replaced count again."""
+
+    def undo(session: Session) -> None:
+        with changing_imports(session, [import_id]):
+            session.update(IMPORTS, equal(import_id=import_id), "undone_at", now())
+
     warehouse.require_existing()
-    ledger = LedgerSettings(keeps_fx_rates=True)
-    with warehouse.exclusive([LOCK]) as folder:
-        with warehouse.reading() as session:
-            before = {listed.import_id: listed.current_rows for listed in list_imports(session)}
-        if import_id not in before:
+    with writing(warehouse, [LOCK]) as writer:
+        with writer.reading() as reader:
+            before = {listed.import_id: listed for listed in list_imports(reader)}
+        if not (own := before.pop(import_id, None)):
             raise SettingsError(f"There is no import {import_id}. `usagehouse imports` lists them.")
-        with Committer(warehouse, folder, ledger).writing() as session:
-
-            def undo() -> None:
-                with changing_imports(session, [import_id]):
-                    session.update(IMPORTS, {"import_id": import_id}, "undone_at", now())
-
-            stands = any(part.import_id == import_id for part in import_parts(session))
-            refresh_ledger(session, ledger, api_coverage(session), undo if stands else None)
+        writer.rebuild(None if own.state == "undone" else undo)
+        with writer.saving() as session:
             tidy(session)
-            after = counting_rows(session, by="import_id").total()
-    return before[import_id], after - (sum(before.values()) - before[import_id])
-
-
-@contextmanager
-def changing_imports(session: Session, import_ids: Collection[int]) -> Iterator[None]:
-    """Wraps the commit that makes imports count, or cease to. The days of their rows, and of those
-    that they replace, are marked as stale first.
-    """
-    ids = ", ".join(map(str, import_ids))
-    states, before = read_states(session), counting_rows(session, by="provider")
-    known, touched = {part.provider for part in import_parts(session, with_undone=True)}, []
-    for row in session.rows(
-        "SELECT provider, min(ledger_recorded_at) AS since, max(ledger_recorded_at) AS till "
-        f"FROM {session.name(IMPORTED_ROWS.name)} "
-        f"WHERE import_id IN ({ids}) OR replaced_by IN ({ids}) GROUP BY provider"
-    ):
-        touched.append(state := states.get(row["provider"], LedgerState(row["provider"])))
-        state.mark_stale(Span(row["since"], row["till"] + SECOND))
-        if state.provider not in known:  # the views may not read imports yet
-            state.models = None
-    save_states(session, touched)
-    yield
-    after = counting_rows(session, by="provider")
-    for state in touched:
-        state.raw_rows += after[state.provider] - before[state.provider]
-    save_states(session, touched)
+            after = count_current(session, "import_id").total()
+    return own.current_rows, after - sum(listed.current_rows for listed in before.values())
 
 
 def tidy(session: Session) -> None:
     """Clears away the rows and marks of imports that were undone, or killed before their commit."""
-    if IMPORTED_ROWS.name not in session.table_names:
+    if not session.has(IMPORTED_ROWS):
         return
     standing = {None, *(part.import_id for part in import_parts(session))}
-    found = session.rows(
-        f"SELECT DISTINCT import_id, replaced_by FROM {session.name(IMPORTED_ROWS.name)}"
-    )
+    found = session.rows("SELECT DISTINCT import_id, replaced_by FROM $rows", rows=IMPORTED_ROWS)
     for import_id in {row["import_id"] for row in found} - standing:
-        session.delete(IMPORTED_ROWS, {"import_id": import_id})
+        session.delete(IMPORTED_ROWS, equal(import_id=import_id))
     for import_id in {row["replaced_by"] for row in found} - standing:
-        session.update(IMPORTED_ROWS, {"replaced_by": import_id}, "replaced_by", None)
+        session.update(IMPORTED_ROWS, equal(replaced_by=import_id), "replaced_by", None)

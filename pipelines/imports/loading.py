@@ -3,24 +3,21 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, dataclass
-from pathlib import Path
 
 import pyarrow as pa
 
 from ...sources.common.core.errors import SettingsError, Stopped
 from ...sources.files.charges import IMPORTED_ROWS
-from ..models.imported import IMPORT_TABLES, IMPORTS, ImportPart, counting_rows, import_parts
-from ..models.refresh import refresh_ledger
-from ..pricing.settings import LedgerSettings
-from ..sync.account_states import AccountChange, account_changes
-from ..sync.bookkeeping import api_coverage
-from ..sync.catalog import prepare
-from ..sync.committer import Committer
-from ..warehouse import Session, Warehouse
+from ..ledger.inputs.imported import count_current
+from ..ledger.staleness import changing_imports
+from ..state.accounts import AccountChange, account_changes
+from ..state.imports import IMPORT_TABLES, IMPORTS, ImportPart, import_parts
+from ..warehouse import Reader, Session, Sql, Warehouse, all_of, any_of, equal
 from ..warehouse.bulk import append_files
+from ..warehouse.dlt_schema import layout_of
 from ..warehouse.errors import WarehouseBusy, WarehouseError
-from .bills import any_of
-from .history import changing_imports, tidy
+from ..writer import Writer
+from .history import tidy
 from .outcome import Import
 from .staging import OnProgress, StagedFile
 
@@ -40,7 +37,6 @@ class Imported:
         with warehouse.reading() if warehouse.exists else nullcontext() as session:
             if not session:
                 return cls()
-            session.require_readable(table.name for table in IMPORT_TABLES)
             return cls(import_parts(session, with_undone=True), account_changes(session))
 
     @property
@@ -52,7 +48,7 @@ class Imported:
         return Imported(list(by_key.values()), self.changes)
 
     @contextmanager
-    def planning(self, warehouse: Warehouse) -> Iterator[Session]:
+    def planning(self, warehouse: Warehouse) -> Iterator[Reader]:
         with warehouse.reading() if warehouse.exists else warehouse.writing() as session:
             # Where the lock covers only this machine.
             if Imported(import_parts(session, with_undone=True)).next_id != self.next_id:
@@ -60,7 +56,7 @@ class Imported:
             yield session
 
 
-def stored_columns(session: Session) -> set[str]:
+def stored_columns(session: Reader) -> set[str]:
     stored = session.columns((IMPORTED_ROWS.name,)).get(IMPORTED_ROWS.name, {})
     return {*IMPORTED_ROWS.all_columns, *stored}
 
@@ -76,39 +72,35 @@ def with_columns_of(files: Sequence[StagedFile], columns: set[str]) -> set[str]:
 
 def load_imports(
     imports: Sequence[Import],
-    warehouse: Warehouse,
-    folder: Path,
-    ledger: LedgerSettings,
+    writer: Writer,
     on_progress: OnProgress,
     before_commit: Callable[[Session], None] | None = None,
-) -> list[str]:
-    """In one load. Returns the mistakes in the rate card and the customer rules."""
-    committer = Committer(warehouse, folder, ledger)
+) -> None:
+    """In one load."""
+
+    def commit(session: Session) -> None:
+        with changing_imports(session, [each.id for each in imports]):
+            session.upsert(IMPORTS, [asdict(part) for each in imports for part in each.parts])
+
     if imports or before_commit:
         own = {
             n: kind for i in imports for file in i.plan.files for n, kind in file.columns.items()
         }
-        layout = {table: pa.schema(table.all_columns) for table in IMPORT_TABLES}
-        with committer.writing() as session:
-            prepare(session, layout | {IMPORTED_ROWS: pa.schema(IMPORTED_ROWS.all_columns | own)})
-    # Opened anew, because DuckDB's memory limit follows the widest table.
-    with committer.writing() as session:
+        # In a session of its own, because DuckDB's memory limit follows the widest table.
+        writer.add_tables(
+            {**layout_of(IMPORT_TABLES), IMPORTED_ROWS: pa.schema(IMPORTED_ROWS.all_columns | own)}
+        )
+    with writer.changing(commit if imports else None) as session:
         tidy(session)
         if imports:
-            _load(session, imports, warehouse, on_progress)
+            _load(session, imports, writer.warehouse, on_progress)
             _mark_replaced(session, imports)
         if before_commit:
             before_commit(session)
-
-        def commit() -> None:
-            with changing_imports(session, [each.id for each in imports]):
-                session.upsert(IMPORTS, [asdict(part) for each in imports for part in each.parts])
-
-        change = commit if imports else None
-        problems = refresh_ledger(session, ledger, api_coverage(session), change)
-        for each in imports:
-            each.add_up_result(session)
-        return problems.messages
+    if replacing := [each for each in imports if each.plan.cuts]:
+        with writer.reading() as reader:
+            for each in replacing:
+                each.add_up_result(reader)
 
 
 def _load(
@@ -123,40 +115,37 @@ def _load(
         on_progress(IMPORTED_ROWS.name, done := done + count)
 
     files = [path for each in imports for file in each.plan.files for path in file.spooled]
-    with session.loading_wide_text():
-        append_files(session, IMPORTED_ROWS, files, warehouse.rows_per_load, on_rows)
+    with (loader := warehouse.loader(session)).of_wide_text():
+        append_files(loader, IMPORTED_ROWS, files, on_rows)
     # The tie-out starts from the raw table, so it would not miss rows that never arrived.
     expected = sum(part.row_count for each in imports for part in each.parts)
-    [found] = session.rows(
-        f"SELECT count(*) AS n FROM {session.name(IMPORTED_ROWS.name)} "
-        f"WHERE import_id >= {imports[0].id}"
-    )
-    if found["n"] != expected:
+    found = session.count(IMPORTED_ROWS, Sql("import_id >= $first", first=imports[0].id))
+    if found != expected:
         raise WarehouseError(
-            f"Nothing was imported: the files have {expected:,} rows, and {found['n']:,} arrived "
+            f"Nothing was imported: the files have {expected:,} rows, and {found:,} arrived "
             f"in {IMPORTED_ROWS.name}."
         )
 
 
 def _mark_replaced(session: Session, imports: Sequence[Import]) -> None:
     _drop_earlier_versions(session, imports)
-    marks: dict[int, list[str]] = {}
+    marks: dict[int, list[Sql]] = {}
     for each in imports:
         for cut in each.plan.cuts:
-            marks.setdefault(each.id, []).append(cut.condition(session))
+            marks.setdefault(each.id, []).append(cut.condition)
         for cut, newer in each.plan.outranked:
-            marks.setdefault(newer.import_id, []).append(cut.condition(session))
+            marks.setdefault(newer.import_id, []).append(cut.condition)
     for import_id, conditions in marks.items():
-        where = f"replaced_by IS NULL AND {any_of(conditions)}"
-        session.update(IMPORTED_ROWS, {}, "replaced_by", import_id, where)
+        where = all_of(Sql("replaced_by IS NULL"), any_of(*conditions))
+        session.update(IMPORTED_ROWS, where, "replaced_by", import_id)
 
 
 def _drop_earlier_versions(session: Session, imports: Sequence[Import]) -> None:
     """What the replaced rows had replaced would come back beside ours, if they were undone."""
     if not (cuts := [cut for each in imports for cut in each.plan.cuts]):
         return
-    going = counting_rows(session, "import_id", any_of([cut.condition(session) for cut in cuts]))
-    current = counting_rows(session, "import_id")
-    conditions = [f"replaced_by = {id_}" for id_, rows in going.items() if rows == current[id_]]
-    conditions += (cut.condition_for_replaced(session) for cut in cuts)
-    session.delete(IMPORTED_ROWS, {}, any_of(conditions))
+    going = count_current(session, "import_id", where=any_of(*(cut.condition for cut in cuts)))
+    current = count_current(session, "import_id")
+    conditions = [equal(replaced_by=id_) for (id_,), rows in going.items() if rows == current[id_,]]
+    conditions += (cut.condition_for_replaced for cut in cuts)
+    session.delete(IMPORTED_ROWS, any_of(*conditions))

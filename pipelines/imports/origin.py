@@ -6,7 +6,7 @@ from datetime import datetime
 import msgspec
 
 from ...sources.files.manifests import Run
-from ..models.imported import ImportPart
+from ..state.imports import ImportPart
 
 Place = tuple[str, str]
 """A source, and in it a file, a group of parts, or an export's billing period."""

@@ -9,22 +9,17 @@ from functools import cached_property
 from ...sources.common import Spans
 from ...sources.common.core.times import now
 from ...sources.files.amounts import total
-from ...sources.files.charges import IMPORTED_ROWS
-from ..models.imported import (
-    ApiCoverage,
-    ImportPart,
-    api_spend,
-    import_parts,
-    is_current,
-    loaded_by_api,
-)
-from ..models.tables import RATE_CARD
-from ..pricing.exchange_rates import is_quoted
-from ..pricing.settings import LedgerSettings
-from ..sync.bookkeeping import api_coverage
-from ..sync.results import ImportedSpend, ImportResult, RestatedTotal
-from ..warehouse import Session
-from .bills import any_of, days_of, within
+from ..ledger.api_overlap import api_spend, loaded_by_api
+from ..ledger.exchange_rates import is_quoted
+from ..ledger.inputs.imported import CURRENT_ROWS
+from ..ledger.rules.rates import stored_rates
+from ..ledger.settings import LedgerSettings
+from ..results import ImportedSpend, ImportResult, RestatedTotal
+from ..state.cursors import ApiCoverage
+from ..state.imports import ImportPart
+from ..warehouse import Reader, Sql, all_of, any_of, equal
+from ..warehouse.statement import during
+from .bills import days_of
 from .plan import Plan
 
 log = logging.getLogger("usagehouse")
@@ -69,26 +64,24 @@ class Import:
             for part, (file, key) in enumerate(keyed, 1)
         ]
 
-    def add_up_replaced(self, session: Session, stored: Sequence[ImportPart]) -> None:
+    def add_up_replaced(self, session: Reader) -> None:
         """Before anything is changed, so the total after it is only foreseen."""
         if self.plan.cuts:
-            going = any_of([cut.condition(session) for cut in self.plan.cuts])
-            self._rows_replaced, leaving = _sums(session, f"{is_current(stored)} AND {going}")
-            self._before = self._totals(session, stored)
+            going = any_of(*(cut.condition for cut in self.plan.cuts))
+            self._rows_replaced, leaving = _sums(session, going)
+            self._before = self._totals(session)
             for code in {*self._before, *(part.currency for part in self.parts)}:
                 coming = (part.cost for part in self.parts if part.currency == code)
                 left = leaving.get(code, Decimal(0)).copy_negate()
                 self._after[code] = total([self._before.get(code), left, *coming])
 
-    def add_up_result(self, session: Session) -> None:
+    def add_up_result(self, session: Reader) -> None:
         """With all else that the same load has changed."""
-        if self.plan.cuts:
-            self._after = self._totals(session, import_parts(session))
+        self._after = self._totals(session)
 
-    def _totals(self, session: Session, stored: Sequence[ImportPart]) -> Costs:
-        accounts = [session.match({"provider": p, "account": a}) for p, a in self._accounts]
-        when = within(session, "ledger_billed_at", self._period)
-        return _sums(session, f"{is_current(stored)} AND {any_of(accounts)} AND {when}")[1]
+    def _totals(self, session: Reader) -> Costs:
+        accounts = any_of(*(equal(provider=p, account=a) for p, a in self._accounts))
+        return _sums(session, all_of(accounts, during("ledger_billed_at", *self._period)))[1]
 
     def result(self, status: str) -> ImportResult:
         groups: dict[tuple[str, str, str], list[ImportPart]] = defaultdict(list)
@@ -154,11 +147,11 @@ def warn_of_currencies(imports: Sequence[Import], ledger: LedgerSettings) -> Non
         )
 
 
-def compare_with_apis(session: Session, imports: Sequence[Import]) -> None:
+def compare_with_apis(session: Reader, imports: Sequence[Import]) -> None:
     if not (parts := [part for each in imports for part in each.parts]):
         return
-    rated = {rate["provider"] for rate in session.all_rows(RATE_CARD.name)}
-    spend = api_spend(session, api_coverage(session), rated, {part.provider for part in parts})
+    rated = {rate.provider for rate in stored_rates(session)}
+    spend = api_spend(session, rated, {part.provider for part in parts})
     for each in imports:
         each.by_api = _loaded(each.parts, spend)
     loaded = _loaded(parts, spend)
@@ -187,9 +180,11 @@ def _periods(parts: Sequence[ImportPart], account: tuple[str, str]) -> Spans:
     return Spans(part.period for part in parts if (part.provider, part.account) == account)
 
 
-def _sums(session: Session, condition: str) -> tuple[int, Costs]:
+def _sums(session: Reader, where: Sql) -> tuple[int, Costs]:
     rows = session.rows(
-        "SELECT ledger_currency, count(*) AS n, sum(ledger_cost) AS cost "
-        f"FROM {session.name(IMPORTED_ROWS.name)} WHERE {condition} GROUP BY 1"
+        "SELECT ledger_currency, count(*) AS n, sum(ledger_cost) AS cost FROM ($rows) AS imported "
+        "WHERE $where GROUP BY 1",
+        rows=CURRENT_ROWS,
+        where=where,
     )
     return sum(r["n"] for r in rows), {r["ledger_currency"]: Decimal(r["cost"] or 0) for r in rows}

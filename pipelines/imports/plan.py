@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple
 
 from ...sources.common import Spans
 from ...sources.common.core.errors import SettingsError
-from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.companies import company_key
-from ..models.imported import ImportPart, is_current
-from ..warehouse import Session
-from .bills import ALWAYS, Bill, FileId, any_of, days_of, in_files, within
+from ..ledger.inputs.imported import CURRENT_ROWS
+from ..state.imports import ImportPart
+from ..warehouse import Column, Reader, Sql, all_of, any_of
+from ..warehouse.statement import as_decimal, during
+from .bills import ALWAYS, Bill, FileId, days_of, in_files
 from .evidence import Fingerprint
 from .shortfall import shortfall
 from .staging import StagedFile
@@ -35,15 +36,21 @@ class Cut(NamedTuple):
     def takes_rows(self) -> bool:
         return self.bill.has_rows_in(self.during)
 
-    def condition(self, session: Session) -> str:
-        return f"{in_files(self.version.ids)} AND {self.bill.condition(session, self.during)}"
+    @property
+    def condition(self) -> Sql:
+        return all_of(in_files(self.version.ids), self.bill.condition(self.during))
 
-    def condition_for_replaced(self, session: Session) -> str:
+    @property
+    def condition_for_replaced(self) -> Sql:
         """For the rows that these had taken the place of."""
-        imports = ", ".join({str(import_id) for import_id, _ in self.version.ids})
-        rows = self.bill.condition(session, self.during, any_seller=True)
-        when = within(session, "ledger_billed_at", self.bill.period)
-        return f"replaced_by IN ({imports}) AND {rows} AND {when}"
+        return all_of(
+            Sql(
+                "replaced_by IN ($ids)",
+                ids=sorted({import_id for import_id, _ in self.version.ids}),
+            ),
+            self.bill.condition(self.during, any_seller=True),
+            during("ledger_billed_at", *self.bill.period),
+        )
 
 
 @dataclass(eq=False)
@@ -75,14 +82,14 @@ def without_copies(
 
 
 def make_plan(
-    session: Session,
+    session: Reader,
     parts: Sequence[ImportPart],
     files: Sequence[StagedFile],
     overlap: Overlap | None,
 ) -> Plan:
     stored = stored_versions(session, parts, files)
     pairs = list(_overlapping(Version(files), stored))
-    held = _fingerprints(session, parts, [cut for _, cut in pairs])
+    held = _fingerprints(session, [cut for _, cut in pairs])
     by_import = {
         import_id: Fingerprint.of_all(f for id_, f in held.items() if id_[0] == import_id)
         for import_id, _ in held
@@ -181,15 +188,14 @@ def _days(ours: Bill, theirs: Bill) -> str:
     return days_of(both)
 
 
-def _fingerprints(
-    session: Session, parts: Sequence[ImportPart], cuts: Sequence[Cut]
-) -> dict[FileId, Fingerprint]:
+def _fingerprints(session: Reader, cuts: Sequence[Cut]) -> dict[FileId, Fingerprint]:
     if not cuts:
         return {}
     rows = session.rows(
-        "SELECT import_id, import_file, count(*) AS n, "
-        f"sum({session.dialect.as_decimal('row_hash', 0)}) AS hashes "
-        f"FROM {session.name(IMPORTED_ROWS.name)} WHERE {is_current(parts)} "
-        f"AND {any_of([cut.condition(session) for cut in cuts])} GROUP BY 1, 2"
+        "SELECT import_id, import_file, count(*) AS n, sum($hash) AS hashes "
+        "FROM ($rows) AS imported WHERE $going GROUP BY 1, 2",
+        hash=as_decimal(Column("row_hash"), 0),
+        rows=CURRENT_ROWS,
+        going=any_of(*(cut.condition for cut in cuts)),
     )
     return {(r["import_id"], r["import_file"]): Fingerprint(r["n"], int(r["hashes"])) for r in rows}

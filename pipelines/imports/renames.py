@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from ..models.imported import ImportPart
-from ..sync.account_states import AccountChange
+from ..state.accounts import AccountChange
+from ..state.imports import ImportPart
 from .origin import origin_of
 from .staging import Renames
 

@@ -10,9 +10,10 @@ from ...sources.files.layouts import BillOptions
 from ...sources.files.locations import File, named_files
 from ...sources.files.names import is_manifest
 from ...sources.files.sheet import EmptyFile
-from ..pricing.settings import LedgerSettings
-from ..sync.results import ImportResult
+from ..ledger.settings import LedgerSettings
+from ..results import ImportResult
 from ..warehouse import Warehouse
+from ..writer import writing
 from .history import LOCK
 from .loading import Imported, load_imports, stored_columns, with_columns_of
 from .outcome import Import, compare_with_apis, warn_of_currencies
@@ -40,29 +41,29 @@ def import_files(
             f"{manifest} is a manifest. Name only the files that it lists, or have `sync` watch "
             "its folder."
         )
-    with nullcontext() if dry_run else warehouse.exclusive([LOCK]) as folder:
+    with nullcontext() if dry_run else writing(warehouse, [LOCK], ledger) as writer:
         imported = Imported.of(warehouse)
-        with staging(folder, warehouse.stop, on_progress) as stage:
+        with staging(writer.folder if writer else None, warehouse.stop, on_progress) as stage:
             files = _staged(stage, sources, options, imported)
         if overlap != "add":
             advice = (
                 "Import the older and then the newer with --replace, or pass --add if both count"
             )
             refuse_repeated_days(files, advice)
-        if files and (folder or warehouse.exists):
+        if files and (writer or warehouse.exists):
             with imported.planning(warehouse) as session:
                 work = Import(imported.next_id, make_plan(session, imported.parts, files, overlap))
                 with_columns_of(work.plan.files, stored_columns(session))
-                work.add_up_replaced(session, imported.parts)
+                work.add_up_replaced(session)
                 compare_with_apis(session, [work])
         else:
             work = Import(imported.next_id, Plan(files))
         warn_of_currencies([work], ledger)
-        if not folder:
+        if not writer:
             return work.result("dry_run")
-        errors = load_imports([work] if work.parts else [], warehouse, folder, ledger, on_progress)
+        load_imports([work] if work.parts else [], writer, on_progress)
     result = work.result("imported")
-    result.file_errors = errors
+    result.file_errors = list(writer.mistakes.values())
     return result
 
 

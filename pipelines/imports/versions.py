@@ -11,18 +11,20 @@ from ...sources.common.core.errors import SettingsError
 from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.companies import company_key
 from ...sources.files.manifests import Run
-from ..models.imported import ImportPart, is_current
-from ..warehouse import Session
+from ..ledger.inputs.imported import CURRENT_ROWS
+from ..state.imports import ImportPart
+from ..warehouse import Column, Reader, Sql
+from ..warehouse.statement import as_decimal, columns, utc_day
 from .bills import Bill, FileId, Owner, Tally, bills_of
 from .evidence import NAME_ROLES, TICK, Day, Fingerprint, Sample, columns_for, hull
 from .origin import Origin, Place, origin_of
 
 _MOST_NAME_ROWS = 200_000
-_OWNER = (
+_OWNER = Sql(
     "import_id, import_file, provider, account, ledger_billing_account AS billing_account, "
     "CASE WHEN ledger_billing_account IS NOT NULL THEN ledger_billed_at END AS billed_at"
 )
-_STARTS = "min(ledger_period_start) AS since, max(ledger_period_start) AS till"
+_STARTS = Sql("min(ledger_period_start) AS since, max(ledger_period_start) AS till")
 
 
 @dataclass(eq=False)
@@ -134,14 +136,14 @@ class Version:
 
 
 def stored_versions(
-    session: Session,
+    session: Reader,
     parts: Sequence[ImportPart],
     near: Collection[BillFile],
     places: Collection[Place] = (),
 ) -> list[Version]:
     """Those with current rows that may bear on the files `near`, or that came from `places`."""
     wanted = _bearing_on([part for part in parts if not part.undone_at], near, places)
-    if not wanted or IMPORTED_ROWS.name not in session.table_names:
+    if not wanted or not session.has(IMPORTED_ROWS):
         return []
     files: dict[FileId, BillFile] = {}
     periods: dict[tuple[FileId, Owner], Spans] = defaultdict(Spans)
@@ -157,14 +159,13 @@ def stored_versions(
         id_, owner = (row["import_id"], row["import_file"]), Owner.of(row)
         return files[id_].tallies.setdefault(owner, Tally(periods[id_, owner]))
 
-    stored = _StoredRows(
-        session, f"{is_current(parts)} AND import_id IN ({', '.join(map(str, wanted))})"
-    )
+    stored = _StoredRows(session, wanted)
     for row in stored.by_day():
         tally(row).add_day(Day.of(row), row["issuer"])
     for role in NAME_ROLES:
-        rows = stored.by_name(role)
-        for row in rows if len(rows) <= _MOST_NAME_ROWS else ():
+        if len(rows := stored.by_name(role)) > _MOST_NAME_ROWS:
+            continue
+        for row in rows:
             tally(row).add_names(role, [(row["name"], Span(row["since"], row["till"] + TICK))])
     versions: dict[object, list[BillFile]] = defaultdict(list)
     for file in (file for file in files.values() if file.tallies):
@@ -190,31 +191,39 @@ def _bearing_on(
 
 
 class _StoredRows:
-    def __init__(self, session: Session, condition: str) -> None:
-        self._session = session
-        self._rows = f"{session.name(IMPORTED_ROWS.name)} WHERE {condition}"
-        self._columns = session.column_names(IMPORTED_ROWS.name)
+    def __init__(self, session: Reader, import_ids: Collection[int]) -> None:
+        self._session, self._columns = session, session.column_names(IMPORTED_ROWS)
+        rows = Sql(
+            "($rows) AS imported WHERE import_id IN ($ids)",
+            rows=CURRENT_ROWS,
+            ids=sorted(import_ids),
+        )
+        self._parts = {"owner": _OWNER, "starts": _STARTS, "rows": rows}
 
     def by_day(self) -> list[dict[str, Any]]:
-        session = self._session
-        is_correction = f"ledger_cost < 0 OR lower(trim({self._of('charge_class')})) = 'correction'"
-        return session.rows(
-            f"SELECT {_OWNER}, {self._of('issuer')} AS issuer, "
-            f"{session.utc_day('ledger_period_start')} AS utc_day, {_STARTS}, "
+        is_correction = "ledger_cost < 0 OR lower(trim($kind)) = 'correction'"
+        return self._session.rows(
+            "SELECT $owner, $issuer AS issuer, $day AS utc_day, $starts, "
             "max(ledger_period_end) AS ending, count(*) AS n, sum(ledger_cost) AS cost, "
-            f"sum({session.dialect.as_decimal('row_hash', 0)}) AS hashes, "
-            f"sum(CASE WHEN {is_correction} THEN 1 ELSE 0 END) AS corrections, "
-            f"sum(CASE WHEN {is_correction} OR ledger_cost = 0 THEN 0 ELSE 1 END) AS charges "
-            f"FROM {self._rows} GROUP BY 1, 2, 3, 4, 5, 6, 7, 8"
+            "sum($hash) AS hashes, sum(CASE WHEN $is_correction THEN 1 ELSE 0 END) AS corrections, "
+            "sum(CASE WHEN $is_correction OR ledger_cost = 0 THEN 0 ELSE 1 END) AS charges "
+            "FROM $rows GROUP BY 1, 2, 3, 4, 5, 6, 7, 8",
+            **self._parts,
+            issuer=self._of("issuer"),
+            day=utc_day("ledger_period_start"),
+            hash=as_decimal(Column("row_hash"), 0),
+            is_correction=Sql(is_correction, kind=self._of("charge_class")),
         )
 
     def by_name(self, role: str) -> list[dict[str, Any]]:
         return self._session.rows(
-            f"SELECT {_OWNER}, {self._of(role)} AS name, {_STARTS} FROM {self._rows} "
-            f"AND {self._of(role)} IS NOT NULL GROUP BY 1, 2, 3, 4, 5, 6, 7 "
-            f"LIMIT {_MOST_NAME_ROWS + 1}"
+            "SELECT $owner, $name AS name, $starts FROM $rows AND $name IS NOT NULL "
+            "GROUP BY 1, 2, 3, 4, 5, 6, 7 LIMIT $most",
+            **self._parts,
+            name=self._of(role),
+            most=_MOST_NAME_ROWS + 1,
         )
 
-    def _of(self, role: str) -> str:
-        found = [self._session.column(name) for name in columns_for(role) if name in self._columns]
-        return f"coalesce({', '.join([*found, *['nullif(provider, provider)'] * 2])})"
+    def _of(self, role: str) -> Sql:
+        found = columns(name for name in columns_for(role) if name in self._columns)
+        return Sql("coalesce($all)", all=[*found, *[Sql("nullif(provider, provider)")] * 2])

@@ -1,1 +1,1 @@
-"""Prices, currencies, and what people get out of the ledger."""
+"""One typed query, and the report, alerts and exports that are made from it."""

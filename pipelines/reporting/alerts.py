@@ -6,10 +6,10 @@ from typing import Literal
 
 from ...sources.common.core.times import DAY, HOUR, iso
 from ..imports.watched.freshness import StaleSource, stale_sources
-from ..models.imported import IMPORTS, import_parts
-from ..models.staleness import LedgerLag
-from ..sync.account_states import accounts_command
-from ..sync.proof import Proof, describe_days
+from ..ledger.problems import LedgerLag
+from ..state.accounts import accounts_command
+from ..state.imports import IMPORTS, import_parts
+from ..state.proofs import Proof, describe_days
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
@@ -17,8 +17,9 @@ from .budgets import Budget, budgets, customer_of, is_in_scope
 from .caveats import unconverted
 from .drivers import drivers
 from .formatting import measured, money
-from .ledger_reader import IS_USAGE, LedgerReader, Series, Watermark
+from .ledger_reader import IS_USAGE, LedgerReader
 from .periods import Days, month_of
+from .series import Series, Watermark
 from .settings import AlertSettings
 
 log = logging.getLogger("usagehouse")
@@ -36,7 +37,7 @@ class Alert:
 
 
 def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]:
-    for note in ledger.access_notes:
+    for note in ledger.notes:
         log.warning(note)
     recent = Days(ledger.today - settings.anomaly_days * DAY, ledger.today)
     stale = {c.name: c for c in reversed(stale_feeds(ledger, settings))}
@@ -101,10 +102,9 @@ def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> l
 
 
 def _explained(
-    anomaly: Anomaly, series: Series, ledger: LedgerReader, amount: str, **equal: str
+    anomaly: Anomaly, series: Series, ledger: LedgerReader, amount: str, **same: str
 ) -> Anomaly:
-    where = ledger.session.match({"provider": series.provider, "account": series.account} | equal)
-    where += f" AND {IS_USAGE}"
+    where = {"provider": series.provider, "account": series.account, **same, **IS_USAGE}
     day, usual = anomaly.day, detector.usual_day(series, anomaly)
     found = drivers(ledger, Days(day, day), Days(usual, usual), where, amount)
     return replace(anomaly, drivers=found)
@@ -117,7 +117,7 @@ def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[Watermark
 
 
 def _stale_sources(ledger: LedgerReader, settings: AlertSettings) -> list[StaleSource]:
-    if not settings.watched or IMPORTS.name in ledger.session.unreadable:
+    if not settings.watched or not ledger.session.may_read(IMPORTS):
         return []
     return list(stale_sources(settings.watched, import_parts(ledger.session), ledger.now))
 

@@ -13,8 +13,8 @@ from statistics import median
 
 from ...sources.common.core.times import DAY
 from .drivers import Drivers
-from .ledger_reader import Series
 from .periods import Days
+from .series import Series
 
 HISTORY = 56 * DAY
 SHORTEST_HISTORY_DAYS = 14

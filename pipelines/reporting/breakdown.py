@@ -7,12 +7,13 @@ from typing import Any
 
 from ...sources.files.amounts import total
 from .formatting import round_half_up
-from .ledger_reader import LedgerReader, sum_in, within
+from .groupings import GROUPINGS
+from .ledger_reader import LedgerReader
 from .periods import Days
+from .query import NOT_ZERO, PRESENT, Extreme, Query, Sum
 
 MOST_ROWS = 50_000
 """A ledger may have millions of subjects. `others` holds the rest."""
-_ACROSS_PROVIDERS = ("customer", "provider")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Breakdown:
 
     @property
     def can_be_unassigned(self) -> bool:
-        return self.by in ("customer", "product", "subject")
+        return GROUPINGS[self.by].can_be_unassigned
 
     def top(self, most: int) -> "Breakdown":
         if len(self.rows) <= most:
@@ -55,32 +56,33 @@ class Breakdown:
 def breakdown(
     ledger: LedgerReader, by: str, period: Days, previous: Days, most: int = MOST_ROWS
 ) -> Breakdown:
-    days, has_value = Days(previous.first, period.last), f"{by} IS NOT NULL"
-    costs = f"{sum_in(period)} AS cost, {sum_in(previous)} AS previous_cost"
-    compared = f"reporting_cost <> 0 AND ({within(period)} OR {within(previous)})"
-    keys = by if by in _ACROSS_PROVIDERS else f"provider, {by}"
-    label = ", max(subject_name) AS label" * (by == "subject")
-    named = ledger.query(days, keys, costs + label, f"{compared} AND {has_value}")
-    rows = ledger.session.rows(
-        "SELECT *, count(*) OVER () AS all_rows, sum(cost) OVER () AS all_cost, "
-        f"sum(previous_cost) OVER () AS all_previous FROM ({named}) AS named "
-        f"ORDER BY cost DESC, previous_cost DESC, {keys} LIMIT {most}"
+    grouping, periods = GROUPINGS[by], [period, previous]
+    costs = {"cost": Sum(days=period), "previous_cost": Sum(days=previous)}
+    label = {"label": Extreme("max", grouping.label)} if grouping.label else {}
+    keys, is_spend = (
+        [by] if grouping.spans_providers else ["provider", by],
+        {"reporting_cost": NOT_ZERO},
     )
-    left = ledger.totals(days, "provider", costs, f"{compared} AND NOT {has_value}")
+    rows = ledger.totals(
+        Query(periods, keys, {**costs, **label}, {**is_spend, by: PRESENT}, list(costs), most)
+    )
+    left = ledger.totals(Query(periods, ["provider"], costs, {**is_spend, by: None}))
     unassigned = total(row["cost"] for row in left), total(row["previous_cost"] for row in left)
-    first: dict[str, Any] = rows[0] if rows else {"all_rows": 0, "all_cost": None}
+    first: dict[str, Any] = rows[0] if rows else {"all_groups": 0, "all_cost": None}
     whole = total([first["all_cost"], unassigned[0]])
     parts = [
         _part(r[by], r.get("provider"), r["cost"], r["previous_cost"], whole, r.get("label"))
         for r in rows
     ]
     others = None
-    if first["all_rows"] > len(parts):
+    if first["all_groups"] > len(parts):
         cost = total([first["all_cost"], *(part.cost.copy_negate() for part in parts)])
-        before = total([first["all_previous"], *(p.previous_cost.copy_negate() for p in parts)])
+        before = total(
+            [first["all_previous_cost"], *(p.previous_cost.copy_negate() for p in parts)]
+        )
         others = _part(None, None, cost, before, whole)
     return Breakdown(
-        by, parts, others, _part(None, None, *unassigned, whole), first["all_rows"], whole
+        by, parts, others, _part(None, None, *unassigned, whole), first["all_groups"], whole
     )
 
 
@@ -88,11 +90,10 @@ def by_provider(
     ledger: LedgerReader, customers: Sequence[str], period: Days
 ) -> dict[str | None, dict[str, Decimal]]:
     """What each of `customers` cost at each provider. None stands for no customer."""
-    names = "".join(f" OR customer = {ledger.session.dialect.literal(c)}" for c in customers)
-    where = f"reporting_cost <> 0 AND (customer IS NULL{names})"
     found: dict[str | None, dict[str, Decimal]] = {name: {} for name in (*customers, None)}
-    measures, order = "sum(reporting_cost) AS cost", "ORDER BY 3 DESC, 2"
-    for row in ledger.totals(period, "customer, provider", measures, where, order):
+    where = {"reporting_cost": NOT_ZERO, "customer": list(found)}
+    rows = ledger.totals(Query([period], ["customer", "provider"], {"cost": Sum()}, where))
+    for row in sorted(rows, key=lambda row: row["cost"], reverse=True):
         found[row["customer"]][row["provider"]] = row["cost"]
     return found
 

@@ -7,8 +7,8 @@ from decimal import Decimal
 from typing import Literal
 
 from .forecast import projected_month
-from .ledger_reader import Series
 from .periods import month_of
+from .series import Series
 
 TOTAL, CUSTOMER = "total", "customer"
 

@@ -1,46 +1,43 @@
 """What a reader must know before trusting a report's totals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 from decimal import Decimal
 
 from ...sources.common.core.errors import nearest
 from ...sources.common.core.times import EPOCH
-from ..models.partitions import zone_of
-from ..models.tables import DAILY_USAGE, RATE_CARD
-from ..models.user_files import idle_accounts
-from ..pricing.exchange_rates import OLD_RATE, is_quoted
-from ..pricing.rate_card import Rate
-from ..sync.proof import describe_days
+from ..ledger.exchange_rates import OLD_RATE, is_quoted
+from ..ledger.rules.rates import RATE_CARD, Rate, idle_accounts, stored_rates
+from ..state.proofs import describe_days
 from .ledger_reader import LedgerReader
 from .periods import Days
+from .query import NOT_ZERO, PRESENT, Extreme, Query, Sum
 
 _MOST_PRODUCTS_CHECKED = 200
 
 
 def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
+    rates = stored_rates(ledger.session) if ledger.session.may_read(RATE_CARD) else []
     return [
         *(part.message for part in ledger.lag),
-        *ledger.access_notes,
+        *ledger.notes,
         *_conversions(ledger, period),
         *_late_starts(ledger, previous),
         *_known_differences(ledger, Days(previous.first, period.last)),
-        *_misspelt_products(ledger),
-        *idle_accounts(
-            ledger.session, (Rate(**r) for r in ledger.session.all_rows(RATE_CARD.name))
-        ),
+        *_misspelt_products(ledger, rates),
+        *idle_accounts(ledger.session, rates),
     ]
 
 
 def unconverted(ledger: LedgerReader, days: Days) -> dict[str, Decimal]:
-    where = "cost <> 0 AND reporting_cost IS NULL"
-    rows = ledger.totals(days, "currency", "sum(cost) AS cost", where, "ORDER BY 1")
+    where = {"cost": NOT_ZERO, "reporting_cost": None}
+    rows = ledger.totals(Query([days], ["currency"], {"cost": Sum("cost")}, where))
     return {row["currency"]: row["cost"] for row in rows}
 
 
 def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
-    by, latest = "currency, fx_rate_date", "max(usage_date) AS day"
-    for row in ledger.totals(days, by, latest, "fx_rate_date IS NOT NULL", "ORDER BY 1, 2"):
+    by, latest = ["currency", "fx_rate_date"], {"day": Extreme("max", "usage_date")}
+    for row in ledger.totals(Query([days], by, latest, {"fx_rate_date": PRESENT})):
         if row["day"] - row["fx_rate_date"] > OLD_RATE:
             yield (
                 f"{row['currency']} amounts up to {row['day']} are converted at the ECB rate of "
@@ -59,12 +56,14 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
     """Days that were never read must not pass for days without usage."""
     starts = {}
     for status in ledger.statuses:
-        zone, start = zone_of(status.provider, ledger.timezone), status.covered_from
+        zone, start = ledger.zone_of(status.provider), status.covered_from
         if start and start > datetime.combine(days.first, time(), zone):
             starts[status.provider, status.account] = start.astimezone(zone).date()
     # Rows may be older than the cursor knows: those that were copied in, or the demo's snapshots.
     earlier = Days(EPOCH.date(), max(starts.values(), default=EPOCH.date()))
-    for row in ledger.totals(earlier, "provider, account", "min(usage_date) AS day"):
+    for row in ledger.totals(
+        Query([earlier], ["provider", "account"], {"day": Extreme("min", "usage_date")})
+    ):
         account = row["provider"], row["account"]
         if account in starts and row["day"] < starts[account]:
             starts[account] = row["day"]
@@ -85,15 +84,13 @@ def _known_differences(ledger: LedgerReader, days: Days) -> Iterator[str]:
                 yield f"{status.provider}/{status.account} has an accepted gap from {gap}."
 
 
-def _misspelt_products(ledger: LedgerReader) -> Iterator[str]:
+def _misspelt_products(ledger: LedgerReader, rates: Sequence[Rate]) -> Iterator[str]:
     """Only near misses, since a card may well price what is not in use."""
-    session = ledger.session
-    rates = session.all_rows(RATE_CARD.name)
-    priced = {(rate["provider"], rate["product"]) for rate in rates if rate["product"]}
+    priced = {(rate.provider, rate.product) for rate in rates if rate.product}
     if not priced:
         return
-    query = f"SELECT DISTINCT provider, product FROM {session.name(DAILY_USAGE.name)}"
-    used = {(row["provider"], (row["product"] or "").lower()) for row in session.rows(query)}
+    rows = ledger.totals(Query([], ["provider", "product"]))
+    used = {(row["provider"], (row["product"] or "").lower()) for row in rows}
     unmatched = used - priced
     for provider, product in sorted(priced - used)[:_MOST_PRODUCTS_CHECKED]:
         without_own_rate = sorted(name for owner, name in unmatched if owner == provider)

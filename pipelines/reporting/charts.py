@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from ...sources.registry import PROVIDERS
+from ...sources.common import Registry
 from .formatting import money
 
 MOST_SERIES = 12
@@ -19,23 +19,22 @@ _FILE_COLOURS = ("#7a4b2a", "#8fd19e", "#4b2f8f", "#f2c879", "#0d5c63", "#b9a8ee
 _OTHERS_COLOUR = "#d3d8e0"
 
 
-def colours_of(providers: Collection[str]) -> dict[str, str]:
-    colours = {name: _API_COLOURS[n % len(_API_COLOURS)] for n, name in enumerate(PROVIDERS)}
-    imported = enumerate(sorted(set(providers) - set(PROVIDERS)))
+def colours_of(names: Collection[str], providers: Registry) -> dict[str, str]:
+    colours = {name: _API_COLOURS[n % len(_API_COLOURS)] for n, name in enumerate(providers)}
+    imported = enumerate(sorted(set(names) - set(providers)))
     return colours | {name: _FILE_COLOURS[n % len(_FILE_COLOURS)] for n, name in imported}
 
 
-def title_of(provider: str) -> str:
-    return PROVIDERS[provider].title if provider in PROVIDERS else provider
-
-
 def stacked_bars(
-    spend: Mapping[str, Mapping[date, Decimal]], colours: Mapping[str, str], currency: str
+    spend: Mapping[str, Mapping[date, Decimal]],
+    titles: Mapping[str, str],
+    colours: Mapping[str, str],
+    currency: str,
 ) -> list[dict[str, Any]]:
     """The largest provider is at the bottom. Past `MOST_SERIES`, the smallest share one bar."""
     ranked = sorted(filter(spend.get, spend), key=lambda name: -sum(spend[name].values()))
     shown = ranked if len(ranked) <= MOST_SERIES else ranked[: MOST_SERIES - 1]
-    series = [(title_of(name), colours[name], spend[name]) for name in shown]
+    series = [(titles[name], colours[name], spend[name]) for name in shown]
     if rest := ranked[len(shown) :]:
         others: dict[date, Decimal] = defaultdict(Decimal)
         for day, cost in (item for name in rest for item in spend[name].items()):

@@ -7,8 +7,9 @@ from typing import Any
 
 from ...sources.files.amounts import EXACT, total
 from .formatting import round_half_up, signed
-from .ledger_reader import LedgerReader, sum_in, within
+from .ledger_reader import LedgerReader
 from .periods import Days
+from .query import PRESENT, Filter, Is, Measure, Movement, Query, Sum
 
 TOP = 5
 
@@ -67,24 +68,24 @@ def drivers(
     ledger: LedgerReader,
     now: Days,
     before: Days,
-    where: str = "1 = 1",
+    where: Filter | None = None,
     amount: str = "reporting_cost",
 ) -> Drivers:
-    days = Days(before.first, now.last)
-    where = f"{where} AND {amount} IS NOT NULL AND ({within(now)} OR {within(before)})"
+    where = {**(where or {}), amount: PRESENT}
     # A refund or a flat fee must not pass for a change in the price of the meter beside it.
-    is_metered = f"quantity > 0 AND {amount} >= 0"
-    measures = ", ".join(
-        f"{sum_in(period, column, condition)} AS {name}_{when}"
+    is_metered = {amount: Is(">=", 0), "quantity": Is(">", 0)}
+    measures = {
+        f"{name}_{when}": Sum(column, period, only)
         for when, period in (("now", now), ("before", before))
-        for name, column, condition in (
-            ("amount", amount, "1 = 1"),
+        for name, column, only in (
+            ("amount", amount, {}),
             ("metered", amount, is_metered),
             ("quantity", "quantity", is_metered),
         )
-    )
+    }
+    by_meter = Query([now, before], ["provider", "product", "meter", "unit"], measures, where)
     products: dict[tuple[str | None, str], list[tuple[Decimal, ...]]] = defaultdict(list)
-    for row in ledger.totals(days, "provider, product, meter, unit", measures, where):
+    for row in ledger.totals(by_meter):
         products[row["product"], row["provider"]].append(_split(row))
     found = [Driver(*key, *map(total, zip(*parts, strict=True))) for key, parts in products.items()]
     change, volume, price = (
@@ -98,7 +99,7 @@ def drivers(
         price,
         total([change, volume.copy_negate(), price.copy_negate()]),
         sorted(moved, key=lambda d: (-abs(d.change), d.provider, d.name or ""))[:TOP],
-        _customers(ledger, days, f"{sum_in(now, amount)} - {sum_in(before, amount)}", where),
+        _customers(ledger, now, before, where, amount),
     )
 
 
@@ -112,9 +113,17 @@ def _split(row: dict[str, Any]) -> tuple[Decimal, Decimal, Decimal]:
         return row["amount_now"] - row["amount_before"], volume, metered - volume
 
 
-def _customers(ledger: LedgerReader, days: Days, change: str, where: str) -> list[Driver]:
+def _customers(
+    ledger: LedgerReader, now: Days, before: Days, where: Filter, amount: str
+) -> list[Driver]:
     if not ledger.has_customers:
         return []
-    order = f"HAVING {change} <> 0 ORDER BY abs({change}) DESC, coalesce(customer, '') LIMIT {TOP}"
-    rows = ledger.totals(days, "customer", f"{change} AS moved", where, order)
-    return [Driver(row["customer"], None, row["moved"]) for row in rows]
+    sums = {"amount_now": Sum(amount, now), "amount_before": Sum(amount, before)}
+    measures: dict[str, Measure] = {**sums, "moved": Movement(*sums.values())}
+    return [
+        Driver(row["customer"], None, EXACT.subtract(row["amount_now"], row["amount_before"]))
+        for row in ledger.totals(
+            Query([now, before], ["customer"], measures, where, ["moved"], TOP)
+        )
+        if row["moved"]
+    ]

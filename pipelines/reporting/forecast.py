@@ -6,8 +6,8 @@ from decimal import Decimal
 from statistics import mean, median
 
 from ...sources.common.core.times import DAY
-from .ledger_reader import Series
 from .periods import Days, month_of
+from .series import Series
 
 HISTORY = 28 * DAY
 _ONE_OFF_RATIO = 10

@@ -6,8 +6,9 @@ from datetime import date
 from decimal import Decimal
 
 from ...sources.common.core.times import DAY
-from .ledger_reader import IS_USAGE, LedgerReader, within
+from .ledger_reader import IS_USAGE, LedgerReader
 from .periods import Days
+from .query import PRESENT, Is, Query, Sum
 
 MONTHS = 12
 TOP = 8
@@ -41,17 +42,17 @@ def history(ledger: LedgerReader, period: Days) -> History:
     months = [period.last.replace(day=1)]
     while len(months) < MONTHS:
         months.insert(0, (months[0] - DAY).replace(day=1))
-    metered = f"CASE WHEN quantity > 0 AND reporting_cost >= 0 AND {IS_USAGE} THEN {{}} END"
-    measures = (
-        f"sum(reporting_cost) AS cost, sum({metered.format('reporting_cost')}) AS metered, "
-        f"sum({metered.format('quantity')}) AS quantity"
+    is_metered = {"quantity": Is(">", 0), "reporting_cost": Is(">=", 0), **IS_USAGE}
+    measures = {
+        "cost": Sum(),
+        "metered": Sum(where=is_metered),
+        "quantity": Sum("quantity", where=is_metered),
+    }
+    by = ["usage_month", "provider", "product", "meter", "unit"]
+    rows = ledger.totals(
+        Query([Days(months[0], period.last)], by, measures, {"reporting_cost": PRESENT})
     )
-    month_of = " ".join(f"WHEN usage_date >= DATE '{m}' THEN DATE '{m}'" for m in months[::-1])
-    rows = ledger.session.rows(
-        f"SELECT provider, product, meter, unit, CASE {month_of} END AS usage_month, {measures} "
-        f"FROM {ledger.daily_usage} WHERE {within(Days(months[0], period.last))} "
-        "AND reporting_cost IS NOT NULL GROUP BY 1, 2, 3, 4, 5 ORDER BY 5, 1, 2, 3, 4"
-    )
+
     spend: dict[str, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
     costs: dict[tuple[str, str | None, str, str], dict[date, Decimal]] = defaultdict(dict)
     weights = {}

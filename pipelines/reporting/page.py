@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import jinja2
 from markupsafe import Markup
 
+from ...sources.common import Registry
 from ..files.writing import atomic_write
 from . import charts, formatting
 from .history import History
@@ -23,7 +24,7 @@ def chart_library() -> Markup:
     return Markup(f"{script}\n/*\n{comment}\n*/")
 
 
-def write_page(report: Report, past: History, path: Path) -> None:
+def write_page(report: Report, past: History, providers: Registry, path: Path) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -32,7 +33,8 @@ def write_page(report: Report, past: History, path: Path) -> None:
         lstrip_blocks=True,
     )
     daily = {provider.provider: provider.daily for provider in report.providers}
-    colours = charts.colours_of({*daily, *past.spend})
+    colours = charts.colours_of({*daily, *past.spend}, providers)
+    titles = {name: providers.title(name) for name in colours}
     page = environment.get_template("page.html.jinja").render(
         report=report,
         past=past,
@@ -40,9 +42,9 @@ def write_page(report: Report, past: History, path: Path) -> None:
         say=formatting,
         zone=ZoneInfo(report.timezone),
         colours=colours,
-        titles={name: charts.title_of(name) for name in colours},
-        bars=charts.stacked_bars(daily, colours, report.currency),
-        monthly_bars=charts.stacked_bars(past.spend, colours, report.currency),
+        titles=titles,
+        bars=charts.stacked_bars(daily, titles, colours, report.currency),
+        monthly_bars=charts.stacked_bars(past.spend, titles, colours, report.currency),
         sparkline=charts.sparkline,
         chart_library=chart_library(),
     )

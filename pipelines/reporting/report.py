@@ -6,8 +6,8 @@ from datetime import date, datetime
 from decimal import Decimal, localcontext
 
 from ...sources.files.amounts import EXACT
-from ..models.staleness import LedgerLag
-from ..sync.proof import Proof
+from ..ledger.problems import LedgerLag
+from ..state.proofs import Proof
 from . import forecast
 from .alerts import anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
@@ -15,8 +15,11 @@ from .breakdown import Breakdown, breakdown, by_provider
 from .budgets import Budget
 from .caveats import caveats, unconverted
 from .drivers import Drivers, drivers
-from .ledger_reader import LedgerReader, Series, Watermark
+from .groupings import GROUPINGS
+from .ledger_reader import LedgerReader
 from .periods import Days, month_of
+from .query import NOT_ZERO, PRESENT, Extreme, Measure, Query, Sum
+from .series import Series, Watermark
 from .settings import AlertSettings
 
 TOP = 8
@@ -124,8 +127,8 @@ def _report(
         estimated_total=sum((provider.estimated_cost for provider in providers), Decimal(0)),
         projected_total=forecast.projected_month(spend, ledger.today) if is_month_to_date else None,
         providers=providers,
-        top_products=_top(ledger, period, "product", "product"),
-        top_subjects=_top(ledger, period, "subject", "coalesce(max(subject_name), subject)"),
+        top_products=_top(ledger, period, "product"),
+        top_subjects=_top(ledger, period, "subject"),
         unpriced=unpriced_usage(ledger, period),
         budgets=current_budgets(ledger, settings) if is_month_to_date else [],
         anomalies=anomalies_in(period, ledger, settings),
@@ -143,18 +146,16 @@ def _report(
 
 
 def unpriced_usage(ledger: LedgerReader, days: Days) -> list[Unpriced]:
-    measures = (
-        "coalesce(sum(quantity), 0) AS quantity, CAST(sum(record_count) AS bigint) AS records"
-    )
-    rows = ledger.totals(days, "provider, meter, unit", measures, "cost IS NULL", "ORDER BY 1, 2")
-    return [Unpriced(**row) for row in rows]
+    measures = {"quantity": Sum("quantity", days), "records": Sum("record_count")}
+    rows = ledger.totals(Query([days], ["provider", "meter", "unit"], measures, {"cost": None}))
+    return [Unpriced(records=int(row.pop("records")), **row) for row in rows]
 
 
 def _providers(
     ledger: LedgerReader, spend: Sequence[Series], period: Days, previous: Days, project: bool
 ) -> list[ProviderSpend]:
-    estimated = "sum(CASE WHEN cost_basis = 'rate_card' THEN reporting_cost END) AS estimated"
-    rows = ledger.totals(period, "provider", f"sum(reporting_cost) AS cost, {estimated}")
+    measures = {"cost": Sum(), "estimated": Sum(where={"cost_basis": "rate_card"})}
+    rows = ledger.totals(Query([period], ["provider"], measures))
     used = {row["provider"]: row for row in rows}
     providers = []
     known: tuple[Watermark | Series, ...] = (
@@ -183,9 +184,11 @@ def _providers(
     return sorted(providers, key=lambda provider: -(provider.cost or 0))
 
 
-def _top(ledger: LedgerReader, days: Days, column: str, label: str) -> list[Share]:
-    measures = f"{label} AS name, sum(reporting_cost) AS cost"
-    rest = f"ORDER BY sum(reporting_cost) DESC, 1, 2 LIMIT {TOP}"
-    where = f"reporting_cost <> 0 AND {column} IS NOT NULL"
-    rows = ledger.totals(days, f"provider, {column}", measures, where, rest)
-    return [Share(row["provider"], row["name"], row["cost"]) for row in rows]
+def _top(ledger: LedgerReader, days: Days, by: str) -> list[Share]:
+    measures: dict[str, Measure] = {
+        "cost": Sum(),
+        "label": Extreme("max", GROUPINGS[by].label or by),
+    }
+    where = {"reporting_cost": NOT_ZERO, by: PRESENT}
+    rows = ledger.totals(Query([days], ["provider", by], measures, where, ["cost"], TOP))
+    return [Share(row["provider"], row["label"] or row[by], row["cost"]) for row in rows]

@@ -1,21 +1,23 @@
-"""Tries the customer rules on the usage that is stored, for `check`."""
+"""Tries the rule files on the usage that is stored, for `check`."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from heapq import nlargest
-from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
 from ...sources.common import DATE, NUMBER, TEXT
-from ...sources.common.core.errors import FileTooLarge, UsagehouseError
-from ..models.staleness import built_with, read_states
-from ..models.tables import DAILY_USAGE
-from ..pricing.customers import MATCHED, Rule, read_customers
-from ..pricing.matching import Matcher
-from ..sync.check import CheckResult
-from ..warehouse import Session, Warehouse
+from ..ledger.models import DAILY_USAGE
+from ..ledger.rules.customers import CUSTOMERS, MATCHED, Rule
+from ..ledger.rules.matching import Matcher
+from ..ledger.rules.rate_card import RATES
+from ..ledger.rules.rates import Rate, idle_accounts
+from ..ledger.rules.rule_file import RuleFile
+from ..state.builds import built_with, read_states
+from ..warehouse import Column, Reader, Sql
+from ..warehouse.statement import aliased, as_decimal
 from .formatting import money
 
 _MOST_RULES_NAMED, _MOST_SPEND_NAMED = 20, 5
@@ -23,44 +25,26 @@ _NAMED = ("provider", "account", "product", "subject")
 _USAGE = pa.schema({"usage_date": DATE, **dict.fromkeys(MATCHED, TEXT), "cost": NUMBER})
 
 
-def check_rules(path: Path, warehouse: Warehouse, *, is_readable: bool) -> list[CheckResult]:
-    warnings: list[str] = []
-    try:
-        rules = read_customers(path, warnings.append)
-    except FileTooLarge:
-        raise
-    except UsagehouseError as error:
-        return [CheckResult("customers", False, str(error))]
-    results = [CheckResult("customers", True, str(path))]
-    results += (CheckResult("customers", True, f"Warning: {text}") for text in warnings)
-    if is_readable and warehouse.exists:
-        with warehouse.reading() as session:
-            if session.count(DAILY_USAGE.name):
-                results += (
-                    CheckResult("customers", True, text) for text in _findings(session, rules)
-                )
-    return results
-
-
-def _usage_query(session: Session, rules: list[Rule]) -> str:
+def _usage(rules: Sequence[Rule]) -> Sql:
     """By no more than the rules look at."""
     used = {*_NAMED, *(name for name in MATCHED for rule in rules if getattr(rule, name))}
-    keys = {name: f"coalesce({name}, '')" for name in MATCHED if name in used}
+    keys = {name: Sql("coalesce($c, '')", c=Column(name)) for name in MATCHED if name in used}
     if any(rule.is_dated for rule in rules):
-        keys["usage_date"] = "usage_date"
-    unused = {"usage_date": "min(usage_date)", **dict.fromkeys(MATCHED, "''")}
-    columns = (f"{keys.get(name, other)} AS {name}" for name, other in unused.items())
-    total = session.dialect.as_decimal("coalesce(sum(reporting_cost), 0)", 18)
-    return (
-        f"SELECT {', '.join(columns)}, {total} AS cost FROM {session.name(DAILY_USAGE.name)} "
-        f"GROUP BY {', '.join(keys.values())}"
+        keys["usage_date"] = Sql("usage_date")
+    unused = {"usage_date": Sql("min(usage_date)"), **dict.fromkeys(MATCHED, "")}
+    return Sql(
+        "SELECT $selected, $total AS cost FROM $days GROUP BY $keys",
+        selected=[aliased(keys.get(name, other), name) for name, other in unused.items()],
+        total=as_decimal(Sql("coalesce(sum(reporting_cost), 0)"), 18),
+        days=DAILY_USAGE.table,
+        keys=list(keys.values()),
     )
 
 
-def _findings(session: Session, rules: list[Rule]) -> Iterator[str]:
+def customer_findings(session: Reader, rules: Sequence[Rule]) -> Iterator[str]:
     matcher, winners = Matcher(rules), set()
     unmatched: dict[tuple[str, ...], Decimal] = defaultdict(Decimal)
-    for batch in session.batches(_usage_query(session, rules), _USAGE):
+    for batch in session.batches(_usage(rules), _USAGE):
         names = zip(*(batch[name].tolist() for name in _NAMED), strict=True)
         for (rule, customer), name, cost in zip(
             matcher.each(batch), names, batch["cost"].tolist(), strict=True
@@ -86,3 +70,13 @@ def _findings(session: Session, rules: list[Rule]) -> Iterator[str]:
     for cost, (provider, account, product, subject) in largest:
         what = f"subject {subject}" if subject else "no subject"
         yield f"{money(cost, currency)}: {provider}/{account}, {what}, {product or 'no product'}"
+
+
+def rate_findings(session: Reader, rates: Sequence[Rate]) -> Iterator[str]:
+    return (f"Warning: {text}" for text in idle_accounts(session, rates))
+
+
+FINDINGS: Mapping[RuleFile[Any], Callable[[Reader, Sequence[Any]], Iterator[str]]] = {
+    RATES: rate_findings,
+    CUSTOMERS: customer_findings,
+}

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from decimal import Decimal
 
+from ...sources.common import Registry
 from ...sources.common.core import secrets
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.interface import dlt_config
-from ...sources.registry import PROVIDERS
-from ..config.providers import SECTION
+from ..config.lookup import SECTION
 from ..config.settings import setting
 from ..imports.watched.settings import WatchedSource, watched_sources
 from .budgets import CUSTOMER, TOTAL
@@ -27,7 +27,7 @@ class AlertSettings:
     """That of the budgets, which the ledger has only after the next sync."""
 
 
-def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
+def alert_settings(providers: Registry, is_known_otherwise: Callable[[str], bool]) -> AlertSettings:
     def number(name: str, default: float, least: float) -> float:
         return dlt_config.number(setting(name, default), f"{SECTION}.{name}", least=least, most=1e9)
 
@@ -37,10 +37,12 @@ def alert_settings(is_imported: Callable[[str], bool]) -> AlertSettings:
     for scope in dlt_config.names_in(SECTION, "budgets"):
         name, provider = f"{SECTION}.budgets.{scope}", scope.partition("/")[0].lower()
         is_known = (
-            scope.lower() == TOTAL or provider in (CUSTOMER, *PROVIDERS) or is_imported(provider)
+            scope.lower() == TOTAL
+            or provider in (CUSTOMER, *providers)
+            or is_known_otherwise(provider)
         )
         if not is_known:
-            valid = (TOTAL, *PROVIDERS, "an imported provider", f"{CUSTOMER}/NAME")
+            valid = (TOTAL, *providers, "an imported provider", f"{CUSTOMER}/NAME")
             raise unknown_name("budget", scope, valid, f"[{SECTION}.budgets]")
         amount = dlt_config.lookup(SECTION, "budgets", scope)
         if isinstance(amount, dict) or scope.lower() == CUSTOMER:

@@ -10,8 +10,9 @@ from ...sources.common.core.errors import UsagehouseError
 from ...sources.common.core.times import now
 from ...sources.common.transport.backoff import requested_wait
 from ...sources.common.transport.network import client_options
-from ..sync.bookkeeping import ALERTS_SENT
-from ..warehouse import Session, Warehouse
+from ..state.alerts import ALERTS_SENT, sent_alerts
+from ..warehouse import Warehouse
+from ..writer import writing
 from .alerts import Alert
 
 _SECONDS_BETWEEN_POSTS = 1.1  # Slack takes about one a second
@@ -26,8 +27,7 @@ class WebhookError(UsagehouseError):
 def send_new_alerts(alerts: Sequence[Alert], url: str, warehouse: Warehouse) -> int:
     # Most runs have nothing new, and need not wait for a sync or disturb a reader.
     with warehouse.reading() as session:
-        session.require_readable([ALERTS_SENT.name])
-        sent = _sent(session)
+        sent = sent_alerts(session)
     new, ready_at = [alert for alert in alerts if alert.id not in sent], 0.0
     for alert in new:
         for attempt in range(1, _ATTEMPTS + 1):
@@ -46,8 +46,8 @@ def _send_once(alert: Alert, url: str, warehouse: Warehouse) -> float | None:
 
     An alert is noted after it is sent: a crash in between repeats it, and never drops it.
     """
-    with warehouse.exclusive(["alerts"]), warehouse.writing() as session:
-        if alert.id in _sent(session):  # by another run, just now
+    with writing(warehouse, ["alerts"]) as writer, writer.as_found() as session:
+        if alert.id in sent_alerts(session):  # by another run, just now
             return None
         response = _post(url, alert.message)
         wait = requested_wait(response.headers, throttled=response.status_code == 429)
@@ -58,10 +58,6 @@ def _send_once(alert: Alert, url: str, warehouse: Warehouse) -> float | None:
         row = {"alert_id": alert.id, "message": alert.message, "sent_at": now()}
         session.upsert(ALERTS_SENT, [row])
         return None
-
-
-def _sent(session: Session) -> set[str]:
-    return {row["alert_id"] for row in session.all_rows(ALERTS_SENT.name)}
 
 
 def _post(url: str, message: str) -> httpx.Response:

@@ -1,1 +1,1 @@
-"""Running accounts into the warehouse, and checking the outcome."""
+"""Reads accounts into the warehouse, and reconciles them with their providers' totals."""

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from ...sources.common.core.errors import Stopped
 from ...sources.common.incremental.coverage import Coverage
 from ...sources.common.records.batches import Batch
+from ..results import AccountResult
+from ..state.accounts import AccountId
+from ..state.cursors import FeedId
 from ..warehouse.loader import FULL_BYTES
-from .bookkeeping import AccountId, FeedId
-from .results import AccountResult
 
 _POLL_SECONDS = 0.1
 _FILLING_TIMEOUTS = 3

@@ -1,4 +1,4 @@
-"""Audits accounts, reads the days that differ again, and keeps each day's result."""
+"""Compares accounts with their providers' totals, and reads the days that differ again."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,9 @@ from datetime import date, datetime
 from ...sources.common.core.account import Account
 from ...sources.common.core.times import DAY, EPOCH, Span, Spans, floor, now
 from ...sources.common.incremental.coverage import Backfill
-from ...sources.registry import PROVIDERS
-from .audit import PARTLY_SYNCED, Audit, run_audits, whole_day
-from .bookkeeping import AccountId
-from .proof import DayResult, DayStatus, describe_days
+from ..state.accounts import AccountId
+from ..state.proofs import DayResult, DayStatus, describe_days, whole_day
+from .comparing import PARTLY_SYNCED, Reconciliation, compare_all
 from .runner import Runner
 from .settings import ReconcileSettings
 
@@ -24,8 +23,8 @@ _DUE_SHARE = 0.99
 
 @dataclass(frozen=True)
 class Outcome:
-    before: Audit
-    after: Audit
+    before: Reconciliation
+    after: Reconciliation
     repair_error: str | None
 
     @property
@@ -45,9 +44,9 @@ def reconcile_if_due(
         if not (read := coverage.covered.hull):
             continue
         span = read & Span(floor(read.end, DAY) - settings.days * DAY, read.end)
-        question = Audit(account, coverage, span)
+        question = Reconciliation(runner.providers[account.provider], account, coverage, span)
         done.append(name)
-        if not PROVIDERS[account.provider].has_history:
+        if not question.provider.has_history:
             results += results_of(Outcome(question, question, None))
         elif (coverage.covered & [span]) - runner.just_read(name):
             questions.append(question)
@@ -58,41 +57,46 @@ def reconcile_if_due(
     return results
 
 
-def reconcile_now(runner: Runner, questions: Sequence[Audit]) -> list[Outcome]:
+def reconcile_now(runner: Runner, questions: Sequence[Reconciliation]) -> list[Outcome]:
     outcomes = reconcile(runner, questions, quick=False)
     runner.record([day for outcome in outcomes for day in results_of(outcome)])
     return outcomes
 
 
-def reconcile(runner: Runner, questions: Sequence[Audit], *, quick: bool) -> list[Outcome]:
-    def audits(asked: Sequence[Audit]) -> dict[AccountId, Audit]:
+def reconcile(runner: Runner, questions: Sequence[Reconciliation], *, quick: bool) -> list[Outcome]:
+    def checks(asked: Sequence[Reconciliation]) -> dict[AccountId, Reconciliation]:
         if not asked:
             return {}
         with runner.warehouse.reading() as session:
-            found = run_audits(asked, session, runner.warehouse.stop, runner.connect, quick=quick)
-        for name, audit in found.items():
-            runner.count_requests(name, audit.requests)
+            found = compare_all(asked, session, runner.warehouse.stop, runner.connect, quick=quick)
+        for name, check in found.items():
+            runner.count_requests(name, check.requests)
         return found
 
-    before = audits(questions)
+    before = checks(questions)
     rereads = {
         name: spans
-        for name, audit in before.items()
-        if (spans := _to_read_again(audit, or_recent=quick) - runner.just_read(name))
+        for name, check in before.items()
+        if (spans := _to_read_again(check, or_recent=quick) - runner.just_read(name))
     }
     errors = runner.repair(
         [(before[name].account, _repair(before[name], spans)) for name, spans in rereads.items()]
     )
-    again = audits(
+    again = checks(
         [
-            Audit(before[name].account, runner.coverage(name), days & before[name].span)
+            Reconciliation(
+                before[name].provider,
+                before[name].account,
+                runner.coverage(name),
+                days & before[name].span,
+            )
             for name in rereads
             if (days := Spans(map(whole_day, before[name].differing_days)).hull)
         ]
     )
     return [
-        Outcome(audit, audit.updated_by(again[name]) if name in again else audit, errors.get(name))
-        for name, audit in before.items()
+        Outcome(check, check.updated_by(again[name]) if name in again else check, errors.get(name))
+        for name, check in before.items()
     ]
 
 
@@ -105,63 +109,63 @@ def _is_due(runner: Runner, account: Account, settings: ReconcileSettings) -> bo
     return last is None or not now() - settings.after * _DUE_SHARE < last <= now()
 
 
-def _to_read_again(audit: Audit, *, or_recent: bool) -> Spans:
-    end = audit.span.end
-    if audit.error:
+def _to_read_again(check: Reconciliation, *, or_recent: bool) -> Spans:
+    end = check.span.end
+    if check.error:
         recent = Span(floor(end - _UNCHECKED_REREAD, DAY), end)
-        return (Spans([audit.span]) & [recent] if or_recent else Spans()) - audit.coverage.accepted
-    days = audit.differing_days
-    if not PROVIDERS[audit.account.provider].has_history:
+        return (Spans([check.span]) & [recent] if or_recent else Spans()) - check.coverage.accepted
+    days = check.differing_days
+    if not check.provider.has_history:
         return Spans([whole_day(now().date())] if days else [])
     # What today lacks may be a late row as well as a new one.
-    if audit.uncheckable.get(end.date()) == PARTLY_SYNCED:
+    if check.uncheckable.get(end.date()) == PARTLY_SYNCED:
         days = days | {end.date()}
-    return Spans(map(whole_day, days)) & [audit.span]
+    return Spans(map(whole_day, days)) & [check.span]
 
 
-def _repair(audit: Audit, spans: Spans) -> Backfill:
+def _repair(check: Reconciliation, spans: Spans) -> Backfill:
     assert spans.hull
-    whole = Span(spans.hull.start if audit.error else audit.span.start, spans.hull.end)
+    whole = Span(spans.hull.start if check.error else check.span.start, spans.hull.end)
     return Backfill(whole.start, whole.end, skip=Spans([whole]) - spans, is_repair=True)
 
 
 def results_of(outcome: Outcome) -> Iterator[DayResult]:
-    audit, checked_at = outcome.after, now()
-    for day in _days(audit):
+    check, checked_at = outcome.after, now()
+    for day in _days(check):
         status, detail = _verdict(outcome, day)
         repaired_at = checked_at if status == "repaired" else None
-        yield DayResult(*AccountId.of(audit.account), day, status, detail, checked_at, repaired_at)
+        yield DayResult(*AccountId.of(check.account), day, status, detail, checked_at, repaired_at)
 
 
-def _days(audit: Audit) -> list[date]:
-    start: datetime = audit.span.start
+def _days(check: Reconciliation) -> list[date]:
+    start: datetime = check.span.start
     if start == EPOCH:  # "everything" begins with the first usage
-        start = min((whole_day(c.day).start for c in audit.comparisons), default=audit.span.end)
-    return [day.start.date() for day in Span(floor(start, DAY), audit.span.end).split(DAY)]
+        start = min((whole_day(c.day).start for c in check.comparisons), default=check.span.end)
+    return [day.start.date() for day in Span(floor(start, DAY), check.span.end).split(DAY)]
 
 
 def _verdict(outcome: Outcome, day: date) -> tuple[DayStatus, str | None]:
-    audit, whole = outcome.after, Spans([whole_day(day)])
-    coverage = audit.coverage
-    if not PROVIDERS[audit.account.provider].has_history:
+    check, whole = outcome.after, Spans([whole_day(day)])
+    coverage = check.coverage
+    if not check.provider.has_history:
         return "not checkable", "the provider keeps no totals by day"
-    if reason := audit.error or audit.uncheckable.get(day):
+    if reason := check.error or check.uncheckable.get(day):
         return "not checkable", reason
-    if differences := _differences(audit, day):
-        if whole_day(day).end > audit.span.end - min(audit.account.lookback, DAY):
+    if differences := _differences(check, day):
+        if whole_day(day).end > check.span.end - min(check.account.lookback, DAY):
             return "not checkable", "the day may still change"
         return "differing", differences
-    if whole - (coverage.covered & [audit.span]) - coverage.accepted:
+    if whole - (coverage.covered & [check.span]) - coverage.accepted:
         return "not checkable", PARTLY_SYNCED
     if day in outcome.repaired_days:
         return "repaired", _differences(outcome.before, day)
-    return "tied", next((c.note for c in audit.comparisons if c.note and c.day == day), None)
+    return "tied", next((c.note for c in check.comparisons if c.note and c.day == day), None)
 
 
-def _differences(audit: Audit, day: date) -> str:
+def _differences(check: Reconciliation, day: date) -> str:
     return "; ".join(
         f"{c.measure}: provider {c.provider.normalize():f}, warehouse {c.warehouse.normalize():f}"
-        for c in audit.differences
+        for c in check.differences
         if c.day == day
     )
 

@@ -10,13 +10,15 @@ from ...sources.common.core.account import DEFAULT_ACCOUNT, Account
 from ...sources.common.core.errors import Stopped
 from ...sources.common.incremental.coverage import Backfill
 from ..config.accounts import unusable_variables
-from ..pricing.settings import LedgerSettings
+from ..ledger.rules.rate_card import RATES
+from ..ledger.settings import LedgerSettings
+from ..results import Reconciled, SyncResult
+from ..state.accounts import AccountId
+from ..state.proofs import DayResult, DayStatus
 from ..warehouse import Warehouse
-from .bookkeeping import AccountId
-from .proof import DayResult, DayStatus
+from ..writer import writing
 from .reconcile import reconcile_if_due
-from .results import Reconciled, SyncResult
-from .runner import locked_runner
+from .runner import Runner
 from .settings import ReconcileSettings
 from .worker import OnProgress
 
@@ -33,10 +35,10 @@ def run_sync(
 ) -> SyncResult:
     """Setting `warehouse.stop` commits what has been read and returns."""
     days: list[DayResult] = []
-    with locked_runner(accounts, warehouse, ledger) as runner:
-        committer = runner.committer
+    with writing(warehouse, accounts, ledger) as writer:
+        committer = (runner := Runner(writer, accounts)).committer
         committer.admission.require_an_account()
-        for provider, problem in unusable_variables().items():
+        for provider, problem in unusable_variables(warehouse.providers).items():
             state = committer.admission.states.get(AccountId(provider, DEFAULT_ACCOUNT))
             if state and not state.retired_at:
                 log.warning("%s has been synced before, and is skipped. %s", provider, problem)
@@ -49,11 +51,11 @@ def run_sync(
                 days = reconcile_if_due(runner, active, reconciling)
     return SyncResult(
         [runner.results[AccountId.of(account)] for account in active],
-        committer.schema_changes,
-        committer.file_problems.rate_card,
+        writer.new_columns,
+        writer.mistakes.get(RATES.setting),
         _summaries(days),
         list(map(str, committer.admission.retired)),
-        file_errors=list(filter(None, [committer.file_problems.customers])),
+        file_errors=[text for name, text in writer.mistakes.items() if name != RATES.setting],
     )
 
 

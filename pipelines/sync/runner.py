@@ -4,8 +4,8 @@ import queue
 import threading
 import time
 import uuid
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -14,14 +14,13 @@ from ...sources.common.core.times import Spans, now
 from ...sources.common.incremental.coverage import Backfill, Coverage
 from ...sources.common.transport.http import Api
 from ...sources.common.transport.pacer import Pacer
-from ...sources.registry import PROVIDERS
-from ..pricing.settings import LedgerSettings
-from ..warehouse import Warehouse
-from .bookkeeping import AccountId
+from ..results import AccountResult
+from ..state.accounts import AccountId
+from ..state.cursors import FeedId
+from ..state.proofs import DayResult
+from ..writer import Writer
 from .committer import Committer
 from .load_queue import LoadQueue
-from .proof import DayResult
-from .results import AccountResult
 from .worker import OnProgress, RunContext, Worker
 
 MAX_ACCOUNTS_AT_ONCE = 16
@@ -33,20 +32,12 @@ _JOIN_TIMEOUT_SECONDS = 1.0
 Job = tuple[Account, Backfill | None]
 
 
-@contextmanager
-def locked_runner(
-    accounts: Sequence[Account], warehouse: Warehouse, ledger: LedgerSettings
-) -> Iterator["Runner"]:
-    with warehouse.exclusive(list(map(str, accounts))) as working_folder:
-        yield Runner(warehouse, Committer(warehouse, working_folder, ledger, accounts))
-
-
 class Runner:
     """One run, which may read an account more than once and logs it as one."""
 
-    def __init__(self, warehouse: Warehouse, committer: Committer) -> None:
-        self.warehouse = warehouse
-        self.committer = committer
+    def __init__(self, writer: Writer, accounts: Sequence[Account]) -> None:
+        self.warehouse, self.providers = writer.warehouse, writer.warehouse.providers
+        self.committer = Committer(writer, accounts)
         self._run_id = uuid.uuid4().hex
         self._pacers: dict[AccountId, Pacer] = {}
         self._just_read: dict[AccountId, Spans] = {}
@@ -57,7 +48,7 @@ class Runner:
         return self.committer.results
 
     def coverage(self, account: AccountId) -> Coverage:
-        return self.committer.coverage.get(account.main_feed, Coverage())
+        return self.committer.coverage.get(FeedId.main(account, self.providers), Coverage())
 
     def just_read(self, account: AccountId) -> Spans:
         return self._just_read.get(account, Spans())
@@ -67,7 +58,7 @@ class Runner:
 
     def connect(self, account: Account, stop: threading.Event) -> Api:
         pacer = self._pacers.setdefault(AccountId.of(account), Pacer(account.requests_per_second))
-        return PROVIDERS[account.provider].connect(account, stop, pacer)
+        return self.providers[account.provider].connect(account, stop, pacer)
 
     def count_requests(self, account: AccountId, requests: int) -> None:
         if result := self.results.get(account):
@@ -80,9 +71,9 @@ class Runner:
         """
         before = dict(self.committer.coverage)
         for worker in self._read(jobs, on_progress):
-            earlier = before.get(worker.id.main_feed, Coverage()).covered
+            earlier = before.get(FeedId.main(worker.id, self.providers), Coverage()).covered
             # Where every sync reads weeks again, that must not stand in for the proof.
-            is_routine = PROVIDERS[worker.id.provider].has_daily_totals
+            is_routine = self.providers[worker.id.provider].has_daily_totals
             self._just_read[worker.id] = worker.read - (earlier if is_routine else ())
 
     def repair(self, jobs: Sequence[Job]) -> dict[AccountId, str]:
@@ -96,13 +87,19 @@ class Runner:
 
     def _read(self, jobs: Sequence[Job], on_progress: OnProgress) -> list[Worker]:
         committer = self.committer
-        load_queue = LoadQueue(len(jobs), self.warehouse.rows_per_load, self.warehouse.stop)
+        load_queue = LoadQueue(len(jobs), self.warehouse.loader.rows_per_load, self.warehouse.stop)
         coverage = dict(committer.coverage)
         run = RunContext(
             self._run_id, committer.catalog, coverage, load_queue, self.connect, on_progress
         )
         workers = [
-            Worker(account, backfill, run, self.results.get(AccountId.of(account)))
+            Worker(
+                self.providers[account.provider],
+                account,
+                backfill,
+                run,
+                self.results.get(AccountId.of(account)),
+            )
             for account, backfill in jobs
         ]
         self._stop_refused(workers)

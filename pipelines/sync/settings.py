@@ -6,7 +6,7 @@ from datetime import timedelta
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import HOUR
 from ...sources.common.interface import dlt_config
-from ..config.providers import SECTION
+from ..config.lookup import SECTION
 from ..config.settings import setting
 
 _OFF = ("off", "never", "none", "false")

@@ -6,32 +6,25 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Literal
 
-import pyarrow as pa
-
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import UsagehouseError
 from ...sources.common.core.times import Span, now
 from ...sources.common.interface.reconcile import Comparison
 from ...sources.common.records.tables import REJECTED_RECORDS
-from ...sources.registry import PROVIDERS
-from ..models.drift import Drift, ledger_drift, mark_drift
-from ..models.refresh import refresh_ledger
-from ..pricing.settings import LedgerSettings
-from ..warehouse import Session, Warehouse
-from .account_states import retired_accounts
-from .admission import Admission
-from .audit import Audit, run_audits
-from .bookkeeping import (
-    SYNC_CURSORS,
-    AccountId,
-    api_coverage,
-    refuse_mistyped_dataset,
-    saved_cursors,
-)
-from .proof import RECONCILIATIONS, describe_days, save_results
+from ..accounts.admission import Admission
+from ..ledger.building.drift import Drift, ledger_drift, mark_drift
+from ..ledger.settings import AS_STORED, LedgerSettings
+from ..state.accounts import AccountId, retired_accounts
+from ..state.cursors import SYNC_CURSORS, FeedId, refuse_mistyped_dataset, saved_cursors
+from ..state.proofs import RECONCILIATIONS, describe_days, save_results
+from ..state.raw_rows import StoredRows
+from ..warehouse import Reader, Warehouse
+from ..warehouse.dlt_schema import layout_of
+from ..warehouse.loader import create_missing
+from ..writer import writing
+from .comparing import Reconciliation, compare_all
 from .reconcile import Outcome, reconcile_now, results_of
-from .runner import locked_runner
-from .stored import StoredRows
+from .runner import Runner
 
 log = logging.getLogger("usagehouse")
 
@@ -59,6 +52,8 @@ class VerifyResult:
 class Verification:
     accounts: list[VerifyResult]
     ledger: list[Drift]
+    ledger_not_compared: list[str]
+    """The providers whose part is behind, or cannot be built or read here."""
 
     @property
     def ok(self) -> bool:
@@ -76,23 +71,24 @@ def verify(
     began = now()
     with warehouse.reading() as session:
         accounts = _in_use(accounts, session)
-        audits = run_audits(_questions(accounts, session, since), session, warehouse.stop)
-        results = _results(accounts, audits, session)
-        drifts = ledger_drift(session, providers, since and since.date())
-    _keep_if_possible(list(audits.values()), warehouse, began)
-    return Verification(results, drifts)
+        checks = compare_all(_questions(accounts, session, since), session, warehouse.stop)
+        results = _results(accounts, checks, session)
+        drifts, left_out = ledger_drift(session, providers, since and since.date())
+    _keep_if_possible(list(checks.values()), warehouse, began)
+    return Verification(results, drifts, left_out)
 
 
-def _keep_if_possible(audits: Sequence[Audit], warehouse: Warehouse, began: datetime) -> None:
-    days = [day for audit in audits for day in results_of(Outcome(audit, audit, None))]
+def _keep_if_possible(
+    checks: Sequence[Reconciliation], warehouse: Warehouse, began: datetime
+) -> None:
+    days = [day for check in checks for day in results_of(Outcome(check, check, None))]
     if not days or warehouse.stop.is_set():
         return
     impatient = replace(warehouse, busy_wait=min(warehouse.busy_wait, _SECONDS_FOR_LOCK))
     try:
-        names = [str(audit.account) for audit in audits]
-        with impatient.exclusive(names) as folder, impatient.writing(folder) as session:
-            if RECONCILIATIONS.name not in session.table_names:
-                session.create({RECONCILIATIONS: pa.schema(RECONCILIATIONS.all_columns)})
+        accounts = [check.account for check in checks]
+        with writing(impatient, accounts) as writer, writer.as_found() as session:
+            create_missing(session, layout_of([RECONCILIATIONS]))
             save_results(session, days, unless_checked_since=began)
     except UsagehouseError as error:
         log.warning("The result is not stored, so `status` still shows the last one. %s", error)
@@ -111,69 +107,69 @@ def verify_and_repair(
     with warehouse.reading() as session:
         accounts = _in_use(accounts, session)
         questions = _questions(accounts, session, since)
-    with locked_runner(accounts, warehouse, ledger) as runner:
+    with writing(warehouse, accounts, ledger) as writer:
+        runner = Runner(writer, accounts)
         outcomes = {AccountId.of(o.after.account): o for o in reconcile_now(runner, questions)}
         with warehouse.reading() as session:
             results = _results(accounts, {name: o.after for name, o in outcomes.items()}, session)
-            drifts = ledger_drift(session, providers, since and since.date())
+            drifts, left_out = ledger_drift(session, providers, since and since.date())
         if drifts:
-            with runner.committer.writing() as session:
+            with writer.changing(settings=AS_STORED) as session:
                 mark_drift(session, drifts)
-                refresh_ledger(session, LedgerSettings(keeps_fx_rates=True), api_coverage(session))
     for result in results:
         if outcome := outcomes.get(AccountId(result.provider, result.account)):
             result.days_repaired = len(outcome.repaired_days)
             if outcome.repair_error:
                 result.notes.append(f"The repair failed. {outcome.repair_error}")
-    return Verification(results, [replace(drift, is_rebuilt=True) for drift in drifts])
+    return Verification(results, [replace(drift, is_rebuilt=True) for drift in drifts], left_out)
 
 
-def _in_use(accounts: Sequence[Account], session: Session) -> list[Account]:
+def _in_use(accounts: Sequence[Account], session: Reader) -> list[Account]:
     refuse_mistyped_dataset(session)
-    tables = (table.name for provider in PROVIDERS.values() for table in provider.usage_tables)
-    session.require_readable([SYNC_CURSORS.name, *tables])
-    (admission := Admission(accounts, session)).require_an_account()
+    tables = (table for provider in session.providers.values() for table in provider.usage_tables)
+    session.require_readable([SYNC_CURSORS, *tables])  # before any provider is asked
+    (admission := Admission(session.providers, accounts, session)).require_an_account()
     return [account for account in accounts if account not in admission.unused]
 
 
 def _questions(
-    accounts: Sequence[Account], session: Session, since: datetime | None
-) -> list[Audit]:
+    accounts: Sequence[Account], session: Reader, since: datetime | None
+) -> list[Reconciliation]:
     cursors, retired = saved_cursors(session), retired_accounts(session)
     return [
-        Audit(account, saved.coverage, span)
+        Reconciliation(session.providers[name.provider], account, saved.coverage, span)
         for account in accounts
         if (name := AccountId.of(account)) not in retired
-        and (saved := cursors.get(name.main_feed))
+        and (saved := cursors.get(FeedId.main(name, session.providers)))
         and (read := saved.coverage.covered.hull)
         and (span := Span(since or read.start, read.end))
     ]
 
 
 def _results(
-    accounts: Sequence[Account], audits: dict[AccountId, Audit], session: Session
+    accounts: Sequence[Account], checks: dict[AccountId, Reconciliation], session: Reader
 ) -> list[VerifyResult]:
     retired, results = retired_accounts(session), []
     for name in map(AccountId.of, accounts):
         if name in retired:
             results.append(VerifyResult(*name, "retired"))
-        elif name in audits:
-            results.append(_result(audits[name], StoredRows(session, name.account)))
+        elif name in checks:
+            results.append(_result(checks[name], StoredRows(session, name.account)))
         else:
             note = "Nothing has been synced in this range. Run `usagehouse sync`."
             results.append(VerifyResult(*name, notes=[note]))
     return results
 
 
-def _result(audit: Audit, stored: StoredRows) -> VerifyResult:
-    provider, span, uncheckable = PROVIDERS[audit.account.provider], audit.span, audit.uncheckable
-    result = VerifyResult(*AccountId.of(audit.account), range_start=span.start, range_end=span.end)
-    if audit.error:
-        result.notes.append(audit.error)
+def _result(check: Reconciliation, stored: StoredRows) -> VerifyResult:
+    provider, span, uncheckable = check.provider, check.span, check.uncheckable
+    result = VerifyResult(*AccountId.of(check.account), range_start=span.start, range_end=span.end)
+    if check.error:
+        result.notes.append(check.error)
         return result
-    compared = {c.day for c in audit.comparisons if c.provider or c.warehouse} - uncheckable.keys()
-    result.days_compared, result.differences = len(compared), audit.differences
-    result.notes += dict.fromkeys(c.note for c in audit.comparisons if c.note)
+    compared = {c.day for c in check.comparisons if c.provider or c.warehouse} - uncheckable.keys()
+    result.days_compared, result.differences = len(compared), check.differences
+    result.notes += dict.fromkeys(c.note for c in check.comparisons if c.note)
     for reason in dict.fromkeys(uncheckable.values()):
         days = sorted(day for day in uncheckable if uncheckable[day] == reason)
         result.notes.append(f"Could not check {describe_days(days)}: {reason}.")

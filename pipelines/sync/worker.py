@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+from ...sources.common import Provider
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import (
     BadReply,
@@ -23,11 +24,10 @@ from ...sources.common.records.batches import Batch
 from ...sources.common.records.columns import to_column
 from ...sources.common.records.tables import NUMBER, REJECTED_RECORDS, Catalog
 from ...sources.common.transport.http import Api, few_retries
-from ...sources.registry import PROVIDERS
-from .account_states import accounts_command
-from .bookkeeping import AccountId, FeedId
+from ..results import AccountResult
+from ..state.accounts import AccountId, accounts_command
+from ..state.cursors import FeedId
 from .load_queue import LoadQueue
-from .results import AccountResult
 
 log = logging.getLogger("usagehouse")
 
@@ -48,6 +48,7 @@ class RunContext:
 class Worker:
     def __init__(
         self,
+        provider: Provider,
         account: Account,
         backfill: Backfill | None,
         run: RunContext,
@@ -55,7 +56,7 @@ class Worker:
     ) -> None:
         """With `so_far`, this adds to an earlier read of the run, and keeps that one's status."""
         self._account = account
-        self._provider = PROVIDERS[account.provider]
+        self._provider = provider
         self._backfill = backfill
         self._run = run
         self._so_far = so_far

@@ -5,7 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..warehouse import Session
+from ...sources.common import Table
+from ..warehouse import Column, Reader, Sql
+from ..warehouse.statement import aliased, as_decimal, columns
 from ..warehouse.warehouse import digest
 
 ROWS = "the rows"
@@ -18,18 +20,19 @@ Checksums = dict[str, Any]
 """By what each one is."""
 
 
-def checksums(session: Session, table: str, columns: pa.Schema) -> Checksums:
-    if table not in session.table_names:
+def checksums(session: Reader, table: Table, fields: pa.Schema) -> Checksums:
+    if not session.has(table):
         return {ROWS: 0}
-    aggregates = {ROWS: "count(*)"}
-    for field in columns:
-        aggregates.update(_aggregates(session, field))
-    select = ", ".join(f"{sql} AS c{n}" for n, sql in enumerate(aggregates.values()))
-    [row] = session.rows(f"SELECT {select} FROM {session.name(table)}")
+    aggregates = {ROWS: Sql("count(*)")}
+    for field in fields:
+        aggregates.update(_aggregates(field))
+    selected = [aliased(sql, f"c{n}") for n, sql in enumerate(aggregates.values())]
+    [row] = session.rows("SELECT $selected FROM $table", selected=selected, table=table)
     found: Checksums = dict(zip(aggregates, row.values(), strict=True)) if row["c0"] else {ROWS: 0}
-    texts = [session.column(field.name) for field in columns if pa.types.is_string(field.type)]
+
+    texts = columns(field.name for field in fields if pa.types.is_string(field.type))
     if texts and 0 < found[ROWS] <= _SMALL_TABLE:
-        rows = session.rows(f"SELECT {', '.join(texts)} FROM {session.name(table)}")
+        rows = session.rows("SELECT $texts FROM $table", texts=texts, table=table)
         found["the digest of its text"] = digest(str(sorted(ascii(list(r.values())) for r in rows)))
     return found
 
@@ -39,15 +42,17 @@ def difference(expected: Checksums, found: Checksums) -> str | None:
     return next((f"{name}: {found.get(name)}, not {expected[name]}" for name in unequal), None)
 
 
-def _aggregates(session: Session, field: pa.Field) -> Iterator[tuple[str, str]]:
-    column = session.column(field.name)
-    yield f"the values in {field.name}", f"count({column})"
+def _aggregates(field: pa.Field) -> Iterator[tuple[str, Sql]]:
+    column = Column(field.name)
+    yield f"the values in {field.name}", Sql("count($c)", c=column)
     if pa.types.is_decimal(field.type):
         limit = 10 ** min(18, field.type.precision - field.type.scale - _SPARE_DIGITS)
-        usual = f"CASE WHEN {column} BETWEEN -{limit} AND {limit} THEN {column} END"
-        yield f"the sum of {field.name}", f"sum({usual})"
+        usual = Sql(
+            "sum(CASE WHEN $c BETWEEN -$limit AND $limit THEN $c END)", c=column, limit=limit
+        )
+        yield f"the sum of {field.name}", usual
     elif pa.types.is_integer(field.type):
-        yield f"the sum of {field.name}", f"sum({session.dialect.as_decimal(column, 0)})"
+        yield f"the sum of {field.name}", Sql("sum($c)", c=as_decimal(column, 0))
     elif pa.types.is_temporal(field.type):
-        yield f"the first {field.name}", f"min({column})"
-        yield f"the last {field.name}", f"max({column})"
+        yield f"the first {field.name}", Sql("min($c)", c=column)
+        yield f"the last {field.name}", Sql("max($c)", c=column)

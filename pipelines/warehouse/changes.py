@@ -2,13 +2,11 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...sources.common import Span
 from ...sources.common.records.tables import ACCOUNT, WITHDRAWN, Table
 
 
@@ -25,8 +23,7 @@ class Change:
         """The `matches` that the rows take the place of."""
         if not self.matches.num_rows:
             return self.matches
-        columns = [ACCOUNT, *matching_columns(self.table)]
-        return self.matches.join(self.rows.select(columns), columns, join_type="left semi")
+        return semi_join(self.matches, self.rows, [ACCOUNT, *matching_columns(self.table)])
 
     @cached_property
     def real_rows(self) -> pa.Table:
@@ -52,13 +49,6 @@ class Change:
     def net_rows(self) -> int:
         return self.real_rows.num_rows if self.only_adds else self.rows_added.total()
 
-    @property
-    def span(self) -> Span | None:
-        """The times of the rows that come, and of those that go."""
-        extremes = (pc.min_max(rows[self.table.time]) for rows in (self.real_rows, self.replaced))
-        times = [time for pair in extremes for time in pair.as_py().values() if time]
-        return Span(min(times), max(times) + timedelta(seconds=1)) if times else None
-
     @cached_property
     def _keys(self) -> pa.Table:
         keys = self.real_rows.select(self.table.full_key)
@@ -82,3 +72,11 @@ def locating_columns(table: Table) -> list[str]:
 
 def _by_account(rows: pa.Table) -> Counter[str]:
     return Counter({c["values"]: c["counts"] for c in pc.value_counts(rows[ACCOUNT]).to_pylist()})
+
+
+def semi_join(rows: pa.Table, others: pa.Table, key: list[str]) -> pa.Table:
+    return rows.join(others.select(key), key, join_type="left semi")
+
+
+def anti_join(rows: pa.Table, others: pa.Table, key: list[str]) -> pa.Table:
+    return rows.join(others.select(key), key, join_type="left anti")

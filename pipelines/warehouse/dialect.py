@@ -16,19 +16,23 @@ class Dialect:
     name: str
     """As SQLGlot knows it."""
     macros: str | None = None
-    """The file in models/macros, if it is not named after the dialect."""
+    """The file in ledger/sql/macros, if it is not named after the dialect."""
     has_comments: bool = False
     """Whether COMMENT ON works for views and their columns."""
+    utc_day: str = "CAST($moment AT TIME ZONE 'UTC' AS DATE)"
+    key_in: str = "($key) IN (SELECT $key FROM $table WHERE $where)"
+    """These two are templates for the functions of the same names in `statement.py`."""
 
     def adapt(self, tree: exp.Expr) -> exp.Expr:
         """Changes a query, or a type, before it is written out."""
         return tree
 
-    def as_decimal(self, value: str, scale: int) -> str:
-        return f"CAST({value} AS {_type(f'decimal(38, {scale})', self)})"
+    def type(self, name: str) -> str:
+        """From DuckDB's name for it."""
+        return _type(name, self)
 
     def literal(self, value: Any) -> str:
-        """Drivers differ too much in how they bind times and long decimals."""
+        """Every value enters SQL here. Drivers differ too much in how they bind parameters."""
         if value is None:
             return "NULL"
         if isinstance(value, str):

@@ -1,6 +1,6 @@
 """Our tables, in dlt's terms."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -63,3 +63,7 @@ def file_resource(change: Change, file: Path, row_count: int, **hints: Any) -> D
 def file_schema(columns: pa.Schema, key: Collection[str]) -> pa.Schema:
     """Given any other nullability than the table's, dlt would write the file again."""
     return pa.schema(field.with_nullable(field.name not in key) for field in columns)
+
+
+def layout_of(tables: Iterable[Table]) -> Layout:
+    return {table: pa.schema(table.all_columns) for table in tables}

@@ -1,4 +1,4 @@
-"""Failures on the warehouse's side. `sources/common/errors.py` has the providers' side."""
+"""Failures on the warehouse's side. `sources/common/core/errors.py` has the providers' side."""
 
 from ...sources.common.core.errors import UsagehouseError
 

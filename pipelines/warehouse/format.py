@@ -3,7 +3,7 @@
 from ...sources.common import INTEGER, Table
 from ...sources.common.core.errors import SettingsError
 from .. import __version__
-from .session import Session
+from .reader import Reader
 
 FORMAT_VERSION = 2
 """Format 1 only lacks columns, which any write adds. Its releases would misread watched imports."""
@@ -13,16 +13,12 @@ WAREHOUSE_FORMAT = Table(
 )
 
 
-def stored_format(session: Session) -> int | None:
-    return max((row["version"] for row in session.all_rows(WAREHOUSE_FORMAT.name)), default=None)
+def stored_format(session: Reader) -> int | None:
+    rows = session.all_rows(WAREHOUSE_FORMAT) if session.may_read(WAREHOUSE_FORMAT) else []
+    return max((row["version"] for row in rows), default=None)
 
 
-def record_format(session: Session) -> None:
-    if stored_format(session) != FORMAT_VERSION:
-        session.replace_all(WAREHOUSE_FORMAT, [{"version": FORMAT_VERSION}])
-
-
-def refuse_newer_format(session: Session, name: str) -> None:
+def refuse_newer_format(session: Reader, name: str) -> None:
     if (version := stored_format(session)) and version > FORMAT_VERSION:
         raise SettingsError(
             f"{name} has warehouse format {version}, which is newer than the {FORMAT_VERSION} "

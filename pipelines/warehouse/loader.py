@@ -1,18 +1,18 @@
 """Hands batches to dlt."""
 
 import tempfile
-from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import ClassVar
 
 import dlt
-import pyarrow as pa
+import pyarrow.parquet as pq
 from dlt.extract import DltResource
 
-from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Table, arrow_types
-from .changes import Change, locating_columns
-from .dlt_schema import Layout, dlt_schema
+from .changes import Append, Change
+from .dlt_schema import Layout, dlt_schema, file_resource, table_resource
 from .errors import WarehouseBusy
 from .session import Session
 
@@ -21,6 +21,53 @@ FULL_BYTES = 100 << 20
 
 # Not "usagehouse": dlt would take the [usagehouse] section for this pipeline's own settings.
 _PIPELINE_NAME = "usagehouse_sync"
+
+
+class Loader:
+    """A backend extends it where its engine has a quicker or a safer way."""
+
+    rows_per_load: ClassVar[int] = 100_000
+    streams_parquet: ClassVar[bool] = False
+    """Whether a file of any size is loaded within the memory limit."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+
+    def load(self, changes: dict[Table, Change]) -> None:
+        """Empties `changes`, so that rows that are in a file take no memory during the load."""
+        if layout := {table: change.rows.schema for table, change in changes.items()}:
+            with tempfile.TemporaryDirectory(dir=self.session.working_folder) as folder:
+                self._run(
+                    [self._resource(changes.pop(t), Path(folder)) for t in layout], layout, folder
+                )
+
+    def append_file(self, table: Table, file: Path, row_count: int) -> None:
+        """Only if it `streams_parquet`."""
+        nothing = pq.read_schema(file).empty_table()
+        resource = file_resource(Append(table, nothing, nothing), file, row_count)
+        with tempfile.TemporaryDirectory(dir=self.session.working_folder) as folder:
+            self._run([resource], {table: nothing.schema}, folder)
+
+    def of_wide_text(self) -> AbstractContextManager[None]:
+        """Wraps loads with many columns that queries seldom read."""
+        return nullcontext()
+
+    def _resource(self, change: Change, folder: Path) -> DltResource:
+        return table_resource(change, change.rows_to_load)
+
+    def _run(self, resources: Sequence[DltResource], layout: Layout, folder: str) -> None:
+        with self.session.loading(layout):
+            pipeline = dlt.pipeline(
+                _PIPELINE_NAME,
+                pipelines_dir=folder,
+                destination=self.session.destination,
+                dataset_name=self.session.dataset,
+            )
+            try:
+                pipeline.run(resources, schema=dlt_schema(layout))
+            finally:
+                if pipeline.is_active:
+                    pipeline.deactivate()
 
 
 def create_missing(session: Session, layout: Layout) -> list[str]:
@@ -40,49 +87,3 @@ def create_missing(session: Session, layout: Layout) -> list[str]:
     if missing:
         session.create(layout)
     return [f"{table.name}.{name}" for table, name in missing if name not in table.all_columns]
-
-
-def plan_changes(session: Session, batches: Sequence[Batch], layout: Layout) -> dict[Table, Change]:
-    """The tables must exist."""
-    parts: dict[Table, list[pa.Table]] = defaultdict(list)
-    for batch in batches:
-        parts[batch.table].append(batch.data)
-    changes = {}
-    for table, data in parts.items():
-        rows = pa.concat_tables([layout[table].empty_table(), *data], promote_options="default")
-        change = Change(table, rows, session.matching(table, rows, locating_columns(table)))
-        if change.real_rows.num_rows or change.replaced.num_rows:
-            changes[table] = change
-    return changes
-
-
-def load(session: Session, changes: dict[Table, Change]) -> None:
-    """Empties `changes`, so that rows that are in a file take no memory during the load."""
-    if not changes:
-        return
-    layout = {table: change.rows.schema for table, change in changes.items()}
-    with (
-        tempfile.TemporaryDirectory(dir=session.working_folder) as working_folder,
-        session.loading(changes.values()),
-    ):
-        resources = [session.resource(changes.pop(table), Path(working_folder)) for table in layout]
-        run_pipeline(session, resources, layout, working_folder)
-
-
-def run_pipeline(
-    session: Session, resources: Sequence[DltResource], layout: Layout, working_folder: str
-) -> None:
-    # A crash may have left staging tables whose types are no longer the right ones.
-    session.clear_staging()
-    pipeline = dlt.pipeline(
-        _PIPELINE_NAME,
-        pipelines_dir=working_folder,
-        destination=session.destination,
-        dataset_name=session.dataset,
-    )
-    try:
-        pipeline.run(resources, schema=dlt_schema(layout))
-    finally:
-        if pipeline.is_active:
-            pipeline.deactivate()
-    session.after_load(layout)

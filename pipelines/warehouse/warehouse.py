@@ -21,13 +21,16 @@ from dlt.common.configuration.exceptions import ConfigFieldMissingException
 from dlt.common.destination import AnyDestination, Destination
 from dlt.common.exceptions import DltException, MissingDependencyException
 
+from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError
 from ..files.paths import temp_root
 from .copy_marker import refuse_unfinished_copy
 from .dialect import Dialect
 from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
+from .loader import Loader
 from .lock_wait import LockWait
+from .reader import Reader
 from .session import Session
 
 _SCRATCH = "usagehouse_check_"
@@ -63,6 +66,7 @@ class Warehouse:
     memory_limit: int | None
     """In MB, for each DuckDB in this process; None for the default."""
     spark_url: str | None
+    providers: Registry = field(repr=False, compare=False)
     stop: threading.Event = field(default_factory=threading.Event, repr=False, compare=False)
     """Set it to end a sync, and any wait for a lock."""
     receives_copy: bool = False
@@ -70,11 +74,11 @@ class Warehouse:
 
     extra: ClassVar[Extra] = Extra("usagehouse")
     session_class: ClassVar[type[Session]] = Session
+    loader: ClassVar[type[Loader]] = Loader
     dialect: ClassVar[Dialect | None] = None
     """By default, the one that dlt names."""
     has_been_run: ClassVar[bool] = False
     """Whether the tests load into the real engine."""
-    rows_per_load: ClassVar[int] = 100_000
     engine_errors: ClassVar[tuple[type[Exception], ...]] = (DltException, duckdb.Error, OSError)
 
     def __post_init__(self) -> None:
@@ -109,12 +113,12 @@ class Warehouse:
             )
 
     @contextmanager
-    def reading(self) -> Iterator[Session]:
+    def reading(self) -> Iterator[Reader]:
         self.require_existing()
         with self._opened(read_only=True) as session:
             yield session
 
-    def reading_beside(self, other: "Warehouse") -> AbstractContextManager[Session]:
+    def reading_beside(self, other: "Warehouse") -> AbstractContextManager[Reader]:
         """`reading`, while this process writes to `other`."""
         return self.reading()
 
@@ -143,7 +147,7 @@ class Warehouse:
                 )
             yield Path(folder)
 
-    def is_being_synced(self, session: Session) -> bool:
+    def is_being_synced(self, session: Reader) -> bool:
         """As far as the lock shows, which on some destinations covers only this machine."""
         try:
             if (path := self._lock_file()).exists():
@@ -220,7 +224,7 @@ class Warehouse:
             refuse_newer_format(session, str(self))
             if not self.receives_copy:
                 refuse_unfinished_copy(session, str(self))
-            session.memory_limit = self.memory_limit
+            session.memory_limit, session.providers = self.memory_limit, self.providers
             yield session
 
     @contextmanager

@@ -41,7 +41,7 @@ PROVIDER = Provider(
         ),
     ),
     probe=pairs.probe,
-    audit=pairs.audit,
+    compare_totals=pairs.compare_totals,
     meters={**dict.fromkeys(_TOKEN_TYPES, "tokens"), "web_search": "requests"},
     currency="USD",
     lookback=THIS_MONTH_AND_LAST,

@@ -37,7 +37,9 @@ def probe(api: Api) -> None:
         legacy.report(api, COSTS, _yesterday(), ())
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """Against the ungrouped total of each day, from the pair that the day was read from."""
     span, (by_legacy, by_analytics) = span.widened_to(times.DAY), _split(stored.state)
     reachable = Span(_yesterday().end - analytics.HISTORY, times.END_OF_TIME)

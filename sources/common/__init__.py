@@ -18,6 +18,7 @@ from .incremental.windows import LARGEST_WINDOW, MAX_READS, in_windows
 from .interface import reconcile
 from .interface.dlt_source import dlt_source
 from .interface.provider import Balance, Credential, Provider, key_header
+from .interface.registry import Registry
 from .records import jsontext
 from .records.batches import Records
 from .records.columns import exact_number
@@ -32,7 +33,7 @@ from .transport.replies import ReplyRules, error_message, required_field, requir
 # fmt: off
 __all__ = [  # noqa: RUF022
     # Declaring a provider and its dlt source
-    "Provider", "Balance", "reconcile", "dlt_source",
+    "Provider", "Registry", "Balance", "reconcile", "dlt_source",
     "Account", "Credential", "key_header", "remember", "ReplyRules",
     # Declaring its tables
     "Table", "ChildTable", "TEXT", "FLAG", "DATE", "TIME", "INTEGER", "COUNT", "NUMBER",

@@ -43,7 +43,7 @@ PROVIDER = Provider(
         ),
     ),
     probe=breakdowns.probe,
-    audit=breakdowns.audit,
+    compare_totals=breakdowns.compare_totals,
     meters={
         **dict.fromkeys(("hours", "agent_hours"), "hours"),
         **dict.fromkeys(("tokens_in", "tokens_out"), "tokens"),

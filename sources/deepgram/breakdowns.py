@@ -94,7 +94,9 @@ def probe(api: Api) -> None:
         _report(api, USAGE, project, Span(today - times.DAY, today))
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """Against each project's ungrouped dollars, or its requests if the key may not see those."""
 
     def compare(project: str, window: Span) -> Iterator[reconcile.Comparison]:

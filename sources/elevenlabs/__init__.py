@@ -28,7 +28,7 @@ PROVIDER = Provider(
     auth=key_header("xi-api-key"),
     feeds=(Feed(usage.USAGE, usage.read, step=times.DAY),),
     probe=usage.probe,
-    audit=usage.audit,
+    compare_totals=usage.compare_totals,
     meters={
         "credits": "credits",
         "billed_units": "units",

@@ -58,7 +58,9 @@ def probe(api: Api) -> None:
     _report(api, Span(today, today + times.DAY), ())
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """Against the ungrouped totals of each day."""
 
     def compare(window: Span) -> Iterator[reconcile.Comparison]:

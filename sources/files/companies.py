@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from ..registry import PROVIDERS
+from ..registry import BUILT_IN
 
 _OTHER_NAMES = {
     "amazonwebservices": "aws",
@@ -26,14 +26,14 @@ def company_key(name: str) -> str:
     words = _words(name)
     for count in range(len(words), 0, -1):
         start = "".join(words[:count])
-        if start in _OTHER_NAMES or start in (*PROVIDERS, *_OTHER_NAMES.values()):
+        if start in _OTHER_NAMES or start in (*BUILT_IN, *_OTHER_NAMES.values()):
             return _OTHER_NAMES.get(start, start)
     return _without_legal_form(name) or name.casefold()
 
 
 def api_provider(name: str) -> str:
     """The provider whose API has this company's charges, or else the name as it is."""
-    return company_key(name) if _without_legal_form(name) in PROVIDERS else name
+    return company_key(name) if _without_legal_form(name) in BUILT_IN else name
 
 
 def seller_name(name: str) -> str:

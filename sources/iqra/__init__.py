@@ -14,8 +14,8 @@ PROVIDER = Provider(
         Feed(counts.USAGE_COUNTS, counts.read, step=times.DAY),
     ),
     probe=history.probe,
-    audit=totals.audit,
-    quick_audit=totals.quick_audit,
+    compare_totals=totals.compare_totals,
+    compare_quickly=totals.compare_quickly,
     meters={
         "call_time": "seconds",
         "transcribed_audio": "seconds",

@@ -19,24 +19,26 @@ Totals = dict[str, Decimal]
 """By metric, or in the cursor form under `_RECORDS`."""
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """A request for each day."""
-    auditor = _Auditor(api, stored, span)
-    for window in auditor.span.split(LARGEST_WINDOW):
-        reported = {day.start.date(): _totals(found) for day, found in auditor.counter.days(window)}
-        yield from auditor.compare(window, reported)
+    comparer = _Comparer(api, stored, span)
+    for window in comparer.span.split(LARGEST_WINDOW):
+        reported = {day.start.date(): _totals(own) for day, own in comparer.counter.days(window)}
+        yield from comparer.compare(window, reported)
 
 
-def quick_audit(
+def compare_quickly(
     api: Api, stored: reconcile.StoredUsage, span: Span
 ) -> Iterator[reconcile.Comparison]:
     """A request for each window, and for each halving of one that does not tie."""
-    auditor = _Auditor(api, stored, span)
-    for window in auditor.span.split(LARGEST_WINDOW):
-        yield from auditor.compare(window, dict(auditor.bisect(window)))
+    comparer = _Comparer(api, stored, span)
+    for window in comparer.span.split(LARGEST_WINDOW):
+        yield from comparer.compare(window, dict(comparer.bisect(window)))
 
 
-class _Auditor:
+class _Comparer:
     def __init__(self, api: Api, stored: reconcile.StoredUsage, span: Span) -> None:
         self.span = span.widened_to(times.DAY)
         self.counter = Counter(api, bool(stored.first_day_with(USAGE_HISTORY, "source_type")))

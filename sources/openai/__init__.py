@@ -25,7 +25,7 @@ PROVIDER = Provider(
         Feed(usage.USAGE, usage.read, step=times.DAY, longest_lookback=7 * times.DAY),
     ),
     probe=costs.probe,
-    audit=costs.audit,
+    compare_totals=costs.compare_totals,
     meters={},
     currency="USD",
     lookback=THIS_MONTH_AND_LAST,

@@ -46,7 +46,9 @@ def probe(api: Api) -> None:
     report(api, "costs", COSTS, Span(today - times.DAY, today), ())
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """Against the ungrouped total of each day."""
 
     def compare(window: Span) -> Iterator[reconcile.Comparison]:

@@ -19,7 +19,7 @@ PROVIDER = Provider(
         ),
     ),
     probe=counters.fetch,
-    audit=counters.audit,
+    compare_totals=counters.compare_totals,
     meters={"processed_audio": "seconds"},
 )
 phonexia_source = dlt_source(PROVIDER)

@@ -67,7 +67,9 @@ def fetch(api: Api) -> tuple[list[dict[str, Any]], list[Any]]:
     return counters, unreadable
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """Counters only grow, so none can be lower now than in the last snapshot."""
     live, today = _by_counter(fetch(api)[0]), times.now().date()
     snapshots = stored.latest(CONSUMPTIONS), stored.latest(EMPTY_SNAPSHOTS)

@@ -11,7 +11,7 @@ PROVIDER = Provider(
     auth=key_header("authorization", "Bearer"),
     feeds=(Feed(logs.USAGE_LOGS, logs.read),),
     probe=logs.probe,
-    audit=summary.audit,
+    compare_totals=summary.compare_totals,
     meters={
         "input_text": "tokens",
         "input_audio": "tokens",

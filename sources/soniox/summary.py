@@ -19,7 +19,9 @@ _MEASURES = (
 )
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     logged_from = stored.first_day_with(USAGE_LOGS, "duration_cost_usd") or date.max
     for window in span.widened_to(times.DAY).split(LARGEST_RANGE):
         start, end = times.iso(window.start), times.iso(window.end)

@@ -17,7 +17,7 @@ PROVIDER = Provider(
     auth=key_header("x-sup-api-key"),
     feeds=(Feed(buckets.USAGE, usage.read, step=times.HOUR, extra_tables=(voices.VOICES,)),),
     probe=buckets.probe,
-    audit=voices.audit,
+    compare_totals=voices.compare_totals,
     meters={"generated_audio": "seconds"},
     balance=_balance,
     lookback=times.DAY,

@@ -49,7 +49,9 @@ class VoiceNames:
         yield Records(VOICES, [{"voice_id": voice, "name": name} for voice, name in names.items()])
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     minutes: dict[date, Decimal] = defaultdict(Decimal)
     for usage in _usages(api, span):
         day = reconcile.reported_day(get_field(usage, "date"))

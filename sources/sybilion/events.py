@@ -36,7 +36,7 @@ USAGE_EVENTS = Table(
 
 def read(context: ReadContext, due: Spans) -> Iterator[Event]:
     if context.is_backfill and due.hull:
-        # A late event may lie pages below others of its day, so a repair goes as deep as its audit.
+        # A late event may lie pages below others of its day, so a repair goes as deep as `verify`.
         due = Spans([Span(context.bounds.start, due.hull.end)])
     for span in due:
         yield from _read_span(context, span)
@@ -72,7 +72,7 @@ def probe(api: Api) -> None:
     _page(api, 1, limit=1)
 
 
-def audit(
+def compare_totals(
     api: Api, stored: reconcile.StoredUsage, span: Span, *, whole_list: bool = True
 ) -> Iterator[reconcile.Comparison]:
     """Sybilion has no daily totals, so its list is counted and checked against its total."""

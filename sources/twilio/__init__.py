@@ -42,7 +42,7 @@ PROVIDER = Provider(
         ),
     ),
     probe=records.probe,
-    audit=records.audit,
+    compare_totals=records.compare_totals,
     meters={},
     currency="USD",
     balance=_balance,

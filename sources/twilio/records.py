@@ -41,6 +41,7 @@ RECORDS = daily_table(
     part="account_sid",
     costs=("price",),
     currency="price_unit",
+    volatile=("as_of",),
     signature=("category", "usage", "price"),
 )
 TOTALS = daily_table(
@@ -48,6 +49,7 @@ TOTALS = daily_table(
     {"account_sid": TEXT, "equals_accounts": FLAG, **_FIELDS},
     costs=("price",),
     currency="price_unit",
+    volatile=("as_of",),
     signature=("account_sid", "price"),
 )
 ACCOUNTS = names_table("twilio_accounts")
@@ -76,7 +78,9 @@ def probe(api: Api) -> None:
     _totals(api, Span(today - times.DAY, today))
 
 
-def audit(api: Api, stored: reconcile.StoredUsage, span: Span) -> Iterator[reconcile.Comparison]:
+def compare_totals(
+    api: Api, stored: reconcile.StoredUsage, span: Span
+) -> Iterator[reconcile.Comparison]:
     """Against each day's total price, subaccounts included."""
 
     def compare(window: Span) -> Iterator[reconcile.Comparison]:

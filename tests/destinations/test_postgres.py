@@ -7,7 +7,7 @@ from tests.support.destinations import PostgresProject
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, wait_until
 from tests.support.servers import free_port
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 @pytest.fixture

@@ -66,7 +66,7 @@ def demo(tmp_path_factory):
     command = [sys.executable, "-m", "usagehouse", "demo", "--database", "usagehouse.duckdb"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
     for name in ("rates.csv", "customers.csv"):
-        shutil.copy(REPOSITORY / "pipelines/demo" / name, folder)
+        shutil.copy(REPOSITORY / "pipelines/simulator" / name, folder)
     return folder
 
 

@@ -7,7 +7,7 @@ from tests.support.cases import assert_exact
 from tests.support.crashes import kill
 from tests.support.ledger import accounts_in, assert_roll_ups_match, spend
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 ROUNDS = int(os.environ.get("SOAK_ROUNDS", "10"))
 SEED = int(os.environ.get("SOAK_SEED", "1"))

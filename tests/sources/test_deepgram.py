@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.project import ago
 from tests.support.variants import assert_each_ties, variants
-from usagehouse.pipelines.demo.apis.deepgram import MEASURES, PROJECTS
+from usagehouse.pipelines.simulator.apis.deepgram import MEASURES, PROJECTS
 
 NOTHING = dict.fromkeys(MEASURES, 0)
 

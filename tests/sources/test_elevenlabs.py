@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.project import ago, midnight
 from tests.support.variants import assert_each_ties, variants
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.common.wire import Reply, Request
+from usagehouse.pipelines.simulator.common.wire import Reply, Request
 
 COUNT = "/api/v1/user/usage/count"
 
@@ -115,11 +115,19 @@ def test_a_first_load_in_cursor_form_resumes_where_it_broke_off(project, cursor,
     project.sync(code=1)
 
     cursor.simulator.log.clear()
-    cursor.tamper(lambda r, reply: expired and len(cursor.requests()) == 1 and Reply({}, 400))
+    resumed = []
+
+    def refuse_the_stored_cursor(request, reply):
+        if request.json().get("nextCursor"):
+            resumed.append(request)
+            return expired and len(resumed) == 1 and Reply({}, 400)
+        return None
+
+    cursor.tamper(refuse_the_stored_cursor)
     project.sync()
 
     assert_exact(cursor)
-    assert expired or len(cursor.requests()) <= 4
+    assert len(resumed) == (9 if expired else 2)  # and not all of the ten pages
 
 
 def test_a_fault_under_http_200_repeats_only_its_page(project, cursor):

@@ -4,9 +4,9 @@ import pytest
 
 from tests.support.project import ago, midnight
 from tests.support.variants import assert_each_ties, variants
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 from usagehouse.sources.common.interface.account_settings import make_account
-from usagehouse.sources.registry import PROVIDERS
+from usagehouse.sources.registry import BUILT_IN
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ def test_a_total_above_its_rows_is_a_difference(project, openai):
 
 @pytest.mark.parametrize(("name", "per_minute"), [("openai", 30), ("anthropic", 60)])
 def test_the_default_pace_is_under_the_known_limit(name, per_minute):
-    account = make_account(PROVIDERS[name], "default", {"api_key": "some-key"})
+    account = make_account(BUILT_IN[name], "default", {"api_key": "some-key"})
 
     assert account.requests_per_second * 60 + 1 < per_minute
 

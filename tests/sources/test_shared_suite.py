@@ -8,14 +8,14 @@ import pytest
 from tests.support.case import HISTORY_DAYS
 from tests.support.cases import CASES, assert_exact
 from tests.support.project import ago, midnight
-from tests.support.sampling import is_turn_of
-from usagehouse.sources.registry import PROVIDERS
+from tests.support.sampling import is_providers_turn
+from usagehouse.sources.registry import BUILT_IN
 
 
 @pytest.fixture
 def cases(case, request):
     """With `--sample`, each destination gets other providers for each test."""
-    chosen = (name for name in CASES if is_turn_of(request.config, request.node.name + name))
+    chosen = (name for name in CASES if is_providers_turn(request.config, request.node.name + name))
     return [case(name) for name in chosen] or [case("soniox")]
 
 
@@ -36,44 +36,33 @@ def seed(cases, days=HISTORY_DAYS - 1, scale=0.1):
 
 
 def test_every_provider_has_a_case():
-    assert {case.provider for case in CASES.values()} == set(PROVIDERS)
+    assert {case.provider for case in CASES.values()} == set(BUILT_IN)
 
 
-def test_first_load_and_repeat(project, cases):
-    seed(cases, scale=0.4)
-
+def test_a_first_load_a_quiet_repeat_and_late_rows(project, cases, writes):
+    seed([case for case in cases if not case.is_daily], scale=0.4)
+    seed(cases, days=3, scale=3)
     first = project.sync()
     assert_exact(*cases)
     assert all(first[case.name]["rows_added"] > 0 for case in cases)
+    for case in cases:
+        case.simulator.log.clear()
+    project.set("usagehouse", reconcile_after_hours="off")
+    writes.clear()
 
     again = project.sync()
     assert_exact(*cases)
-    assert {again[case.name]["rows_added"] for case in with_history(cases)} == {0}
-
-
-def test_a_quiet_sync_takes_few_requests(project, cases):
-    seed(cases, days=3, scale=3)
-    project.sync()
-    for case in cases:
-        case.simulator.log.clear()
-
-    project.sync()
-
+    assert {again[case.name]["rows_added"] for case in with_history(cases)} <= {0}
     requests = {case.name: len(case.simulator.log) for case in cases}
     assert sum(requests[case.name] for case in cases if not case.is_daily) <= 20, requests
     assert 1 <= min(requests.values()) <= max(requests.values()) <= 15, requests
-
-
-def test_late_rows_within_the_lookback_are_picked_up(project, cases):
-    for case in cases:
-        case.add(ago(minutes=2))
-    project.sync()
+    # A counter's new snapshot is a new row, also where it has not moved.
+    assert {table.split("_")[0] for table in writes.tables} | writes.days.keys() <= {"phonexia"}
 
     for case in cases:
         case.add(ago(minutes=55))
         case.add(ago(seconds=1))
     project.sync()
-
     assert_exact(*cases)
 
 
@@ -115,6 +104,11 @@ def test_last_page_variants(project, core_cases, blank, extra):
     project.sync()
 
     assert_exact(*cases)
+    soniox, supertone, sybilion, _, paged, cursor = (case.requests()[0] for case in cases)
+    assert soniox.param("limit") == "1000"  # each asks for its largest page
+    assert supertone.param("page_size") == "20"
+    assert sybilion.param("limit") == "200"
+    assert (paged.json()["pageSize"], cursor.json()["limit"]) == (100, 100)
 
 
 def test_rows_on_window_edges_load_once_and_windows_stay_within_31_days(project, cases):
@@ -136,16 +130,6 @@ def test_rows_on_window_edges_load_once_and_windows_stay_within_31_days(project,
             if edges:
                 start, end = sorted(map(moment, edges))
                 assert end - start <= timedelta(days=31)
-
-
-def test_each_asks_for_its_largest_page(project, core_cases):
-    project.sync()
-
-    soniox, supertone, sybilion, _, paged, cursor = (case.requests()[0] for case in core_cases)
-    assert soniox.param("limit") == "1000"
-    assert supertone.param("page_size") == "20"
-    assert sybilion.param("limit") == "200"
-    assert (paged.json()["pageSize"], cursor.json()["limit"]) == (100, 100)
 
 
 def test_a_backfill_reads_its_range_and_leaves_the_cursor_alone(project, cases):

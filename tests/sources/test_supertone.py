@@ -6,8 +6,8 @@ import pytest
 
 from tests.support.cases import Supertone, assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.common.wire import Reply
-from usagehouse.pipelines.demo.simulator import Simulator
+from usagehouse.pipelines.simulator.common.wire import Reply
+from usagehouse.pipelines.simulator.simulator import Simulator
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.project import ago, midnight
 from tests.support.variants import assert_each_ties, variants
-from usagehouse.pipelines.demo.apis.twilio import PARENT, SUBACCOUNTS
+from usagehouse.pipelines.simulator.apis.twilio import PARENT, SUBACCOUNTS
 
 LINES = "SELECT subject, meter, quantity, cost FROM usage_records"
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from unittest import mock
 
 from tests.support.project import wait_until
-from usagehouse.pipelines.models.user_files import FileProblems
 from usagehouse.pipelines.warehouse import Session
 
 
@@ -42,8 +41,7 @@ def kill(project, after, *command, once=""):
 
 def leave_ledger_unbuilt(monkeypatch):
     """As if each sync were killed after its last load."""
-    refresh = "usagehouse.pipelines.sync.committer.refresh_ledger"
-    monkeypatch.setattr(refresh, lambda *_: FileProblems())
+    monkeypatch.setattr("usagehouse.pipelines.writer.refresh_ledger", lambda *_: {})
 
 
 class Cut(BaseException):
@@ -52,7 +50,7 @@ class Cut(BaseException):
 
 def is_cut_short(project, *command, after, code=0):
     """Runs the command, and cuts it short if it makes more than `after` writes."""
-    writes = ("create", "upsert", "replace_all", "delete", "update", "after_load", "overwrite")
+    writes = ("create", "upsert", "replace", "delete", "update", "loading", "overwrite")
     made = count()
 
     def cutting(write):

@@ -4,8 +4,8 @@ from collections import Counter
 from decimal import Decimal
 
 from tests.support.case import Case
-from usagehouse.pipelines.demo.apis.anthropic import DEFAULT_WORKSPACE
-from usagehouse.pipelines.demo.apis.twilio import PARENT, SUBACCOUNTS
+from usagehouse.pipelines.simulator.apis.anthropic import DEFAULT_WORKSPACE
+from usagehouse.pipelines.simulator.apis.twilio import PARENT, SUBACCOUNTS
 
 
 class DailyCase(Case):

@@ -5,7 +5,7 @@ from unittest import mock
 
 import sqlglot
 
-from usagehouse.pipelines.models import render
+from usagehouse.pipelines.ledger import render
 from usagehouse.pipelines.warehouse.dialect import DUCKDB
 
 
@@ -16,15 +16,10 @@ def wrong_macro(name, body, parameters=("x",), *, except_on_duckdb=False):
             return right(dialect)
         return {**right(dialect), name: (list(parameters), sqlglot.parse_one(body, "duckdb"))}
 
-    def forget_translations():
-        render._parsed.cache_clear()
-        render._translated.cache_clear()
-
-    clear_macros = render._macros.cache_clear
-    forget_translations()
+    render._translated.cache_clear()
     try:
         with mock.patch.object(render, "_macros", macros):
             yield
     finally:
-        clear_macros()
-        forget_translations()
+        render._macros.cache_clear()
+        render._translated.cache_clear()

@@ -1,27 +1,89 @@
-"""`--sample` shares the longest tests out among the destinations, to keep CI within its time.
+"""`--sample` shares the cross-engine tests out over the commits, to keep CI within its time.
 
-Half of them then run on DuckDB alone. Without the option, every destination runs all.
+Each commit is a turn. In any `TURNS` turns in a row, every test runs on every engine. Without the
+option, every engine runs all.
 """
 
+import subprocess
 import zlib
 
+from tests.support.project import REPOSITORY
+
+TURNS = 6
 ENGINES = ("postgres", "lake", "clickhouse")
-ON_EVERY_ENGINE = (
+OLDER_CLICKHOUSE = "clickhouse 25.8"
+# On each of ENGINES in every turn.
+ALWAYS = (
     *("test_shared_suite", "test_import", "test_customers", "test_why", "test_tie_out"),
     *("test_charge_types", "test_user_queries"),
 )
+ALWAYS_UPGRADED = "test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over"
+
+_EQUAL, _SOUND = "test_results_equal_duckdbs[{}]", "test_a_sound_engine_passes[{}]"
+_MOVED = "test_every_row_and_digit_arrives_and_the_next_sync_carries_on[duckdb {} duckdb]"
+# The longest of tests/destinations. One of each list runs in a turn.
+RELAYS = (
+    [_MOVED.format("postgres lake"), _MOVED.format("s3 postgres"), _EQUAL.format("postgres")],
+    [*map(_EQUAL.format, ("spark", "s3", "lake", "spark_s3", "spark")), _SOUND.format("lake")],
+)
+# One of these runs on the older ClickHouse, and the other two on the current one.
+CLICKHOUSE_RELAY = [form.format("clickhouse") for form in (_SOUND, _EQUAL, _MOVED)]
 
 
-def is_turn_of(config, name, one_in=1):
-    engine = config.getoption("--warehouse")
-    if engine not in ENGINES or not config.getoption("--sample"):
+def choose_turn(config):
+    if hasattr(config, "workerinput"):  # a commit may be made while xdist starts its workers
+        config.option.turn = config.workerinput["turn"]
+    elif config.option.sample and config.option.turn is None:
+        count = ["git", "rev-list", "--count", "HEAD"]
+        config.option.turn = int(subprocess.check_output(count, cwd=REPOSITORY))
+
+
+def describe_turn(config):
+    turn = config.option.turn
+    return f"sample: --turn {turn} ({turn % TURNS + 1} of {TURNS})" if config.option.sample else []
+
+
+def leave_out_other_turns_tests(config, items):
+    if config.option.sample:
+        due = {item: _is_due(config.option, item) for item in items}
+        config.hook.pytest_deselected(items=[item for item in items if not due[item]])
+        items[:] = filter(due.get, items)
+
+
+def is_providers_turn(config, name):
+    """Within a test of ALWAYS, each of ENGINES gets a third of the providers."""
+    option = config.option
+    if not option.sample or (engine := _engine(option)) not in ENGINES:
         return True
-    return zlib.crc32(name.encode()) % (one_in * len(ENGINES)) == ENGINES.index(engine)
+    return _slot(name, option.turn) % len(ENGINES) == ENGINES.index(engine)
 
 
-def leave_out_other_engines_tests(config, items):
-    kept = [
-        i for i in items if i.path.stem in ON_EVERY_ENGINE or is_turn_of(config, i.name, one_in=2)
-    ]
-    config.hook.pytest_deselected(items=[item for item in items if item not in kept])
-    items[:] = kept
+def _is_due(option, item):
+    turn, file = option.turn, item.path.stem
+    if item.path.parent.name == "destinations":
+        if item.name in CLICKHOUSE_RELAY:
+            return (item.name == _in_turn(CLICKHOUSE_RELAY, turn)) == (option.clickhouse == "25.8")
+        return all(item.name == _in_turn(r, turn) for r in RELAYS if item.name in r)
+
+    name = item.name
+    if item.path.parent.name == "upgrade":
+        is_always = item.callspec.params["project"] == "duckdb" or name.startswith(ALWAYS_UPGRADED)
+        return is_always or _slot(name, turn) == 0
+
+    if (engine := _engine(option)) == "duckdb" or (engine in ENGINES and file in ALWAYS):
+        return True
+    return _slot(name, turn) == (*ENGINES, OLDER_CLICKHOUSE).index(engine)
+
+
+def _engine(option):
+    is_older = (option.warehouse, option.clickhouse) == ("clickhouse", "25.8")
+    return OLDER_CLICKHOUSE if is_older else option.warehouse
+
+
+def _slot(name, turn):
+    """By the name and not by its place in a list, so that a new test moves no other."""
+    return (zlib.crc32(name.encode()) + turn) % TURNS
+
+
+def _in_turn(relay, turn):
+    return relay[turn % len(relay)]

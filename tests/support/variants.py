@@ -3,7 +3,7 @@
 from contextlib import ExitStack, contextmanager
 
 from tests.support.cases import CASES
-from usagehouse.pipelines.demo.simulator import Simulator
+from usagehouse.pipelines.simulator.simulator import Simulator
 
 
 @contextmanager

@@ -172,3 +172,31 @@ def test_charge_types_and_rules_carry_over_and_a_lapsed_rate_goes(project, relea
     ) == [("Acme", "INV-7", 0.25, "2026-04-01")]
     assert project.json("report", "--month", "2026-03")["unconverted"] == {"RUB": 0.5}
     project.run("verify")
+
+
+def test_replaced_versions_rules_and_retired_accounts_carry_over(project, release, case):
+    soniox = case("soniox")
+    soniox.add(midnight(2), cost_usd="2", client_reference_id="acme-1")
+    project.write("customers.csv", "subject,customer\nacme-*,Acme\n")
+    release("sync")
+    release("accounts", "retire", "soniox/default")
+    first, second = (
+        project.write(f"{cost}.csv", as_csv([charge("2026-03-05", cost, SubAccountId="acme-2")]))
+        for cost in ("10", "30")
+    )
+    release("import", first)
+    release("import", second, "--replace")
+    listed = release("imports")["imports"]
+    (project.folder / "customers.csv").unlink()
+    soniox.simulator.log.clear()
+
+    assert project.json("sync")["retired"] == ["soniox/default"]
+    assert (soniox.simulator.log, totals(project, "customer")) == ([], {"Acme": 32})
+    now = project.json("imports")["imports"]
+    assert [{key: new[key] for key in old} for old, new in zip(listed, now, strict=True)] == listed
+    resaved = project.write("again.csv", second.read_text().replace("\n", "\r\n"))
+    assert project.json("import", resaved)["same_as"] == [2]
+
+    project.run("imports", "undo", 2)
+    assert totals(project, "customer") == {"Acme": 12}
+    assert_roll_ups_match(project)

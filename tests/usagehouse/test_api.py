@@ -5,7 +5,7 @@ import pytest
 import usagehouse
 from tests.support.cases import assert_exact
 from tests.support.project import REPOSITORY, ago, midnight
-from usagehouse.sources.registry import PROVIDERS
+from usagehouse.sources.registry import BUILT_IN
 
 
 def test_sync_returns_its_result(project, case):
@@ -46,10 +46,10 @@ def test_a_missing_extra_gets_its_install_command(
 
 def test_only_a_providers_own_files_and_the_registry_name_it():
     code = [p for folder in ("sources", "pipelines") for p in (REPOSITORY / folder).rglob("*.py")]
-    for name in PROVIDERS:
+    for name in BUILT_IN:
         others = [p for p in code if name not in (p.parent.name, p.stem) and p.stem != "registry"]
         # The demo picks some for a budget or a hard case; help texts may use one as an example.
         quoting = {
             p.relative_to(REPOSITORY).as_posix() for p in others if f'"{name}"' in p.read_text()
         }
-        assert quoting <= {"pipelines/demo/run.py", "pipelines/demo/hard_cases.py"}
+        assert quoting <= {"pipelines/simulator/run.py", "pipelines/simulator/hard_cases.py"}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ....sources.files.locations import File
 from ....sources.files.manifests import Manifest
-from ...sync.results import PassedOver
+from ...results import PassedOver
 from ..origin import Place
 from ..staging import StagedFile
 from ..versions import Version

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ....sources.common.core.errors import SettingsError
 from ....sources.files.locations import File
-from ...models.imported import ImportPart
+from ...state.imports import ImportPart
 from ..origin import origin_of
 from ..staging import file_digest
 from .notes import Note

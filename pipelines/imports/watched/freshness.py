@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 from ....sources.common.core.times import DAY
-from ...models.imported import ImportPart
+from ...state.imports import ImportPart
 from ..origin import origin_of
 from .settings import WatchedSource
 

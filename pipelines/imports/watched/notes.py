@@ -12,7 +12,7 @@ from typing import Literal
 
 from ....sources.common.core.times import now
 from ....sources.files.locations import File
-from ...models.imported import ImportPart
+from ...state.imports import ImportPart
 from ...warehouse.warehouse import digest
 from ..staging import file_digest
 from .settings import WatchedSource

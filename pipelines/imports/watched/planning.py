@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from ....sources.common.core.errors import SettingsError
 from ....sources.common.core.times import EPOCH
 from ....sources.files.names import part_name
-from ...models.imported import ImportPart
+from ...state.imports import ImportPart
 from ..bills import ALWAYS, FileId, days_of
 from ..evidence import hull
 from ..loading import with_columns_of

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from ....sources.common.core.errors import SettingsError
-from ...models.imported import IMPORTS, WATCHED_FILES
-from ...pricing.settings import LedgerSettings
-from ...sync.results import SyncResult
+from ...ledger.settings import LedgerSettings
+from ...results import SyncResult
+from ...state.imports import IMPORTS, WATCHED_FILES
 from ...warehouse import Session, Warehouse
+from ...writer import writing
 from ..history import LOCK
 from ..loading import Imported, load_imports, stored_columns
 from ..outcome import Import, compare_with_apis, warn_of_currencies
@@ -29,15 +30,15 @@ def import_watched(
     result: SyncResult,
 ) -> None:
     """Adds to `result`. A bad delivery, or a bad source, holds back no other."""
-    with warehouse.exclusive([LOCK]) as folder:
+    with writing(warehouse, [LOCK], ledger) as writer:
         imported = Imported.of(warehouse)
         with warehouse.reading() as session:
-            notes = [Note(**row) for row in session.all_rows(WATCHED_FILES.name)]
+            notes = [Note(**row) for row in session.all_rows(WATCHED_FILES)]
         renamed = renamed_parts(sources, imported.parts, notes)
         imported = imported.with_parts(renamed)
         seals = import_seals(imported.parts)
         found = [Findings(source, Notes(source, notes, seals)) for source in sources]
-        with staging(folder, warehouse.stop, _no_progress) as stage:
+        with staging(writer.folder, warehouse.stop, _no_progress) as stage:
             for findings in found:
                 next_id = imported.next_id + sum(len(other.candidates) for other in found)
                 try:
@@ -57,7 +58,7 @@ def import_watched(
                 plans, restamped = planner.plans(candidates), planner.restamped
                 imports = [Import(id_, plan) for id_, plan in enumerate(plans, imported.next_id)]
                 for each in imports:
-                    each.add_up_replaced(session, imported.parts)
+                    each.add_up_replaced(session)
                 compare_with_apis(session, imports)
             warn_of_currencies(imports, ledger)
 
@@ -75,7 +76,7 @@ def import_watched(
             session.upsert(WATCHED_FILES, list(map(asdict, changed)))
 
         if imports or changed or renamed:
-            load_imports(imports, warehouse, folder, ledger, _no_progress, remember)
+            load_imports(imports, writer, _no_progress, remember)
     result.imports += (each.result("imported") for each in imports)
     for findings in found:
         result.file_errors += findings.errors

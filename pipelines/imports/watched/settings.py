@@ -8,7 +8,7 @@ from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.interface import dlt_config
 from ....sources.files.layouts import BillOptions
 from ....sources.files.locations import File, Location
-from ...config.providers import BUCKET_SETTINGS, FILES
+from ...config.lookup import BUCKET_SETTINGS, FILES
 from ...warehouse.warehouse import digest
 from ..plan import Overlap
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import dlt
 
+from ....sources.common import Registry
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.interface import dlt_config
-from ...config.providers import SECTION, remember_secrets
+from ...config.lookup import SECTION, remember_secrets
 from ...config.settings import setting
 from ..warehouse import Warehouse
 
@@ -17,6 +18,7 @@ log = logging.getLogger("usagehouse")
 
 
 def chosen_warehouse(
+    providers: Registry,
     database: str | Path | None = None,
     destination: str | None = None,
     dataset: str | None = None,
@@ -43,6 +45,7 @@ def chosen_warehouse(
         busy_wait=dlt_config.number(wait, f"{SECTION}.busy_wait_seconds", least=0),
         memory_limit=memory,
         spark_url=spark_url,
+        providers=providers,
     )
 
 
@@ -65,6 +68,7 @@ def copy_target(
         busy_wait=source.busy_wait,
         memory_limit=source.memory_limit,
         spark_url=spark_url,
+        providers=source.providers,
         stop=source.stop,
         receives_copy=True,
     )

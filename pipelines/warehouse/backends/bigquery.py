@@ -1,6 +1,6 @@
 """BigQuery."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from sqlglot import exp
 from ....sources.common import Table
 from ..dialect import Dialect
 from ..session import Session
+from ..statement import Column, Sql
 from ..warehouse import Extra, Warehouse
 
 
@@ -42,42 +43,36 @@ class _Dialect(Dialect):
 
 
 class BigQuerySession(Session):
-    def utc_day(self, moment: str) -> str:
-        return f"DATE({moment}, 'UTC')"
-
-    def with_stored_names(self, query: str) -> str:
-        return query.replace("%", "%%")  # which the driver undoes
-
-    def key_in(self, columns: Sequence[str], rows: str) -> str:
-        """The subquery of an IN has one column, here a struct."""
-        key = ", ".join(map(self.column, columns))
-        return f"({key}) IN (SELECT ({key}) {rows})"
-
-    def datasets_with(self, table: str) -> list[str]:
-        region = self.column(f"region-{self.sql.location.lower()}")
-        query = f"SELECT table_schema FROM {region}.INFORMATION_SCHEMA.TABLES WHERE table_name = %s"
+    def datasets_with(self, table: Table) -> list[str]:
+        query = (
+            "SELECT table_schema FROM $region.INFORMATION_SCHEMA.TABLES WHERE table_name = $name"
+        )
+        region = Column(f"region-{self.client.location.lower()}")
         try:
-            return sorted(row["table_schema"] for row in self.rows(query, table))
+            return sorted(
+                r["table_schema"] for r in self.rows(query, region=region, name=table.name)
+            )
         except DatabaseException:  # it takes a right on the whole project
             return []
 
-    def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
+    def retype(self, table: Table, names: Collection[str], kind: pa.DataType) -> None:
         """ALTER COLUMN cannot lower a scale, and a query's result has none."""
-        for model in [model for model in models if model.name in self.table_names]:
-            columns = {name: new if kind == old else kind for name, kind in model.columns.items()}
-            self.sql.drop_tables(model.name)
-            self.create({model: pa.schema(columns)})
+        self.client.drop_tables(table.name)
+        self.create({table: pa.schema({**table.columns, **dict.fromkeys(names, kind)})})
 
-    def execute_in_transaction(self, statements: Sequence[str]) -> None:
-        with self.sql.begin_transaction() if statements[1:] else nullcontext():
+    def _execute(self, *statements: Sql) -> None:
+        with self.client.begin_transaction() if statements[1:] else nullcontext():
             for statement in statements:
-                self.sql.execute_sql(statement)
+                self.client.execute_sql(self._text(statement))
+
+    def _with_stored_names(self, query: str) -> str:
+        return query.replace("%", "%%")  # which the driver undoes
 
     @cached_property
     def _relations(self) -> dict[str, str]:
-        tables = f"{self.sql.fully_qualified_dataset_name()}.INFORMATION_SCHEMA.TABLES"
+        query = "SELECT table_name, table_type FROM $dataset.INFORMATION_SCHEMA.TABLES"
         try:
-            rows = self.rows(f"SELECT table_name, table_type FROM {tables}")
+            rows = self.rows(query, dataset=Sql(self.client.fully_qualified_dataset_name()))
         except DestinationUndefinedEntity:
             return {}
         return {row["table_name"]: row["table_type"] for row in rows}
@@ -85,5 +80,10 @@ class BigQuerySession(Session):
 
 class Backend(Warehouse):
     extra = Extra("dlt[bigquery]", "google.cloud.bigquery")
-    dialect = _Dialect("bigquery")
+    dialect = _Dialect(
+        "bigquery",
+        utc_day="DATE($moment, 'UTC')",
+        # The subquery of an IN has one column, here a struct.
+        key_in="($key) IN (SELECT ($key) FROM $table WHERE $where)",
+    )
     session_class = BigQuerySession

@@ -1,6 +1,6 @@
 """Databricks."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from typing import Self
 
 import pyarrow as pa
@@ -8,43 +8,37 @@ import pyarrow as pa
 from ....sources.common import Table
 from ..dialect import Dialect
 from ..session import Session
+from ..statement import Column, aliased, as_decimal
 from ..warehouse import Extra, Warehouse
 
 
 class DatabricksSession(Session):
-    binds_parameters = False
-
     def __enter__(self) -> Self:
         super().__enter__()
         # A time becomes a date in the session's zone, and a workspace may have set any.
-        self.sql.execute_sql("SET TIME ZONE 'UTC'")
+        self.client.execute_sql("SET TIME ZONE 'UTC'")
         return self
 
-    def utc_day(self, moment: str) -> str:
-        return f"CAST({moment} AS DATE)"
-
-    def key_in(self, columns: Sequence[str], rows: str) -> str:
-        """Delta refuses IN with several columns in a DELETE or an UPDATE."""
-        key = {f"key_{n}": self.column(name) for n, name in enumerate(columns)}
-        others = f"SELECT {', '.join(f'{column} AS {n}' for n, column in key.items())} {rows}"
-        same = " AND ".join(f"{alias} = {column}" for alias, column in key.items())
-        return f"EXISTS (SELECT 1 FROM ({others}) AS other WHERE {same})"
-
-    def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
+    def retype(self, table: Table, names: Collection[str], kind: pa.DataType) -> None:
         """ALTER COLUMN cannot lower a scale."""
-        for model in (model for model in models if model.name in self.table_names):
-            name, kind = self.name(model.name), f"DECIMAL({new.precision}, {new.scale})"
-            stored = self.column_names(model.name)
-            columns = (
-                f"CAST({self.column(c)} AS {kind}) AS " * (found == old) + self.column(c)
-                for c, found in model.columns.items()
-                if c in stored
-            )
-            rows = f"SELECT {', '.join(columns)} FROM {name}"
-            self.sql.execute_sql(f"CREATE OR REPLACE TABLE {name} AS {rows}")
+        stored = self.column_names(table)
+        kept = [
+            aliased(as_decimal(Column(name), kind.scale), name) if name in names else Column(name)
+            for name in table.columns
+            if name in stored
+        ]
+        template = "CREATE OR REPLACE TABLE $table AS SELECT $kept FROM $table"
+        self.client.execute_sql(self._text(template, table=table, kept=kept))
 
 
 class Backend(Warehouse):
     extra = Extra("dlt[databricks]", "databricks.sql")
-    dialect = Dialect("databricks", macros="spark")
+    dialect = Dialect(
+        "databricks",
+        macros="spark",
+        utc_day="CAST($moment AS DATE)",
+        # Delta refuses IN with several columns in a DELETE or an UPDATE.
+        key_in="EXISTS (SELECT 1 FROM (SELECT $renamed_key FROM $table WHERE $where) AS other "
+        "WHERE $is_same)",
+    )
     session_class = DatabricksSession

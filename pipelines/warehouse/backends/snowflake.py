@@ -1,6 +1,6 @@
 """Snowflake."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 
 import pyarrow as pa
 from sqlglot import exp
@@ -9,6 +9,7 @@ from sqlglot.optimizer.normalize_identifiers import normalize_identifiers
 from ....sources.common import Table
 from ..dialect import Dialect
 from ..session import Session
+from ..statement import Column, aliased, as_decimal
 from ..warehouse import Extra, Warehouse
 
 
@@ -18,29 +19,20 @@ class _Dialect(Dialect):
         for kind in tree.find_all(exp.DataType):
             if kind.is_type("timestamptz"):
                 kind.set("this", exp.DataType.Type.TIMESTAMPLTZ)
-        tree = normalize_identifiers(tree, self.name)
-        for table in tree.find_all(exp.Table):  # the session has yet to name these
-            table.set("this", exp.to_identifier(table.name.lower()))
-        return tree
+        return normalize_identifiers(tree, self.name)
 
 
 class SnowflakeSession(Session):
     has_atomic_builds = False  # each DDL statement commits what came before it
 
-    def utc_day(self, moment: str) -> str:
-        return f"CAST(CONVERT_TIMEZONE('UTC', {moment}) AS DATE)"
-
-    def change_decimals(self, models: Sequence[Table], old: pa.DataType, new: pa.DataType) -> None:
+    def retype(self, table: Table, names: Collection[str], kind: pa.DataType) -> None:
         """ALTER COLUMN cannot change a scale."""
-        for model in (model for model in models if model.name in self.table_names):
-            name, kind = self.name(model.name), f"DECIMAL({new.precision}, {new.scale})"
-            columns = (self.column(c) for c, found in model.columns.items() if found == old)
-            casts = ", ".join(f"CAST({column} AS {kind}) AS {column}" for column in columns)
-            rows = f"SELECT * REPLACE ({casts}) FROM {name}"
-            self.sql.execute_sql(f"CREATE OR REPLACE TABLE {name} COPY GRANTS AS {rows}")
+        casts = [aliased(as_decimal(Column(name), kind.scale), name) for name in names]
+        template = "CREATE OR REPLACE TABLE $t COPY GRANTS AS SELECT * REPLACE ($casts) FROM $t"
+        self.client.execute_sql(self._text(template, t=table, casts=casts))
 
 
 class Backend(Warehouse):
     extra = Extra("dlt[snowflake]", "snowflake.connector")
-    dialect = _Dialect("snowflake")
+    dialect = _Dialect("snowflake", utc_day="CAST(CONVERT_TIMEZONE('UTC', $moment) AS DATE)")
     session_class = SnowflakeSession

@@ -7,9 +7,10 @@ from typing import Any
 import duckdb
 from dlt.common.destination import AnyDestination
 
+from ....sources.common import Table
 from ..dialect import Dialect
 from ..errors import WarehouseError, root_cause
-from ..session import Query
+from ..statement import Quoting, Sql
 from ..warehouse import Extra
 
 EXTRA = Extra("usagehouse[spark]", "deltalake", "pyspark")
@@ -21,15 +22,16 @@ with EXTRA:
 class SparkSession(LakeSession):
     url: str
 
-    def _overwrite(self, table: str, where: str, query: Query) -> None:
+    def _overwrite(self, table: Table, query: Sql, where: Sql) -> None:
         with _connect(self.url) as spark:
 
             def current(name: str) -> str:
                 spark.read.format("delta").load(self.delta.url(name)).createOrReplaceTempView(name)
                 return name
 
-            writer = spark.sql(query(Dialect("spark"), current)).write.format("delta")
-            writer.mode("overwrite").option("replaceWhere", where).save(self.delta.url(table))
+            text = Quoting(Dialect("spark"), current, "`{}`".format).text
+            writer = spark.sql(text(query)).write.format("delta").mode("overwrite")
+            writer.option("replaceWhere", text(where)).save(self.delta.url(table.name))
 
 
 class Backend(filesystem.Backend):

@@ -131,7 +131,8 @@ class FeedReader:
         failures: list[Failed] = []
         if not (bounds := self._context.bounds):
             yield Notice(f"The range ends before the start date, {iso(bounds.start)}. Add --since.")
-        for event in self._feed.read(self._context, self.plan) if self.plan else ():
+        events = self._feed.read(self._context, self.plan) if self.plan else ()
+        for event in events:
             match event:
                 case Records():
                     yield from to_batches(event, self._account, catalog)

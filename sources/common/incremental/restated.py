@@ -13,7 +13,7 @@ from ..core.times import DAY, EPOCH, Span, Spans, ceil, floor
 from ..records.batches import Records
 from ..records.columns import exact_number
 from ..records.flatten import flatten, with_fields
-from ..records.tables import INTEGER, TEXT, TIME, Columns, Table
+from ..records.tables import INTEGER, POSITION, TEXT, TIME, Columns, Table
 from ..transport.http import few_retries
 from .feed import Covered, Event, Failed, Notice, Postponed, ReadContext, Unavailable
 from .retention import Retention
@@ -30,10 +30,10 @@ _LONGEST_DELAY = 2 * DAY
 def daily_table(name: str, columns: Columns, part: str | None = None, **rest: Any) -> Table:
     """With `part`, each value of that column is read and replaced apart from the others."""
     group = (_DAY, part) if part else (_DAY,)
-    own = {_DAY: TIME, **({part: TEXT} if part else {}), "position": INTEGER}
+    own = {_DAY: TIME, **({part: TEXT} if part else {}), POSITION: INTEGER}
     if "signature" in rest:
         rest["signature"] = (*group, *rest["signature"])
-    return Table(name, {**own, **columns}, (*group, "position"), _DAY, group=group, **rest)
+    return Table(name, {**own, **columns}, (*group, POSITION), _DAY, group=group, **rest)
 
 
 @dataclass(frozen=True)

@@ -135,8 +135,9 @@ def _configured(provider: Provider, name: str, overrides: Mapping[str, Any] = {}
     values |= overrides
     # A secret from the settings is never paired with one that is set for another program.
     ignored = values.keys() | (secret if secret & values.keys() else set())
-    for key in credentials.keys() - ignored if name == DEFAULT_ACCOUNT else ():
-        values[key] = os.environ.get(credentials[key].variable, "").strip() or None
+    if name == DEFAULT_ACCOUNT:
+        for key in credentials.keys() - ignored:
+            values[key] = os.environ.get(credentials[key].variable, "").strip() or None
     return values
 
 

@@ -15,7 +15,7 @@ from ..transport.pacer import Pacer
 from ..transport.replies import ReplyRules
 from .reconcile import Comparison, StoredUsage
 
-Audit = Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
+CompareTotals = Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Provider:
     """The first holds the charges, and stands for the account in summaries."""
     probe: Callable[[Api], object]
     """The cheapest request that proves that an account works."""
-    audit: Audit
+    compare_totals: CompareTotals
     """The provider's own totals, next to the warehouse's."""
-    quick_audit: Audit | None = None
-    """For a sync to use in its place, if `audit` takes many requests."""
+    compare_quickly: CompareTotals | None = None
+    """For a sync to use in its place, if `compare_totals` takes many requests."""
     meters: Mapping[str, str]
     """The ledger's meters for this provider, each with its unit, if the list is fixed."""
     currency: str | None = None

@@ -16,6 +16,7 @@ DATE = pa.date32()
 TIME = pa.timestamp("us", tz="UTC")
 INTEGER = pa.int64()
 """For identifiers only. A measure may turn fractional, and a column cannot change its type."""
+WHOLE_NUMBER = pa.decimal128(38, 0)
 COUNT = pa.decimal128(38, 10)
 NUMBER = pa.decimal128(38, 18)
 PRECISE_NUMBER = pa.decimal128(38, 28)
@@ -23,6 +24,8 @@ PRECISE_NUMBER = pa.decimal128(38, 28)
 
 ACCOUNT = "account"
 LIST_PATH = "list_path"
+POSITION = "position"
+"""A row's place among those of its group, where rows have no id. It means nothing else."""
 WITHDRAWN = "_withdrawn"
 """Set on a placeholder row that makes dlt delete the rest of its group. Never stored."""
 
@@ -53,8 +56,12 @@ class Table:
     """The part of the key whose rows are replaced together, so that one can be withdrawn."""
     signature: tuple[str, ...] = ()
     """Two accounts' rows that agree in these are the same charge. Ids alone may coincide."""
+    volatile: tuple[str, ...] = ()
+    """These change with every read, so a change in them alone is not loaded."""
     lists: Mapping[str, ChildTable] = field(default_factory=dict)
     per_account: bool = True
+    is_public: bool = False
+    """Its few rows are shown to every user who may read any of the dataset."""
 
     def __hash__(self) -> int:
         return hash(self.name)
@@ -131,7 +138,7 @@ class Catalog:
 def arrow_types(columns: TTableSchemaColumns) -> dict[str, pa.DataType]:
     capabilities = DestinationCapabilitiesContext.generic_capabilities()
     simple = {"text": TEXT, "bigint": INTEGER, "timestamp": TIME}
-    simple["wei"] = pa.decimal128(38, 0)  # as dlt reads that type back from DuckDB
+    simple["wei"] = WHOLE_NUMBER  # as dlt reads that type back from DuckDB
     return {
         name: simple.get(kind) or get_py_arrow_datatype(column, capabilities, "UTC")
         for name, column in columns.items()

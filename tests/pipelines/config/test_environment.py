@@ -67,3 +67,26 @@ def test_a_setting_with_an_accent_is_read_under_an_ascii_locale(project):
     done = subprocess.run(command, env=os.environ | ascii_only, capture_output=True)
 
     assert b"hne is 'lots'. It must be a number" in done.stderr
+
+
+_LIBRARY_CALL = """
+import sys
+sys.addaudithook(lambda event, args: event in ("os.putenv", "os.unsetenv") and print(args[0]))
+import usagehouse
+usagehouse.sync().raise_on_failure()
+"""
+
+
+@pytest.mark.slow
+def test_a_library_call_leaves_the_environment_alone(project, case):
+    soniox = case("soniox")
+    soniox.add(ago(minutes=5))
+    unusable = ("DLT_DLT_ID_LENGTH_BYTES", "PGSERVICE")  # which no one in the process could use
+    environment = os.environ | {k: v for k, v in FOREIGN.items() if k not in unusable}
+
+    done = subprocess.run(
+        [sys.executable, "-c", _LIBRARY_CALL], env=environment, capture_output=True
+    )
+
+    assert (done.returncode, done.stdout) == (0, b""), done.stderr
+    assert_exact(soniox)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.project import ago
-from usagehouse.sources.registry import PROVIDERS
+from usagehouse.sources.registry import BUILT_IN
 
 
 @pytest.fixture
@@ -14,8 +14,8 @@ def deepgram(case, project):
     account = case("deepgram")
     account.unconfigure()
     account.add(ago(days=1))
-    on_loopback = replace(PROVIDERS["deepgram"], base_url=account.simulator.url)
-    project.monkeypatch.setitem(PROVIDERS, "deepgram", on_loopback)
+    on_loopback = replace(BUILT_IN["deepgram"], base_url=account.simulator.url)
+    project.monkeypatch.setitem(BUILT_IN._providers, "deepgram", on_loopback)
     return account
 
 

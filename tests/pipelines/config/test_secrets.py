@@ -10,10 +10,10 @@ from click.testing import CliRunner
 from tests.support.project import ago
 from usagehouse.pipelines.cli import main
 from usagehouse.pipelines.config.runtime import dlt_runtime
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 from usagehouse.sources.common.core.errors import UsagehouseError
 from usagehouse.sources.common.interface.account_settings import make_account
-from usagehouse.sources.registry import PROVIDERS
+from usagehouse.sources.registry import BUILT_IN
 
 
 def test_no_key_reaches_output_logs_working_files_or_the_warehouse(
@@ -59,7 +59,7 @@ def test_no_key_reaches_output_logs_working_files_or_the_warehouse(
 
 def test_an_account_shows_no_secret_in_its_repr():
     settings = {"api_key": "the-api-key", "base_url": "https://me:the-password@example.test"}
-    account = make_account(PROVIDERS["soniox"], "default", settings | {"headers": {"a": "the-b"}})
+    account = make_account(BUILT_IN["soniox"], "default", settings | {"headers": {"a": "the-b"}})
 
     assert "the-" not in f"{account!r} {account} {account.origin}"
 
@@ -74,7 +74,7 @@ def test_an_account_shows_no_secret_in_its_repr():
     ],
 )
 def test_plain_http_with_a_key_gets_a_warning(caplog, url, warns):
-    account = make_account(PROVIDERS["soniox"], "default", {"api_key": "a-key", "base_url": url})
+    account = make_account(BUILT_IN["soniox"], "default", {"api_key": "a-key", "base_url": url})
 
     account.warn_if_insecure()
 
@@ -127,7 +127,7 @@ def test_telemetry_is_off_even_if_the_settings_turn_it_on(project, case, program
 def test_a_destinations_secret_is_hidden_in_every_spelling(project, setting, value):
     section, _, key = f"destination.{setting}".rpartition(".")
     project.set(section, **{key: value})
-    with dlt_runtime():
+    with dlt_runtime(BUILT_IN):
         assert dlt.secrets[f"destination.{setting}"] == value
 
     for spelling in ("blue kettle@dawn", "blue%20kettle%40dawn", "blue+kettle%40dawn"):

@@ -6,13 +6,14 @@ import pytest
 from usagehouse.pipelines.config.accounts import chosen_accounts
 from usagehouse.pipelines.config.runtime import dlt_runtime
 from usagehouse.pipelines.warehouse.backends import chosen_warehouse
+from usagehouse.sources.registry import BUILT_IN
 
 SECRETS = '# café\n[sources.soniox]\napi_key = "  the-key "\nstart_date = 2026-01-05\n'
 
 
 def accounts():
-    with dlt_runtime():
-        return {str(account): account for account in chosen_accounts()}
+    with dlt_runtime(BUILT_IN):
+        return {str(account): account for account in chosen_accounts(BUILT_IN)}
 
 
 @pytest.mark.parametrize(
@@ -81,9 +82,12 @@ def test_flags_win_over_variables_and_variables_over_files(project):
     project.write(".dlt/config.toml", '[usagehouse]\ndatabase = "file.duckdb"\ndataset = "file"\n')
     project.set("usagehouse", dataset="variable")
 
-    with dlt_runtime():
-        assert (str(chosen_warehouse()), chosen_warehouse().dataset) == ("file.duckdb", "variable")
-        assert chosen_warehouse(dataset="flag").dataset == "flag"
+    with dlt_runtime(BUILT_IN):
+        assert (str(chosen_warehouse(BUILT_IN)), chosen_warehouse(BUILT_IN).dataset) == (
+            "file.duckdb",
+            "variable",
+        )
+        assert chosen_warehouse(BUILT_IN, dataset="flag").dataset == "flag"
 
 
 @pytest.mark.parametrize(

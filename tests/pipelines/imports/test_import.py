@@ -21,7 +21,6 @@ from tests.support.project import ago, midnight
 from usagehouse.pipelines.imports import run
 from usagehouse.pipelines.warehouse import Warehouse, spool
 from usagehouse.pipelines.warehouse.backends.duckdb import Backend
-from usagehouse.pipelines.warehouse.backends.duckdb.session import DuckDbSession
 from usagehouse.sources.files import delimited
 
 MARCH = [
@@ -145,6 +144,7 @@ def test_spend_that_an_api_loads_counts_once_in_either_order(project, case):
     assert_roll_ups_match(project)
 
 
+@pytest.mark.slow
 def test_an_import_that_is_cut_short_is_all_or_nothing(project):
     import_rows(project, MARCH)
     command = (
@@ -294,8 +294,8 @@ def test_a_column_that_was_mapped_wrongly_can_be_mapped_anew(project):
 @pytest.mark.duckdb_only
 @pytest.mark.parametrize("streams", [True, False])
 def test_rows_arrive_in_several_loads_and_a_lost_one_imports_nothing(project, monkeypatch, streams):
-    monkeypatch.setattr(DuckDbSession, "streams_parquet", streams)
-    monkeypatch.setattr(Backend, "rows_per_load", 1)
+    monkeypatch.setattr(Backend.loader, "streams_parquet", streams)
+    monkeypatch.setattr(Backend.loader, "rows_per_load", 1)
     files = [project.write(f"{n}.csv", as_csv(rows)) for n, rows in enumerate((MARCH, APRIL))]
     with monkeypatch.context() as broken:
         broken.setattr("dlt.Pipeline.run", lambda *_, **__: None)
@@ -311,7 +311,7 @@ def test_large_and_small_loads_keep_a_column_that_starts_late(project, monkeypat
     monkeypatch.setattr(delimited, "HEAD_BYTES", 64)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 200)
     monkeypatch.setattr(spool, "_BATCHES_PER_FILE", 3)
-    monkeypatch.setattr(Backend, "rows_per_load", 25)
+    monkeypatch.setattr(Backend.loader, "rows_per_load", 25)
     lines = [f"2026-03-01,{n},{'late' * (n == 50)}" for n in range(80)]
     file = project.write("bill.csv", "\n".join(["day,usd,", *lines, ""]))
 

@@ -108,6 +108,7 @@ def test_a_removed_account_is_loaded_again_and_an_undone_import_is_not(watched):
     assert watched.total == 50
 
 
+@pytest.mark.slow
 def test_a_sync_that_is_cut_short_doubles_nothing_when_the_file_grows(watched):
     watched.set(watched.TABLE)
     watched.land({"usage.csv": table(30)})

@@ -192,6 +192,7 @@ def test_rows_that_fall_off_the_end_are_gone_and_those_off_the_start_are_history
     assert watched.total == 3
 
 
+@pytest.mark.slow
 def test_rolling_windows_add_up_to_each_day_once_in_any_order(watched):
     watched.set(watched.TABLE, watched.REPLACE)
     for month, order in enumerate([(7, 10, 13), (13, 7, 10), (10, 13, 7)], 1):

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 
 from tests.support.ledger import load_scenario
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 NASTY = "=cmd|' /C calc'!A0</script><img src=x onerror=alert(1)>\x1b[2J'); DROP TABLE x; --"
 

@@ -8,8 +8,8 @@ import pytest
 from usagehouse.pipelines.reporting.anomalies import anomalies
 from usagehouse.pipelines.reporting.budgets import budgets, is_in_scope
 from usagehouse.pipelines.reporting.forecast import projected_month
-from usagehouse.pipelines.reporting.ledger_reader import Series
 from usagehouse.pipelines.reporting.periods import Days, choose_period
+from usagehouse.pipelines.reporting.series import Series
 from usagehouse.sources.common.core.errors import SettingsError
 
 TODAY = date(2026, 3, 18)  # a Wednesday; March 2026 has 22 weekdays and 9 weekend days

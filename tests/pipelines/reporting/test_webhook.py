@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.support.project import ago
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.crashes import kill_sync, working_files
 from tests.support.project import ago, midnight, wait_until
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 def hang_from_request(case, number):

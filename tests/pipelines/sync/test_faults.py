@@ -4,8 +4,8 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.common.faults import random_faults
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.faults import random_faults
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 def paging_cases(cases):

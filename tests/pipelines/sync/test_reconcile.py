@@ -7,7 +7,7 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago, midnight, wait_until
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 SUMMARY = "/v1/usage/summary"
 

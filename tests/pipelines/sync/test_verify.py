@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 def verdicts(project, *arguments, code=0):

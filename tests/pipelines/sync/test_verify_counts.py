@@ -7,6 +7,7 @@ import pytest
 from tests.support.bills import charge, import_rows, totals
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.warehouse.backends import chosen_warehouse
+from usagehouse.sources.registry import BUILT_IN
 
 
 def proof(project):
@@ -36,7 +37,7 @@ def test_a_verify_that_may_not_write_still_gives_its_result(project, case):
     project.sync()
     project.set("usagehouse", busy_wait_seconds=0)
 
-    with chosen_warehouse().exclusive(["a sync"]):
+    with chosen_warehouse(BUILT_IN).exclusive(["a sync"]):
         assert "not stored" in project.run("verify").stderr
 
 

@@ -4,7 +4,7 @@ from tests.support.cases import assert_exact
 from tests.support.crashes import each_cut
 from tests.support.ledger import accounts_in, assert_roll_ups_match, prepare_scenario, spend
 from tests.support.project import Project, ago, midnight, wait_until
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 
 def listing(project):

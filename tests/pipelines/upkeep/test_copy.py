@@ -24,7 +24,7 @@ def soniox(project, case):
 def test_a_backup_and_its_restore_keep_everything(project, core_cases, monkeypatch):
     load_everything(project, core_cases)
     expected, file = contents(project), project.database.read_bytes()
-    monkeypatch.setattr(backend("duckdb"), "rows_per_load", 500)
+    monkeypatch.setattr(backend("duckdb").loader, "rows_per_load", 500)
 
     copied = project.run(*BACKUP)
     assert project.database.read_bytes() == file
@@ -109,9 +109,11 @@ def test_stored_exchange_rates_stay_although_better_ones_are_installed(project, 
 
 
 def test_a_copy_that_differs_fails_and_cannot_be_used(project, soniox, monkeypatch):
-    def with_a_digit_changed(session, *rest, append=copy.append_batches):
-        append(session, *rest)
-        session.sql.execute_sql("UPDATE usage.soniox_usage_logs SET input_cost_usd = 0.0000000001")
+    def with_a_digit_changed(loader, *rest, append=copy.append_batches):
+        append(loader, *rest)
+        loader.session.client.execute_sql(
+            "UPDATE usage.soniox_usage_logs SET input_cost_usd = 0.0000000001"
+        )
 
     monkeypatch.setattr(copy, "append_batches", with_a_digit_changed)
 

@@ -10,6 +10,7 @@ from .dialect import CLICKHOUSE
 EXTRA = Extra("usagehouse[clickhouse]", "clickhouse_connect", "clickhouse_driver")
 with EXTRA:
     from .destination import ClickHouse
+    from .loader import ClickHouseLoader
     from .session import ClickHouseSession
 
 
@@ -17,6 +18,7 @@ class Backend(Warehouse):
     extra = EXTRA
     dialect = CLICKHOUSE
     has_been_run = True
+    loader = ClickHouseLoader
     session_class = ClickHouseSession
 
     def _dlt_destination(self, **options: Any) -> AnyDestination:

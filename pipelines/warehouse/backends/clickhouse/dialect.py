@@ -31,7 +31,7 @@ class _Dialect(Dialect):
         return super().literal(value)
 
 
-CLICKHOUSE = _Dialect("clickhouse")
+CLICKHOUSE = _Dialect("clickhouse", utc_day="toDate($moment, 'UTC')")
 
 
 def _adapted(node: exp.Expr) -> exp.Expr:

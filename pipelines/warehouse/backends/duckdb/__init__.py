@@ -3,22 +3,23 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from ....files.paths import temp_root
 from ...dialect import DUCKDB
 from ...errors import WarehouseError
+from ...reader import Reader
 from ...session import Session
 from ...warehouse import Warehouse
 from . import file_sharing
+from .loader import DuckDbLoader
 from .session import DuckDbSession
 
 
 class Backend(Warehouse):
-    # With the page that reaches it, two full row groups: DuckDB writes those at once, in parallel.
-    rows_per_load = 2 * 122_880 - 1_000
+    loader = DuckDbLoader
 
     has_been_run = True
 
@@ -38,10 +39,16 @@ class Backend(Warehouse):
     def exists(self) -> bool:
         return file_sharing.exists(self.path)
 
-    def reading_beside(self, other: Warehouse) -> AbstractContextManager[Session]:
+    @contextmanager
+    def reading_beside(self, other: Warehouse) -> Iterator[Reader]:
         """A process can have a file open in only one mode."""
-        is_shared = isinstance(other, Backend) and other.path == self.path and self.exists
-        return self._opened(read_only=False) if is_shared else self.reading()
+        if isinstance(other, Backend) and other.path == self.path and self.exists:
+            # The other first, since opening its dataset may give the catalog another name.
+            with other.writing(), self._opened(read_only=False) as session:
+                yield session
+        else:
+            with self.reading() as reader:
+                yield reader
 
     def check(self) -> None:
         super().check()

@@ -16,11 +16,13 @@ with EXTRA:
     from deltalake.exceptions import DeltaError
 
     from .delta_tables import DeltaTables
+    from .loader import LakeLoader
     from .session import LakeSession
 
 
 class Backend(Warehouse):
     extra = EXTRA
+    loader = LakeLoader
     has_been_run = True
     engine_errors = (*Warehouse.engine_errors, DeltaError)
 

@@ -1,6 +1,6 @@
 """The Delta tables of one dataset, on a local path or an object store."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
@@ -130,10 +130,11 @@ class DeltaTables:
         """In one commit."""
         write_deltalake(self.existing(name), rows, mode="overwrite", predicate=where)
 
-    def empty_with_type(self, name: str, old: pa.DataType, new: pa.DataType) -> None:
+    def empty_with_type(self, name: str, columns: Collection[str], kind: pa.DataType) -> None:
         table = self.existing(name)
         fields = (
-            f.with_type(new) if f.type == old else f for f in pa.schema(table.schema().to_arrow())
+            f.with_type(kind) if f.name in columns else f
+            for f in pa.schema(table.schema().to_arrow())
         )
         write_deltalake(
             table, pa.schema(fields).empty_table(), mode="overwrite", schema_mode="overwrite"

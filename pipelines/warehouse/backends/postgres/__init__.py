@@ -7,6 +7,7 @@ from functools import cached_property
 
 from ...dialect import Dialect
 from ...errors import WarehouseBusy, WarehouseError, root_cause
+from ...reader import Reader
 from ...session import Session
 from ...warehouse import Extra, Warehouse, digest
 
@@ -15,6 +16,7 @@ with EXTRA:
     import psycopg2
 
     from .credentials import Credentials, configured_credentials
+    from .loader import PostgresLoader
     from .session import PostgresSession
     from .watchdog import HOLDER, Watchdog
 
@@ -22,17 +24,18 @@ _ANY_SYNC = "*"
 """Names the lock that all syncs share, which only shows that they are running."""
 _COMMIT = ""
 """Names the lock under which workers take turns to write."""
-_HOLDERS = f"""
-    SELECT {HOLDER} FROM pg_locks LEFT JOIN pg_stat_activity AS holder USING (pid)
+_HOLDERS = """
+    SELECT $holder AS holder FROM pg_locks LEFT JOIN pg_stat_activity AS holder USING (pid)
     WHERE database = (SELECT oid FROM pg_database WHERE datname = current_database())
         AND locktype = 'advisory' AND granted AND objsubid = 1
-        AND (classid::bigint << 32 | objid::bigint) = %s
+        AND (classid::bigint << 32 | objid::bigint) = $key
 """
 
 
 @dataclass(frozen=True)
 class Backend(Warehouse):
     extra = EXTRA
+    loader = PostgresLoader
     has_been_run = True
     dialect = Dialect("postgres", has_comments=True)
     engine_errors = (*Warehouse.engine_errors, psycopg2.Error)
@@ -53,8 +56,8 @@ class Backend(Warehouse):
         if not rights["may_create"]:
             raise WarehouseError("The PostgreSQL user needs CREATE on the database, for staging.")
 
-    def is_being_synced(self, session: Session) -> bool:
-        return bool(session.rows(_HOLDERS, self._lock_key(_ANY_SYNC)))
+    def is_being_synced(self, session: Reader) -> bool:
+        return bool(session.rows(_HOLDERS, holder=HOLDER, key=self._lock_key(_ANY_SYNC)))
 
     @cached_property
     def _credentials(self) -> Credentials:
@@ -75,7 +78,7 @@ class Backend(Warehouse):
                 stack.enter_context(self._advisory(locks, _COMMIT))
             session = stack.enter_context(self._connect(worker))
             if read_only:
-                session.sql.execute_sql("SET default_transaction_read_only = on")
+                session.client.execute_sql("SET default_transaction_read_only = on")
             with Watchdog(self._credentials, self.dataset, self._lock_wait) as watchdog:
                 try:
                     yield session
@@ -98,7 +101,7 @@ class Backend(Warehouse):
             locks = stack.enter_context(self._connect())
             for name in sorted(names):  # in one order, so that two syncs cannot deadlock
                 stack.enter_context(self._advisory(locks, name))
-            locks.rows("SELECT pg_advisory_lock_shared(%s)", self._lock_key(_ANY_SYNC))
+            locks.rows("SELECT pg_advisory_lock_shared($key)", key=self._lock_key(_ANY_SYNC))
             server = [self._credentials.parts.get(name) for name in ("host", "port", "dbname")]
             identity = f"{server} {self.dataset} {sorted(names)}"
             self._held.append((locks, digest(str(sorted(names)))[:8]))
@@ -110,15 +113,15 @@ class Backend(Warehouse):
 
     @contextmanager
     def _advisory(self, locks: Session, name: str) -> Iterator[None]:
-        key, connection = self._lock_key(name), locks.sql.native_connection
+        key, connection = self._lock_key(name), locks.client.native_connection
         with connection.cursor() as cursor:
             for _ in self._lock_wait():
                 cursor.execute("SELECT pg_try_advisory_lock(%s)", [key])
                 if cursor.fetchone()[0]:
                     break
             else:
-                cursor.execute(_HOLDERS, [key])
-                holder = (cursor.fetchone() or ["just ended"])[0]
+                holders = [row["holder"] for row in locks.rows(_HOLDERS, holder=HOLDER, key=key)]
+                holder = holders[0] if holders else "just ended"
                 raise self._busy(holder, f" for {name}" if name else "")
         try:
             yield

@@ -5,6 +5,7 @@ refuses the one, quoting the password, and misreads the other.
 """
 
 import json
+import os
 import re
 import uuid
 from typing import Any
@@ -24,6 +25,12 @@ APPLICATION_NAME = f"usagehouse {uuid.uuid4().hex[:8]}"
 _SETTING = ("destination", "postgres", "credentials")
 _FIELDS = {"username": "user", "database": "dbname"} | {
     name: name for name in ("password", "host", "port", "connect_timeout")
+}
+# libpq takes what is not given from variables, which may be meant for another program.
+_NEUTRAL = {
+    **{name: (f"PG{name.upper()}", "") for name in ("host", "hostaddr", "port", "user", "options")},
+    "dbname": ("PGDATABASE", ""),
+    "target_session_attrs": ("PGTARGETSESSIONATTRS", "any"),
 }
 # More lenient than libpq, for passwords that were pasted with a bare @, / or % in them.
 _URL = re.compile(
@@ -65,6 +72,9 @@ def configured_credentials() -> Credentials:
 
     credentials = Credentials()
     defaults = {"connect_timeout": "15", "application_name": APPLICATION_NAME}
+    defaults |= {
+        name: value for name, (variable, value) in _NEUTRAL.items() if variable in os.environ
+    }
     credentials.parts = defaults | parts | {"client_encoding": "UTF8"}
     credentials.host, credentials.username = parts.get("host", "localhost"), parts.get("user", "")
     credentials.database = parts.get("dbname", credentials.username)

@@ -8,8 +8,8 @@ import pytest
 
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight, wait_until
-from usagehouse.pipelines.demo.common.faults import random_faults
-from usagehouse.pipelines.demo.common.wire import Reply
+from usagehouse.pipelines.simulator.common.faults import random_faults
+from usagehouse.pipelines.simulator.common.wire import Reply
 
 LATENCY = 0.05
 

@@ -16,7 +16,7 @@ from usagehouse.sources.common.records.batches import Records, to_batches
 from usagehouse.sources.common.records.by_column import by_column
 from usagehouse.sources.common.records.page_decoder import PageDecoder, TransposedRecords
 from usagehouse.sources.common.records.tables import Catalog
-from usagehouse.sources.registry import PROVIDERS
+from usagehouse.sources.registry import BUILT_IN
 from usagehouse.sources.soniox.logs import USAGE_LOGS
 
 encode = msgspec.json.Encoder(decimal_format="number").encode
@@ -48,7 +48,7 @@ VALUES += [b"0.5", b"true", b'["t"]']
 
 def outcome(bodies, table=USAGE_LOGS, *, fast):
     """What a series of pages leaves: the rows, the types of the columns, and the next cursor."""
-    account = make_account(PROVIDERS["soniox"], "default", {"api_key": "the-key"})
+    account = make_account(BUILT_IN["soniox"], "default", {"api_key": "the-key"})
     catalog, found = Catalog([table], {}), []
     loads = PageDecoder("logs").loads if fast else jsontext.loads
     with patch.object(batches, "by_column", by_column if fast else lambda *_: None):
@@ -173,9 +173,9 @@ shapes = st.recursive(
 
 
 @settings(max_examples=200)
-@given(st.data(), st.dictionaries(names, shapes, max_size=4), st.sampled_from(sorted(PROVIDERS)))
+@given(st.data(), st.dictionaries(names, shapes, max_size=4), st.sampled_from(sorted(BUILT_IN)))
 def test_pages_of_any_shape_give_the_same_rows_and_types(data, fields, provider):
-    table = PROVIDERS[provider].table
+    table = BUILT_IN[provider].table
     required = {name: LOG["end_time"] if name == table.time else 1 for name in table.required}
     records = st.lists(objects(fields).map(lambda extra: required | extra), min_size=1, max_size=3)
     first, second = (encode({"logs": data.draw(records)}) for _ in range(2))

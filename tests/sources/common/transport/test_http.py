@@ -8,13 +8,13 @@ from email.utils import format_datetime
 import httpx
 import pytest
 
-from usagehouse.pipelines.demo.common.faults import FAULTS
-from usagehouse.pipelines.demo.common.wire import Reply
-from usagehouse.pipelines.demo.simulator import Simulator
+from usagehouse.pipelines.simulator.common.faults import FAULTS
+from usagehouse.pipelines.simulator.common.wire import Reply
+from usagehouse.pipelines.simulator.simulator import Simulator
+from usagehouse.sources.common import error_message
 from usagehouse.sources.common.core.errors import AccountUnusable, BadReply
 from usagehouse.sources.common.interface.account_settings import make_account
 from usagehouse.sources.common.transport import backoff
-from usagehouse.sources.common.transport.http import error_message
 from usagehouse.sources.sybilion import PROVIDER
 
 

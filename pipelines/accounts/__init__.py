@@ -1,0 +1,1 @@
+"""Which accounts exist, may be read, or hold the same history."""

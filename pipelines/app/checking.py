@@ -1,0 +1,98 @@
+"""Tries each account, the warehouse and the rule files, without loading anything."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...sources.common import Registry
+from ...sources.common.core.account import Account
+from ...sources.common.core.errors import FileTooLarge, UsagehouseError
+from ...sources.common.transport.http import few_retries
+from ..accounts.admission import Admission
+from ..config.accounts import unusable_variables
+from ..ledger.models import DAILY_USAGE
+from ..ledger.rules import RULE_FILES
+from ..ledger.rules.rule_file import RuleFile
+from ..ledger.settings import LedgerSettings
+from ..reporting.rule_check import FINDINGS
+from ..results import CheckResult
+from ..state.accounts import AccountId
+from ..sync.worker import with_advice
+from ..warehouse import Reader, Warehouse
+from .choosing import Chosen
+
+
+def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[CheckResult]:
+    providers, accounts = warehouse.providers, chosen.accounts
+    place, admission = (
+        CheckResult("warehouse", True, str(warehouse)),
+        Admission(providers, accounts, None),
+    )
+    try:
+        warehouse.check()
+        if warehouse.exists:
+            with warehouse.reading() as session:
+                admission = Admission(providers, accounts, session)
+    except UsagehouseError as error:
+        place = CheckResult("warehouse", False, str(error))
+    admission.require_an_account()
+    partial_keys = (
+        CheckResult(name, True, why) for name, why in unusable_variables(providers).items()
+    )
+    with ThreadPoolExecutor() as pool:
+        results = [
+            *pool.map(partial(_check_account, providers, admission), accounts),
+            *partial_keys,
+            place,
+        ]
+    results += [_attempt(f"files/{s.name}", s.location.address, s.listing) for s in chosen.sources]
+    for kind in RULE_FILES:
+        if path := ledger.files.get(kind.setting):
+            with warehouse.reading() if place.ok and warehouse.exists else nullcontext() as reader:
+                results += _check_rule_file(kind, path, providers, reader)
+    return results
+
+
+def _check_rule_file(
+    kind: RuleFile[Any], path: Path, providers: Registry, session: Reader | None
+) -> list[CheckResult]:
+    findings: list[str] = []
+
+    def read() -> None:
+        rows = kind.read(path, providers, session, lambda text: findings.append(f"Warning: {text}"))
+        if session and session.has(DAILY_USAGE.table):
+            findings.extend(FINDINGS[kind](session, rows))
+
+    return [
+        _attempt(kind.title, str(path), read),
+        *(CheckResult(kind.title, True, f) for f in findings),
+    ]
+
+
+def _check_account(providers: Registry, admission: Admission, account: Account) -> CheckResult:
+    if account in admission.retired:
+        return CheckResult(str(account), True, "retired")
+    if account in admission.unused:
+        return CheckResult(str(account), True, admission.unused_message(account))
+    if refusal := admission.refusals.get(AccountId.of(account)):
+        return CheckResult(str(account), False, refusal)
+    provider = providers[account.provider]
+    try:
+        with provider.connect(account) as api, few_retries():
+            provider.probe(api)
+    except UsagehouseError as error:
+        return CheckResult(str(account), False, with_advice(error, account))
+    return CheckResult(str(account), True, account.origin)
+
+
+def _attempt(name: str, place: str, action: Callable[[], object]) -> CheckResult:
+    try:
+        action()
+    except FileTooLarge:
+        raise
+    except UsagehouseError as error:
+        return CheckResult(name, False, str(error))
+    return CheckResult(name, True, place)

@@ -1,0 +1,213 @@
+"""One method for each thing that a user does."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...sources.common.core.errors import Stopped
+from ...sources.common.incremental.coverage import Backfill
+from ...sources.files.layouts import BillOptions
+from ...sources.registry import BUILT_IN
+from ..config.accounts import all_accounts
+from ..config.runtime import dlt_runtime
+from ..config.settings import check_spelling
+from ..files.writing import output_file
+from ..imports.history import ListedImport, list_imports, undo_import
+from ..imports.plan import Overlap
+from ..imports.run import import_files
+from ..imports.staging import OnProgress as OnImportProgress
+from ..imports.watched.run import import_watched
+from ..ledger.inputs.uninstalled import uninstalled_note
+from ..ledger.problems import LedgerLag, ledger_problems, raise_if_behind
+from ..ledger.settings import ledger_settings
+from ..reporting.alerts import Alert, current_alerts
+from ..reporting.export import Exported, export_focus, export_models
+from ..reporting.history import history
+from ..reporting.ledger_reader import LedgerReader
+from ..reporting.page import write_page
+from ..reporting.periods import choose_period
+from ..reporting.report import Report, build_report
+from ..reporting.settings import AlertSettings, alert_settings, webhook_url
+from ..reporting.webhook import send_new_alerts
+from ..results import CheckResult, ImportResult, SyncResult
+from ..state.cursors import SYNC_CURSORS, refuse_mistyped_dataset, uninstalled_providers
+from ..state.imports import import_parts
+from ..state.runs import SYNC_RUNS
+from ..state.status import AccountStatus, account_statuses
+from ..sync.run import run_sync
+from ..sync.settings import reconcile_settings
+from ..sync.verify import Verification, verify, verify_and_repair
+from ..sync.worker import OnProgress as OnSyncProgress
+from ..upkeep.copy import CopyResult, copy_warehouse
+from ..upkeep.copy import OnProgress as OnCopyProgress
+from ..warehouse import Warehouse
+from ..warehouse.backends import chosen_warehouse, copy_target
+from ..warehouse.user_query import run_query
+from .accounts import Accounts
+from .checking import check
+from .choosing import accounts_to_verify, choose, is_imported
+
+
+@contextmanager
+def open_project(
+    database: str | Path | None = None,
+    destination: str | None = None,
+    dataset: str | None = None,
+    spark_url: str | None = None,
+) -> Iterator["Project"]:
+    """The one in the current folder. Arguments win over its settings."""
+    with dlt_runtime(BUILT_IN):
+        check_spelling(BUILT_IN)
+        yield Project(chosen_warehouse(BUILT_IN, database, destination, dataset, spark_url))
+
+
+@dataclass(frozen=True)
+class Status:
+    accounts: list[AccountStatus]
+    ledger_behind: list[LedgerLag]
+    imported_accounts: int
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Project:
+    warehouse: Warehouse
+
+    @property
+    def accounts(self) -> Accounts:
+        return Accounts(self.warehouse)
+
+    def check(self, providers: Sequence[str] = ()) -> list[CheckResult]:
+        # Read only for their errors.
+        self._alert_settings()
+        reconcile_settings()
+        webhook_url()
+        return check(choose(self.warehouse, providers), self.warehouse, ledger_settings())
+
+    def sync(
+        self,
+        providers: Sequence[str] = (),
+        accounts: Sequence[str] = (),
+        backfill: Backfill | None = None,
+        on_progress: OnSyncProgress = lambda result, done: None,
+    ) -> SyncResult:
+        """Reads the providers' APIs, and then the watched folders."""
+        warehouse, ledger = self.warehouse, ledger_settings()
+        chosen = choose(warehouse, providers, accounts)
+        result = run_sync(
+            chosen.accounts, backfill, warehouse, ledger, reconcile_settings(), on_progress
+        )
+        if chosen.sources and not warehouse.stop.is_set():
+            with suppress(Stopped):
+                import_watched(chosen.sources, warehouse, ledger, result)
+        return result
+
+    def import_files(
+        self,
+        files: Sequence[str | Path],
+        options: BillOptions,
+        overlap: Overlap | None,
+        on_progress: OnImportProgress = lambda what, rows: None,
+        *,
+        dry_run: bool = False,
+    ) -> ImportResult:
+        return import_files(
+            files, options, overlap, self.warehouse, ledger_settings(), on_progress, dry_run=dry_run
+        )
+
+    def imports(self) -> list[ListedImport]:
+        with self.warehouse.reading() as session:
+            return list_imports(session)
+
+    def undo_import(self, import_id: int) -> tuple[int, int]:
+        return undo_import(self.warehouse, import_id)
+
+    def status(self) -> Status:
+        with self.warehouse.reading() as session:
+            refuse_mistyped_dataset(session)
+            session.require_readable([SYNC_CURSORS, SYNC_RUNS])
+            configured = (a for a in all_accounts(session.providers) if not a.is_implicit)
+            return Status(
+                account_statuses(session, configured),
+                ledger_problems(session, self.warehouse),
+                len({(part.provider, part.account) for part in import_parts(session)}),
+                list(map(uninstalled_note, uninstalled_providers(session))),
+            )
+
+    def verify(
+        self, providers: Sequence[str], since: datetime | None, *, repair: bool
+    ) -> Verification:
+        accounts = accounts_to_verify(self.warehouse, providers)
+        names = [name.lower() for name in providers]
+        if repair:
+            return verify_and_repair(accounts, names, self.warehouse, since, ledger_settings())
+        return verify(accounts, names, self.warehouse, since)
+
+    @contextmanager
+    def sql(
+        self, query: str, *, no_files: bool = False
+    ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+        """The column names, and the rows as they come."""
+        with (
+            self.warehouse.reading() as session,
+            run_query(session, query, no_files=no_files) as found,
+        ):
+            yield found
+
+    def report(
+        self,
+        month: str | None = None,
+        since: str | None = None,
+        until: str | None = None,
+        by: str | None = None,
+        page: str | Path | None = None,
+        settings: AlertSettings | None = None,
+    ) -> Report:
+        settings = settings or self._alert_settings()
+        with self._ledger() as ledger:
+            report = build_report(
+                ledger, *choose_period(ledger.today, month, since, until), settings, by
+            )
+            past = history(ledger, report.period) if page else None
+        if page and past:
+            write_page(report, past, self.warehouse.providers, output_file(str(page)))
+        return report
+
+    def alerts(self) -> tuple[list[Alert], list[LedgerLag]]:
+        """Those that fire, and why the ledger may be hiding others."""
+        settings, _ = self._alert_settings(), webhook_url()
+        with self._ledger() as ledger:
+            return current_alerts(ledger, settings), ledger.lag
+
+    def post_alerts(self, alerts: Sequence[Alert]) -> int:
+        """Returns how many were new to the webhook, if there is one."""
+        return send_new_alerts(alerts, url, self.warehouse) if (url := webhook_url()) else 0
+
+    def export(self, layout: str, out: str) -> list[Exported]:
+        with self._ledger() as ledger:
+            raise_if_behind(ledger.lag)  # files would carry wrong totals to where no one is told
+            if layout == "focus":
+                return [export_focus(ledger, output_file(out))]
+            return list(export_models(ledger, Path(out).expanduser(), layout))
+
+    def copy(
+        self,
+        destination: str | None,
+        database: str | None,
+        dataset: str | None,
+        on_progress: OnCopyProgress,
+    ) -> CopyResult:
+        target = copy_target(self.warehouse, destination, database, dataset)
+        return copy_warehouse(self.warehouse, target, on_progress)
+
+    @contextmanager
+    def _ledger(self) -> Iterator[LedgerReader]:
+        with self.warehouse.reading() as session:
+            yield LedgerReader(session, self.warehouse)
+
+    def _alert_settings(self) -> AlertSettings:
+        return alert_settings(self.warehouse.providers, partial(is_imported, self.warehouse))

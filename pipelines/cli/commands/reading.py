@@ -1,0 +1,101 @@
+"""The commands that read the warehouse."""
+
+import click
+
+from ...reporting.groupings import GROUPINGS
+from .options import json_option, runs_in, warehouse_options
+
+
+@click.command(short_help="Show coverage, proof, gaps, errors and balances.")
+@json_option
+@warehouse_options
+@runs_in("inspecting")
+def status() -> None:
+    """Show each account's covered range, proof, gaps, freshness, last error and balance.
+
+    It reads the warehouse only, and contacts no provider.
+    """
+
+
+@click.command(short_help="Compare the warehouse with the providers' own totals.")
+@click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
+@click.option("--since", metavar="TIME", help="Start here.  [default: all that has been synced]")
+@click.option("--repair", is_flag=True, help="Read or build the days that differ again.")
+@json_option
+@warehouse_options
+@runs_in("inspecting")
+def verify() -> None:
+    """Compare the warehouse, day by day, with each provider's own totals, and the ledger with its
+    raw rows.
+
+    Exits 1 if a day differs, or if nothing could be checked for an account.
+    """
+
+
+# A query that starts with a -- comment looks like an option.
+@click.command(
+    context_settings={"ignore_unknown_options": True}, short_help="Run a read-only query."
+)
+@click.argument("query")
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(["table", "csv", "json"]),
+    default="table",
+    show_default=True,
+)
+@click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
+@click.option("--no-files", is_flag=True, help="Let the query read no file but the warehouse.")
+@warehouse_options
+@runs_in("inspecting")
+def sql() -> None:
+    """Run one read-only QUERY, or - to read it from stdin. Tables need no dataset prefix.
+
+    \b
+    Example:
+      usagehouse sql "select model, sum(cost_usd) from soniox_usage_logs group by 1"
+    """
+
+
+@click.command(short_help="Show spend and usage, in the terminal or as one page.")
+@click.option("--month", metavar="YYYY-MM", help="A calendar month, or 'last'.")
+@click.option("--since", metavar="DATE", help="The first day.")
+@click.option("--until", metavar="DATE", help="The day after the last.")
+@click.option(
+    "--by",
+    type=click.Choice(list(GROUPINGS), False),
+    help="Break the spend down in this way.",
+)
+@click.option("--html", metavar="FILE", help="Write a self-contained page instead.")
+@json_option
+@warehouse_options
+@runs_in("reporting")
+def report() -> None:
+    """Show what was spent, on what and for whom, against the period before.
+
+    By default: this month to date, against the same days of last month.
+    """
+
+
+@click.command(short_help="Check budgets, anomalies and stale accounts.")
+@json_option
+@warehouse_options
+@runs_in("reporting")
+def alerts() -> None:
+    """Check monthly budgets, daily anomalies and stale accounts. Exits 3 if any fires.
+
+    With webhook_url set, each alert is also posted there, once.
+    """
+
+
+@click.command(short_help="Write the ledger as files for BI and FinOps tools.")
+@click.option("--format", "layout", type=click.Choice(["parquet", "csv", "focus"]), required=True)
+@click.option("--out", metavar="PATH", required=True, help="A folder; for focus, a file.")
+@json_option
+@warehouse_options
+@runs_in("reporting")
+def export() -> None:
+    """Write a file per ledger model, or one FinOps FOCUS file. Each is replaced atomically.
+
+    A FOCUS file is CSV, unless its name ends in .parquet.
+    """

@@ -1,0 +1,101 @@
+"""`accounts` with its subcommands, and `copy`."""
+
+import click
+
+from .options import json_option, listing_group, runs_in, warehouse_options
+
+account_argument = click.argument("account", metavar="PROVIDER/NAME")
+
+
+@listing_group("accounts", "List, rename, retire or remove accounts.")
+def accounts() -> None:
+    """List the accounts that the settings and the warehouse know, or change one.
+
+    Each change takes the warehouse's lock, and is safe to repeat if it was cut short.
+    """
+
+
+@accounts.command("list")
+@json_option
+@warehouse_options
+@runs_in("accounts")
+def list_() -> None:
+    """The same as `accounts` alone."""
+
+
+@accounts.command(short_help="Move an account's history to a new name.")
+@account_argument
+@click.argument("new_name")
+@click.option("--merge", is_flag=True, help="Even if NEW_NAME holds other records, which win.")
+@json_option
+@warehouse_options
+@runs_in("accounts")
+def rename() -> None:
+    """Move an account's rows, cursors, ledger and run log to NEW_NAME.
+
+    If NEW_NAME already holds the same history, the two become one, and each record counts once.
+
+    \b
+    Example:
+      usagehouse accounts rename soniox/default europe
+    """
+
+
+@accounts.command(short_help="Keep an account's history, and stop syncing it.")
+@account_argument
+@click.option("--undo", is_flag=True, help="Sync it again, from where it stopped.")
+@json_option
+@warehouse_options
+@runs_in("accounts")
+def retire() -> None:
+    """Keep an account's history, and make no more requests for it even if it is configured.
+
+    It then fails no sync and raises no stale alert.
+    """
+
+
+@accounts.command(short_help="Delete one account's data.")
+@account_argument
+@click.option("--yes", "-y", is_flag=True, help="Do not ask.")
+@json_option
+@warehouse_options
+@runs_in("accounts")
+def remove() -> None:
+    """Delete all of one account's data, after showing what will go and asking.
+
+    Providers forget old usage, so this may not be undone. `retire` keeps the history.
+    """
+
+
+@accounts.command("accept-gap", short_help="Give up what the provider can never deliver.")
+@account_argument
+@click.option("--since", metavar="TIME", help="Only from this date or time.")
+@click.option("--until", metavar="TIME", help="Only up to, but not including, this one.")
+@json_option
+@warehouse_options
+@runs_in("accounts")
+def accept_gap() -> None:
+    """Accept an account's gaps, and the days that differ from its provider's totals.
+
+    They then fail no sync and raise no alert, and `status` goes on showing them. To ask for such
+    a range again, run `usagehouse sync --since ... --until ...`.
+    """
+
+
+@click.command(short_help="Copy the whole warehouse elsewhere, or back it up.")
+@click.option("--to", metavar="NAME", help="The destination to copy to.  [default: the same]")
+@click.option("--to-database", metavar="PATH", help="The DuckDB file to copy to.")
+@click.option("--to-dataset", metavar="NAME", help="The schema to copy to.  [default: the same]")
+@json_option
+@warehouse_options
+@runs_in("copying")
+def copy() -> None:
+    """Copy the whole warehouse, and compare the copy with it. The next sync there carries on.
+
+    The source is only read, and the target must be empty. It is safe to repeat if it was cut short.
+
+    \b
+    Examples:
+      usagehouse copy --destination duckdb --to postgres
+      usagehouse copy --to-database backups/2026-03.duckdb
+    """

@@ -1,0 +1,1 @@
+"""Builds the stale days of the models, and checks the result."""

@@ -1,0 +1,208 @@
+"""One pass over the ledger: find what is stale, store what it needs, build it and tie it out."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from functools import cache, partial
+from zoneinfo import ZoneInfo
+
+from ....sources.common import Spans
+from ....sources.common.core.errors import SettingsError
+from ...state.builds import LedgerState, read_states, save_states
+from ...state.cursors import ApiCoverage
+from ...state.imports import import_parts, save_loaded_by_api, stored_loaded_by_api
+from ...warehouse import Session, any_of, equal
+from ...warehouse.errors import WarehouseError, root_cause
+from ...warehouse.session import CsvSession
+from ...warehouse.statement import rows_in
+from ..api_overlap import api_spend, imported_days, loaded_by_api
+from ..inputs import inputs_of
+from ..inputs.base import raw_rows
+from ..models import DAILY_USAGE, MODELS, USAGE_RECORDS
+from ..partition import ALL_DAYS, Partition, stale_partitions
+from ..precision import ROOM, CostOverflow, magnitude
+from ..rules.customers import CUSTOMERS
+from ..rules.rate_card import RATES
+from ..rules.rule_file import RulesByKind
+from ..settings import LedgerSettings
+from ..storing import LedgerDiffers
+from .builder import Builder
+from .conversion import changed_fx_rates, save_fx_rates
+from .offloading import OffloadingBuilder
+from .queries import Queries
+from .tie_out import TieOut
+
+
+class BuildAborted(WarehouseError):
+    """In a transaction, where a provider that fails takes everything back."""
+
+    def __init__(self, provider: str, cause: str) -> None:
+        super().__init__(
+            f"Nothing was changed: {provider}'s part of the ledger cannot be built. {cause}"
+        )
+        self.provider = provider
+
+
+class Build:
+    def __init__(self, session: Session, settings: LedgerSettings, rules: RulesByKind) -> None:
+        """`settings` must have the ledger's zone and currency."""
+        self._session, self._settings, self._rules = session, settings, rules
+        zone, currency = settings.timezone or "", settings.reporting_currency or ""
+        self._saved = read_states(session)
+        self._inputs = inputs_of(session, self._saved)
+        self._states = {name: replace(self._saved[name]) for name in self._inputs}
+        self._queries = Queries.of(session, zone, currency, self._inputs, rules[CUSTOMERS].rows)
+        builder = OffloadingBuilder if isinstance(session, CsvSession) else Builder
+        self._builder = builder(session, self._queries)
+        self._rows_by_day = cache(partial(self._queries.rows_by_day, session))
+        self._kept = {
+            n: i.why_not_built for n, own in self._inputs.items() for i in own if i.why_not_built
+        }
+        self._may_be_large: list[str] = []
+        self._has_built = False
+
+    def prepare(self) -> None:
+        session, states = self._session, self._states
+        is_outdated = self._mark_changes()
+        loaded = self._mark_changed_overlaps()
+        currencies = {name: self._currencies(name) for name in states.keys() - self._kept}
+        built = {name: states[name] for name in currencies}
+        new_fx, lapsed_fx = changed_fx_rates(
+            session, built, currencies, self._stale_days, self._settings
+        )
+        self._may_be_large = [
+            name
+            for name, codes in currencies.items()
+            if codes - {"USD", "EUR"} or any(source.may_be_large for source in self._inputs[name])
+        ]
+        self._save_states()  # before anything changes, so that a crash leaves the work to be done
+        for rules in self._rules.values():
+            rules.save()
+        if loaded is not None:
+            save_loaded_by_api(session, loaded)
+        save_fx_rates(session, new_fx, lapsed_fx)
+        if is_outdated:
+            self._builder.define()
+
+    def run(self) -> dict[str, str]:
+        """Returns the providers whose part failed, each with the cause."""
+        session, failures = self._session, {}
+        is_room_in_doubt = any(self._states[name].stale for name in self._may_be_large)
+        errors: tuple[type[Exception], ...] = (*session.query_errors, WarehouseError)
+        for name, state in self._states.items():
+            state.models = self._queries.fingerprint(name)
+            try:
+                self._rebuild(state)
+            except errors as error:
+                if session.is_in_transaction:
+                    raise BuildAborted(name, root_cause(error)) from error
+                self.require_room_for(name)
+                if isinstance(error, WarehouseError) and not isinstance(error, LedgerDiffers):
+                    raise
+                if isinstance(error, LedgerDiffers) and name not in self._kept:
+                    state.models = None  # a view may have been changed, so it is defined again
+                failures[name] = root_cause(error)  # which must not hold the others back
+        if is_room_in_doubt and not self._has_large_costs:
+            self._require_room(self._size_as_built())
+        self._save_states()
+        return failures
+
+    def require_room_for(self, provider: str) -> None:
+        """After a failure. Engines word an overflow unalike, and some wrap around instead."""
+        if not self._has_large_costs:
+            with suppress(*self._session.query_errors):
+                self._require_room(self._size_of(provider))
+
+    def has_room_to_spare(self) -> bool:
+        """Whether `cost` can have its 28 decimals back."""
+        if self._kept or not (self._has_large_costs and self._has_built):
+            return False
+        # The records too, since a charge and its refund can be too large for each other's day.
+        return self._size_as_built() < ROOM and sum(map(self._size_of, self._may_be_large)) < ROOM
+
+    def _mark_changes(self) -> bool:
+        """Returns whether the models must be defined again."""
+        is_whole = self._session.has(*(model.table for model in MODELS))
+        wanted = self._queries.renderer.timezone, self._settings.reporting_currency
+        for name, state in self._states.items():
+            is_alike = (state.timezone, state.reporting_currency) == wanted
+            if name in self._kept and state.timezone and not is_alike:
+                raise SettingsError(
+                    f"{self._kept[name]} Until it is, the ledger keeps its time zone and currency."
+                )
+            if not (is_whole and is_alike and state.models == self._queries.fingerprint(name)):
+                state.timezone, state.reporting_currency, state.models = *wanted, None
+            # An engine's own tally may not show yet what has made everything stale.
+            count = raw_rows(self._inputs[name], None if state.is_all_stale else state.raw_rows)
+            is_ruled_anew = any(rules.affects(name) for rules in self._rules.values())
+            if count is not None and (is_ruled_anew or not state.models or count != state.raw_rows):
+                state.raw_rows = count
+                state.mark_all_stale()
+        return not all(state.models for state in self._states.values())
+
+    def _mark_changed_overlaps(self) -> ApiCoverage | None:
+        """Returns the rows of `loaded_by_api`, if they have changed."""
+        parts, old = import_parts(self._session), stored_loaded_by_api(self._session)
+        rated = {rate.provider for rate in self._rules[RATES].rows}
+        new = loaded_by_api(parts, api_spend(self._session, rated, {p.provider for p in parts}))
+        new |= {key: spans for key, spans in old.items() if key[0] in self._kept}
+        for key in old.keys() | new.keys():
+            before, after = old.get(key, Spans()), new.get(key, Spans())
+            if before != after and key[0] in self._states:
+                changed = (before - after) | (after - before)
+                self._states[key[0]].mark_stale(
+                    imported_days(self._session, self._queries.renderer, *key, changed)
+                )
+        return None if old == new else new
+
+    def _currencies(self, provider: str) -> set[str]:
+        priced = {rate.currency for rate in self._rules[RATES].rows if rate.provider == provider}
+        inputs = self._inputs[provider] if self._states[provider].raw_rows else ()
+        return priced.union(*(source.currencies() for source in inputs))
+
+    def _rebuild(self, state: LedgerState) -> None:
+        if state.stale and state.provider in self._kept:
+            raise LedgerDiffers(self._kept[state.provider])
+        if state.stale and (state.raw_rows or self._builder.has_days_of(state.provider)):
+            self._has_built = True
+            for days in self._stale(state.provider):
+                rows_by_day = self._rows_by_day(days) if state.raw_rows else {}
+                self._builder.rebuild(days, rows_by_day)
+                TieOut(self._session, self._queries).check(days, rows_by_day)
+        state.stale = Spans()
+
+    def _stale(self, provider: str) -> list[Partition]:
+        return stale_partitions(self._states[provider], self._zone_of(provider))
+
+    def _stale_days(self, provider: str) -> list[date]:
+        return [day for days in self._stale(provider) for day in self._rows_by_day(days)]
+
+    def _zone_of(self, provider: str) -> ZoneInfo:
+        return self._session.providers.zone_of(provider, ZoneInfo(self._queries.renderer.timezone))
+
+    @property
+    def _has_large_costs(self) -> bool:
+        return self._queries.renderer.has_large_costs
+
+    def _require_room(self, size: Decimal) -> None:
+        if size >= ROOM:
+            for why in self._kept.values():
+                raise WarehouseError(f"The ledger needs room for larger costs. {why}")
+            raise CostOverflow
+
+    def _size_as_built(self) -> Decimal:
+        theirs = any_of(*(equal(provider=name) for name in self._may_be_large))
+        return magnitude(self._session, rows_in(DAILY_USAGE.table, theirs))
+
+    def _size_of(self, provider: str) -> Decimal:
+        roomy = replace(
+            self._queries, renderer=replace(self._queries.renderer, has_large_costs=True)
+        )
+        days = Partition(provider, *ALL_DAYS, self._zone_of(provider))
+        return magnitude(self._session, roomy.model(USAGE_RECORDS, days))
+
+    def _save_states(self) -> None:
+        changed = {n: replace(s) for n, s in self._states.items() if s != self._saved[n]}
+        save_states(self._session, changed.values())
+        self._saved |= changed

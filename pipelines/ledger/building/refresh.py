@@ -1,0 +1,96 @@
+"""Brings the ledger up to date, with the settings and rules that are now in force."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+
+from ...state.builds import built_with, read_states, save_build_errors
+from ...warehouse import Session
+from ...warehouse.errors import WarehouseError, root_cause
+from ..precision import CostOverflow, change_precision
+from ..rules import RULE_FILES
+from ..rules.rule_file import RulesByKind, RulesInForce
+from ..settings import LedgerSettings
+from .build import Build, BuildAborted
+
+log = logging.getLogger("usagehouse")
+
+Commit = Callable[[Session], None]
+
+
+def refresh_ledger(
+    session: Session, settings: LedgerSettings, commit: Commit | None = None
+) -> dict[str, str]:
+    """`commit` stands or falls with the ledger that results from it, where the engine
+    `has_atomic_builds`. It may be called more than once. Returns the rule files' mistakes.
+    """
+    stored_zone, stored_currency = built_with(states := read_states(session))
+    zone = _chosen("timezone", settings.timezone, stored_zone, "UTC")
+    currency = _chosen("reporting_currency", settings.reporting_currency, stored_currency, "USD")
+    settings = replace(settings, timezone=zone, reporting_currency=currency)
+    rules: RulesByKind = {kind: RulesInForce(kind, session, settings.files) for kind in RULE_FILES}
+    try:
+        for own in rules.values():
+            own.create_tables()
+        failures = _build_with_room(session, partial(Build, session, settings, rules), commit)
+    except Exception as error:
+        # If even this fails, the days are still marked as stale.
+        with suppress(Exception):
+            if not (commit and session.has_atomic_builds):
+                save_build_errors(session, dict.fromkeys(states, root_cause(error)))
+        raise
+    save_build_errors(session, failures)
+    if failures:
+        parts = (
+            f"{name}'s part of the ledger was not built: {why}" for name, why in failures.items()
+        )
+        raise WarehouseError(f"Usage is loaded, but {' '.join(parts)}")
+    return {kind.setting: own.mistake for kind, own in rules.items() if own.mistake}
+
+
+def _build_with_room(
+    session: Session, begin: Callable[[], Build], commit: Commit | None
+) -> dict[str, str]:
+    try:
+        build, failures = _attempt(session, begin, commit)
+    except CostOverflow:
+        log.warning("The ledger's cost columns change from 28 decimals to 18, for large sums.")
+        change_precision(session, has_large_costs=True)
+        return _attempt(session, begin, commit)[1]
+    if failures or not build.has_room_to_spare():
+        return failures
+    try:
+        change_precision(session, has_large_costs=False)
+    except WarehouseError as error:  # and the totals are right as they are
+        log.warning(error)
+        return failures
+    log.warning("The ledger's cost columns have their 28 decimals again.")
+    return _attempt(session, begin, None)[1]
+
+
+def _attempt(
+    session: Session, begin: Callable[[], Build], commit: Commit | None
+) -> tuple[Build, dict[str, str]]:
+    @contextmanager
+    def prepared() -> Iterator[Build]:
+        with session.transaction() if commit and session.has_atomic_builds else nullcontext():
+            if commit:
+                commit(session)
+            (build := begin()).prepare()
+            yield build
+
+    try:
+        with prepared() as build:
+            return build, build.run()
+    except BuildAborted as error:
+        with prepared() as build:  # a transaction that has failed answers no more questions
+            build.require_room_for(error.provider)
+            raise
+
+
+def _chosen(name: str, given: str | None, stored: str | None, default: str) -> str:
+    if given and stored and given != stored:
+        log.warning("The ledger's %s changes from %s to %s, for all history.", name, stored, given)
+    return given or stored or default

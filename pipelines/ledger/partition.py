@@ -1,0 +1,65 @@
+"""Some days of one provider, and the conditions that pick their rows."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from ...sources.common import Span, Spans
+from ...sources.common.core.times import DAY, END_OF_TIME, EPOCH
+from ..state.builds import LedgerState
+from ..warehouse import Column, Sql, all_of, equal
+from ..warehouse.statement import during
+
+ALL_DAYS = EPOCH.date(), END_OF_TIME.date() - DAY
+_MOST_RUNS = 8
+
+
+class Partition(NamedTuple):
+    """Both ends are included."""
+
+    provider: str
+    first: date
+    last: date
+    zone: ZoneInfo
+    """Where the provider's days begin."""
+
+    @property
+    def is_all_time(self) -> bool:
+        return (self.first, self.last) == ALL_DAYS
+
+    def has(self, day: date) -> bool:
+        return self.is_all_time or self.first <= day <= self.last
+
+    def whole_months(self) -> "Partition":
+        last = (self.last.replace(day=28) + 4 * DAY).replace(day=1) - DAY
+        return self._replace(first=self.first.replace(day=1), last=last)
+
+    def rows(self, dated_by: str = "usage_date") -> Sql:
+        return all_of(equal(provider=self.provider), self.dated(dated_by))
+
+    def dated(self, column: str) -> Sql:
+        """Open ends stay open, since not every engine's dates reach as far as ours."""
+        bounds = zip(("$day >= $end", "$day <= $end"), (self.first, self.last), strict=True)
+        return all_of(
+            *(Sql(t, day=Column(column), end=end) for t, end in bounds if end not in ALL_DAYS)
+        )
+
+    def timed(self, column: str, margin: timedelta = timedelta()) -> Sql:
+        """A filter on a time also lets the engine skip the rest of a raw table."""
+        start, end = (datetime.combine(d, time(), self.zone) for d in (self.first, self.last + DAY))
+        return during(
+            column,
+            Span(
+                EPOCH if self.first in ALL_DAYS else start.astimezone(UTC) - margin,
+                END_OF_TIME if self.last in ALL_DAYS else end.astimezone(UTC) + margin,
+            ),
+        )
+
+
+def stale_partitions(state: LedgerState, zone: ZoneInfo) -> list[Partition]:
+    """Each run of days has a fixed cost, so where there are many the nearest are joined."""
+    gaps = sorted(
+        Spans(filter(None, [state.stale.hull])) - state.stale, key=lambda gap: -gap.length
+    )
+    runs = state.stale | gaps[_MOST_RUNS - 1 :]
+    return [Partition(state.provider, run.start.date(), run.end.date() - DAY, zone) for run in runs]

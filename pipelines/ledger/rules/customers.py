@@ -1,0 +1,126 @@
+"""`customers.csv`: rules that say whom usage was for."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+from ....sources.common import DATE, INTEGER, TEXT, Registry, Table
+from ...state.builds import built_with, read_states
+from ...warehouse import Reader
+from .rule_file import RuleFile
+from .spreadsheet import ALWAYS, FOREVER, VALIDITY, Warn, read_spreadsheet
+
+log = logging.getLogger("usagehouse")
+
+FILE_LIMIT_MB = 16
+MATCHED = ("subject", "product", "account", "provider", "subject_name", "meter")
+"""In the order in which their stars are numbered."""
+REFERENCE = re.compile(r"\$(\$(?=\d)|[1-9])")
+"""In a customer's name: what a star matched, or with $$ a dollar sign before a digit."""
+
+_CONDITIONS = (*MATCHED, *VALIDITY)
+# A subject such as #support is no comment.
+_COMMENT = re.compile(r"\s*#(\s|[^,;\t|]*$)")
+
+
+CUSTOMER_RULES = Table(
+    "customer_rules",
+    {"line": INTEGER, **dict.fromkeys(("subject", "product", "account", "provider"), TEXT)}
+    | dict.fromkeys(("customer", "subject_name", "meter"), TEXT)
+    | dict.fromkeys(("valid_from", "valid_to"), DATE),
+    key=(),
+    per_account=False,
+)
+
+# A missing product or subject is empty text here, so that every engine can join by hashing.
+CUSTOMER_MATCHES = Table(
+    "customer_matches",
+    {"usage_date": DATE, **dict.fromkeys(("provider", "account", "product", "subject"), TEXT)}
+    | dict.fromkeys(("customer", "subject_name", "meter"), TEXT),
+    key=(),
+    per_account=False,
+)
+
+
+@dataclass(frozen=True, order=True)
+class Rule:
+    """A row of `customer_rules`. Empty text matches anything."""
+
+    line: int
+    subject: str
+    product: str
+    account: str
+    provider: str
+    customer: str
+    subject_name: str = ""
+    meter: str = ""
+    valid_from: date = ALWAYS
+    valid_to: date = FOREVER
+
+    @property
+    def is_dated(self) -> bool:
+        return (self.valid_from, self.valid_to) != (ALWAYS, FOREVER)
+
+
+class CustomerRules(RuleFile[Rule]):
+    setting, usual_name, title = "customers", "customers.csv", "customers"
+    contents = "the customer rules"
+    tables = (CUSTOMER_RULES, CUSTOMER_MATCHES)
+
+    def read(
+        self, path: Path, providers: Registry, session: Reader | None, warn: Warn
+    ) -> list[Rule]:
+        return read_customers(path, warn)
+
+    def stored(self, session: Reader) -> list[Rule]:
+        """Those of the first release with rules have nulls in the later columns."""
+        rows = session.all_rows(CUSTOMER_RULES)
+        return sorted(Rule(**{k: v for k, v in row.items() if v is not None}) for row in rows)
+
+    def differ(self, old: Sequence[Rule], new: Sequence[Rule]) -> bool:
+        """A comment more or less in the file changes no customer."""
+        return [replace(rule, line=0) for rule in old] != [replace(rule, line=0) for rule in new]
+
+    def affects(self, old: Sequence[Rule], new: Sequence[Rule], provider: str) -> bool:
+        return True
+
+    def announcement(
+        self, session: Reader, old: Sequence[Rule], new: Sequence[Rule], path: Path | None
+    ) -> str | None:
+        what = f"are now {path}" if new else "are cleared"
+        has_history = built_with(read_states(session))[0]
+        return f"The customer rules {what}, for all history." if has_history else None
+
+
+CUSTOMERS = CustomerRules()
+
+
+def read_customers(path: Path, warn: Warn = log.warning) -> list[Rule]:
+    sheet = read_spreadsheet(
+        path,
+        ["customer"],
+        _CONDITIONS,
+        conditions=_CONDITIONS,
+        limit_mb=FILE_LIMIT_MB,
+        comment=_COMMENT,
+        warn=warn,
+    )
+    sheet.warn_if_guessed("customer", *MATCHED)
+    rules = []
+    for line, row in sheet.rows.items():
+        if not row["customer"]:
+            raise sheet.cell(line, "customer").problem("it is empty.")
+        for number in REFERENCE.findall(row["customer"]):
+            if number != "$" and int(number) > (stars := sum(row[c].count("*") for c in MATCHED)):
+                raise sheet.cell(line, "customer").problem(
+                    f"${number} stands for a *, and the rule has {stars or 'none'}. "
+                    f"For a dollar sign, write $${number}."
+                )
+        texts = {name: row[name] for name in ("customer", *MATCHED)}
+        texts["provider"] = texts["provider"].lower()
+        first, last = sheet.validity(line)
+        rules.append(Rule(line, **texts, valid_from=first, valid_to=last))
+    return rules

@@ -1,0 +1,192 @@
+"""`rates.csv`: prices for usage that the provider reports without a cost."""
+
+import itertools
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from pathlib import Path
+
+from ....sources.common import Registry
+from ....sources.common.core.errors import SettingsError, unknown_name
+from ....sources.common.core.times import DAY
+from ....sources.files import cells
+from ....sources.files.cells import Cell
+from ....sources.files.sheet import name_key
+from ...warehouse import Reader
+from ..exchange_rates import is_convertible
+from ..inputs.imported import unpriced_meters
+from .rates import RATE_CARD, Rate, Scope, providers_repriced, stored_rates
+from .rule_file import RuleFile
+from .spreadsheet import FOREVER, VALIDITY, Warn, read_spreadsheet
+
+log = logging.getLogger("usagehouse")
+
+FILE_LIMIT_MB = 2
+REQUIRED = ("provider", "meter", "price", "unit", "currency")
+OPTIONAL = ("product", "account", "per", *VALIDITY)
+
+_CONDITIONS = ("provider", "meter", "account", "product", *VALIDITY)
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600}
+_SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
+_SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
+# The ledger multiplies in 38 digits, of which a quantity takes up to 26.
+_LARGEST_NUMERATOR, _LARGEST_DENOMINATOR = 10**12, 10**28
+_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**15
+_COMMENT = re.compile(r"\s*#")
+
+ImportedMeters = Callable[[], Mapping[str, Mapping[str, str]]]
+"""Gives those of bills that came as files, by provider, each with its unit."""
+
+
+class RateCard(RuleFile[Rate]):
+    setting, usual_name, title, contents = "rate_card", "rates.csv", "rate card", "prices"
+    tables = (RATE_CARD,)
+
+    def read(
+        self, path: Path, providers: Registry, session: Reader | None, warn: Warn
+    ) -> list[Rate]:
+        imported = cache(lambda: unpriced_meters(session) if session else {})
+        return read_rate_card(path, providers, imported, warn)
+
+    def stored(self, session: Reader) -> list[Rate]:
+        return stored_rates(session)
+
+    def differ(self, old: Sequence[Rate], new: Sequence[Rate]) -> bool:
+        return set(old) != set(new)
+
+    def affects(self, old: Sequence[Rate], new: Sequence[Rate], provider: str) -> bool:
+        return any(rate.provider == provider for rate in set(old) ^ set(new))
+
+    def announcement(
+        self, session: Reader, old: Sequence[Rate], new: Sequence[Rate], path: Path | None
+    ) -> str | None:
+        names = ", ".join(providers_repriced(session, old, new))
+        what = f"is now {path}" if new else "is cleared"
+        return f"The rate card {what}. Repricing usage of: {names}." if names else None
+
+
+RATES = RateCard()
+
+
+def read_rate_card(
+    path: Path, providers: Registry, imported: ImportedMeters = dict, warn: Warn = log.warning
+) -> list[Rate]:
+    card = read_spreadsheet(
+        path,
+        REQUIRED,
+        OPTIONAL,
+        conditions=_CONDITIONS,
+        limit_mb=FILE_LIMIT_MB,
+        comment=_COMMENT,
+        warn=warn,
+    )
+    card.warn_if_guessed("product", "account")
+    rows = {line: {name: card.cell(line, name) for name in row} for line, row in card.rows.items()}
+    numbers = [cell.text for row in rows.values() for cell in (_price(row), row["per"])]
+    mark = cells.decimal_mark(numbers) or ("." if card.sheet.separator == "," else None)
+
+    claims: dict[Scope, dict[date, tuple[int, Rate]]] = defaultdict(dict)
+    for line, row in rows.items():
+        rate = _rate(row, *card.validity(line), mark, providers, imported)
+        history = claims[rate.scope]
+        if rate.valid_from in history:
+            raise SettingsError(
+                f"{path}: line {history[rate.valid_from][0]} and line {line} both price "
+                f"{rate.provider} {rate.meter}. Remove one, or give it another product, account or "
+                "valid_from."
+            )
+        history[rate.valid_from] = line, rate
+    return [rate for found in claims.values() for rate in _in_force(r for _, r in found.values())]
+
+
+def _in_force(rates: Iterable[Rate]) -> Iterator[Rate]:
+    """Without overlaps: the latest to begin holds, and an earlier one again once it has ended."""
+    latest_first = sorted(rates, key=lambda rate: rate.valid_from, reverse=True)
+    days = sorted({day for rate in latest_first for day in (rate.valid_from, rate.valid_until)})
+    for start, end in itertools.pairwise(days):
+        if rate := next((r for r in latest_first if r.valid_from <= start < r.valid_until), None):
+            yield replace(rate, valid_from=start, valid_until=end)
+
+
+def _rate(
+    row: dict[str, Cell],
+    first: date,
+    last: date,
+    mark: str | None,
+    providers: Registry,
+    imported: ImportedMeters,
+) -> Rate:
+    for name in REQUIRED:
+        if not row[name].text:
+            raise row[name].problem("it is empty.")
+    provider, meter = row["provider"].text.lower(), "_".join(row["meter"].text.lower().split())
+    meters = dict(providers[provider].meters) if provider in providers else {}
+    if meter not in meters:
+        meters |= imported().get(provider, {})
+        meter = next((name for name in meters if name_key(name) == name_key(meter)), meter)
+    if provider not in providers and not meters:
+        raise unknown_name("provider", provider, [*providers, *imported()], row["provider"].where)
+    currency = row["currency"].text.upper()
+    if not is_convertible(currency):
+        raise row["currency"].problem(f"'{currency}' is not a code that the ECB quotes, like USD.")
+
+    per = cells.number(row["per"], mark, whole=True) if row["per"].text else Decimal(1)
+    if not per:
+        raise row["per"].problem("it must be more than zero.")
+    unit, size = _unit(row, meters, meter)
+    price = Fraction(cells.number(_price(row), mark)) / Fraction(per) / size
+    if price.numerator >= _LARGEST_NUMERATOR or price.denominator >= _LARGEST_DENOMINATOR:
+        raise row["price"].problem(
+            f"'{row['price'].text}' has too many digits. Round it to twelve, or give the price "
+            "as it was quoted, with its own unit and per."
+        )
+    return Rate(
+        provider,
+        meter,
+        row["product"].text.lower() or None,
+        first,
+        min(last + DAY, FOREVER),
+        price.numerator,
+        price.denominator,
+        currency,
+        _quantity_limit(price),
+        f"{per:.0f} {unit}s" if per > 1 and per == int(per) else f"{unit}s",
+        row["account"].text.lower().removeprefix(f"{provider}/") or None,
+    )
+
+
+def _quantity_limit(price: Fraction) -> int:
+    if not price:
+        return _LARGEST_PRODUCT
+    return min(_LARGEST_PRODUCT // price.numerator, _LARGEST_COST // price)
+
+
+def _price(row: dict[str, Cell]) -> Cell:
+    """Without the sign of its own currency, which a spreadsheet's formatting adds."""
+    currency, text = row["currency"].text.upper(), row["price"].text
+    for sign in (currency, _SYMBOLS.get(currency, "")):
+        text = text.removeprefix(sign).removesuffix(sign).strip()
+    return replace(row["price"], text=text)
+
+
+def _unit(row: dict[str, Cell], meters: Mapping[str, str], meter: str) -> tuple[str, Fraction]:
+    """The card's unit, and how many of the meter's own make one of it."""
+    provider, written = row["provider"].text.lower(), row["unit"].text.lower()
+    unit = _SHORT_UNITS.get(written.removesuffix("s") or written, written.removesuffix("s"))
+    if not meters:
+        raise row["provider"].problem(f"{provider} reports all of its costs, and takes no prices.")
+    if meter not in meters and unit != "unit":  # a meter that is new to us counts in units
+        raise unknown_name("meter", meter, meters, row["meter"].where)
+    own = meters.get(meter, "units").removesuffix("s")
+    if own in _SECONDS and unit in _SECONDS:
+        return unit, Fraction(_SECONDS[unit], _SECONDS[own])
+    if unit != own:
+        fitting = "seconds, minutes or hours" if own in _SECONDS else f"{own}s"
+        raise row["unit"].problem(f"{meter} is measured in {fitting}, not in '{written}'.")
+    return unit, Fraction(1)

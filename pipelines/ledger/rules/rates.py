@@ -1,0 +1,109 @@
+"""Prices as the warehouse stores them, and as the ledger looks them up."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from fractions import Fraction
+
+from ....sources.common import DATE, NUMBER, TEXT, Table
+from ....sources.common.records.tables import WHOLE_NUMBER
+from ...warehouse import Reader
+from ..models import DAILY_USAGE
+from .spreadsheet import ALWAYS, FOREVER
+
+# An amount is multiplied by numerator / denominator, which is exact where a rate is not.
+RATE_CARD = Table(
+    "rate_card",
+    {
+        "provider": TEXT,
+        "meter": TEXT,
+        "product": TEXT,
+        "valid_from": DATE,
+        "valid_until": DATE,
+        "numerator": WHOLE_NUMBER,
+        "denominator": WHOLE_NUMBER,
+        "currency": TEXT,
+        "quantity_limit": NUMBER,
+        "pricing_unit": TEXT,
+        "only_account": TEXT,
+    },
+    key=("provider",),
+    per_account=False,
+)
+
+
+Scope = tuple[str, str, str | None, str | None]
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A row of `rate_card`: the price of one of the meter's own units, as a fraction."""
+
+    provider: str
+    meter: str
+    product: str | None
+    valid_from: date
+    valid_until: date
+    numerator: int
+    denominator: int
+    currency: str
+    quantity_limit: int
+    """From this quantity on, the cost or its arithmetic would not fit the ledger's types."""
+    pricing_unit: str | None = None
+    """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
+    only_account: str | None = None
+
+    @property
+    def scope(self) -> Scope:
+        return self.provider, self.meter, self.only_account, self.product
+
+
+class Prices:
+    """Looks a price up as `usage_records.sql` does."""
+
+    def __init__(self, rates: Iterable[Rate]) -> None:
+        self._rates: dict[Scope, list[Rate]] = defaultdict(list)
+        for rate in rates:
+            self._rates[rate.scope].append(rate)
+
+    def of(
+        self, provider: str, meter: str, account: str, product: str | None, usage_date: date
+    ) -> tuple[Fraction, str] | None:
+        for narrower in itertools.product((account.lower(), None), ((product or "").lower(), None)):
+            for rate in self._rates.get((provider, meter, *narrower), ()):
+                if rate.valid_from <= usage_date < rate.valid_until:
+                    return Fraction(int(rate.numerator), int(rate.denominator)), rate.currency
+        return None
+
+
+def stored_rates(session: Reader) -> list[Rate]:
+    return [_bounded(Rate(**row)) for row in session.all_rows(RATE_CARD)]
+
+
+def providers_repriced(session: Reader, old: Collection[Rate], new: Collection[Rate]) -> list[str]:
+    """Those that have usage in the ledger whose price is another under the new card."""
+    used = session.rows(
+        "SELECT DISTINCT provider, meter, account, product, usage_date FROM $days "
+        "WHERE cost_basis IN ('rate_card', 'unpriced')",
+        days=DAILY_USAGE.table,
+    )
+    before, after = Prices(old), Prices(new)
+    return sorted({row["provider"] for row in used if before.of(**row) != after.of(**row)})
+
+
+def idle_accounts(session: Reader, rates: Iterable[Rate]) -> Iterator[str]:
+    """A price for an account that is misspelt, or was renamed, leaves its usage to another."""
+    if named := {(rate.provider, rate.only_account) for rate in rates if rate.only_account}:
+        rows = session.rows("SELECT DISTINCT provider, account FROM $days", days=DAILY_USAGE.table)
+        used = {(row["provider"], row["account"].lower()) for row in rows}
+        for provider, account in sorted(named - used):
+            if others := ", ".join(sorted(name for owner, name in used if owner == provider)):
+                yield f"The rate card's account '{account}' has no usage. {provider} has: {others}."
+
+
+def _bounded(rate: Rate) -> Rate:
+    """The first release stored 1900 or 9999 for an open end."""
+    start, end = (min(max(day, ALWAYS), FOREVER) for day in (rate.valid_from, rate.valid_until))
+    return replace(rate, valid_from=start, valid_until=end)

@@ -1,0 +1,93 @@
+"""What holds for the whole ledger: its time zone, its currency and the rule files."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from zoneinfo import available_timezones
+
+from ...sources.common.core.errors import SettingsError, nearest
+from ...sources.common.interface import dlt_config
+from ..config.lookup import SECTION
+from ..config.settings import setting
+from .exchange_rates import ECB_URL, installed_history, is_convertible
+from .rules import RULE_FILES
+
+
+@dataclass(frozen=True)
+class LedgerSettings:
+    """What is None stays as the warehouse has it."""
+
+    timezone: str | None = None
+    reporting_currency: str | None = None
+    files: Mapping[str, Path | None] = field(default_factory=dict)
+    """The rule files, by their settings. None clears the stored rules."""
+    units_per_usd: Mapping[str, Decimal] = field(default_factory=dict)
+    """The user's own exchange rates, by currency."""
+    fx_rates_url: str | None = None
+    """Where to get newer exchange rates than the installed ones, if anywhere."""
+    keeps_fx_rates: bool = False
+    """Stored rates then stay even where newer ones are at hand, so that no total moves."""
+
+
+AS_STORED = LedgerSettings(keeps_fx_rates=True)
+"""For a change that is to move no total but its own."""
+
+
+def ledger_settings() -> LedgerSettings:
+    zone, currency = setting("timezone"), str(setting("reporting_currency", "")).upper()
+    units_per_usd = _own_exchange_rates()
+    if currency and currency not in units_per_usd and not is_convertible(currency):
+        codes = sorted(installed_history().currencies)
+        raise SettingsError(
+            f"{SECTION}.reporting_currency is '{currency}'. The ECB quotes: {', '.join(codes)}. "
+            f"For another, give its rate under [{SECTION}.units_per_usd]."
+        )
+    refresh = str(setting("refresh_fx_rates", False)).lower()
+    if refresh not in ("true", "false", "1", "0"):
+        raise SettingsError(f"{SECTION}.refresh_fx_rates is '{refresh}'. Write true or false.")
+    return LedgerSettings(
+        timezone=None if zone is None else _timezone(str(zone)),
+        reporting_currency=currency or None,
+        files=_rule_files(),
+        units_per_usd=units_per_usd,
+        fx_rates_url=str(setting("fx_rates_url", ECB_URL)) if refresh in ("true", "1") else None,
+    )
+
+
+def _rule_files() -> dict[str, Path | None]:
+    """One that no setting names is looked for beside the others, and then in the current folder."""
+    files: dict[str, Path | None] = {}
+    for kind in RULE_FILES:
+        if (given := setting(kind.setting)) is not None:
+            clears = str(given).lower() in ("none", "false")
+            files[kind.setting] = None if clears else Path(str(given)).expanduser()
+            continue
+        folders = [*(path.parent for path in files.values() if path), Path()]
+        if found := next(filter(Path.exists, (f / kind.usual_name for f in folders)), None):
+            files[kind.setting] = found
+    return files
+
+
+def _own_exchange_rates() -> dict[str, Decimal]:
+    section, rates = f"{SECTION}.units_per_usd", {}
+    if not isinstance(setting("units_per_usd", {}), dict):
+        raise SettingsError(f"Exchange rates go in a section: [{section}], then VND = 26000.")
+    for code in dlt_config.names_in(SECTION, "units_per_usd"):
+        if not re.fullmatch("[A-Z]{3}", code.upper()) or code.upper() == "USD":
+            raise SettingsError(f"'{code}' in [{section}] is not a currency code such as VND.")
+        units = dlt_config.lookup(SECTION, "units_per_usd", code)
+        units = dlt_config.number(units, f"{section}.{code}", least=1e-6, most=1e9)
+        rates[code.upper()] = Decimal(f"{units:.8g}")  # more would overflow the ledger's arithmetic
+    return rates
+
+
+def _timezone(name: str) -> str:
+    if name == "UTC":  # spares most users a listing of the time zone database
+        return name
+    names = {zone.lower(): zone for zone in available_timezones() - {"localtime", "Factory"}}
+    if name.lower() not in names:
+        guess = names.get(nearest(name, names) or "", "Europe/Berlin")
+        raise SettingsError(f"{SECTION}.timezone is '{name}'. Use a name such as '{guess}'.")
+    return names[name.lower()]

@@ -1,1 +1,0 @@
-"""The ledger: SQL models over the raw tables, and the code that keeps them current."""

@@ -1,1 +1,0 @@
-"""The ledger's inputs: the rate card and exchange rates."""

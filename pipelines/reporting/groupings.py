@@ -1,0 +1,26 @@
+"""The ways to break spend down."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """`report --by` offers each."""
+
+    sql: str | None = None
+    """Text made of `daily_usage`'s columns, as in a model. By default, the column of its name."""
+    spans_providers: bool = False
+    """Otherwise two providers' equal names are different things."""
+    can_be_unassigned: bool = False
+    label: str | None = None
+    """A column with a more readable name."""
+
+
+GROUPINGS = {
+    "customer": Grouping(spans_providers=True, can_be_unassigned=True),
+    "provider": Grouping(spans_providers=True),
+    "account": Grouping(),
+    "product": Grouping(can_be_unassigned=True),
+    "subject": Grouping(can_be_unassigned=True, label="subject_name"),
+    "meter": Grouping(),
+}

@@ -1,0 +1,1 @@
+"""What the warehouse remembers: cursors, runs, imports, proofs, builds, and its own format."""

@@ -1,0 +1,141 @@
+"""The one way to write: lock, migrate, make the change, rebuild what it made stale, and tie out."""
+
+import logging
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from itertools import chain
+from pathlib import Path
+
+from ..sources.common import Registry, Table
+from ..sources.common.records.tables import REJECTED_RECORDS, Catalog
+from .ledger.building.refresh import refresh_ledger
+from .ledger.exchange_rates import FX_RATES
+from .ledger.inputs.uninstalled import uninstalled_note
+from .ledger.models import MODELS
+from .ledger.rules.customers import CUSTOMERS
+from .ledger.rules.rates import RATE_CARD
+from .ledger.rules.rule_file import FILE_WARNINGS
+from .ledger.settings import AS_STORED, LedgerSettings
+from .state.builds import read_states
+from .state.cursors import uninstalled_providers
+from .state.imports import IMPORT_TABLES
+from .state.migrations import STATE_TABLES, migrate, note_dropped_tables
+from .warehouse import Reader, Session, Warehouse
+from .warehouse.dlt_schema import Layout
+
+log = logging.getLogger("usagehouse")
+
+_LEDGER_TABLES = (*(model.table for model in MODELS if model.is_table), RATE_CARD, FX_RATES)
+_ALWAYS = (REJECTED_RECORDS, *STATE_TABLES, *_LEDGER_TABLES)
+_ON_DEMAND = (IMPORT_TABLES, CUSTOMERS.tables, [FILE_WARNINGS])
+
+
+@contextmanager
+def writing(
+    warehouse: Warehouse, locks: Iterable[object], settings: LedgerSettings = AS_STORED
+) -> Iterator["Writer"]:
+    """`locks` names what others must keep off meanwhile, such as accounts."""
+    with warehouse.exclusive(list(map(str, locks))) as folder:
+        yield Writer(warehouse, folder, settings)
+
+
+class Writer:
+    """Keep each of its sessions short, since others may be waiting for the warehouse."""
+
+    def __init__(self, warehouse: Warehouse, folder: Path, settings: LedgerSettings) -> None:
+        self.warehouse, self.folder, self.settings = warehouse, folder, settings
+        self.new_columns: list[str] = []
+        """Those that no contract mentions, as `table.column`."""
+        self.mistakes: Mapping[str, str] = {}
+        """In the rule files, by their settings. The change stands all the same."""
+        self._catalog: Catalog | None = None
+        self.migrated: Layout = {}
+        """What the tables are known to have."""
+
+    def reading(self) -> AbstractContextManager[Reader]:
+        """Read-only where possible, so that a warehouse of a newer format stays untouched."""
+        return self.warehouse.reading() if self.warehouse.exists else self.as_found()
+
+    def catalog(self, session: Reader, wanted: Collection[str] = ()) -> Catalog:
+        """Migrating gives the warehouse all that is added to it. Only the first call's `wanted`
+        counts.
+        """
+        if not self._catalog:
+            self._catalog = stored_catalog(session, wanted)
+            self._warn(session)
+        return self._catalog
+
+    def as_found(self) -> AbstractContextManager[Session]:
+        """Without migrating, for a command that is not asked to change the warehouse's format."""
+        return self.warehouse.writing(self.folder)
+
+    @contextmanager
+    def saving(self) -> Iterator[Session]:
+        """For what moves no total, or marks its days as stale for a later `changing`."""
+        with self.as_found() as session:
+            if (layout := self.catalog(session).layout()) != self.migrated:
+                if not self.migrated:
+                    note_dropped_tables(session, _LEDGER_TABLES)
+                for column in migrate(session, layout, _growing(session.providers)):
+                    log.warning("New column: %s", column)
+                    self.new_columns.append(column)
+                self.migrated = layout
+            yield session
+
+    @contextmanager
+    def changing(
+        self,
+        commit: Callable[[Session], None] | None = None,
+        settings: LedgerSettings | None = None,
+    ) -> Iterator[Session]:
+        """Ends by building the stale days. What `commit` writes stands or falls with that build,
+        where the engine can see to it.
+        """
+        with self.saving() as session:
+            yield session
+            self.mistakes = refresh_ledger(session, settings or self.settings, commit)
+
+    def add_tables(self, layout: Layout) -> None:
+        """For those that exist only once they are needed."""
+        with self.saving() as session:
+            migrate(session, layout, _growing(session.providers))
+
+    def rebuild(self, commit: Callable[[Session], None] | None = None) -> None:
+        """`changing`, with nothing before the commit."""
+        with self.changing(commit):
+            pass
+
+    def _warn(self, session: Reader) -> None:
+        warehouse = self.warehouse
+        if not (session.relation_names or warehouse.has_been_run or warehouse.is_scratch):
+            log.warning(
+                f"Usagehouse has never been run on a real {warehouse.destination} warehouse. "
+                "`usagehouse check --deep` shows whether it gives the right results on yours."
+            )
+        for provider in uninstalled_providers(session):
+            log.warning(uninstalled_note(provider))
+
+
+def all_tables(providers: Registry) -> list[Table]:
+    raw = (table for feed in providers.feeds.values() for table in feed.tables)
+    return [*raw, *_ALWAYS, *chain(*_ON_DEMAND)]
+
+
+def stored_catalog(session: Reader, wanted: Collection[str] = ()) -> Catalog:
+    """With the columns and child tables that the warehouse has beyond the declared ones. An opt-in
+    provider is in it if it is `wanted`, or has been used here.
+    """
+    session.require_readable(tables := all_tables(session.providers))
+    stored = session.columns(tuple(table.name for table in tables))
+    used, groups = {*wanted, *read_states(session)}, list[Sequence[Table]]()
+    for name, provider in session.providers.items():
+        raw = [table for feed in provider.feeds for table in feed.tables]
+        if name in used or any(table.name in stored for table in raw):
+            groups.append(raw)
+    groups += [_ALWAYS, *(own for own in _ON_DEMAND if any(table.name in stored for table in own))]
+    return Catalog(chain(*groups), stored)
+
+
+def _growing(providers: Registry) -> tuple[str, ...]:
+    dated = (t for t in all_tables(providers) if t.time or "usage_date" in t.columns)
+    return (*providers.feeds, REJECTED_RECORDS.name, *(t.name for t in dated if t is not FX_RATES))

@@ -127,7 +127,7 @@ def test_a_first_load_in_cursor_form_resumes_where_it_broke_off(project, cursor,
     project.sync()
 
     assert_exact(cursor)
-    assert len(resumed) == (9 if expired else 2)  # and not all of the ten pages
+    assert len(resumed) == (10 if expired else 2)  # a refused cursor means all pages again
 
 
 def test_a_fault_under_http_200_repeats_only_its_page(project, cursor):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..sources.common import Registry, Table
 from ..sources.common.records.tables import REJECTED_RECORDS, Catalog
+from ..sources.described.provider import DescribedProvider
 from .ledger.building.refresh import refresh_ledger
 from .ledger.exchange_rates import FX_RATES
 from .ledger.inputs.uninstalled import uninstalled_note
@@ -21,13 +22,14 @@ from .state.cursors import uninstalled_providers
 from .state.imports import IMPORT_TABLES
 from .state.migrations import STATE_TABLES, migrate, note_dropped_tables
 from .warehouse import Reader, Session, Warehouse
+from .warehouse.descriptions import PROVIDER_DESCRIPTIONS, save_descriptions, stored_descriptions
 from .warehouse.dlt_schema import Layout
 
 log = logging.getLogger("usagehouse")
 
 _LEDGER_TABLES = (*(model.table for model in MODELS if model.is_table), RATE_CARD, FX_RATES)
 _ALWAYS = (REJECTED_RECORDS, *STATE_TABLES, *_LEDGER_TABLES)
-_ON_DEMAND = (IMPORT_TABLES, CUSTOMERS.tables, [FILE_WARNINGS])
+_ON_DEMAND = (IMPORT_TABLES, CUSTOMERS.tables, [FILE_WARNINGS], [PROVIDER_DESCRIPTIONS])
 
 
 @contextmanager
@@ -79,6 +81,7 @@ class Writer:
                 for column in migrate(session, layout, _growing(session.providers)):
                     log.warning("New column: %s", column)
                     self.new_columns.append(column)
+                save_descriptions(session, _undescribed(session, layout))
                 self.migrated = layout
             yield session
 
@@ -139,3 +142,9 @@ def stored_catalog(session: Reader, wanted: Collection[str] = ()) -> Catalog:
 def _growing(providers: Registry) -> tuple[str, ...]:
     dated = (t for t in all_tables(providers) if t.time or "usage_date" in t.columns)
     return (*providers.feeds, REJECTED_RECORDS.name, *(t.name for t in dated if t is not FX_RATES))
+
+
+def _undescribed(session: Reader, layout: Layout) -> list[DescribedProvider]:
+    stored = stored_descriptions(session)
+    described = (p for p in session.providers.values() if isinstance(p, DescribedProvider))
+    return [p for p in described if p.table in layout and p.name not in stored]

@@ -3,11 +3,13 @@
 from . import anthropic, deepgram, elevenlabs, iqra, openai, phonexia, soniox, supertone, sybilion
 from . import twilio
 from .common import Registry
+from .described import SHIPPED
 
-BUILT_IN = Registry(
+IN_PYTHON = Registry(
     module.PROVIDER
     for module in (
         *(soniox, supertone, sybilion, phonexia, iqra),
         *(openai, anthropic, deepgram, elevenlabs, twilio),
     )
 )
+BUILT_IN = IN_PYTHON.with_(SHIPPED.values())

@@ -36,14 +36,14 @@ class ListedAccount:
 
 def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[ListedAccount]:
     stored, admission = {}, Admission(warehouse.providers, configured, None)
-    uninstalled: list[str] = []
+    providers, uninstalled = warehouse.providers, list[str]()
     if warehouse.exists:
         with warehouse.reading() as session:
             stored, admission = (
                 stored_accounts(session),
-                Admission(warehouse.providers, configured, session),
+                Admission(session.providers, configured, session),
             )
-            uninstalled = uninstalled_providers(session)
+            providers, uninstalled = session.providers, uninstalled_providers(session)
     in_settings, listing = set(map(AccountId.of, configured)), []
     for name in sorted({*stored, *in_settings}):
         listed, state = stored.get(name, ListedAccount(*name)), admission.state(name)
@@ -56,7 +56,7 @@ def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[L
             listed.state = "refused"
         elif name.provider in uninstalled:
             listed.state, listed.note = "not configured", uninstalled_note(name.provider)
-        elif is_only_imported(listed, warehouse.providers) and not listed.configured:
+        elif is_only_imported(listed, providers) and not listed.configured:
             listed.state = "imported"
         elif not listed.configured:
             listed.state = "not configured"

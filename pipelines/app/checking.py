@@ -20,6 +20,7 @@ from ..ledger.settings import LedgerSettings
 from ..reporting.rule_check import FINDINGS
 from ..results import CheckResult
 from ..state.accounts import AccountId
+from ..sync.adopting import changed_descriptions, refusal
 from ..sync.worker import with_advice
 from ..warehouse import Reader, Warehouse
 from .choosing import Chosen
@@ -31,11 +32,14 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
         CheckResult("warehouse", True, str(warehouse)),
         Admission(providers, accounts, None),
     )
+    mistakes = list(chosen.mistakes)
     try:
         warehouse.check()
         if warehouse.exists:
             with warehouse.reading() as session:
                 admission = Admission(providers, accounts, session)
+                changed = changed_descriptions(session, providers.values())
+                mistakes += filter(None, (refusal(session, old, new) for old, new in changed))
     except UsagehouseError as error:
         place = CheckResult("warehouse", False, str(error))
     admission.require_an_account()
@@ -48,6 +52,7 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
             *partial_keys,
             place,
         ]
+    results += (CheckResult("description", False, mistake) for mistake in mistakes)
     results += [_attempt(f"files/{s.name}", s.location.address, s.listing) for s in chosen.sources]
     for kind in RULE_FILES:
         if path := ledger.files.get(kind.setting):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import SettingsError
-from ..config.accounts import all_accounts, chosen_accounts
+from ..config.accounts import all_accounts, broken_providers, chosen_accounts
 from ..config.lookup import FILES
 from ..imports.watched.settings import WatchedSource, watched_sources
 from ..state.builds import read_states
@@ -18,6 +18,8 @@ from ..warehouse import Warehouse
 class Chosen:
     accounts: Sequence[Account]
     sources: Sequence[WatchedSource]
+    mistakes: Sequence[str] = ()
+    """Of the providers that would have been among them."""
 
 
 def choose(warehouse: Warehouse, providers: Sequence[str], names: Sequence[str] = ()) -> Chosen:
@@ -34,7 +36,8 @@ def choose(warehouse: Warehouse, providers: Sequence[str], names: Sequence[str] 
     needs_no_account = not all_accounts(warehouse.providers) and (
         sources or _has_only_imports(warehouse)
     )
-    return Chosen([] if needs_no_account else chosen_accounts(warehouse.providers), sources)
+    accounts = [] if needs_no_account else chosen_accounts(warehouse.providers)
+    return Chosen(accounts, sources, broken_providers(warehouse.providers))
 
 
 def accounts_to_verify(warehouse: Warehouse, providers: Sequence[str]) -> Sequence[Account]:

@@ -1,20 +1,21 @@
 """One method for each thing that a user does."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...sources.common.core.errors import Stopped
+from ...sources.common import Provider, Registry
+from ...sources.common.core.errors import Stopped, UsagehouseError
 from ...sources.common.incremental.coverage import Backfill
 from ...sources.files.layouts import BillOptions
-from ...sources.registry import BUILT_IN
 from ..config.accounts import all_accounts
+from ..config.providers import by_settings_alone, project_providers
 from ..config.runtime import dlt_runtime
-from ..config.settings import check_spelling
+from ..config.settings import check_spelling, unknown_sources
 from ..files.writing import output_file
 from ..imports.history import ListedImport, list_imports, undo_import
 from ..imports.plan import Overlap
@@ -22,6 +23,7 @@ from ..imports.run import import_files
 from ..imports.staging import OnProgress as OnImportProgress
 from ..imports.watched.run import import_watched
 from ..ledger.inputs.uninstalled import uninstalled_note
+from ..ledger.models import MODELS
 from ..ledger.problems import LedgerLag, ledger_problems, raise_if_behind
 from ..ledger.settings import ledger_settings
 from ..reporting.alerts import Alert, current_alerts
@@ -47,9 +49,11 @@ from ..upkeep.copy import OnProgress as OnCopyProgress
 from ..warehouse import Warehouse
 from ..warehouse.backends import chosen_warehouse, copy_target
 from ..warehouse.user_query import run_query
+from ..writer import all_tables
 from .accounts import Accounts
 from .checking import check
 from .choosing import accounts_to_verify, choose, is_imported
+from .providers import Providers, warn_of_unread
 
 
 @contextmanager
@@ -60,9 +64,28 @@ def open_project(
     spark_url: str | None = None,
 ) -> Iterator["Project"]:
     """The one in the current folder. Arguments win over its settings."""
-    with dlt_runtime(BUILT_IN):
-        check_spelling(BUILT_IN)
-        yield Project(chosen_warehouse(BUILT_IN, database, destination, dataset, spark_url))
+    providers = project_providers(
+        [table.name for table in (*all_tables(Registry()), *(m.table for m in MODELS))]
+    )
+    with ExitStack() as stack:
+        stack.enter_context(dlt_runtime(providers))
+        warehouse = chosen_warehouse(providers, database, destination, dataset, spark_url)
+        if stored := _stored_only(warehouse, unknown_sources(providers)):
+            warehouse = replace(warehouse, providers=providers.with_(stored))
+            stack.enter_context(dlt_runtime(warehouse.providers))
+        check_spelling(warehouse.providers)
+        yield Project(warehouse)
+
+
+def _stored_only(warehouse: Warehouse, names: Sequence[str]) -> list[Provider]:
+    """A worker that has a provider's settings reads it, also without its file."""
+    with suppress(UsagehouseError):  # which the command itself will meet, if it matters
+        if names and warehouse.exists:
+            with replace(warehouse, busy_wait=min(warehouse.busy_wait, 2)).reading() as session:
+                return [
+                    by_settings_alone(session.providers[n]) for n in names if n in session.providers
+                ]
+    return []
 
 
 @dataclass(frozen=True)
@@ -81,12 +104,18 @@ class Project:
     def accounts(self) -> Accounts:
         return Accounts(self.warehouse)
 
+    @property
+    def providers(self) -> Providers:
+        return Providers(self.warehouse)
+
     def check(self, providers: Sequence[str] = ()) -> list[CheckResult]:
         # Read only for their errors.
         self._alert_settings()
         reconcile_settings()
         webhook_url()
-        return check(choose(self.warehouse, providers), self.warehouse, ledger_settings())
+        chosen = choose(self.warehouse, providers)
+        warn_of_unread(self.warehouse.providers, chosen.accounts)
+        return check(chosen, self.warehouse, ledger_settings())
 
     def sync(
         self,
@@ -98,9 +127,11 @@ class Project:
         """Reads the providers' APIs, and then the watched folders."""
         warehouse, ledger = self.warehouse, ledger_settings()
         chosen = choose(warehouse, providers, accounts)
+        warn_of_unread(warehouse.providers, chosen.accounts)
         result = run_sync(
             chosen.accounts, backfill, warehouse, ledger, reconcile_settings(), on_progress
         )
+        result.file_errors += chosen.mistakes
         if chosen.sources and not warehouse.stop.is_set():
             with suppress(Stopped):
                 import_watched(chosen.sources, warehouse, ledger, result)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from ...sources.registry import BUILT_IN
+from ...sources.registry import IN_PYTHON
 from ..app import Project
 from ..config.runtime import dlt_runtime
 from ..simulator.deep_check import deep_check
@@ -21,8 +21,8 @@ from .sync_view import print_result, sync_progress
 
 
 def demo(database: str | None) -> None:
-    with dlt_runtime(BUILT_IN, user_settings=False):
-        warehouse = chosen_warehouse(BUILT_IN, file := Path(database or DATABASE))
+    with dlt_runtime(IN_PYTHON, user_settings=False):
+        warehouse = chosen_warehouse(IN_PYTHON, file := Path(database or DATABASE))
         with (
             noticing(warehouse.stop),
             stopping_gracefully(warehouse.stop),

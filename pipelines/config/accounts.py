@@ -1,17 +1,21 @@
 """The accounts that a command is to work on."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
 from ...sources.common import Registry
 from ...sources.common.core.account import DEFAULT_ACCOUNT, Account
 from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.common.interface import dlt_config
 from ...sources.common.interface.account_settings import (
     configured_accounts,
     how_to_configure,
     load_account,
     variables_set,
 )
+from .lookup import names_in_files
+from .providers import description_files
 
 
 def all_accounts(providers: Registry) -> list[Account]:
@@ -24,6 +28,8 @@ def chosen_accounts(
     """The accounts of the named providers, or of all. Never empty."""
     accounts = []
     for name in dict.fromkeys(name.lower() for name in wanted):
+        if name in providers.broken:
+            raise SettingsError(providers.broken[name])
         if name not in providers:
             raise unknown_name("provider", name, providers)
         # If there is none, the default one's error says what it lacks.
@@ -31,7 +37,11 @@ def chosen_accounts(
         found = configured_accounts(provider) or [load_account(provider, DEFAULT_ACCOUNT, {})]
         accounts += [replace(account, is_implicit=False) for account in found]
     if not (accounts := accounts or all_accounts(providers)):
-        raise nothing_configured(providers)
+        raise (
+            SettingsError("\n".join(mistakes))
+            if (mistakes := broken_providers(providers))
+            else nothing_configured(providers)
+        )
     for account in accounts:
         account.warn_if_insecure()
     for name in names:
@@ -59,3 +69,17 @@ def unusable_variables(providers: Registry) -> dict[str, str]:
             except SettingsError as error:
                 problems[name] = f"Seen and not used: {', '.join(variables)}. {error}"
     return problems
+
+
+def broken_providers(providers: Registry) -> list[str]:
+    """A plugin that no one has set up is no one's concern."""
+    wanted = {
+        *dlt_config.names_in("sources"),
+        *names_in_files("sources"),
+        *(f.stem for f in description_files()),
+    }
+    return [
+        mistake
+        for name, mistake in providers.broken.items()
+        if name in wanted or f"{name.upper()}_API_KEY" in os.environ
+    ]

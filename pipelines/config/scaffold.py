@@ -73,10 +73,10 @@ def write_settings_files(providers: Registry) -> dict[Path, bool]:
         folder / "secrets.toml": (secrets_text(providers), 0o600),
         folder / ".gitignore": ("secrets.toml\n", 0o666),
     }
-    return {path: _create(path, text, mode) for path, (text, mode) in files.items()}
+    return {path: create_new(path, text, mode) for path, (text, mode) in files.items()}
 
 
-def _create(path: Path, text: str, mode: int) -> bool:
+def create_new(path: Path, text: str, mode: int = 0o666) -> bool:
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
     except FileExistsError:
@@ -106,6 +106,7 @@ def _secrets_section(provider: Provider) -> str:
     if provider.key_variable:
         credentials = provider.all_credentials.items()
         lines = "".join(f'# {key} = ""    # or set {c.variable}\n' for key, c in credentials)
+        lines += '# base_url = "http://localhost:4000"    # self-hosted\n' * (not provider.base_url)
     else:
         lines = (
             '# base_url = "https://speech.example.com"    # self-hosted: this turns it on\n'

@@ -10,6 +10,7 @@ from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError, nearest, unknown_name
 from ...sources.common.interface import dlt_config
 from ...sources.common.interface.account_settings import SETTING_NAMES, setting_names
+from ...sources.registry import IN_PYTHON
 from .lookup import FILES, SECTION, names_in_files
 
 log = logging.getLogger("usagehouse")
@@ -17,12 +18,13 @@ log = logging.getLogger("usagehouse")
 PRODUCT_SETTINGS = (
     *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
-    *("customers", "units_per_usd"),
+    *("customers", "units_per_usd", "other_sources"),
     *("reconcile_after_hours", "reconcile_days"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
 )
 # dlt's own subsections, which may stand beside ours for use in a pipeline of the user's.
 _DLT_SUBSECTIONS = ("data_writer", "extract", "normalize", "load", "schema")
+_DLT_SOURCES = ("filesystem", "rest_api", "sql_database", "credentials")
 
 
 def setting(name: str, default: Any = None) -> Any:
@@ -34,9 +36,11 @@ def check_spelling(providers: Registry) -> None:
     """A mistyped setting would otherwise be ignored, and an account with it."""
     top_level = names_in_files()
     _check_near_misses("section", top_level, ("sources", SECTION), "the settings")
-    _check_near_misses("provider", names_in_files("sources"), (*providers, FILES), "[sources]")
-    for name in dlt_config.names_in("sources"):
-        if name not in providers and (meant := nearest(name, providers, cutoff=0.75)):
+    # A name that is like a later provider's may have been in use before that came.
+    unknown = [name for name in names_in_files("sources") if name in unknown_sources(providers)]
+    _check_near_misses("provider", unknown, (*IN_PYTHON, FILES), "[sources]")
+    for name in unknown_sources(providers):
+        if meant := nearest(name, IN_PYTHON, cutoff=0.75):
             log.warning(f"SOURCES__{name.upper()}__* is not read. Did you mean {meant.upper()}?")
     for name in {*top_level} & {*SETTING_NAMES, *PRODUCT_SETTINGS} - {"destination"}:
         home = SECTION if name in PRODUCT_SETTINGS else "sources.<provider>"
@@ -47,12 +51,20 @@ def check_spelling(providers: Registry) -> None:
     _warn_of_single_underscores(providers)
     for provider in providers:
         section = ("sources", provider)
-        if provider in top_level:
+        if provider in top_level and provider in IN_PYTHON:
             raise SettingsError(f"[{provider}] is not read. Write [sources.{provider}].")
         names = setting_names(providers[provider])
         _check_keys(section, (*names, "accounts"), also=_DLT_SUBSECTIONS)
         for account in dlt_config.names_in(*section, "accounts"):
             _check_keys((*section, "accounts", account), names)
+
+
+def unknown_sources(providers: Registry) -> list[str]:
+    """The sections under [sources] that are no provider's, and not known to be the user's own."""
+    others = re.findall(r"\w+", str(setting("other_sources", "")).lower())
+    known = {*providers, *providers.broken, FILES, *others, *_DLT_SUBSECTIONS, *_DLT_SOURCES}
+    names = {*names_in_files("sources"), *dlt_config.names_in("sources")}
+    return sorted(name for name in names if name.lower() not in known)
 
 
 def _warn_of_single_underscores(providers: Registry) -> None:

@@ -38,14 +38,15 @@ def _mark(
 ) -> bool:
     """Returns whether any of the changes is this provider's concern."""
     feed, zone = provider.feeds[0], ZoneInfo(state.timezone or "UTC")
+    parents = {child: root for root in provider.usage_tables for child in root.known_children()}
     times, is_renamed = [], False
     for table, change in changes.items():
         if table in provider.usage_tables:
             times += [rows[table.time] for rows in (change.real_rows, change.replaced)]
         elif table in feed.tables:  # names, which any day may show
             is_renamed |= table is feed.names or bool(change.replaced.num_rows)
-        elif table in feed.table.known_children():
-            times.append(_times_of_parents(session, feed.table, change, changes.get(feed.table)))
+        elif parent := parents.get(table):
+            times.append(_times_of_parents(session, parent, change, changes.get(parent)))
     state.mark_stale(_days(times, session.providers.zone_of(provider.name, zone)))
     if is_renamed:
         state.mark_all_stale()

@@ -1,10 +1,8 @@
 """`check --deep`: tests a destination by comparing its results on hard cases with DuckDB's."""
 
-import logging
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 from ...sources.common.core.errors import Stopped, UsagehouseError
 from ...sources.common.core.times import DAY, Span
 from ...sources.registry import BUILT_IN
+from ..config.logs import without_warnings
 from ..ledger.models import MODELS
 from ..reporting.history import history
 from ..reporting.ledger_reader import LedgerReader
@@ -40,7 +39,7 @@ def deep_check(warehouse: Warehouse, on_step: Callable[[str], None]) -> list[Che
         tempfile.TemporaryDirectory() as folder,
         Simulator() as simulator,
         warehouse.scratch() as scratch,
-        _without_warnings(),
+        without_warnings(),  # they would be about the made-up usage, such as its new field
     ):
         file = Path(folder, "reference.duckdb")
         reference = replace(
@@ -127,15 +126,3 @@ def _compared(name: str, expected: Counter[Row], found: Counter[Row]) -> CheckRe
         cells = (c for c in sorted(ours) if ours[c] != theirs.get(c))
         detail += ". In one, " + "; ".join(f"{c} is {ours[c]}, not {theirs.get(c)}" for c in cells)
     return CheckResult(name, False, detail)
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """They would be about the made-up usage, such as its new field."""
-    log = logging.getLogger("usagehouse")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

@@ -15,7 +15,7 @@ from ...sources.common.incremental.feed import FeedReader
 from ...sources.common.interface.account_settings import make_account
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Catalog
-from ...sources.registry import BUILT_IN
+from ...sources.registry import IN_PYTHON
 from ..imports.run import import_files
 from ..ledger.rules.customers import CUSTOMERS
 from ..ledger.rules.rate_card import RATES
@@ -57,7 +57,7 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
     days = [day.start.date() for day in Span(floor(start, DAY), today + DAY).split(DAY)]
     with Simulator() as simulator:
         accounts = []
-        for n, (name, provider) in enumerate(BUILT_IN.items()):
+        for n, (name, provider) in enumerate(IN_PYTHON.items()):
             spikes = {
                 day: _SPIKE
                 for day in days
@@ -97,7 +97,7 @@ def _replay_snapshots(
     batches: list[Batch] = []
     catalog = Catalog([], {})
     for account in accounts:
-        provider = BUILT_IN[account.provider]
+        provider = IN_PYTHON[account.provider]
         for feed in (feed for feed in provider.feeds if not feed.has_history):
             for day in past.split(DAY):
                 simulator.clock_offset = day.end - timedelta(minutes=2) - now()

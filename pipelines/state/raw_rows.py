@@ -1,6 +1,6 @@
 """What the raw tables hold of each account."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -11,7 +11,7 @@ from ...sources.common.core.times import END_OF_TIME, EPOCH
 from ...sources.common.interface.reconcile import Daily
 from ...sources.common.records.tables import ACCOUNT
 from ..warehouse import Column, Reader, Sql, all_of, equal
-from ..warehouse.statement import EVERY_ROW, during, utc_day
+from ..warehouse.statement import EVERY_ROW, columns, during, utc_day
 
 
 class Extent(NamedTuple):
@@ -37,10 +37,11 @@ class StoredRows:
     turn: Callable[[], AbstractContextManager[object]] = nullcontext
     """Around each use of the session, if threads share it."""
 
-    def daily(self, table: Table, span: Span, total: str | None = None, **same: str) -> Daily:
-        measure = Sql(
-            "coalesce(sum($column), 0)" if total else "count(*)", column=Column(total or "")
-        )
+    def daily(
+        self, table: Table, span: Span, total: str | Sequence[str] = (), **same: str
+    ) -> Daily:
+        names = columns([total] if isinstance(total, str) else total)
+        measure = Sql("sum(coalesce($names, 0))" if total else "count(*)", names=names)
         what = Sql(
             "$day AS utc_day, $measure AS total", day=utc_day(table.time or ""), measure=measure
         )

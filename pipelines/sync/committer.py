@@ -33,10 +33,11 @@ _ROWS_BEFORE_GC = 10_000
 
 class Committer:
     def __init__(self, writer: Writer, accounts: Sequence[Account]) -> None:
-        self._writer, self._providers = writer, writer.warehouse.providers
+        self._writer = writer
         self._accounts = {AccountId.of(account): account for account in accounts}
         with writer.reading() as session:
-            self.admission = Admission(self._providers, accounts, session)
+            self.providers = session.providers
+            self.admission = Admission(self.providers, accounts, session)
             self.catalog = writer.catalog(session, {a.provider for a in self.admission.active})
             resets = resets_for_dropped_tables(session)
 
@@ -80,7 +81,7 @@ class Committer:
         batches.clear()
         changes = without_unchanged(session, changes)
         is_large = sum(change.rows.num_rows for change in changes.values()) > _ROWS_BEFORE_GC
-        for provider, change in _usage_changes(self._providers, changes):
+        for provider, change in _usage_changes(self.providers, changes):
             added = change.rows_added
             self._rows_added.update({AccountId(provider.name, a): n for a, n in added.items()})
         with tracking_staleness(session, changes):
@@ -101,7 +102,7 @@ class Committer:
         self, session: Session, changes: Mapping[Table, Change]
     ) -> AccountId | None:
         """Of two, the one that came with this run. What it has loaded so far is taken back."""
-        for provider, change in _usage_changes(self._providers, changes):
+        for provider, change in _usage_changes(self.providers, changes):
             twins = twins_in_load(session, provider, change)
             pairs = [[AccountId(provider.name, name) for name in names] for names in twins]
             if not pairs:
@@ -124,7 +125,7 @@ class Committer:
         for account in sorted(self.doubted_keys - self.admission.refusals.keys()):
             own = (
                 change
-                for p, change in _usage_changes(self._providers, changes)
+                for p, change in _usage_changes(self.providers, changes)
                 if p.name == account.provider
             )
             if replaces_other_records(session, own, account.account):
@@ -138,14 +139,14 @@ class Committer:
         return None
 
     def _is_new(self, session: Session, account: AccountId) -> bool:
-        tables = self._providers[account.provider].usage_tables
+        tables = self.providers[account.provider].usage_tables
         stored = sum(session.count(table, equal(account=account.account)) for table in tables)
         return account not in self.admission.refusals and stored == self._rows_added[account]
 
     def _save_cursors(self, session: Session, coverage: Mapping[FeedId, Coverage]) -> None:
         cursors = {}
         for feed in (feed for feed in coverage if feed.owner not in self.admission.refusals):
-            roots = self._providers.feeds[feed.feed].tables
+            roots = self.providers.feeds[feed.feed].tables
             tables = [t.name for root in roots for t in (root, *self.catalog.children(root))]
             self.coverage[feed] = coverage[feed]
             self.admission.admit(feed.owner)

@@ -17,6 +17,7 @@ from ..state.accounts import AccountId
 from ..state.proofs import DayResult, DayStatus
 from ..warehouse import Warehouse
 from ..writer import writing
+from .adopting import adopt_descriptions
 from .reconcile import reconcile_if_due
 from .runner import Runner
 from .settings import ReconcileSettings
@@ -36,6 +37,8 @@ def run_sync(
     """Setting `warehouse.stop` commits what has been read and returns."""
     days: list[DayResult] = []
     with writing(warehouse, accounts, ledger) as writer:
+        refused = adopt_descriptions(writer, accounts)
+        accounts = [account for account in accounts if account.provider not in refused]
         committer = (runner := Runner(writer, accounts)).committer
         committer.admission.require_an_account()
         for provider, problem in unusable_variables(warehouse.providers).items():
@@ -55,7 +58,10 @@ def run_sync(
         writer.mistakes.get(RATES.setting),
         _summaries(days),
         list(map(str, committer.admission.retired)),
-        file_errors=[text for name, text in writer.mistakes.items() if name != RATES.setting],
+        file_errors=[
+            *refused.values(),
+            *(text for name, text in writer.mistakes.items() if name != RATES.setting),
+        ],
     )
 
 

@@ -36,8 +36,8 @@ class Runner:
     """One run, which may read an account more than once and logs it as one."""
 
     def __init__(self, writer: Writer, accounts: Sequence[Account]) -> None:
-        self.warehouse, self.providers = writer.warehouse, writer.warehouse.providers
         self.committer = Committer(writer, accounts)
+        self.warehouse, self.providers = writer.warehouse, self.committer.providers
         self._run_id = uuid.uuid4().hex
         self._pacers: dict[AccountId, Pacer] = {}
         self._just_read: dict[AccountId, Spans] = {}

@@ -25,6 +25,7 @@ from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError
 from ..files.paths import temp_root
 from .copy_marker import refuse_unfinished_copy
+from .descriptions import with_stored
 from .dialect import Dialect
 from .errors import WarehouseBusy, WarehouseError, root_cause
 from .format import refuse_newer_format
@@ -224,7 +225,8 @@ class Warehouse:
             refuse_newer_format(session, str(self))
             if not self.receives_copy:
                 refuse_unfinished_copy(session, str(self))
-            session.memory_limit, session.providers = self.memory_limit, self.providers
+            session.memory_limit = self.memory_limit
+            session.providers = with_stored(session, self.providers)
             yield session
 
     @contextmanager

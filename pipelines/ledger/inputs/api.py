@@ -1,30 +1,38 @@
-"""Lines from the raw tables of a provider's API, by its file in `sql/providers`."""
+"""Lines from the raw tables of a provider's API, by its file in `sql/providers` or its description."""
 
 from collections.abc import Iterator, Mapping
 
+import pyarrow as pa
 from dlt.common.schema.typing import TTableSchemaColumns
 
-from ....sources.common import Provider, Table
-from ....sources.common.records.tables import ACCOUNT, untyped_measures
+from ....sources.common import TEXT, Provider, Table
+from ....sources.common.records.tables import ACCOUNT, mistyped_columns
+from ....sources.described.provider import DescribedProvider
 from ...warehouse import Column, Reader, Session, Sql
 from ...warehouse.statement import EVERY_ROW, aliased, columns
 from ..partition import Partition
 from ..render import Renderer
-from .base import Input
+from .base import Input, mapping_in
+from .described import mapping_of
 
 
 class ApiInput(Input):
     def __init__(
         self, session: Reader, provider: Provider, stored: Mapping[str, TTableSchemaColumns]
     ) -> None:
-        super().__init__(session, provider.name, f"providers/{provider.name}.sql")
         self._api = provider
-        found = {t: untyped_measures(t, stored.get(t.name, {})) for t in provider.usage_tables}
-        self._untyped = {table: names for table, names in found.items() if names}
+        tables = (t for root in provider.usage_tables for t in (root, *root.known_children()))
+        found = {table: mistyped_columns(table, stored.get(table.name, {})) for table in tables}
+        self._mistyped = {table: kinds for table, kinds in found.items() if kinds}
+        sql = mapping_of(provider) if isinstance(provider, DescribedProvider) else None
+        super().__init__(
+            session, provider.name, sql or mapping_in(f"providers/{provider.name}.sql")
+        )
 
     @property
     def key(self) -> str:
-        return f"{self.file} {sorted(name for own in self._untyped.values() for name in own)}"
+        mistyped = sorted(name for own in self._mistyped.values() for name in own)
+        return f"{super().key} {mistyped}"
 
     def raw_rows(self, expected: int | None = None) -> int | None:
         session, (main, *others) = self.session, self._api.usage_tables
@@ -64,27 +72,36 @@ class ApiInput(Input):
     def rows_needed(self, days: Partition) -> dict[Table, Sql] | None:
         if not self._api.has_history:  # a snapshot is compared with all before it
             return None
-        feed = self._api.feeds[0]
-        near = days.timed(feed.table.time or "", self.margin)
-        of_parents = Sql(
-            "($parent) IN (SELECT $key FROM $table WHERE $near)",
-            parent=columns([ACCOUNT, *(f"parent_{name}" for name in feed.table.key)]),
-            key=columns(feed.table.full_key),
-            table=feed.table,
-            near=near,
-        )
-        own = {table: near if table.time else EVERY_ROW for table in feed.tables}
-        return own | dict.fromkeys(feed.table.known_children(), of_parents)
+        needed = dict.fromkeys(self._api.feeds[0].tables, EVERY_ROW)
+        for table in self._api.usage_tables:
+            needed[table] = near = days.timed(table.time or "", self.margin)
+            of_parents = Sql(
+                "($parent) IN (SELECT $key FROM $table WHERE $near)",
+                parent=columns([ACCOUNT, *(f"parent_{name}" for name in table.key)]),
+                key=columns(table.full_key),
+                table=table,
+                near=near,
+            )
+            needed |= dict.fromkeys(table.known_children(), of_parents)
+        return needed
 
     def _tables(self, renderer: Renderer) -> Mapping[str, Sql]:
-        """A measure may be stored as text, if the provider sent it before Usagehouse knew of it."""
+        """A field keeps the type that it got before the mapping knew of it."""
         queries = {}
-        for table, untyped in self._untyped.items():
+        for table, stored in self._mistyped.items():
             selected = [
-                aliased(renderer.query("as_number($c)", c=c), c.name) if c.name in untyped else c
-                for c in columns(table.all_columns)
+                aliased(renderer.query(_cast(kind, stored[name]), c=Column(name)), name)
+                if name in stored
+                else Column(name)
+                for name, kind in table.all_columns.items()
             ]
             queries[table.name] = Sql(
                 "SELECT $selected FROM $table", selected=selected, table=table
             )
         return queries
+
+
+def _cast(declared: pa.DataType, stored: pa.DataType) -> str:
+    if declared != TEXT:
+        return "as_number($c)"
+    return "as_numeral($c)" if pa.types.is_decimal(stored) else "cast($c as text)"

@@ -41,14 +41,15 @@ class Input(ABC):
     why_not_built: str | None = None
     """Set if its days can only be kept as they are."""
 
-    def __init__(self, session: Reader, provider: str, file: str) -> None:
-        self.session, self.provider, self.file = session, provider, file
-        self._mapping, _, self._totals = sql_file(file).partition(";\n")
+    def __init__(self, session: Reader, provider: str, sql: tuple[str, str]) -> None:
+        """`sql` is the mapping, and the query for `raw_totals`."""
+        self.session, self.provider = session, provider
+        self._mapping, self._totals = sql
 
     @property
     def key(self) -> str:
         """Inputs with the same key have the same `lines`."""
-        return f"{self.file} {self.provider}"
+        return f"{self.provider} {self._mapping}"
 
     def lines(self, renderer: Renderer) -> Sql:
         """With all the columns that the first model reads. It may have other providers' too."""
@@ -85,6 +86,11 @@ class Input(ABC):
     def _tables(self, renderer: Renderer) -> Mapping[str, Sql]:
         """Queries for those names in the mapping that are not to be read as they are stored."""
         return {}
+
+
+def mapping_in(file: str) -> tuple[str, str]:
+    mapping, _, totals = sql_file(file).partition(";\n")
+    return mapping, totals
 
 
 @cache

@@ -13,7 +13,7 @@ from ...warehouse import Reader, Sql, all_of, any_of, equal
 from ...warehouse.statement import EVERY_ROW, columns
 from ..partition import Partition
 from ..render import Renderer, sql_file
-from .base import Input
+from .base import Input, mapping_in
 
 DATE_MARGIN = 2 * DAY
 """How far a date that a file gives may be from the ledger's day for the same moment."""
@@ -38,12 +38,12 @@ class ImportedInput(Input):
         apart_from: Sequence[str],
     ) -> None:
         """The lines of the providers `apart_from` come from elsewhere."""
-        super().__init__(session, provider, "imports/lines.sql")
+        super().__init__(session, provider, mapping_in("imports/lines.sql"))
         self._counts, self._apart_from = counts, apart_from
 
     @property
     def key(self) -> str:
-        return self.file
+        return self._mapping
 
     def raw_rows(self, expected: int | None = None) -> int | None:
         is_readable = self.session.may_read(IMPORTED_ROWS, IMPORTS)

@@ -5,14 +5,14 @@ from collections.abc import Collection
 from ....sources.common.core.errors import SettingsError
 from ...state.cursors import uninstalled_providers
 from ...warehouse import Reader
-from .base import Input
+from .base import Input, mapping_in
 
 
 class UninstalledInput(Input):
     """Its raw tables cannot be understood, so its days stand in for its records."""
 
     def __init__(self, session: Reader, provider: str) -> None:
-        super().__init__(session, provider, "uninstalled.sql")
+        super().__init__(session, provider, mapping_in("uninstalled.sql"))
         self.why_not_built = f"{provider} is not installed, so its days cannot be built again."
 
     def raw_rows(self, expected: int | None = None) -> None:

@@ -17,7 +17,7 @@ from ..core.errors import FileTooLarge, SettingsError, unknown_name
 from ..core.times import now, user_time
 from ..transport.network import trusting_only
 from . import dlt_config
-from .provider import Provider
+from .provider import BUILT_IN_ORIGIN, Provider
 
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _CREDENTIAL_HEADER = re.compile("auth|key|token|secret|cookie|pass|session|sign", re.IGNORECASE)
@@ -43,7 +43,8 @@ def configured_accounts(provider: Provider) -> list[Account]:
     accounts = [load_account(provider, name, {}) for name in names]
     if not _configured(provider, DEFAULT_ACCOUNT).get(provider.enabling_setting):
         return accounts
-    is_implicit = provider.is_opt_in and not _has_settings(provider, section)
+    is_ours = provider.origin == BUILT_IN_ORIGIN  # to add another is to ask for it
+    is_implicit = provider.is_opt_in and is_ours and not _has_settings(provider, section)
     try:
         default = load_account(provider, DEFAULT_ACCOUNT, {})
     except SettingsError:
@@ -89,6 +90,7 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
     checked: dict[str, Any] = {
         "lookback": provider.lookback,
         "requests_per_second": provider.requests_per_second,
+        "max_concurrency": provider.max_concurrency or Account.max_concurrency,
         "credentials": {
             key: _credential(values[key], f"{section}.{key}", is_secret=credential.is_secret)
             for key, credential in provider.credentials.items()
@@ -114,6 +116,8 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
         checked["max_attempts"] = int(number("max_attempts", 1, 100))
     if "max_concurrency" in values:
         checked["max_concurrency"] = int(number("max_concurrency", 1, 64))
+    if not values.get("base_url", provider.base_url):
+        raise SettingsError(f"{provider.title} has no usual address. Set {section}.base_url.")
     base_url = _base_url(values.get("base_url", provider.base_url), provider, f"{section}.base_url")
     account = Account(provider=provider.name, name=name, base_url=base_url, **checked)
     provider.auth(account)  # for its errors
@@ -152,7 +156,8 @@ def _lookup(section: tuple[str, ...], key: str, *, secret: bool) -> Any:
 
 
 def _credential(value: Any, name: str, *, is_secret: bool) -> str:
-    key = value.strip() if isinstance(value, str) else ""
+    is_id = type(value) is int and not is_secret
+    key = str(value).strip() if isinstance(value, str) or is_id else ""
     if is_secret:
         secrets.remember(key)
     if not re.fullmatch(r"[!-~]+", key):

@@ -15,6 +15,8 @@ from ..transport.pacer import Pacer
 from ..transport.replies import ReplyRules
 from .reconcile import Comparison, StoredUsage
 
+BUILT_IN_ORIGIN = "built-in"
+
 CompareTotals = Callable[[Api, StoredUsage, Span], Iterable[Comparison]]
 
 
@@ -34,6 +36,8 @@ class Credential:
 @dataclass(frozen=True, kw_only=True)
 class Provider:
     name: str
+    origin: str = BUILT_IN_ORIGIN
+    """Or file, plugin, warehouse, or copy for a file that equals the built-in description."""
     spelling: str | None = None
     """The vendor's own, if that is more than a capital letter."""
     base_url: str | None
@@ -63,6 +67,7 @@ class Provider:
 
     requests_per_second: float | None = None
     """By default, to stay under a limit that is known."""
+    max_concurrency: int | None = None
     credentials: Mapping[str, Credential] = field(default_factory=dict)
     """The settings that it has besides `api_key`."""
     enabling_setting: str = "api_key"

@@ -1,6 +1,6 @@
 """The terms in which a provider's own totals are set against a warehouse's."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -23,8 +23,12 @@ class StoredUsage(Protocol):
     def state(self) -> Mapping[str, Any]:
         """What the first feed keeps for itself."""
 
-    def daily(self, table: Table, span: Span, total: str | None = None, **equal: str) -> Daily:
-        """Per UTC day, the sum of the column `total`, or else the number of rows."""
+    def daily(
+        self, table: Table, span: Span, total: str | Sequence[str] = (), **equal: str
+    ) -> Daily:
+        """Per UTC day, the sum of the column `total`, or else the number of rows. Of several
+        columns, the first that has a value counts.
+        """
 
     def distinct(self, table: Table, column: str) -> list[Any]:
         """The values of a column, null aside."""

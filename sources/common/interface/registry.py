@@ -10,7 +10,9 @@ from .provider import Provider
 class Registry(Mapping[str, Provider]):
     """By name. A warehouse may also hold others: imported ones, and those no longer installed."""
 
-    def __init__(self, providers: Iterable[Provider] = ()) -> None:
+    def __init__(self, providers: Iterable[Provider] = (), broken: Mapping[str, str] = {}) -> None:
+        """Of two with one name, the later counts. `broken` says why others cannot be used."""
+        self.broken = broken
         self._providers = {provider.name: provider for provider in providers}
         self.feeds: Mapping[str, Feed] = {f.table.name: f for p in self.values() for f in p.feeds}
 
@@ -22,6 +24,9 @@ class Registry(Mapping[str, Provider]):
 
     def __len__(self) -> int:
         return len(self._providers)
+
+    def with_(self, others: Iterable[Provider]) -> "Registry":
+        return Registry([*self.values(), *others], self.broken)
 
     def title(self, name: str) -> str:
         return self[name].title if name in self else name

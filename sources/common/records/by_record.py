@@ -19,7 +19,7 @@ MAX_COLUMNS = 500
 MAX_CHILD_TABLES = 50
 OVERFLOW = "_overflow"
 
-_OUR_COLUMNS = frozenset({ACCOUNT, WITHDRAWN, OVERFLOW})
+OUR_COLUMNS = frozenset({ACCOUNT, WITHDRAWN, OVERFLOW})
 # System columns of PostgreSQL, DuckDB and Delta, and a lake's partition. They are avoided
 # everywhere, so that names are the same on every destination.
 ENGINE_COLUMNS = frozenset(
@@ -55,7 +55,7 @@ class FlatPage:
 
 def reserved_names(table: Table, root: Table, catalog: Catalog) -> frozenset[str]:
     """A column that is already stored under an engine's name keeps it."""
-    taken = _OUR_COLUMNS.union(() if table is root else table.key)
+    taken = OUR_COLUMNS.union(() if table is root else table.key)
     return taken | ENGINE_COLUMNS.difference(catalog.types(table))
 
 

@@ -146,12 +146,17 @@ def arrow_types(columns: TTableSchemaColumns) -> dict[str, pa.DataType]:
     }
 
 
-def untyped_measures(table: Table, stored: TTableSchemaColumns) -> set[str]:
-    """The columns that are declared as decimals, and stored as text or another type."""
+def mistyped_columns(table: Table, stored: TTableSchemaColumns) -> dict[str, pa.DataType]:
+    """Those that are declared as decimals or as text, and stored as something else."""
     return {
-        name
+        name: kind
         for name, kind in arrow_types(stored).items()
-        if pa.types.is_decimal(table.columns.get(name, TEXT)) and not pa.types.is_decimal(kind)
+        if (declared := table.columns.get(name))
+        and (
+            not pa.types.is_decimal(kind)
+            if pa.types.is_decimal(declared)
+            else declared == TEXT != kind
+        )
     }
 
 

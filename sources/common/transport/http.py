@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import httpx
 import tenacity
@@ -34,6 +34,7 @@ _is_optional = ContextVar("is_optional", default=False)
 
 Loads = Callable[[bytes], Any]
 Headers = Mapping[str, str]
+Kinds = type | tuple[type, ...]
 
 
 @contextmanager
@@ -44,6 +45,22 @@ def few_retries() -> Iterator[None]:
         yield
     finally:
         _is_optional.reset(token)
+
+
+class Reply(NamedTuple):
+    body: Any
+    response: httpx.Response
+
+    @property
+    def next_link(self) -> str | None:
+        link = self.response.links.get("next", {}).get("url")
+        return link and self.resolve(link)
+
+    def resolve(self, link: str) -> str:
+        try:
+            return str(self.response.url.join(link))
+        except httpx.InvalidURL:
+            raise BadReply("The reply's link to the next page is no address.") from None
 
 
 class RetryableError(Exception):
@@ -115,13 +132,30 @@ class Api:
         """`path` may bring its own query in place of `params`."""
         sent = {name: value for name, value in params.items() if value is not None} or None
         request = self._client.build_request("GET", path, params=sent, headers=headers)
-        return self._fetch(request, loads)
+        return dict(self._fetch(request, loads, dict).body)
 
     def post(self, path: str, loads: Loads = jsontext.loads, /, **body: Any) -> dict[str, Any]:
         sent = {name: value for name, value in body.items() if value is not None}
-        return self._fetch(self._client.build_request("POST", path, json=sent), loads)
+        return dict(
+            self._fetch(self._client.build_request("POST", path, json=sent), loads, dict).body
+        )
 
-    def _fetch(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
+    def request(
+        self,
+        method: str,
+        path: str,
+        *,
+        params: Mapping[str, Any] | None = None,
+        json: Any = None,
+        headers: Headers | None = None,
+        loads: Loads = jsontext.loads,
+    ) -> Reply:
+        """Its reply may be a list, too. `path` may be a whole address at the account's origin."""
+        url = httpx.URL(path).copy_merge_params(params) if params else path
+        request = self._client.build_request(method, url, json=json, headers=headers)
+        return self._fetch(request, loads, (dict, list))
+
+    def _fetch(self, request: httpx.Request, loads: Loads, kinds: Kinds) -> Reply:
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(RetryableError),
             stop=self._out_of_attempts,
@@ -130,7 +164,7 @@ class Api:
             reraise=True,
         )
         try:
-            document = retrying(self._attempt, request, loads)
+            reply = retrying(self._attempt, request, loads, kinds)
         except RetryableError as failure:
             attempts = retrying.statistics["attempt_number"]
             why = ", because an earlier request had failed for good" * self._failing
@@ -144,7 +178,7 @@ class Api:
         finally:
             self._scheduler.request_ended()
         self._failing = False
-        return document
+        return reply
 
     def _out_of_attempts(self, state: tenacity.RetryCallState) -> bool:
         # Once one request has used up its attempts, the next ones only check for recovery.
@@ -155,7 +189,7 @@ class Api:
             allowed += _EXTRA_ATTEMPTS_WHEN_THROTTLED
         return state.attempt_number >= allowed
 
-    def _attempt(self, request: httpx.Request, loads: Loads) -> dict[str, Any]:
+    def _attempt(self, request: httpx.Request, loads: Loads, kinds: Kinds) -> Reply:
         try:
             response, body = self._exchange(request)
         except httpx.DecodingError:
@@ -176,17 +210,26 @@ class Api:
             document = loads(body)
         except ValueError:
             document = None
-        if not isinstance(document, dict):
+        if not isinstance(document, kinds):
             # The body is not quoted: a cut-off page can hold keys that we do not know.
             kind = "an HTML page" if body.lstrip().startswith(b"<") else "not a whole JSON object"
             raise RetryableError(f"The reply from {request.url.path} is {kind}.")
         self._scheduler.succeeded()
         if self._rules.private_fields:
-            return dict(self._rules.without_private_fields(document))
-        return document
+            document = self._rules.without_private_fields(document)
+        return Reply(document, response)
 
     def _exchange(self, request: httpx.Request) -> tuple[httpx.Response, bytes]:
-        for _ in range(_MAX_REDIRECTS):
+        here = self._client.base_url
+        for redirects in range(_MAX_REDIRECTS):
+            there = request.url
+            if (here.scheme, here.netloc) != (there.scheme, there.netloc):
+                leads, way = ("redirects", "redirect") if redirects else ("links", "link")
+                raise AccountUnusable(
+                    f"{self.account.origin} {leads} to {there.scheme}://{there.netloc.decode()}. "
+                    f"Keys do not follow a {way} to another origin; "
+                    f"if you trust it, make it {self.account.setting('base_url')}."
+                )
             with (
                 self._scheduler.turn() as turn,
                 closing(self._client.send(request, stream=True)) as response,
@@ -195,13 +238,6 @@ class Api:
                     self._scheduler.throttled(turn)
                 if response.next_request is None:
                     return response, self._read(response)
-            here, there = request.url, response.next_request.url
-            if (here.scheme, here.netloc) != (there.scheme, there.netloc):
-                raise AccountUnusable(
-                    f"{self.account.origin} redirects to {there.scheme}://{there.netloc.decode()}. "
-                    "Keys do not follow a redirect to another origin; "
-                    f"if you trust it, make it {self.account.setting('base_url')}."
-                )
             request = response.next_request
         raise AccountUnusable(f"{self.account.origin} redirects in a circle. Check base_url.")
 

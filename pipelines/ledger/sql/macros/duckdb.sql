@@ -20,6 +20,9 @@ create macro as_number(x) as
         then cast(cast(x as text) as decimal(38, 18))
     end;
 
+-- For a name in a column of decimals.
+create macro as_numeral(x) as replace_all(cast(x as text), '[.]0*$', '');
+
 -- For a cell of a bill, such as 0.25 or 2.5E-7.
 create macro as_written_amount(x) as
     case
@@ -44,6 +47,12 @@ create macro minutes_to_seconds(x) as
 
 create macro milliseconds_to_seconds(x) as
     cast(cast(x as decimal(30, 10)) * cast('0.001' as decimal(4, 3)) as decimal(38, 18));
+
+create macro scaled_quantity(x, scale) as
+    as_quantity(
+        cast(case when abs(x) < 100000000000000 then x end as decimal(26, 12))
+        * cast(scale as decimal(10, 6))
+    );
 
 create macro as_integer(x) as cast(x as hugeint);
 

@@ -1,0 +1,34 @@
+"""Buckets of a minute to a month, by the clock of a time zone. Their edges are in UTC."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta, tzinfo
+
+TIMEFRAMES = {
+    "minute": timedelta(minutes=1),
+    "hour": timedelta(hours=1),
+    "day": timedelta(hours=25),
+    "week": timedelta(days=8),
+    "month": timedelta(days=32),
+}
+"""A step from a bucket's start that lands in the next one, even when the clocks change."""
+
+
+def floor(moment: datetime, frame: str, zone: tzinfo) -> datetime:
+    local = moment.astimezone(zone).replace(second=0, microsecond=0)
+    if frame != "minute":
+        local = local.replace(minute=0, hour=local.hour if frame == "hour" else 0)
+    if back := {"week": local.weekday(), "month": local.day - 1}.get(frame):
+        local -= timedelta(back)
+    return local.astimezone(UTC)
+
+
+def after(edge: datetime, frame: str, zone: tzinfo) -> datetime:
+    return floor(edge + TIMEFRAMES[frame], frame, zone)
+
+
+def buckets(
+    start: datetime, end: datetime, frame: str, zone: tzinfo
+) -> Iterator[tuple[datetime, datetime]]:
+    edge = floor(start, frame, zone)
+    while edge < end:
+        yield edge, (edge := after(edge, frame, zone))

@@ -24,14 +24,15 @@ SHARED = -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/t
 	tests/pipelines/ledger/test_charge_types.py tests/pipelines/warehouse/test_user_queries.py \
 	tests/pipelines/sync/test_verify_counts.py tests/pipelines/imports/test_without_manifests.py \
 	tests/pipelines/ledger/test_only_what_changed.py tests/pipelines/ledger/test_precision.py \
-	tests/pipelines/ledger/test_uninstalled.py
+	tests/pipelines/ledger/test_uninstalled.py tests/sources/described/test_vendors.py \
+	tests/pipelines/sync/test_descriptions.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/ledger/rules tests/pipelines/ledger/test_exchange_rates.py tests/pipelines/reporting tests/pipelines/warehouse \
 	tests/pipelines/ledger/test_ledger.py tests/pipelines/ledger/test_dialects.py tests/sources/files \
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
-.PHONY: demo test lint conformance wheel-check soak bench bench-destinations pin clean
+.PHONY: demo test lint conformance wheel-check soak bench bench-destinations schema pin clean
 .PHONY: test-slow test-postgres test-lake test-clickhouse test-buckets test-browser test-schedulers test-upgrade test-lowest
 .PHONY: test-all-engines
 
@@ -93,6 +94,7 @@ test-schedulers: .venv-extras/installed
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/volume.py
+	$(BIN)/python benchmarks/described.py
 	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/requests_and_start_up.py
 
@@ -101,6 +103,10 @@ bench-destinations: .venv-extras/installed
 
 soak: .venv/installed
 	$(BIN)/pytest tests/soak -s
+
+schema: .venv/installed
+	$(BIN)/python -c 'from usagehouse.sources.described.grammar import json_schema; print(json_schema(), end="")' > schema.json
+	mv schema.json sources/described/schema.json
 
 # Moves every pin to the newest release that pyproject.toml allows.
 pin:

@@ -79,8 +79,9 @@ class Writer:
                 if not self.migrated:
                     note_dropped_tables(session, _LEDGER_TABLES)
                 for column in migrate(session, layout, _growing(session.providers)):
-                    log.warning("New column: %s", column)
-                    self.new_columns.append(column)
+                    if not _is_expected(session, column.partition(".")[0]):
+                        log.warning("New column: %s", column)
+                        self.new_columns.append(column)
                 save_descriptions(session, _undescribed(session, layout))
                 self.migrated = layout
             yield session
@@ -148,3 +149,12 @@ def _undescribed(session: Reader, layout: Layout) -> list[DescribedProvider]:
     stored = stored_descriptions(session)
     described = (p for p in session.providers.values() if isinstance(p, DescribedProvider))
     return [p for p in described if p.table in layout and p.name not in stored]
+
+
+def _is_expected(session: Reader, table: str) -> bool:
+    """A description names only some fields, so those that it keeps or first meets are no news."""
+    for provider in session.providers.values():
+        for layout in getattr(provider, "layouts", ()):
+            if table.partition("__")[0] == layout.table.name:
+                return layout.kept is not None or not session.has_rows(layout.table)
+    return False

@@ -6,7 +6,8 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-from tests.support.cases import CASES, CORE_CASES
+from tests.support.acme import Acme
+from tests.support.cases import ALL_CASES, CASES, CORE_CASES
 from tests.support.cloud_exports import Watched
 from tests.support.daily_cases import DAILY_CASES
 from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
@@ -55,7 +56,7 @@ def pytest_collection_modifyitems(config, items):
     """Of a scenario that syncs, `make test` runs one variant and `make test-slow` the others."""
     scenarios = set()
     for item in items:
-        if {"case", "watched"} & set(item.fixturenames) and item.function in scenarios:
+        if {"case", "watched", "acme"} & set(item.fixturenames) and item.function in scenarios:
             item.add_marker(pytest.mark.slow)
         scenarios.add(item.function)
     leave_out_other_turns_tests(config, items)
@@ -113,6 +114,11 @@ def writes(monkeypatch):
 
 
 @pytest.fixture
+def acme(project, simulator):
+    return Acme(project, simulator)
+
+
+@pytest.fixture
 def watched(project):
     return Watched(project)
 
@@ -141,7 +147,7 @@ def case(project):
     with ExitStack() as stack:
 
         def start(name, **settings):
-            started = CASES[name](stack.enter_context(Simulator()), project)
+            started = ALL_CASES[name](stack.enter_context(Simulator()), project)
             started.configure(**settings)
             return started
 
@@ -150,7 +156,7 @@ def case(project):
 
 @pytest.fixture
 def cases(case):
-    """Every provider, and Iqra in both forms. They share one sync, to keep the suite quick."""
+    """Every provider in Python, and Iqra in both forms. They share one sync."""
     return [case(name) for name in CASES]
 
 

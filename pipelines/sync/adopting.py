@@ -62,11 +62,17 @@ def refusal(session: Reader, old: DescribedProvider, new: DescribedProvider) -> 
     for before in old.layouts:
         after, key, table = now.get(before.name), f"endpoints.{before.name}", before.table.name
         if after and after.is_daily != before.is_daily:
-            problem = f'{key}.kind was "{before.endpoint.kind}", and {table} has that shape. Put it back, or rename the endpoint.'
+            problem = (
+                f'{key}.kind was "{before.endpoint.kind}", and {table} has that shape. Put it '
+                "back, or rename the endpoint."
+            )
         elif not session.has_rows(before.table):
             continue
         elif not after:
-            problem = f"{key} is gone, and the rows of {table} would leave the ledger. Put it back. Without lines it counts for nothing."
+            problem = (
+                f"{key} is gone, and the rows of {table} would leave the ledger. Put it back. "
+                "Without lines it counts for nothing."
+            )
         elif changed := [name for name, was, is_now in _identities(before, after) if was != is_now]:
             problem = (
                 f"{key}.{changed[0]} was {getattr(before.endpoint, changed[0])!r}. Under another, "

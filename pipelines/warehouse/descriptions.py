@@ -1,4 +1,4 @@
-"""The descriptions that the ledger was built with. A session goes by these, and not by the files."""
+"""The descriptions that the ledger was built with. A session goes by these, not by the files."""
 
 from collections.abc import Iterable
 from contextlib import suppress

@@ -54,7 +54,7 @@ class EndpointReader:
     def pages(self, span: Span) -> Iterator[Sequence[Any]]:
         """As they were sent, for one of the `ranges`."""
         if self._in_python:
-            return map(list, self._in_python(self._api, span.start, span.end))
+            return self._from_plugin(self._in_python, span)
         return self._lister.pages(span)
 
     def events(self, span: Span, wanted: Span) -> Iterator[Sequence[Any]]:
@@ -84,6 +84,16 @@ class EndpointReader:
             f"The records have no usable '{field}'. Check endpoints.{self.layout.name}.{key}. "
             f"Their fields: {names}."
         )
+
+    def _from_plugin(self, read: ReadPages, span: Span) -> Iterator[Sequence[Any]]:
+        try:
+            yield from map(list, read(self._api, span.start, span.end))
+        except (errors.UsagehouseError, errors.Stopped):
+            raise
+        except Exception as error:
+            raise errors.AccountUnusable(
+                f"Its plugin failed: {type(error).__name__}: {error}"
+            ) from error
 
     @property
     def _needs_no_look(self) -> bool:

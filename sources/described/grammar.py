@@ -20,7 +20,9 @@ class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class Auth(Section, frozen=True, kw_only=True):
-    type: Annotated[Literal["bearer", "api_key", "http_basic", "none"], _("How the key is sent.")]
+    type: Annotated[
+        Literal["bearer", "api_key", "http_basic", "none", "plugin"], _("How the key is sent.")
+    ]
     name: Annotated[str, _("For api_key: the header or query parameter.")] = "Authorization"
     location: Annotated[Literal["header", "query"], _("For api_key.")] = "header"
     prefix: Annotated[str, _("For api_key: a word before the key, such as Token.")] = ""

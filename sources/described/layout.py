@@ -88,7 +88,8 @@ class Layout:
 
     @cached_property
     def roles(self) -> Mapping[Field, Role]:
-        return dict(self.uses) | {field: role for field, role in self.uses if role == "cost"}
+        keys: dict[Field, Role] = {Field((), path): "text" for path in self.key_paths}
+        return keys | dict(self.uses) | {field: role for field, role in self.uses if role == "cost"}
 
     @property
     def kept(self) -> list[Path] | None:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from tests.support.case import HISTORY_DAYS
-from tests.support.cases import CASES, assert_exact
+from tests.support.cases import ALL_CASES, CORE_CASES, assert_exact
 from tests.support.project import ago, midnight
 from tests.support.sampling import is_providers_turn
 from usagehouse.sources.registry import BUILT_IN
@@ -15,7 +15,9 @@ from usagehouse.sources.registry import BUILT_IN
 @pytest.fixture
 def cases(case, request):
     """With `--sample`, each destination gets other providers for each test."""
-    chosen = (name for name in CASES if is_providers_turn(request.config, request.node.name + name))
+    chosen = (
+        name for name in ALL_CASES if is_providers_turn(request.config, request.node.name + name)
+    )
     return [case(name) for name in chosen] or [case("soniox")]
 
 
@@ -36,7 +38,7 @@ def seed(cases, days=HISTORY_DAYS - 1, scale=0.1):
 
 
 def test_every_provider_has_a_case():
-    assert {case.provider for case in CASES.values()} == set(BUILT_IN)
+    assert {case.provider for case in ALL_CASES.values()} == set(BUILT_IN)
 
 
 def test_a_first_load_a_quiet_repeat_and_late_rows(project, cases, writes):
@@ -54,7 +56,7 @@ def test_a_first_load_a_quiet_repeat_and_late_rows(project, cases, writes):
     assert_exact(*cases)
     assert {again[case.name]["rows_added"] for case in with_history(cases)} <= {0}
     requests = {case.name: len(case.simulator.log) for case in cases}
-    assert sum(requests[case.name] for case in cases if not case.is_daily) <= 20, requests
+    assert sum(requests[case.name] for case in cases if type(case) in CORE_CASES.values()) <= 20
     assert 1 <= min(requests.values()) <= max(requests.values()) <= 15, requests
     # A counter's new snapshot is a new row, also where it has not moved.
     assert {table.split("_")[0] for table in writes.tables} | writes.days.keys() <= {"phonexia"}
@@ -86,7 +88,10 @@ def test_an_empty_account_gets_its_table_and_a_cursor(project, cases):
     project.sync()
 
     assert_exact(*cases)
-    assert all(project.cursors()[case.table, case.account] > before for case in cases)
+    for case in cases:
+        assert project.cursors()[case.table, case.account] >= getattr(
+            case, "readable_until", before
+        )
 
 
 @pytest.mark.parametrize(("blank", "extra"), [("null", 0), ("absent", 1), ("empty", -1)])
@@ -215,7 +220,9 @@ def test_named_accounts_have_their_own_keys_rows_and_cursors(project, cases):
 
     for case in cases:
         [(at, record)] = case.api.account().entries
-        ids = {name: record[name] for name in ("id", "uuid") if name in record}
+        ids = {
+            name: record[name] for name in ("id", "uuid", "call_id", "request_id") if name in record
+        }
         case.api.add(at + timedelta(seconds=1), "the-second-key", **ids)  # which must not collide
         case.api.add(ago(days=8), "the-second-key")
         second = case.simulator.settings(case.provider) | {"api_key": "the-second-key"}

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from tests.support.case import Case
 from tests.support.daily_cases import DAILY_CASES
+from tests.support.described_cases import DESCRIBED_CASES
 
 
 class Soniox(Case):
@@ -137,6 +138,7 @@ CORE_CASES = {
     "iqra-cursor": IqraCursor,
 }
 CASES = CORE_CASES | DAILY_CASES
+ALL_CASES = CASES | DESCRIBED_CASES
 
 
 def assert_exact(*cases):

@@ -1,4 +1,4 @@
-"""Lines from the raw tables of a provider's API, by its file in `sql/providers` or its description."""
+"""Lines from a provider's raw tables, by its file in `sql/providers` or by its description."""
 
 from collections.abc import Iterator, Mapping
 

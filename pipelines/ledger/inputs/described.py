@@ -32,6 +32,9 @@ _MAPPING = """
         charge_type as reported_charge_type
     from ($lines) as line
 """
+_CHARGE = """
+    select $at as recorded_at, as_amount($cost) as cost, 0 as records from $rows where $where
+"""
 _WITH_LINES_COSTS = """
     $table as record left join (
         select account, $key, sum(cost) as cost from ($costs) as costs group by account, $key
@@ -107,15 +110,14 @@ class _Endpoint:
 
     def charges(self) -> Iterator[Sql]:
         """A record's total, or else its lines' costs."""
-        template = "select $at as recorded_at, as_amount($cost) as cost, 0 as records from $rows where $where"
         lacks_total = Sql("$total is null", total=self._total)
         yield Sql(
-            template, at=self._at, cost=self._total, rows=self._rows(None), where=self._is_final
+            _CHARGE, at=self._at, cost=self._total, rows=self._rows(None), where=self._is_final
         )
         for line in (line for line in self._described.lines if line.cost):
             where = all_of(self._applies(line), lacks_total)
             yield Sql(
-                template,
+                _CHARGE,
                 at=self._at,
                 cost=self._cost(line.cost, line),
                 rows=self._rows(line),
@@ -252,7 +254,8 @@ class _Endpoint:
             return Sql("as_cost(null_if_overflows_cost($value))", value=value)
         decimals = min(18, 27 - 2 * places)
         return Sql(
-            "as_cost(cast(case when abs($value) < $limit then $value end as decimal($digits, "
+            "as_cost(cast(case when abs(as_amount($value)) < $limit then $value end as "
+            "decimal($digits, "
             "$decimals))"
             " * cast($scale as decimal($width, $places)))",
             value=value,
@@ -269,7 +272,7 @@ class _Endpoint:
             return Sql("as_quantity(null)")
         if isinstance(line.quantity, int):
             return Sql("as_quantity($it)", it=line.quantity * line.quantity_scale)
-        value = self._number(line.quantity, line)
+        value = Sql("as_quantity($it)", it=self._number(line.quantity, line))
         if line.quantity_scale == 1:
             return Sql("as_quantity(null_on_overflow($value))", value=value)
         return Sql("scaled_quantity($value, $scale)", value=value, scale=f"{line.quantity_scale:f}")

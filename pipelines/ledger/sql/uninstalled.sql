@@ -4,7 +4,7 @@ select
     concat('day/', cast(usage_date as text)) as record_id,
     local_midnight(usage_date) as period_start,
     local_midnight(usage_date) + interval '24' hour as period_end,
-    local_midnight(usage_date) as recorded_at,
+    as_stored_time(local_midnight(usage_date)) as recorded_at,
     usage_date, product, subject, subject_name, meter, quantity, unit,
     as_cost(cost) as reported_cost,
     as_amount(cost) as reported_amount,

@@ -92,6 +92,8 @@ create macro local_date(moment) as day_in_utc(to_wall_clock(moment));
 
 create macro local_midnight(day) as from_wall_clock(cast(day as timestamp) at time zone 'UTC');
 
+create macro as_stored_time(moment) as moment;
+
 create macro microseconds(moment) as epoch_us(moment);
 
 -- An id for a row that has none but its time and its place in the reply.

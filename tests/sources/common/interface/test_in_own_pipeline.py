@@ -12,12 +12,12 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.project import REPOSITORY, ago, midnight
 from usagehouse.sources.common.core.errors import SettingsError
-from usagehouse.sources.registry import BUILT_IN
+from usagehouse.sources.registry import IN_PYTHON
 from usagehouse.sources.soniox import soniox_source
 
 SOURCES = [
     getattr(importlib.import_module(f"usagehouse.sources.{name}"), f"{name}_source")
-    for name in BUILT_IN
+    for name in IN_PYTHON
 ]
 
 

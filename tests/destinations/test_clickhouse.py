@@ -28,7 +28,7 @@ def test_sql_takes_plain_names_and_a_quiet_sync_rebuilds_nothing(project, case):
     assert project.json("sql", query) == [{"total": 7, "rated": 0, "word": "daily_usage"}]
     assert "rate card" not in project.run("sync").stderr
     comment = project.execute("SELECT comment FROM system.tables WHERE name LIKE '%daily_usage'")
-    assert b"Grain: day" in comment
+    assert b"Grain: usage_date" in comment
 
 
 def test_a_dataset_leaves_one_with_a_longer_name_alone(project, case):

@@ -33,7 +33,7 @@ def its_own_tests(project, site, *options):
 
 
 def changed(project, installed, old, new):
-    site = shutil.copytree(installed, project.folder / "site")
+    site = shutil.copytree(installed, project.folder / "site", ignore=lambda *_: ["__pycache__"])
     module = site / "usagehouse_wavelet.py"
     assert old in module.read_text()
     module.write_text(module.read_text().replace(old, new))

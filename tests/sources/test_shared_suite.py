@@ -43,7 +43,8 @@ def test_every_provider_has_a_case():
 
 def test_a_first_load_a_quiet_repeat_and_late_rows(project, cases, writes):
     seed([case for case in cases if not case.is_daily], scale=0.4)
-    seed(cases, days=3, scale=3)
+    for case in cases:
+        case.api.seed(3, seed=1, scale=3)
     first = project.sync()
     assert_exact(*cases)
     assert all(first[case.name]["rows_added"] > 0 for case in cases)

@@ -81,7 +81,7 @@ class ClickHouseSession(Session):
             self._rewrite(table, where, rows.to_pylist())
             return
         self._delete_in_place(table, where)
-        for batch in rows.to_batches(_ROWS_PER_INSERT):
+        for batch in filter(len, rows.to_batches(_ROWS_PER_INSERT)):
             self._execute(insert(table, batch.to_pylist()))
 
     def overwrite(self, table: Table, query: Sql, where: Sql) -> None:

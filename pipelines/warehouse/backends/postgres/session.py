@@ -74,9 +74,9 @@ class PostgresSession(SessionWithPermissions, CsvSession):
 
     def replace(self, table: Table, rows: pa.Table, where: Sql = EVERY_ROW) -> None:
         file, options = io.BytesIO(), pyarrow.csv.WriteOptions(include_header=False)
-        for batch in rows.select(list(table.all_columns)).to_batches():
-            if len(batch):  # for an empty one, Arrow writes whatever is in its buffer
-                pyarrow.csv.write_csv(batch, file, options)
+        # For an empty batch, Arrow writes whatever is in its buffer.
+        for batch in filter(len, rows.select(list(table.all_columns)).to_batches()):
+            pyarrow.csv.write_csv(batch, file, options)
         file.seek(0)
         self.replace_from_csv(table, file, where)
 

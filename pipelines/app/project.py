@@ -1,5 +1,6 @@
 """One method for each thing that a user does."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -36,6 +37,7 @@ from ..reporting.report import Report, build_report
 from ..reporting.settings import AlertSettings, alert_settings, webhook_url
 from ..reporting.webhook import send_new_alerts
 from ..results import CheckResult, ImportResult, SyncResult
+from ..state.builds import build_errors
 from ..state.cursors import SYNC_CURSORS, refuse_mistyped_dataset, uninstalled_providers
 from ..state.imports import import_parts
 from ..state.runs import SYNC_RUNS
@@ -54,6 +56,8 @@ from .accounts import Accounts
 from .checking import check
 from .choosing import accounts_to_verify, choose, is_imported
 from .providers import Providers, warn_of_unread
+
+log = logging.getLogger("usagehouse")
 
 
 @contextmanager
@@ -183,11 +187,11 @@ class Project:
         self, query: str, *, no_files: bool = False
     ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
         """The column names, and the rows as they come."""
-        with (
-            self.warehouse.reading() as session,
-            run_query(session, query, no_files=no_files) as found,
-        ):
-            yield found
+        with self.warehouse.reading() as session:
+            if failed := ", ".join(build_errors(session)):
+                log.warning(f"The last build of {failed} failed, so the models may be wrong.")
+            with run_query(session, query, no_files=no_files) as found:
+                yield found
 
     def report(
         self,

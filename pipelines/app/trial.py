@@ -7,10 +7,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ...sources.common import Account
-from ...sources.common.core.errors import nearest
 from ...sources.common.core.times import DAY, EPOCH, floor, now
 from ...sources.common.incremental.coverage import Backfill
-from ...sources.common.records.flatten import identifier
 from ...sources.common.records.tables import (
     ACCOUNT,
     LIST_PATH,
@@ -23,9 +21,10 @@ from ...sources.described.provider import DescribedProvider
 from ..config.logs import without_warnings
 from ..ledger.models import DAILY_USAGE, USAGE_RECORDS
 from ..ledger.settings import LedgerSettings
+from ..sync.reviewing import doubtful
 from ..sync.run import run_sync
 from ..sync.settings import ReconcileSettings
-from ..warehouse import Column, Reader, Sql, Warehouse, equal
+from ..warehouse import Column, Reader, Warehouse, equal
 from ..warehouse.statement import columns
 
 _LINE = (
@@ -64,6 +63,7 @@ class Trial:
     """By endpoint."""
     samples: list[Sample] = field(default_factory=list)
     totals: list[Values] = field(default_factory=list)
+    balance: str | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -82,7 +82,7 @@ def try_provider(
         else [floor(until, DAY) - n * DAY for n in _DAYS_TO_TRY]
     )
     for since in starts:
-        with without_warnings("New column"):
+        with without_warnings("New column"), without_warnings(f"{provider.where}: "):
             [result] = run_sync(
                 [account],
                 Backfill(since, until),
@@ -93,11 +93,15 @@ def try_provider(
         if result.error or result.rows_read or result.rows_rejected:
             break
     trial = Trial(provider.name, account.name, since, until, result.error)
+    if result.balance is not None:
+        trial.balance = f"{result.balance.normalize():f} {result.balance_unit}"
+    elif provider.balance and not result.error:
+        trial.notes.append("The balance could not be read. Check its path and amount.")
     with scratch.reading() as session:
         for layout in provider.layouts:
             trial.records[layout.name] = session.count(layout.table)
             trial.samples += _samples(session, layout, len(provider.layouts) == 1, most)
-            trial.notes += _unused_fields(session, layout)
+            trial.notes += doubtful(session, layout)
         trial.totals = session.rows(
             "SELECT meter, unit, sum(quantity) AS quantity, sum(cost) AS cost, currency, "
             "cost_basis "
@@ -143,21 +147,3 @@ def _filled(row: Values) -> Values:
         for n, v in row.items()
         if v is not None and n not in is_ours and not n.startswith("parent_")
     }
-
-
-def _unused_fields(session: Reader, layout: Layout) -> Iterator[str]:
-    """A field that is misspelt has no value, which is no error."""
-    if not session.has_rows(layout.table):
-        return
-    key = f"endpoints.{layout.name}"
-    for used in layout.roles:
-        table, column = layout.table_of(used.each), layout.column(used)
-        if not session.has_rows(table, Sql("$column IS NOT NULL", column=Column(column))):
-            others = session.column_names(table) - set(table.all_columns)
-            guess = f" Did you mean {meant}?" if (meant := nearest(column, others)) else ""
-            yield f"{key}: no record has a value in {used}.{guess}"
-    stored = session.column_names(layout.table)
-    for part in (layout.endpoint, *layout.endpoint.lines):
-        for name in ("product", "subject"):
-            if (text := getattr(part, name)) and "{" not in text and identifier(text) in stored:
-                yield f'{key}: {name} is the text "{text}". For that field, write "{{{text}}}".'

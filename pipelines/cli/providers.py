@@ -85,6 +85,8 @@ def _print_trial(trial: Trial) -> None:
         print_line()
         print_line("All lines together:")
         _print_values(trial.totals)
+    if trial.balance:
+        print_line(f"Balance: {trial.balance}")
     for text in trial.notes:
         note(f"Note: {text}")
 

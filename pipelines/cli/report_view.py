@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from ..reporting.breakdown import Breakdown, Part
 from ..reporting.drivers import Drivers
 from ..reporting.formatting import amount, change, measured, money, percent, quantity, signed
+from ..reporting.groupings import GROUPINGS
 from ..reporting.report import Report
 from .output import print_line, print_table
 
@@ -121,7 +122,7 @@ def print_report(report: Report) -> None:
 
 
 def _breakdown(title: str, breakdown: Breakdown, currency: str) -> None:
-    has_providers = breakdown.by not in ("customer", "provider")
+    has_providers = not GROUPINGS[breakdown.by].spans_providers
 
     def row(name: str, part: Part) -> list[str]:
         figures = amount(part.cost), percent(part.share), amount(part.previous_cost)

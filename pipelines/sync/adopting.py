@@ -1,14 +1,16 @@
 """Puts a changed description in the stored one's place, unless that could lose or double rows."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from ...sources.common import Account, Provider
+from ...sources.common import Account, Provider, Registry
+from ...sources.common.interface.account_settings import configured_accounts
 from ...sources.common.interface.provider import BUILT_IN_ORIGIN
 from ...sources.described.fields import path_of
 from ...sources.described.layout import Layout
 from ...sources.described.provider import DescribedProvider
+from ..state.accounts import accounts_command
 from ..state.cursors import SYNC_CURSORS, save_cursors, saved_cursors
 from ..warehouse import Reader, Session, equal
 from ..warehouse.descriptions import save_descriptions, stored_descriptions
@@ -17,15 +19,12 @@ from ..writer import Writer
 log = logging.getLogger("usagehouse")
 
 
-def adopt_descriptions(writer: Writer, accounts: Iterable[Account]) -> dict[str, str]:
+def adopt_descriptions(writer: Writer, accounts: Sequence[Account]) -> dict[str, str]:
     """Returns the providers that are refused, each with the reason."""
-    installed, used = (
-        writer.warehouse.providers.values(),
-        {account.provider for account in accounts},
-    )
+    installed, used = writer.warehouse.providers, {account.provider for account in accounts}
     described = [
         provider
-        for provider in installed
+        for provider in installed.values()
         if isinstance(provider, DescribedProvider)
         and (provider.origin != BUILT_IN_ORIGIN or provider.name in used)
     ]
@@ -34,6 +33,7 @@ def adopt_descriptions(writer: Writer, accounts: Iterable[Account]) -> dict[str,
     with writer.reading() as reader:
         changed = changed_descriptions(reader, described)
         refusals = {new.name: why for old, new in changed if (why := refusal(reader, old, new))}
+        refusals |= _renamed(reader, installed, accounts)
     if adopted := [(old, new) for old, new in changed if new.name not in refusals]:
         with writer.as_found() as session:
             for old, new in adopted:
@@ -83,6 +83,30 @@ def refusal(session: Reader, old: DescribedProvider, new: DescribedProvider) -> 
             continue
         return f"{new.where}: {problem} {new.name} was not read, and its ledger stays as it was."
     return None
+
+
+def _renamed(
+    session: Reader, installed: Registry, accounts: Iterable[Account]
+) -> Iterator[tuple[str, str]]:
+    """A renamed file is a new provider, which would read its own history a second time."""
+    cursors = saved_cursors(session)
+    known = {(feed.provider, feed.account) for feed in cursors}
+    for account in (a for a in accounts if (a.provider, a.name) not in known):
+        paths = set(installed[account.provider].api_paths)
+        for feed, saved in cursors.items():
+            old, read = session.providers.get(feed.provider), saved.coverage.covered.hull
+            if not (old and read and old.name != account.provider and paths & {*old.api_paths}):
+                continue
+            is_in_use = old.name in installed and configured_accounts(old)
+            is_after = account.start_date and account.start_date >= read.end
+            is_same = saved.credentials == replace(account, provider=old.name).fingerprint
+            if is_same and not (is_in_use or is_after):
+                advice = (
+                    f"{account} has the key and address that {feed.owner} was read with, so usage "
+                    f"would count twice, and it was not read. Name it {old.name} again, or first "
+                    f"delete the old rows with {accounts_command('remove', feed.owner)}."
+                )
+                yield account.provider, advice
 
 
 def _identities(before: Layout, after: Layout) -> list[tuple[str, object, object]]:

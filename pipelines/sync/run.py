@@ -19,6 +19,7 @@ from ..warehouse import Warehouse
 from ..writer import writing
 from .adopting import adopt_descriptions
 from .reconcile import reconcile_if_due
+from .reviewing import reviewing
 from .runner import Runner
 from .settings import ReconcileSettings
 from .worker import OnProgress
@@ -36,7 +37,7 @@ def run_sync(
 ) -> SyncResult:
     """Setting `warehouse.stop` commits what has been read and returns."""
     days: list[DayResult] = []
-    with writing(warehouse, accounts, ledger) as writer:
+    with writing(warehouse, accounts, ledger) as writer, reviewing(writer, accounts) as mistakes:
         refused = adopt_descriptions(writer, accounts)
         accounts = [account for account in accounts if account.provider not in refused]
         committer = (runner := Runner(writer, accounts)).committer
@@ -60,6 +61,7 @@ def run_sync(
         list(map(str, committer.admission.retired)),
         file_errors=[
             *refused.values(),
+            *mistakes,
             *(text for name, text in writer.mistakes.items() if name != RATES.setting),
         ],
     )

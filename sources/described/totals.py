@@ -93,10 +93,10 @@ class Comparer:
         rows: Iterable[tuple[datetime, Any]] = endpoint.days(span)
         if not self._layout.is_daily:
             pages = (page for part in endpoint.ranges(span) for page in endpoint.events(part, span))
-            events = {get_field(event, KEY): event for page in pages for event in page}
-            rows = (
-                (e[WHEN], e) for key, e in events.items() if key and isinstance(e[WHEN], datetime)
-            )
+            listed = enumerate(event for page in pages for event in page)
+            # One without a key is rejected, and so must show as a difference.
+            events = {get_field(event, KEY) or n: event for n, event in listed}.values()
+            rows = ((e[WHEN], e) for e in events if isinstance(get_field(e, WHEN), datetime))
         return _added(
             rows,
             {name: _choice(name) for name in measures},

@@ -68,7 +68,10 @@ def test_workers_split_the_accounts(project, case):
         for account in (first, second):
             account.simulator.closing.set()
         assert (one.wait(), other.wait()) == (0, 0), one.stderr.read() + other.stderr.read()
-    for account in ("default", "second"):  # only rows that come again are staged
+    project.execute(
+        "UPDATE usage.soniox_usage_logs SET model = '' WHERE end_time > now() - interval '6 min'"
+    )
+    for account in ("default", "second"):  # only rows that replace others are staged
         project.sync("--account", account)
 
     assert_exact(first, second)

@@ -123,8 +123,9 @@ def test_a_wait_for_a_lock_ends_and_names_the_holder(project, case, statement, f
     ("command", "number"), [("sync", signal.SIGTERM), ("report", signal.SIGINT)]
 )
 def test_a_wait_for_a_lock_yields_to_a_signal(project, case, command, number):
-    case("soniox").add(ago(seconds=1))
+    (soniox := case("soniox")).add(ago(seconds=1))
     project.sync()
+    soniox.add(ago(seconds=1))
     project.set("usagehouse", busy_wait_seconds=3600)
     waiting = """
         SELECT 1 FROM pg_stat_activity
@@ -191,6 +192,7 @@ def test_a_role_that_may_read_only_the_models(project, case, monkeypatch):
     for command in ("status", "verify", "sync"):
         assert "Grant it SELECT" in project.run(command, code=2).stderr
 
+    soniox.add(ago(seconds=1))
     with monkeypatch.context() as crash:
         crash.setenv("DESTINATION__POSTGRES__CREDENTIALS", project.url)
         leave_ledger_unbuilt(crash)

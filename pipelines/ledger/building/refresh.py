@@ -46,7 +46,7 @@ def refresh_ledger(
         parts = (
             f"{name}'s part of the ledger was not built: {why}" for name, why in failures.items()
         )
-        raise WarehouseError(f"Usage is loaded, but {' '.join(parts)}")
+        raise WarehouseError("Usage is loaded, but " + "\n".join(parts))
     return {kind.setting: own.mistake for kind, own in rules.items() if own.mistake}
 
 

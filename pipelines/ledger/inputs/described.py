@@ -53,6 +53,11 @@ def mapping_of(provider: DescribedProvider) -> tuple[str, str]:
     return _text(Sql(_MAPPING, day=day, lines=lines)), _text(charges)
 
 
+def is_final(layout: Layout) -> Sql:
+    """Whether the cost of a row, named `record`, should be known."""
+    return _Endpoint(layout, is_alone=True).is_final
+
+
 class _Endpoint:
     def __init__(self, layout: Layout, *, is_alone: bool) -> None:
         self._layout, self._described, self._table = layout, layout.endpoint, layout.table
@@ -66,7 +71,7 @@ class _Endpoint:
             self._id = Sql("concat($name, $id)", name=f"{layout.name}/", id=self._id)
         self._total = self._cost(self._described.total, None)
         self._is_pending = any_of(*self._conditions(self._described.pending, None))
-        self._is_final = (
+        self.is_final = (
             Sql("not $it", it=self._is_pending) if self._described.pending else EVERY_ROW
         )
 
@@ -97,7 +102,7 @@ class _Endpoint:
         if described.total:
             rows, rest = self._remainder()
             yield self._line(
-                other, rows, all_of(self._is_final, Sql("$rest <> 0", rest=rest)), cost=rest
+                other, rows, all_of(self.is_final, Sql("$rest <> 0", rest=rest)), cost=rest
             )
         unknown = [self._is_pending] * bool(described.pending)
         if described.total:  # and no line says so
@@ -112,7 +117,7 @@ class _Endpoint:
         """A record's total, or else its lines' costs."""
         lacks_total = Sql("$total is null", total=self._total)
         yield Sql(
-            _CHARGE, at=self._at, cost=self._total, rows=self._rows(None), where=self._is_final
+            _CHARGE, at=self._at, cost=self._total, rows=self._rows(None), where=self.is_final
         )
         for line in (line for line in self._described.lines if line.cost):
             where = all_of(self._applies(line), lacks_total)
@@ -215,7 +220,7 @@ class _Endpoint:
 
     def _applies(self, line: Line) -> Sql:
         excluded = (Sql("not $it", it=it) for it in self._conditions(line.unless, line))
-        return all_of(self._is_final, *self._conditions(line.when, line), *excluded)
+        return all_of(self.is_final, *self._conditions(line.when, line), *excluded)
 
     def _conditions(self, conditions: Conditions, line: Line | None) -> Iterator[Sql]:
         for name, wanted in conditions.items():

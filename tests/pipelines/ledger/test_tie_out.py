@@ -27,6 +27,7 @@ def test_a_ledger_that_loses_digits_fails_and_stays_stale_until_it_is_right(proj
         assert RAW in project.run("sync", code=1).stderr
         [behind] = project.json("report", code=1)["ledger_behind"]
         assert (behind["cause"], RAW in behind["message"]) == ("build_failed", True)
+        assert "build of soniox failed" in project.run("sql", "SELECT 1 AS one").stderr
 
     project.sync()
 

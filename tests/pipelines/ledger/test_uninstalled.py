@@ -16,7 +16,7 @@ def test_its_rows_are_kept_and_counted_and_that_is_said(project, case, monkeypat
 
     with monkeypatch.context() as patch:
         others = Registry(provider for provider in BUILT_IN.values() if provider.name != "openai")
-        patch.setattr("usagehouse.pipelines.app.project.BUILT_IN", others)
+        patch.setattr("usagehouse.pipelines.config.providers.BUILT_IN", others)
         project.write("customers.csv", "provider,customer\nsoniox,Acme\n")
         soniox.add(ago(seconds=1), cost_usd="2")
         for command in (["sync"], ["status"], ["accounts"], ["report", *since]):

@@ -200,3 +200,50 @@ def test_it_is_a_plain_dlt_source(project, acme):
     pipeline.deactivate()
 
     assert project.query("SELECT id, cost FROM acme_events") == [("0", Decimal("0.1234567890123"))]
+
+
+@pytest.mark.duckdb_only
+def test_a_misspelt_field_is_named_and_a_misspelt_cost_fails_every_sync(project, synced):
+    synced.describe(("{model}", "{modle}"))
+    assert "has a value in modle. Did you mean model?" in project.run("sync").stderr
+    assert "modle" not in project.run("sync").stderr
+
+    synced.describe(("{cost}", "{costs}"))
+    assert "was 250.00, and is now 0.00" in project.run("sync", code=2).stderr
+    assert "has no cost. Did you mean cost?" in project.run("sync", code=2).stderr
+
+    synced.describe()
+    project.sync()
+    assert synced.total == Decimal("300.5")
+
+
+@pytest.mark.duckdb_only
+def test_records_that_are_not_finished_need_no_cost(project, acme):
+    acme.describe(("lines =", 'pending = { state = "running" }\nlines ='))
+    acme.add(ago(hours=1), state="running").pop("cost")
+    project.sync()
+    assert acme.total is None
+
+
+@pytest.mark.duckdb_only
+def test_a_key_that_only_some_records_have_fails_the_sync_and_the_proof(project, acme):
+    for job in ("a", None, None):
+        acme.add(midnight(3), job=job)
+    acme.describe(('"id"', '"job"'))
+
+    assert "2 records have no 'job'" in project.run("sync", code=2).stderr
+    assert "rejected_records" in project.run("verify", code=1).output
+
+
+@pytest.mark.duckdb_only
+def test_a_renamed_file_does_not_load_its_history_again(project, synced):
+    (project.folder / "providers/acme.toml").rename(project.folder / "providers/vendor.toml")
+    project.unset("sources.acme", "api_key", "base_url", "start_date")
+    project.set("sources.vendor", api_key="the-acme-key", base_url=synced.simulator.url)
+
+    assert "usagehouse accounts remove acme/default" in project.run("sync", code=2).stderr
+    assert totals(project) == {"acme": Decimal("300.5")}
+
+    project.run("accounts", "remove", "acme/default", "--yes")
+    project.sync()
+    assert totals(project) == {"vendor": Decimal("300.5")}

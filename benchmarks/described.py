@@ -16,8 +16,8 @@ _LINES = [
         f'meter = "{s}_audio_time", quantity = "{{{s}_audio_duration_ms}}", quantity_scale = 0.001'
         for s in ("input", "output")
     ),
-    'meter = "session_time", quantity = "{duration_ms}", quantity_scale = 0.001, cost = '
-    '"{duration_cost_usd}"',
+    'meter = "session_time", quantity = "{duration_ms}", quantity_scale = 0.001, '
+    'cost = "{duration_cost_usd}"',
 ]
 DESCRIPTION = (
     """
@@ -56,11 +56,8 @@ if __name__ == "__main__":
             (folder / f"providers/{name}.toml").write_text(WAYS[name])
         cost = measure([USAGEHOUSE, "sync"], folder, {name: server.sources["soniox"]})
         with duckdb.connect(folder / "usagehouse.duckdb", read_only=True) as warehouse:
-            costs.add(
-                warehouse.sql(
-                    "SELECT sum(cost), sum(record_count) FROM usage.daily_usage"
-                ).fetchone()
-            )
+            query = "SELECT sum(cost), sum(record_count) FROM usage.daily_usage"
+            costs.add(warehouse.execute(query).fetchone())
         return cost
 
     with page_server(ROWS) as server:

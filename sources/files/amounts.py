@@ -79,10 +79,8 @@ class AmountReader:
             clear = {text: _written(text) for text in _distinct(texts, pc.invert(is_plain))}
             if "." not in self._seen:
                 pointed = texts.filter(pc.and_(is_plain, pc.match_substring(texts, ".")))
-                is_ambiguous = pc.match_substring_regex(pointed, AMBIGUOUS_WITH_POINT.pattern)
-                clear |= {
-                    t: _written(t) for t in pointed.filter(pc.invert(is_ambiguous))[:1].tolist()
-                }
+                telling = pointed.filter(pc.invert(_is_ambiguous(pointed)))
+                clear |= {text: _written(text) for text in telling[:1].tolist()}
             for text, written in clear.items():
                 if written and len(written.readings) == 1:
                     self._seen |= written.readings.keys()
@@ -98,8 +96,7 @@ class AmountReader:
         if self._given == ",":
             is_plain = pc.and_(is_plain, pc.invert(pc.match_substring(texts, ".")))
         elif not self._given and (self._seen, self._assumed) != ({"."}, "."):
-            is_ambiguous = pc.match_substring_regex(texts, AMBIGUOUS_WITH_POINT.pattern)
-            is_plain = pc.and_(is_plain, pc.invert(is_ambiguous))
+            is_plain = pc.and_not(is_plain, _is_ambiguous(texts))
         others = _distinct(texts, pc.invert(is_plain))
         plain = _plain_amounts(pc.if_else(is_plain, texts, None) if others else texts, are_short)
         if not others:
@@ -161,6 +158,12 @@ def _shape(texts: pa.Array) -> _Shape:
     is_short = pc.match_substring_regex(texts, _SHORT)
     is_plain = pc.match_substring_regex(texts, _PLAIN) if is_short.false_count else is_short
     return _Shape(is_plain, is_plain.true_count == is_short.true_count)
+
+
+def _is_ambiguous(texts: pa.Array) -> pa.Array:
+    is_short = pc.less_equal(pc.binary_length(texts), len("-999.999"))
+    found = pc.match_substring_regex(texts.filter(is_short), AMBIGUOUS_WITH_POINT.pattern)
+    return pc.replace_with_mask(is_short, is_short, found)
 
 
 def _plain_amounts(texts: pa.Array, are_short: bool) -> Amounts:

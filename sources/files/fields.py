@@ -60,15 +60,31 @@ class Fields:
         cells = self.rows.columns[column.place]
         if column.tag:
             cells = each_distinct(cells, partial(_tag, column.tag))
-        is_ascii = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes().isascii()
-        cells = pc.ascii_trim(cells, " \t\n") if is_ascii else pc.utf8_trim(cells, _SPACES)
+        if _is_uniform(cells):
+            return each_distinct(cells, lambda text: text.strip(_SPACES) or None)
+        data = (cells.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+        if not data.isascii():
+            cells = pc.utf8_trim(cells, _SPACES)
+        elif any(space in data for space in b" \t\n"):
+            cells = pc.ascii_trim(cells, " \t\n")
         is_blank = pc.equal(cells, "")
         return pc.if_else(is_blank, None, cells) if is_blank.true_count else cells
 
 
 def each_distinct(texts: pa.Array, convert: Callable[[str], str | None]) -> pa.Array:
+    if _is_uniform(texts):
+        first = texts[0].as_py()
+        same = first is None or (converted := convert(first)) == first
+        return texts if same else pa.repeat(pa.scalar(converted, TEXT), len(texts))
     coded = texts.dictionary_encode()
     return pa.array(map(convert, coded.dictionary.tolist()), TEXT).take(coded.indices)
+
+
+def _is_uniform(texts: pa.Array) -> bool:
+    """As a bill's payer, currency and period are. Comparing is far quicker than hashing."""
+    if not len(texts) or texts[0] != texts[-1]:
+        return False
+    return len(texts) in (texts.null_count, pc.equal(texts, texts[0]).true_count)
 
 
 def _tag(key: str, tags: str) -> str | None:

@@ -2,7 +2,7 @@
 
 import click
 
-from .options import json_option, listing_group, runs_in, warehouse_options
+from .options import listing_group, on_project
 
 
 @click.command("import", short_help="Load bills that come as files.")
@@ -22,9 +22,7 @@ from .options import json_option, listing_group, runs_in, warehouse_options
 @click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")
 @click.option("--decimal-mark", metavar=".|,", help="Settles numbers such as 1,200.")
 @click.option("--date-order", metavar="dmy|mdy", help="Settles dates such as 03/04/2026.")
-@json_option
-@warehouse_options
-@runs_in("importing")
+@on_project("importing")
 def import_() -> None:
     """Load CSV, JSON, Parquet or xlsx files into the ledger, as the parts of one delivery.
 
@@ -41,23 +39,13 @@ def import_() -> None:
     """
 
 
-@listing_group("imports", "List the imports, or undo one.")
+@listing_group("imports", "List the imports, or undo one.", "importing")
 def imports() -> None:
     """List the imports of this warehouse, or undo one."""
 
 
-@imports.command("list")
-@json_option
-@warehouse_options
-@runs_in("importing")
-def list_() -> None:
-    """The same as `imports` alone."""
-
-
 @imports.command(short_help="Take an import out of the warehouse.")
 @click.argument("number", type=int)
-@json_option
-@warehouse_options
-@runs_in("importing")
+@on_project("importing")
 def undo() -> None:
     """Delete the rows of import NUMBER. The rows that it had replaced count again."""

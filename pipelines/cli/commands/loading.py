@@ -2,7 +2,7 @@
 
 import click
 
-from .options import json_option, runs_in, warehouse_options
+from .options import on_project, runs_in
 
 
 @click.command(short_help="Write commented settings files into .dlt/.")
@@ -25,9 +25,7 @@ def demo() -> None:
 @click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
 @click.option("--deep", is_flag=True, help="Test the destination instead; needs no key.")
 @click.option("--spark-url", metavar="URL", help="With --deep: as for sync.")
-@json_option
-@warehouse_options
-@runs_in("trying")
+@on_project("trying")
 def check() -> None:
     """Try the settings, accounts, warehouse, rate card and customer rules. Loads nothing.
 
@@ -48,9 +46,7 @@ def check() -> None:
     help="Only this account, as eu or soniox/eu. May be repeated.",
 )
 @click.option("--spark-url", metavar="URL", help="Spark Connect server to build a lake's ledger.")
-@json_option
-@warehouse_options
-@runs_in("loading")
+@on_project("loading")
 def sync() -> None:
     """Load new usage from every configured provider and watched folder, or from those named.
 

@@ -2,10 +2,10 @@
 
 import click
 
-from .options import json_option, listing_group, runs_in, warehouse_options
+from .options import listing_group, on_project
 
 
-@listing_group("providers", "List the providers, or describe a new one.")
+@listing_group("providers", "List the providers, or describe a new one.", "providers")
 def providers() -> None:
     """List the providers that this project can use, or work on a description.
 
@@ -13,26 +13,16 @@ def providers() -> None:
     """
 
 
-@providers.command("list")
-@json_option
-@warehouse_options
-@runs_in("providers")
-def list_() -> None:
-    """The same as `providers` alone."""
-
-
 @providers.command(short_help="Print a provider's description.")
 @click.argument("name")
-@warehouse_options
-@runs_in("providers")
+@on_project("providers", has_json=False)
 def show() -> None:
     """Print a provider's description. It works unchanged under any name in providers/."""
 
 
 @providers.command(short_help="Write a commented description to start from.")
 @click.argument("name")
-@warehouse_options
-@runs_in("providers")
+@on_project("providers", has_json=False)
 def new() -> None:
     """Write providers/NAME.toml, and beside it the JSON Schema by which editors complete it."""
 
@@ -51,9 +41,7 @@ def new() -> None:
     show_default=True,
     help="How many to show of each endpoint.",
 )
-@json_option
-@warehouse_options
-@runs_in("providers")
+@on_project("providers")
 def try_() -> None:
     """Read one window, and show records beside the ledger lines made from them.
 

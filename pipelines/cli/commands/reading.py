@@ -3,13 +3,11 @@
 import click
 
 from ...reporting.groupings import GROUPINGS
-from .options import json_option, runs_in, warehouse_options
+from .options import on_project
 
 
 @click.command(short_help="Show coverage, proof, gaps, errors and balances.")
-@json_option
-@warehouse_options
-@runs_in("inspecting")
+@on_project("inspecting")
 def status() -> None:
     """Show each account's covered range, proof, gaps, freshness, last error and balance.
 
@@ -21,9 +19,7 @@ def status() -> None:
 @click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
 @click.option("--since", metavar="TIME", help="Start here.  [default: all that has been synced]")
 @click.option("--repair", is_flag=True, help="Read or build the days that differ again.")
-@json_option
-@warehouse_options
-@runs_in("inspecting")
+@on_project("inspecting")
 def verify() -> None:
     """Compare the warehouse, day by day, with each provider's own totals, and the ledger with its
     raw rows.
@@ -46,8 +42,7 @@ def verify() -> None:
 )
 @click.option("--json", "as_json", is_flag=True, help="The same as --format json.")
 @click.option("--no-files", is_flag=True, help="Let the query read no file but the warehouse.")
-@warehouse_options
-@runs_in("inspecting")
+@on_project("inspecting", has_json=False)
 def sql() -> None:
     """Run one read-only QUERY, or - to read it from stdin. Tables need no dataset prefix.
 
@@ -67,9 +62,7 @@ def sql() -> None:
     help="Break the spend down in this way.",
 )
 @click.option("--html", metavar="FILE", help="Write a self-contained page instead.")
-@json_option
-@warehouse_options
-@runs_in("reporting")
+@on_project("reporting")
 def report() -> None:
     """Show what was spent, on what and for whom, against the period before.
 
@@ -78,9 +71,7 @@ def report() -> None:
 
 
 @click.command(short_help="Check budgets, anomalies and stale accounts.")
-@json_option
-@warehouse_options
-@runs_in("reporting")
+@on_project("reporting")
 def alerts() -> None:
     """Check monthly budgets, daily anomalies and stale accounts. Exits 3 if any fires.
 
@@ -91,9 +82,7 @@ def alerts() -> None:
 @click.command(short_help="Write the ledger as files for BI and FinOps tools.")
 @click.option("--format", "layout", type=click.Choice(["parquet", "csv", "focus"]), required=True)
 @click.option("--out", metavar="PATH", required=True, help="A folder; for focus, a file.")
-@json_option
-@warehouse_options
-@runs_in("reporting")
+@on_project("reporting")
 def export() -> None:
     """Write a file per ledger model, or one FinOps FOCUS file. Each is replaced atomically.
 

@@ -2,12 +2,12 @@
 
 import click
 
-from .options import json_option, listing_group, runs_in, warehouse_options
+from .options import listing_group, on_project
 
 account_argument = click.argument("account", metavar="PROVIDER/NAME")
 
 
-@listing_group("accounts", "List, rename, retire or remove accounts.")
+@listing_group("accounts", "List, rename, retire or remove accounts.", "accounts")
 def accounts() -> None:
     """List the accounts that the settings and the warehouse know, or change one.
 
@@ -15,21 +15,11 @@ def accounts() -> None:
     """
 
 
-@accounts.command("list")
-@json_option
-@warehouse_options
-@runs_in("accounts")
-def list_() -> None:
-    """The same as `accounts` alone."""
-
-
 @accounts.command(short_help="Move an account's history to a new name.")
 @account_argument
 @click.argument("new_name")
 @click.option("--merge", is_flag=True, help="Even if NEW_NAME holds other records, which win.")
-@json_option
-@warehouse_options
-@runs_in("accounts")
+@on_project("accounts")
 def rename() -> None:
     """Move an account's rows, cursors, ledger and run log to NEW_NAME.
 
@@ -44,9 +34,7 @@ def rename() -> None:
 @accounts.command(short_help="Keep an account's history, and stop syncing it.")
 @account_argument
 @click.option("--undo", is_flag=True, help="Sync it again, from where it stopped.")
-@json_option
-@warehouse_options
-@runs_in("accounts")
+@on_project("accounts")
 def retire() -> None:
     """Keep an account's history, and make no more requests for it even if it is configured.
 
@@ -57,9 +45,7 @@ def retire() -> None:
 @accounts.command(short_help="Delete one account's data.")
 @account_argument
 @click.option("--yes", "-y", is_flag=True, help="Do not ask.")
-@json_option
-@warehouse_options
-@runs_in("accounts")
+@on_project("accounts")
 def remove() -> None:
     """Delete all of one account's data, after showing what will go and asking.
 
@@ -71,9 +57,7 @@ def remove() -> None:
 @account_argument
 @click.option("--since", metavar="TIME", help="Only from this date or time.")
 @click.option("--until", metavar="TIME", help="Only up to, but not including, this one.")
-@json_option
-@warehouse_options
-@runs_in("accounts")
+@on_project("accounts")
 def accept_gap() -> None:
     """Accept an account's gaps, and the days that differ from its provider's totals.
 
@@ -86,9 +70,7 @@ def accept_gap() -> None:
 @click.option("--to", metavar="NAME", help="The destination to copy to.  [default: the same]")
 @click.option("--to-database", metavar="PATH", help="The DuckDB file to copy to.")
 @click.option("--to-dataset", metavar="NAME", help="The schema to copy to.  [default: the same]")
-@json_option
-@warehouse_options
-@runs_in("copying")
+@on_project("copying")
 def copy() -> None:
     """Copy the whole warehouse, and compare the copy with it. The next sync there carries on.
 

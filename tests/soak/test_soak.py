@@ -4,10 +4,10 @@ import os
 import random
 from datetime import timedelta
 
+from tests.support.bad_replies import random_faults
 from tests.support.cases import assert_exact
 from tests.support.crashes import kill_sync
 from tests.support.project import ago
-from usagehouse.pipelines.simulator.common.faults import random_faults
 
 KILLS = int(os.environ.get("SOAK_KILLS", "200"))
 KILLS_PER_WAREHOUSE = 5

@@ -46,6 +46,7 @@ def test_a_missing_extra_gets_its_install_command(
 
 def test_only_a_providers_own_files_and_the_registry_name_it():
     code = [p for folder in ("sources", "pipelines") for p in (REPOSITORY / folder).rglob("*.py")]
+    code = [p for p in code if p.parent.name != "apis"]  # a vendor's made-up replies name others
     for name in BUILT_IN:
         others = [p for p in code if name not in (p.parent.name, p.stem) and p.stem != "registry"]
         # The demo picks some for a budget or a hard case; help texts may use one as an example.

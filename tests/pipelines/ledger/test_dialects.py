@@ -9,14 +9,17 @@ import pytest
 import sqlglot
 from sqlglot import exp
 
+from usagehouse.pipelines.ledger.inputs.base import mapping_in
+from usagehouse.pipelines.ledger.inputs.described import mapping_of
 from usagehouse.pipelines.ledger.models import LINES, MODELS
-from usagehouse.pipelines.ledger.render import Renderer, sql_file
+from usagehouse.pipelines.ledger.render import Renderer
 from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
 from usagehouse.pipelines.warehouse.statement import Quoting, union
 from usagehouse.pipelines.writer import all_tables
 from usagehouse.sources.common.records.tables import Catalog
-from usagehouse.sources.registry import BUILT_IN
+from usagehouse.sources.described import SHIPPED
+from usagehouse.sources.registry import BUILT_IN, IN_PYTHON
 
 CLOUDS = ["bigquery", "snowflake", "databricks", "motherduck"]
 
@@ -33,8 +36,9 @@ def test_the_models_render_and_parse_with_exact_types(destination):
         Renderer("Europe/Berlin", values=values),
         Quoting(spelling, "usage.{}".format).text,
     )
-    files = [f"providers/{name}.sql" for name in BUILT_IN] + ["imports/lines.sql"]
-    mappings = [renderer.query(sql_file(file).partition(";\n")[0]) for file in files]
+    files = [f"providers/{name}.sql" for name in IN_PYTHON] + ["imports/lines.sql"]
+    queries = [*map(mapping_in, files), *map(mapping_of, SHIPPED.values())]
+    mappings = [renderer.query(mapping) for mapping, _ in queries]
 
     for model in MODELS:
         sql = text(renderer.query(model.sql, {LINES: union(mappings)}))

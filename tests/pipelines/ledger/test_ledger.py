@@ -16,6 +16,7 @@ from tests.support.ledger import assert_roll_ups_match, load_scenario, rounded
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.ledger.render import Renderer
 from usagehouse.pipelines.warehouse.dialect import DUCKDB
+from usagehouse.pipelines.warehouse.statement import Quoting
 from usagehouse.sources.registry import BUILT_IN
 
 
@@ -121,7 +122,7 @@ def test_an_amount_is_rounded_once_at_ten_decimals(amount, numerator, denominato
 
 @cache
 def multiply_by_fraction():
-    return Renderer(DUCKDB, {}, str).query("SELECT multiply_by_fraction(x, n, d)")
+    return Quoting(DUCKDB).text(Renderer().query("SELECT multiply_by_fraction(x, n, d)"))
 
 
 def test_phonexia_usage_is_the_rise_between_snapshots(project, case):

@@ -6,9 +6,9 @@ from datetime import timedelta
 
 import pytest
 
+from tests.support.bad_replies import random_faults
 from tests.support.cases import assert_exact
 from tests.support.project import ago, midnight, wait_until
-from usagehouse.pipelines.simulator.common.faults import random_faults
 from usagehouse.pipelines.simulator.common.wire import Reply
 
 LATENCY = 0.05

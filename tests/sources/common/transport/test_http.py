@@ -8,7 +8,7 @@ from email.utils import format_datetime
 import httpx
 import pytest
 
-from usagehouse.pipelines.simulator.common.faults import FAULTS
+from tests.support.bad_replies import FAULTS
 from usagehouse.pipelines.simulator.common.wire import Reply
 from usagehouse.pipelines.simulator.simulator import Simulator
 from usagehouse.sources.common import error_message

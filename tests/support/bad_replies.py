@@ -3,7 +3,7 @@
 import random
 from collections.abc import Callable
 
-from .wire import Reply, Request
+from usagehouse.pipelines.simulator.common.wire import Reply, Request
 
 _PROXY_PAGE = b"<html><head><title>Bad Gateway</title></head><body>nginx</body></html>"
 _HTML = {"content-type": "text/html"}

@@ -14,6 +14,7 @@ from ...sources.described.layout import KEY, Field, Layout
 from ...sources.described.provider import DescribedProvider
 from ..ledger.inputs.described import is_final
 from ..ledger.models import DAILY_USAGE
+from ..state.builds import built_with, read_states
 from ..warehouse import Column, Reader, Sql, equal
 from ..warehouse.descriptions import stored_descriptions
 from ..writer import Writer
@@ -67,7 +68,8 @@ def grave(session: Reader, layout: Layout) -> Iterator[str]:
     if lost > 1 and lost * _RECORDS_FOR_EACH_WITHOUT_KEY > session.count(table):
         yield (
             f"{key}: {lost:,} records have no {layout.endpoint.primary_key!r}, so they are in "
-            "rejected_records and in no total. primary_key must be what every record has."
+            "rejected_records and in no total. primary_key must be what every record has. "
+            f"To change it, first run `usagehouse accounts remove {layout.provider}/ACCOUNT`."
         )
 
 
@@ -125,5 +127,5 @@ def _say_what_moved(
     if was != is_now:
         log.warning(
             f"{provider.where} has changed. Its cost before {last} was {was:,.2f}, and is now "
-            f"{is_now:,.2f}."
+            f"{is_now:,.2f} {built_with(read_states(session))[1]}."
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 from ..common import Span, errors, jsontext, times
@@ -14,6 +15,7 @@ from .records import moment_of
 # Where pages shuffle equal times, each pass finds most of what the earlier ones missed.
 _MOST_PASSES = 16
 _MOST_TO_REPEAT = 1000
+_SAMPLE, _FEWEST_STEPS = 12, 3
 
 Records = Sequence[Any]
 
@@ -103,6 +105,7 @@ class Lister:
             if sheet.is_capped and self._halves(span):
                 raise errors.WindowTooLarge("Its total is capped.")
             self._require_within(sheet.records, span)
+            self._require_order(sheet.records)
             yield sheet
             if self._has_ended(sheet, span):
                 return
@@ -127,6 +130,19 @@ class Lister:
                     f"{{start}} and {{end}} go where the vendor wants them, and that it filters by "
                     f"'{self._listing.time}'."
                 )
+
+    def _require_order(self, records: Records) -> None:
+        """A read stops or resumes by the order. A few records may be out of it, but not most."""
+        if (order := self._listing.order) == "unknown":
+            return
+        sample = (records[n] for n in range(0, len(records), len(records) // _SAMPLE + 1))
+        rises = [a < b for a, b in pairwise(filter(None, map(self.time_of, sample))) if a != b]
+        against = rises.count(order == "newest_first")
+        if against >= _FEWEST_STEPS and against > 3 * (len(rises) - against):
+            raise errors.BadReply(
+                f"The records do not come {order}, so a sync could miss some. Check order, and the "
+                "parameter that sorts them."
+            )
 
     def _halves(self, span: Span) -> list[Span]:
         middle = span.start + span.length // self._step // 2 * self._step

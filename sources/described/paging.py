@@ -16,6 +16,9 @@ from .grammar import Listing, Paginator, Totals
 from .records import select
 
 _SAYS_MORE = re.compile(r"has_?(more|next)\w*|next(_?(page|cursor|token|url|link))*", re.IGNORECASE)
+_COUNTS_PAGES = re.compile(r"(total|num|last)_?pages?|pages?_?(count|total)", re.IGNORECASE)
+_COUNTS_RECORDS = re.compile(r"total_?(count|records|items|results|elements)", re.IGNORECASE)
+_OF_PAGING = {"page", "offset", "limit", "per_page", "page_size", "pageSize", "perPage"}
 _USUAL_CAP = 1000
 
 
@@ -99,15 +102,16 @@ class Pager:
             following = value_at(reply.body, place)
             if following and paginator.type == "json_link":
                 following = reply.resolve(str(following))
-        has_more = self._has_more(reply)
+        has_more, records = self._has_more(reply), self._records(reply)
         if has_more and not following:
             raise errors.PagingError(
                 "The reply has more pages, and does not say how to ask for them. Check the "
                 "paginator."
             )
         if has_more is None and not following:
-            _require_no_more(reply.body)
-        return self._sheet(reply, self._records(reply), None if has_more is False else following)
+            is_whole = paginator.type == "single_page" and not isinstance(self.listing, Totals)
+            _require_no_more(reply.body, len(records) if is_whole else None)
+        return self._sheet(reply, records, None if has_more is False else following)
 
     def _by_position(self, span: Span, attempt: int) -> Callable[[Any], Sheet]:
         """A short page proves no end, since a server may grant less than the limit. Nor does a
@@ -183,15 +187,26 @@ class Pager:
         )
 
 
-def _require_no_more(reply: Any) -> None:
+def _require_no_more(reply: Any, all_records: int | None) -> None:
     """A paginator with a mistake would otherwise end after one page, unnoticed."""
     if not isinstance(reply, dict):
         return
     inner = (own for own in reply.values() if isinstance(own, dict))
     for fields in (reply, *inner):
         says = {name: value for name, value in fields.items() if _SAYS_MORE.fullmatch(name)}
+        if all_records is not None:
+            says |= {name: True for name in fields if _counts_more(fields, name, all_records)}
         if False not in says.values():
             for name in filter(says.get, says):
                 raise errors.BadReply(
                     f"The reply's '{name}' says that more pages follow. Check the paginator."
                 )
+
+
+def _counts_more(fields: dict[str, Any], name: str, records: int) -> bool:
+    """A bare `total` may be money, unless it stands beside a page's number or size."""
+    if type(count := fields[name]) is not int:
+        return False
+    if _COUNTS_RECORDS.fullmatch(name) or (name in ("total", "count") and _OF_PAGING & {*fields}):
+        return count > records
+    return count > 1 and bool(_COUNTS_PAGES.fullmatch(name))

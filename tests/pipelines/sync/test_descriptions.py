@@ -209,7 +209,7 @@ def test_a_misspelt_field_is_named_and_a_misspelt_cost_fails_every_sync(project,
     assert "modle" not in project.run("sync").stderr
 
     synced.describe(("{cost}", "{costs}"))
-    assert "was 250.00, and is now 0.00" in project.run("sync", code=2).stderr
+    assert "was 250.00, and is now 0.00 USD" in project.run("sync", code=2).stderr
     assert "has no cost. Did you mean cost?" in project.run("sync", code=2).stderr
 
     synced.describe()

@@ -103,6 +103,30 @@ def test_a_mistake_that_only_replies_show_is_never_an_empty_or_short_result(
 
 
 @pytest.mark.duckdb_only
+def test_a_single_page_that_counts_more_and_a_list_in_the_other_order(project, simulator, seeded):
+    counts = {
+        "a": {"pagination": {"page": 1, "total": 20}},
+        "b": {"totalPages": 2},
+        "c": {"total_count": 9},
+        "money": {"total": 9900, "total_count": 8},
+        "rising": {},
+    }
+    for name in counts:
+        order = '\norder = "newest_first"' * (name == "rising")
+        replacements = (CURSOR, '"single_page"'), (WINDOW, f'params = {{ as = "{name}" }}{order}')
+        Acme(project, simulator, name).describe(*replacements)
+    simulator.tamper = seeded._answer
+    seeded.change = lambda r, _: Reply({"rows": seeded.rows[:8]} | counts[r.param("as")])
+
+    errors = {name: result["error"] for name, result in project.sync(*counts, code=1).items()}
+
+    for name, field in (("a", "total"), ("b", "totalPages"), ("c", "total_count")):
+        assert f"'{field}' says that more pages follow" in errors[f"{name}/default"]
+    assert "do not come newest_first" in errors["rising/default"]
+    assert errors["money/default"] is None
+
+
+@pytest.mark.duckdb_only
 @pytest.mark.parametrize("way", ["link", "redirect"])
 def test_a_key_goes_to_no_other_host(project, seeded, way):
     in_query = 'auth = { type = "api_key", name = "key", location = "query" }'

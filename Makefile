@@ -25,7 +25,8 @@ SHARED = -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/t
 	tests/pipelines/sync/test_verify_counts.py tests/pipelines/imports/test_without_manifests.py \
 	tests/pipelines/ledger/test_only_what_changed.py tests/pipelines/ledger/test_precision.py \
 	tests/pipelines/ledger/test_uninstalled.py tests/sources/described/test_vendors.py \
-	tests/pipelines/sync/test_descriptions.py
+	tests/pipelines/sync/test_descriptions.py tests/pipelines/ledger/test_allocations.py \
+	tests/pipelines/ledger/test_tags.py tests/pipelines/reporting/test_margins.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/ledger/rules tests/pipelines/ledger/test_exchange_rates.py tests/pipelines/reporting tests/pipelines/warehouse \
@@ -100,6 +101,7 @@ bench: .venv/installed
 
 bench-destinations: .venv-extras/installed
 	$(EXTRAS)/python benchmarks/destinations.py
+	$(EXTRAS)/python benchmarks/allocations.py
 
 soak: .venv/installed
 	$(BIN)/pytest tests/soak -s

@@ -58,6 +58,8 @@ class ImportedSpend:
     currency: str | None
     loaded_by_api: list[Span]
     """The rows of these times are stored, and are not in the ledger."""
+    revenue: Decimal | None = None
+    included: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class ImportResult:
     """The earlier imports that hold the files which were left out."""
     spend: list[ImportedSpend]
     file_errors: list[str] = field(default_factory=list)
-    """Of the rate card and the customer rules. The import stands all the same."""
+    """Of the rule files. The import stands all the same."""
     restated: list[RestatedTotal] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What else a watched delivery did, or left as it was."""
@@ -108,7 +110,7 @@ class SyncResult:
     """The accounts that were skipped for that reason, as `provider/account`."""
     imports: list[ImportResult] = field(default_factory=list)
     file_errors: list[str] = field(default_factory=list)
-    """Of the customer rules and of watched files. All else is loaded all the same."""
+    """Of the other rule files and of watched files. All else is loaded all the same."""
     passed_over: list[PassedOver] = field(default_factory=list)
     """Watched files that do not count. Each is named once, or for as long as it waits."""
 

@@ -10,13 +10,16 @@ from ..sources.common import Registry, Table
 from ..sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ..sources.described.provider import DescribedProvider
 from .ledger.building.refresh import refresh_ledger
+from .ledger.customer_tables import DAILY_REVENUE
 from .ledger.exchange_rates import FX_RATES
 from .ledger.inputs.uninstalled import uninstalled_note
 from .ledger.models import MODELS
+from .ledger.rules.allocations import ALLOCATIONS
 from .ledger.rules.customers import CUSTOMERS
 from .ledger.rules.rates import RATE_CARD
 from .ledger.rules.rule_file import FILE_WARNINGS
 from .ledger.settings import AS_STORED, LedgerSettings
+from .ledger.tags import LEDGER_TAGS
 from .state.builds import read_states
 from .state.cursors import uninstalled_providers
 from .state.imports import IMPORT_TABLES
@@ -29,7 +32,10 @@ log = logging.getLogger("usagehouse")
 
 _LEDGER_TABLES = (*(model.table for model in MODELS if model.is_table), RATE_CARD, FX_RATES)
 _ALWAYS = (REJECTED_RECORDS, *STATE_TABLES, *_LEDGER_TABLES)
-_ON_DEMAND = (IMPORT_TABLES, CUSTOMERS.tables, [FILE_WARNINGS], [PROVIDER_DESCRIPTIONS])
+_ON_DEMAND = (
+    *(IMPORT_TABLES, CUSTOMERS.tables, ALLOCATIONS.tables),
+    *([table] for table in (DAILY_REVENUE, LEDGER_TAGS, FILE_WARNINGS, PROVIDER_DESCRIPTIONS)),
+)
 
 
 @contextmanager
@@ -77,7 +83,7 @@ class Writer:
         with self.as_found() as session:
             if (layout := self.catalog(session).layout()) != self.migrated:
                 if not self.migrated:
-                    note_dropped_tables(session, _LEDGER_TABLES)
+                    note_dropped_tables(session, [*_LEDGER_TABLES, *_begun(session)])
                 for column in migrate(session, layout, _growing(session.providers)):
                     if not _is_expected(session, column.partition(".")[0]):
                         log.warning("New column: %s", column)
@@ -138,6 +144,10 @@ def stored_catalog(session: Reader, wanted: Collection[str] = ()) -> Catalog:
             groups.append(raw)
     groups += [_ALWAYS, *(own for own in _ON_DEMAND if any(table.name in stored for table in own))]
     return Catalog(chain(*groups), stored)
+
+
+def _begun(session: Reader) -> Sequence[Table]:
+    return ALLOCATIONS.tables if any(map(session.has, ALLOCATIONS.tables)) else ()
 
 
 def _growing(providers: Registry) -> tuple[str, ...]:

@@ -55,6 +55,7 @@ def import_files(
     replace: bool = False,
     add: bool = False,
     dry_run: bool = False,
+    included: bool = False,
     decimal_mark: str | None = None,
     date_order: str | None = None,
     database: str | Path | None = None,
@@ -66,7 +67,9 @@ def import_files(
     """
     if not files:
         raise SettingsError("Name at least one file.")
-    options = BillOptions(provider, account, currency, map or {}, decimal_mark, date_order)
+    options = BillOptions(
+        provider, account, currency, map or {}, decimal_mark, date_order, included
+    )
     with open_project(database, destination, dataset) as project:
         return project.import_files(
             files, options, overlap_of(replace=replace, add=add), dry_run=dry_run

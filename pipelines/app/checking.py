@@ -15,8 +15,9 @@ from ..accounts.admission import Admission
 from ..config.accounts import unusable_variables
 from ..ledger.models import DAILY_USAGE
 from ..ledger.rules import RULE_FILES
-from ..ledger.rules.rule_file import RuleFile
+from ..ledger.rules.rule_file import Reading, RuleFile
 from ..ledger.settings import LedgerSettings
+from ..ledger.tags import stored_tags
 from ..reporting.rule_check import FINDINGS
 from ..results import CheckResult
 from ..state.accounts import AccountId
@@ -57,18 +58,29 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
     for kind in RULE_FILES:
         if path := ledger.files.get(kind.setting):
             with warehouse.reading() if place.ok and warehouse.exists else nullcontext() as reader:
-                results += _check_rule_file(kind, path, providers, reader)
+                results += _check_rule_file(kind, path, providers, reader, ledger)
     return results
 
 
 def _check_rule_file(
-    kind: RuleFile[Any], path: Path, providers: Registry, session: Reader | None
+    kind: RuleFile[Any],
+    path: Path,
+    providers: Registry,
+    session: Reader | None,
+    ledger: LedgerSettings,
 ) -> list[CheckResult]:
     findings: list[str] = []
 
     def read() -> None:
-        rows = kind.read(path, providers, session, lambda text: findings.append(f"Warning: {text}"))
-        if session and session.has(DAILY_USAGE.table):
+        stored = stored_tags(session) if session else ()
+        tags = [tag.name for tag in (stored if ledger.tags is None else ledger.tags) if tag.key]
+        reading = Reading(
+            providers, session, tags, lambda text: findings.append(f"Warning: {text}")
+        )
+        rows = kind.read(path, reading)
+        if kind.tags_in(rows) - {tag.name for tag in stored if tag.key}:
+            findings.append("Its tags are new, so it can be tried on your usage only after a sync.")
+        elif session and session.has(DAILY_USAGE.table):
             findings.extend(FINDINGS[kind](session, rows))
 
     return [

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,7 @@ from ..reporting.page import write_page
 from ..reporting.periods import choose_period
 from ..reporting.report import Report, build_report
 from ..reporting.settings import AlertSettings, alert_settings, webhook_url
+from ..reporting.statement_files import Written, write_statements
 from ..reporting.webhook import send_new_alerts
 from ..results import CheckResult, ImportResult, SyncResult
 from ..state.builds import build_errors
@@ -211,6 +213,15 @@ class Project:
         if page and past:
             write_page(report, past, self.warehouse.providers, output_file(str(page)))
         return report
+
+    def statements(
+        self, customer: str | None, month: str, markup: Decimal, out: str
+    ) -> list[Written]:
+        """Without a customer, for each."""
+        with self._ledger() as ledger:
+            raise_if_behind(ledger.lag)
+            period, _ = choose_period(ledger.today, month)
+            return write_statements(ledger, customer, period, markup, Path(out).expanduser())
 
     def alerts(self) -> tuple[list[Alert], list[LedgerLag]]:
         """Those that fire, and why the ledger may be hiding others."""

@@ -2,8 +2,8 @@
 
 from ...sources.common import Span
 from ..imports.bills import days_of
-from ..results import ImportResult
-from .output import print_line, print_table
+from ..results import ImportedSpend, ImportResult
+from .output import cell_text, print_line, print_table
 from .text import counted, plain_number, some
 
 
@@ -14,17 +14,18 @@ def print_import(result: ImportResult) -> None:
             f"Nothing to do: this is already in {earlier}." if result.same_as else "Nothing to do."
         )
         return
+    has_revenue = any(spend.revenue is not None for spend in result.spend)
     print_table(
-        ("Account", "Period", "Rows", "Cost", "Currency"),
+        ("Account", "Period", "Rows", "Cost", *["Revenue"] * has_revenue, "Currency"),
         (
             (
                 *(f"{s.provider}/{s.account}", days_of(Span(s.period_start, s.period_end))),
-                *(f"{s.rows:,}", "unpriced" if s.cost is None else plain_number(s.cost)),
+                *(f"{s.rows:,}", _cost(s), *[cell_text(s.revenue)] * has_revenue),
                 s.currency or "",
             )
             for s in result.spend
         ),
-        numeric=(2, 3),
+        numeric=range(2, 4 + has_revenue),
     )
     files = result.files[0] if len(result.files) == 1 else counted(len(result.files), "file")
     what = f"{counted(result.rows, 'row')} from {files}"
@@ -44,3 +45,9 @@ def print_import(result: ImportResult) -> None:
         print_line(f"Imported {what}. `usagehouse imports undo {result.import_id}` takes it back.")
     for remark in result.notes:
         print_line(remark)
+
+
+def _cost(spend: ImportedSpend) -> str:
+    if spend.included:
+        return "included"
+    return cell_text(spend.cost) or "unpriced" * (spend.revenue is None)

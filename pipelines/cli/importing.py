@@ -9,6 +9,7 @@ from ...sources.common.core.errors import SettingsError
 from ...sources.files.layouts import BillOptions
 from ..app import Project
 from ..imports.bills import days_of
+from ..imports.history import ListedImport
 from ..imports.plan import overlap_of
 from ..reporting.formatting import money
 from .import_view import print_import
@@ -64,10 +65,7 @@ def list_(project: Project, as_json: bool) -> None:
                 (
                     *(str(i.import_id), i.state, minute(i.imported_at), some(i.accounts)),
                     *(days_of(Span(i.period_start, i.period_end)), f"{i.rows:,}"),
-                    *(
-                        ", ".join(money(cost, code) for code, cost in i.cost.items()),
-                        some(i.files),
-                    ),
+                    *(_amounts(i), some(i.files)),
                 )
                 for i in listing
             ),
@@ -84,6 +82,12 @@ def undo(project: Project, number: int, as_json: bool) -> None:
     else:
         back = f", and restored {counted(restored, 'row')} that it had replaced" * bool(restored)
         print_line(f"Import {number} is undone. That removed {counted(removed, 'row')}{back}.")
+
+
+def _amounts(listed: ListedImport) -> str:
+    costs = (money(cost, code) for code, cost in listed.cost.items())
+    earned = (f"revenue of {money(amount, code)}" for code, amount in listed.revenue.items())
+    return ", ".join([*costs, *earned])
 
 
 def _map(pairs: tuple[str, ...]) -> dict[str, str]:

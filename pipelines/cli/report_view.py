@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 from ..reporting.breakdown import Breakdown, Part
 from ..reporting.drivers import Drivers
 from ..reporting.formatting import amount, change, measured, money, percent, quantity, signed
-from ..reporting.groupings import GROUPINGS
+from ..reporting.groupings import grouping
+from ..reporting.margins import Margin, Margins
 from ..reporting.report import Report
 from .output import print_line, print_table
 
@@ -32,6 +33,8 @@ def print_report(report: Report) -> None:
         print_line(f"  of the change: {split}")
     if report.projected_total is not None:
         print_line(f"  projected month end: {money(report.projected_total, currency)}")
+    if report.margins:
+        _margins(report.margins, currency)
     if report.breakdown:
         _breakdown(
             report.breakdown.by.capitalize(), report.breakdown.top(_BREAKDOWN_ROWS), currency
@@ -122,20 +125,41 @@ def print_report(report: Report) -> None:
 
 
 def _breakdown(title: str, breakdown: Breakdown, currency: str) -> None:
-    has_providers = not GROUPINGS[breakdown.by].spans_providers
+    has_providers = not grouping(breakdown.by).spans_providers
+    is_shared = breakdown.has_shared_costs
 
     def row(name: str, part: Part) -> list[str]:
         figures = amount(part.cost), percent(part.share), amount(part.previous_cost)
         provider = [part.provider or ""] * has_providers
-        return [name, *provider, *figures, change(part.cost, part.previous_cost)]
+        apart = [_optional(part.direct_cost), _optional(part.shared_cost)] * is_shared
+        return [name, *provider, *apart, *figures, change(part.cost, part.previous_cost)]
 
     rows = [row(part.label or part.name or "", part) for part in breakdown.rows]
     if breakdown.others:
         rows.append(row(f"({breakdown.count - len(rows):,} others)", breakdown.others))
     if breakdown.can_be_unassigned:
         rows.append(row("(unassigned)", breakdown.unassigned))
-    headers = [title, *["Provider"] * has_providers, currency, "Share", "Before", "Change"]
-    _section(headers, rows, range(len(headers) - 4, len(headers)))
+    figures = [*["Direct", "Shared"] * is_shared, currency, "Share", "Before", "Change"]
+    headers = [title, *["Provider"] * has_providers, *figures]
+    _section(headers, rows, range(len(headers) - len(figures), len(headers)))
+
+
+def _margins(margins: Margins, currency: str) -> None:
+    def row(name: str, m: Margin) -> list[str]:
+        figures = m.revenue, m.direct_cost, m.shared_cost, m.margin
+        return [name, *(_optional(figure) or "unknown" for figure in figures), percent(m.share)]
+
+    rows = [row(m.customer or "(unassigned)", m) for m in margins.rows[:_BREAKDOWN_ROWS]]
+    rows.append(row(f"(all {margins.count:,})", margins.total))
+    headers = (
+        "Margins, lowest first",
+        "Revenue",
+        "Direct cost",
+        "Shared cost",
+        currency,
+        "Of revenue",
+    )
+    _section(headers, rows, range(1, 6))
 
 
 def _drivers(drivers: Drivers, currency: str) -> None:

@@ -1,12 +1,13 @@
-"""`report`, `alerts` and `export`."""
+"""`report`, `statement`, `alerts` and `export`."""
 
 import sys
 
-from ...sources.common.core.errors import UsagehouseError
+from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ..app import Project
 from ..ledger.problems import raise_if_behind
+from ..reporting.statements import parse_markup
 from .opening import with_project
-from .output import print_json, print_line
+from .output import print_json, print_line, print_table
 from .report_view import print_report
 from .shell import ALERT
 from .streams import note
@@ -23,7 +24,7 @@ def report(
     html: str | None,
     as_json: bool,
 ) -> None:
-    figures = project.report(month, since, until, by, html)
+    figures = project.report(month, since, until, by and by.lower(), html)
     if html:
         note(f"Wrote {html}")
     if as_json:
@@ -31,6 +32,26 @@ def report(
     elif not html:
         print_report(figures)
     raise_if_behind(figures.ledger_behind)
+
+
+@with_project
+def statement(
+    project: Project,
+    customer: str | None,
+    for_all: bool,
+    month: str,
+    markup: str | None,
+    out: str,
+    as_json: bool,
+) -> None:
+    if for_all == bool(customer):
+        raise SettingsError("Name one customer, or pass --all.")
+    written = project.statements(customer, month, parse_markup(markup), out)
+    if as_json:
+        print_json({"statements": written})
+        return
+    rows = ((s.customer, f"{s.total:,f} {s.currency}", str(s.page), str(s.csv)) for s in written)
+    print_table(("Customer", "Total", "Page", "CSV"), rows, numeric=[1])
 
 
 @with_project

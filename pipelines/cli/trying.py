@@ -30,7 +30,7 @@ def demo(database: str | None) -> None:
         ):
             result = run_demo(warehouse, on_progress)
         print_result(result, as_json=False)
-        click.echo("Imported two bills from files: a cloud's FOCUS export and a spreadsheet.")
+        click.echo("Imported a cloud's FOCUS export, a spreadsheet, a call log and sales.")
         report = Project(warehouse).report(
             page=(page := file.with_suffix(".html")), settings=ALERTS
         )

@@ -21,6 +21,8 @@ _CONFIG = """\
 # reporting_currency = "USD"
 # rate_card = "rates.csv"    # prices for usage that comes without a cost; "none" clears them
 # customers = "customers.csv"    # rules that say whom usage was for; "none" clears them
+# allocations = "allocations.csv"    # rules that share cost among customers; "none" clears them
+# tags = ["team"]    # tags and fields that become the columns tag_NAME
 # refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
 
 # reconcile_after_hours = 24    # how often a sync checks itself against the providers; or "off"

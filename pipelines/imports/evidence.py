@@ -17,6 +17,11 @@ SAMPLE_SIZE = 64
 
 NAME_ROLES = ("sub_account", "payer", "subject", "product")
 MOST_NAMES = 2_000
+_OURS = {
+    "subject": ("ledger_subject", "ledger_customer"),
+    "product": ("ledger_product",),
+    "amount": ("ledger_cost", "ledger_revenue"),
+}
 
 
 class Fingerprint(NamedTuple):
@@ -87,8 +92,8 @@ def columns_for(role: str) -> Sequence[str]:
     """The columns of `imported_rows` that may tell it, the first that has a value counting. The
     file's own say the same under any map.
     """
-    if role in ("subject", "product"):
-        return [f"ledger_{role}"]
+    if role in _OURS:
+        return _OURS[role]
     in_layout = {"sub_account": "subject", "payer": "billing_account"}.get(role, role)
     headers = (header for known in KNOWN_LAYOUTS for header in known.columns.get(in_layout, ()))
     spellings = (name for header in headers for name in (header, header.replace("/", "_")))

@@ -1,5 +1,6 @@
 """The imports that a warehouse has had: listing them, and undoing one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -34,6 +35,7 @@ class ListedImport:
     """As it was imported, by currency."""
     counted_rows: int
     """The current ones, without those for times that an API has loaded."""
+    revenue: dict[str, Decimal]
 
 
 def list_imports(session: Reader) -> list[ListedImport]:
@@ -46,7 +48,6 @@ def list_imports(session: Reader) -> list[ListedImport]:
         state = "current" if current == rows else "partly replaced" if current else "replaced"
         if (counted := in_ledger[import_id,]) < current:
             state = "partly counted" if counted else "not counted"
-        currencies = sorted({p.currency for p in parts if p.currency and p.cost is not None})
         listing.append(
             ListedImport(
                 import_id,
@@ -58,11 +59,17 @@ def list_imports(session: Reader) -> list[ListedImport]:
                 max(part.period_end for part in parts),
                 rows,
                 current,
-                {code: total(p.cost for p in parts if p.currency == code) for code in currencies},
+                _by_currency((part.currency, part.cost) for part in parts),
                 counted,
+                _by_currency((part.currency, part.revenue) for part in parts),
             )
         )
     return listing
+
+
+def _by_currency(amounts: Iterable[tuple[str | None, Decimal | None]]) -> dict[str, Decimal]:
+    known = sorted((code, amount) for code, amount in amounts if code and amount is not None)
+    return {code: total(a for _, a in own) for code, own in groupby(known, lambda pair: pair[0])}
 
 
 def undo_import(warehouse: Warehouse, import_id: int) -> tuple[int, int]:

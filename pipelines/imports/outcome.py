@@ -8,7 +8,8 @@ from functools import cached_property
 
 from ...sources.common import Spans
 from ...sources.common.core.times import now
-from ...sources.files.amounts import total
+from ...sources.files.amounts import known_total, total
+from ...sources.files.charges import IMPORTED_ROWS
 from ..ledger.api_overlap import api_spend, loaded_by_api
 from ..ledger.exchange_rates import is_quoted
 from ..ledger.inputs.imported import CURRENT_ROWS
@@ -21,6 +22,7 @@ from ..warehouse import Reader, Sql, all_of, any_of, equal
 from ..warehouse.statement import during
 from .bills import days_of
 from .plan import Plan
+from .versions import stored_amount
 
 log = logging.getLogger("usagehouse")
 
@@ -54,8 +56,10 @@ class Import:
                 billing_account=key.billing_account,
                 period_start=file.period(key).start,
                 period_end=file.period(key).end,
-                row_count=file.parts[key][0],
-                cost=file.parts[key][1],
+                row_count=file.parts[key].rows,
+                cost=file.parts[key].cost,
+                revenue=file.parts[key].revenue,
+                is_included=file.is_included,
                 currency=key.currency,
                 is_apart_from_api=key.is_apart_from_api,
                 delivery=str(file.origin) if file.origin else None,
@@ -71,7 +75,7 @@ class Import:
             self._rows_replaced, leaving = _sums(session, going)
             self._before = self._totals(session)
             for code in {*self._before, *(part.currency for part in self.parts)}:
-                coming = (part.cost for part in self.parts if part.currency == code)
+                coming = (part.amount for part in self.parts if part.currency == code)
                 left = leaving.get(code, Decimal(0)).copy_negate()
                 self._after[code] = total([self._before.get(code), left, *coming])
 
@@ -94,9 +98,11 @@ class Import:
                 min(part.period_start for part in parts),
                 max(part.period_end for part in parts),
                 sum(part.row_count for part in parts),
-                None if all(p.cost is None for p in parts) else total(p.cost for p in parts),
+                known_total(part.cost for part in parts),
                 currency or None,
                 list(self.by_api.get((provider, account), ())),
+                known_total(part.revenue for part in parts),
+                any(part.is_included for part in parts),
             )
             for (provider, account, currency), parts in sorted(groups.items())
         ]
@@ -138,7 +144,7 @@ def warn_of_currencies(imports: Sequence[Import], ledger: LedgerSettings) -> Non
         part.currency
         for each in imports
         for part in each.parts
-        if part.cost and part.currency and not is_quoted(part.currency, part.period_end.date())
+        if part.amount and part.currency and not is_quoted(part.currency, part.period_end.date())
     }
     for code in sorted(codes - ledger.units_per_usd.keys()):
         log.warning(
@@ -182,8 +188,9 @@ def _periods(parts: Sequence[ImportPart], account: tuple[str, str]) -> Spans:
 
 def _sums(session: Reader, where: Sql) -> tuple[int, Costs]:
     rows = session.rows(
-        "SELECT ledger_currency, count(*) AS n, sum(ledger_cost) AS cost FROM ($rows) AS imported "
+        "SELECT ledger_currency, count(*) AS n, sum($amount) AS cost FROM ($rows) AS imported "
         "WHERE $where GROUP BY 1",
+        amount=stored_amount(session.column_names(IMPORTED_ROWS)),
         rows=CURRENT_ROWS,
         where=where,
     )

@@ -13,13 +13,15 @@ from ...sources.files.bill import Charges
 _HASHED = (
     *("period_start", "period_end", "billed_at", "product", "subject"),
     *("meter", "unit", "currency", "cost", "quantity"),
+    *("customer", "revenue", "list_cost"),
 )
-_KEY = ("period_start", "product", "subject", "meter")
+_KEY = ("period_start", "product", "subject", "meter", "customer")
 _SEPARATOR = b"\x1f"
 
 
 def row_hashes(charges: Charges, engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:
-    return _hashes([*_columns(charges, _HASHED), charges.detail], engine)
+    basis = _columns(charges, ["cost_basis"] * charges.is_included)
+    return _hashes([*_columns(charges, _HASHED), charges.detail, *basis], engine)
 
 
 def key_hashes(charges: Charges, engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:
@@ -29,7 +31,9 @@ def key_hashes(charges: Charges, engine: duckdb.DuckDBPyConnection) -> pa.Chunke
 
 
 def _columns(charges: Charges, names: Sequence[str]) -> list[pa.Array]:
-    return [charges.rows[f"ledger_{name}"].combine_chunks() for name in names]
+    """Those that it has, so that an optional one changes no hash of a file without it."""
+    rows, wanted = charges.rows, (f"ledger_{name}" for name in names)
+    return [rows[name].combine_chunks() for name in wanted if name in rows.column_names]
 
 
 def _hashes(values: Sequence[pa.Array], engine: duckdb.DuckDBPyConnection) -> pa.ChunkedArray:

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from ...sources.common import INTEGER, TEXT, Span, Spans
 from ...sources.common.core.errors import SettingsError, Stopped
-from ...sources.files.amounts import total
+from ...sources.files.amounts import known_total
 from ...sources.files.bill import Charges, read_bill
 from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.layouts import BillOptions
@@ -50,13 +50,19 @@ class PartKey(NamedTuple):
     billing_period: Span | None
 
 
+class PartSums(NamedTuple):
+    rows: int = 0
+    cost: Decimal | None = None
+    revenue: Decimal | None = None
+
+
 @dataclass(eq=False)
 class StagedFile(BillFile):
     spooled: list[Path] = field(default_factory=list)
     columns: dict[str, pa.DataType] = field(default_factory=dict)
     hull: Span | None = None
-    parts: dict[PartKey, tuple[int, Decimal | None]] = field(default_factory=dict)
-    """The rows and the cost of each."""
+    parts: dict[PartKey, PartSums] = field(default_factory=dict)
+    is_included: bool = False
     row_sample: Sample = field(default_factory=Sample)
     key_sample: Sample = field(default_factory=Sample)
 
@@ -93,7 +99,7 @@ class Stage:
         *,
         sample: bool = False,
     ) -> StagedFile:
-        file, last = StagedFile(str(source), id_), None
+        file, last = StagedFile(str(source), id_, is_included=options.included), None
         members: dict[str, BillFile] = {}
         stem = self._folder and self._folder / str(next(self._spools))
         spool = Spool(IMPORTED_ROWS, stem) if stem else None
@@ -124,7 +130,7 @@ class Stage:
                     digest = pool.submit(file_digest, path)
                 else:
                     last.result()  # the next batch is read meanwhile, and no further
-                    self._on_progress(file.name, sum(rows for rows, _ in file.parts.values()))
+                    self._on_progress(file.name, sum(part.rows for part in file.parts.values()))
                 if self._stop.is_set():
                     raise Stopped
                 last = pool.submit(add, charges)
@@ -175,17 +181,21 @@ def _add_to_parts(file: StagedFile, charges: Charges, *, is_named: bool) -> None
     keys += [rows["ledger_currency"], pc.or_(charges.is_resold, is_named)]
     keys += [rows["ledger_billed_at"], charges.billed_until] * has_periods
     names = list(map(str, range(len(keys))))
-    measures = {"cost": rows["ledger_cost"], "start": rows["ledger_billed_at"]}
-    table = pa.table(dict(zip(names, keys, strict=True)) | measures | {"end": charges.billed_until})
+    sums = [name for name in ("ledger_cost", "ledger_revenue") if name in rows.column_names]
+    times = [rows["ledger_billed_at"], charges.billed_until]
+    table = pa.table([*keys, *times, *rows.select(sums).columns], [*names, "start", "end", *sums])
     groups = table.group_by(names, use_threads=False).aggregate(
-        [([], "count_all"), ("cost", "sum"), ("start", "min"), ("end", "max")]
+        [([], "count_all"), ("start", "min"), ("end", "max"), *((name, "sum") for name in sums)]
     )
     for group in groups[: MOST_PARTS + 1].to_pylist():
         span = Span(group["start_min"], group["end_max"])
         key = PartKey._make([*map(group.get, names[:5]), span if has_periods else None])
-        count, cost = file.parts.get(key, (0, None))
-        cost = cost if group["cost_sum"] is None else total([cost, group["cost_sum"]])
-        file.parts[key] = count + group["count_all"], cost
+        count, cost, revenue = file.parts.get(key, PartSums())
+        file.parts[key] = PartSums(
+            count + group["count_all"],
+            known_total([cost, group["ledger_cost_sum"]]),
+            known_total([revenue, group.get("ledger_revenue_sum")]),
+        )
         file.hull = hull([file.hull or span, span])
     most_providers = MOST_SELLERS if has_periods else MOST_PROVIDERS
     if len(file.parts) > MOST_PARTS or len({key.provider for key in file.parts}) > most_providers:

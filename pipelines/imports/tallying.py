@@ -16,7 +16,8 @@ _DAY |= dict.fromkeys(("corrections", "charges"), "sum")
 
 
 def add_to_tallies(tallies: dict[Owner, Tally], rows: pa.Table, hashes: pa.ChunkedArray) -> None:
-    starts, cost, payer = (rows[f"ledger_{n}"] for n in ("period_start", "cost", "billing_account"))
+    starts, payer = rows["ledger_period_start"], rows["ledger_billing_account"]
+    cost = _of("amount", rows)
     is_correction = pc.less(cost, 0).fill_null(False)
     if (classes := _of("charge_class", rows)).null_count < len(rows):
         is_called_so = pc.equal(pc.ascii_lower(pc.ascii_trim(classes, " ")), "correction")

@@ -190,6 +190,12 @@ def _bearing_on(
     }
 
 
+def stored_amount(stored_columns: Collection[str]) -> Sql:
+    """A row's cost, or if it has none its revenue."""
+    found = columns(name for name in columns_for("amount") if name in stored_columns)
+    return Sql("coalesce($all, NULL)", all=found)
+
+
 class _StoredRows:
     def __init__(self, session: Reader, import_ids: Collection[int]) -> None:
         self._session, self._columns = session, session.column_names(IMPORTED_ROWS)
@@ -201,18 +207,20 @@ class _StoredRows:
         self._parts = {"owner": _OWNER, "starts": _STARTS, "rows": rows}
 
     def by_day(self) -> list[dict[str, Any]]:
-        is_correction = "ledger_cost < 0 OR lower(trim($kind)) = 'correction'"
+        amount = stored_amount(self._columns)
+        is_correction = "$amount < 0 OR lower(trim($kind)) = 'correction'"
         return self._session.rows(
             "SELECT $owner, $issuer AS issuer, $day AS utc_day, $starts, "
-            "max(ledger_period_end) AS ending, count(*) AS n, sum(ledger_cost) AS cost, "
+            "max(ledger_period_end) AS ending, count(*) AS n, sum($amount) AS cost, "
             "sum($hash) AS hashes, sum(CASE WHEN $is_correction THEN 1 ELSE 0 END) AS corrections, "
-            "sum(CASE WHEN $is_correction OR ledger_cost = 0 THEN 0 ELSE 1 END) AS charges "
+            "sum(CASE WHEN $is_correction OR $amount = 0 THEN 0 ELSE 1 END) AS charges "
             "FROM $rows GROUP BY 1, 2, 3, 4, 5, 6, 7, 8",
             **self._parts,
             issuer=self._of("issuer"),
             day=utc_day("ledger_period_start"),
             hash=as_decimal(Column("row_hash"), 0),
-            is_correction=Sql(is_correction, kind=self._of("charge_class")),
+            is_correction=Sql(is_correction, amount=amount, kind=self._of("charge_class")),
+            amount=amount,
         )
 
     def by_name(self, role: str) -> list[dict[str, Any]]:

@@ -12,7 +12,8 @@ from sqlglot import exp
 
 from ...sources.common import DATE, FLAG, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Table
 from ..warehouse.dialect import DUCKDB
-from .render import SQL_FOLDER
+from .customer_tables import CUSTOMER_DAYS, SHARED_PARTS
+from .render import SQL_FOLDER, TAG_COLUMNS
 
 LINES = "provider_lines"
 """What the first model reads: the lines of all inputs."""
@@ -45,6 +46,9 @@ class Model:
     """Each column of `daily_usage` whose sum it must equal, with its own aggregate for that."""
     is_table: bool
     """Where an engine has no views, every model is one."""
+    has_tags: bool
+    spans_providers: bool
+    """One provider's rows depend on another's, so it is built after all of them, by the month."""
 
     @property
     def name(self) -> str:
@@ -64,9 +68,10 @@ class Model:
         """Those that have fewer decimals in a ledger with large costs."""
         return [name for name, kind in self.table.columns.items() if kind == PRECISE_NUMBER]
 
-    def typed(self, *, has_large_costs: bool) -> Table:
+    def typed(self, *, has_large_costs: bool, tags: Sequence[str]) -> Table:
         wider = dict.fromkeys(self.cost_columns if has_large_costs else (), NUMBER)
-        return replace(self.table, columns={**self.table.columns, **wider})
+        added = dict.fromkeys(tags if self.has_tags else (), TEXT)
+        return replace(self.table, columns={**self.table.columns, **wider, **added})
 
 
 def read_models(folder: Path) -> list[Model]:
@@ -99,7 +104,8 @@ def _model(name: str, sql: str, header: Mapping[str, str], inputs: Sequence[Mode
     comments |= _COLUMN_COMMENT.findall(sql)
     assert isinstance(tree, exp.Query)
     types = {column.alias_or_name: _type(name, column, known) for column in tree.selects}
-    for column in (*_listed(header["grain"]), "provider"):
+    has_tags = types.pop(TAG_COLUMNS, None) is not None
+    for column in _listed(header["grain"]):
         _require(column in types, name, f"it lacks the column {column}")
     _require(
         types.keys() & {"usage_date", "usage_month"}, name, "it needs usage_date or usage_month"
@@ -122,6 +128,10 @@ def _model(name: str, sql: str, header: Mapping[str, str], inputs: Sequence[Mode
         inputs=tuple(inputs),
         tie_out=sums,
         is_table=header["stored as"] == "table",
+        has_tags=has_tags,
+        spans_providers="provider" not in types
+        or not read.isdisjoint((SHARED_PARTS, CUSTOMER_DAYS))
+        or any(other.spans_providers for other in inputs),
     )
 
 
@@ -150,6 +160,7 @@ def _require(holds: object, model: str, advice: str) -> None:
 
 
 MODELS = read_models(SQL_FOLDER / "models")
+PROVIDER_MODELS = [model for model in MODELS if not model.spans_providers]
 USAGE_RECORDS, DAILY_USAGE = (
     next(model for model in MODELS if model.name == name)
     for name in ("usage_records", "daily_usage")

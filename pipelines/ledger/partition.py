@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from ...sources.common import Span, Spans
 from ...sources.common.core.times import DAY, END_OF_TIME, EPOCH
-from ..state.builds import LedgerState
 from ..warehouse import Column, Sql, all_of, equal
 from ..warehouse.statement import during
 
@@ -18,6 +17,7 @@ class Partition(NamedTuple):
     """Both ends are included."""
 
     provider: str
+    """Empty for all of them."""
     first: date
     last: date
     zone: ZoneInfo
@@ -35,7 +35,7 @@ class Partition(NamedTuple):
         return self._replace(first=self.first.replace(day=1), last=last)
 
     def rows(self, dated_by: str = "usage_date") -> Sql:
-        return all_of(equal(provider=self.provider), self.dated(dated_by))
+        return all_of(*[equal(provider=self.provider)] * bool(self.provider), self.dated(dated_by))
 
     def dated(self, column: str) -> Sql:
         """Open ends stay open, since not every engine's dates reach as far as ours."""
@@ -56,10 +56,8 @@ class Partition(NamedTuple):
         )
 
 
-def stale_partitions(state: LedgerState, zone: ZoneInfo) -> list[Partition]:
+def partitions(provider: str, days: Spans, zone: ZoneInfo) -> list[Partition]:
     """Each run of days has a fixed cost, so where there are many the nearest are joined."""
-    gaps = sorted(
-        Spans(filter(None, [state.stale.hull])) - state.stale, key=lambda gap: -gap.length
-    )
-    runs = state.stale | gaps[_MOST_RUNS - 1 :]
-    return [Partition(state.provider, run.start.date(), run.end.date() - DAY, zone) for run in runs]
+    gaps = sorted(Spans(filter(None, [days.hull])) - days, key=lambda gap: -gap.length)
+    runs = days | gaps[_MOST_RUNS - 1 :]
+    return [Partition(provider, run.start.date(), run.end.date() - DAY, zone) for run in runs]

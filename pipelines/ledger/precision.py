@@ -12,6 +12,7 @@ from ..state.builds import mark_outdated
 from ..warehouse import Column, Reader, Session, Sql
 from ..warehouse.statement import as_decimal
 from .models import DAILY_USAGE, MODELS
+from .tags import tag_columns
 
 ROOM = 9_900_000_000
 """For all costs without their signs. Just under what 28 decimals leave, since they are rounded."""
@@ -36,7 +37,12 @@ def magnitude(session: Reader, rows: Sql) -> Decimal:
 def change_precision(session: Session, *, has_large_costs: bool) -> None:
     """All of the ledger is then to be built again."""
     kind = NUMBER if has_large_costs else PRECISE_NUMBER
-    costs = {model.table: model.cost_columns for model in MODELS if model.cost_columns}
+    tags = tag_columns(session)
+    costs = {
+        model.typed(has_large_costs=has_large_costs, tags=tags): model.cost_columns
+        for model in MODELS
+        if model.cost_columns
+    }
     with session.retyping(costs, kind):
         mark_outdated(session)
         for table, names in costs.items():

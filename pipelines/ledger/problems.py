@@ -57,7 +57,7 @@ def _lag(session: Reader, warehouse: Warehouse) -> list[LedgerLag]:
     inputs = inputs_of(session, states := read_states(session))
     for name, state in states.items():
         cause: Cause
-        if state.stale:
+        if state.stale or state.unsplit:
             cause = "build_failed" if name in errors else "sync_cut_short"
         elif raw_rows(inputs.get(name, ())) not in (None, state.raw_rows):
             cause = "raw_table_changed"

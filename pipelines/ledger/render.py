@@ -5,7 +5,7 @@ translates each file once, into the template of an `Sql`.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
@@ -22,6 +22,7 @@ from ..warehouse.warehouse import digest
 from . import zones
 
 SQL_FOLDER = Path(__file__).with_name("sql")
+TAG_COLUMNS, TAG_SEPARATOR = "tag_columns", "\x1f"
 _MACRO = re.compile(r"^create macro (\w+)\((.*?)\) as\s(.*?);$", re.MULTILINE | re.DOTALL)
 _STAND_IN = re.compile(r"""(["`]?)\bstand_in_(\w+)\1""", re.IGNORECASE)
 
@@ -34,12 +35,16 @@ class Renderer:
     has_large_costs: bool = False
     values: Mapping[str, str] = field(default_factory=dict)
     """For every query."""
+    tags: tuple[str, ...] = ()
+    """The columns that `tag_columns` stands for."""
 
     def query(self, text: str, tables: Mapping[str, Sql] = {}, /, **values: Any) -> Sql:
         """`tables` puts a query in the place of each table that it names."""
 
         def for_engine(dialect: Dialect) -> Sql:
-            template, names = _translated(text, dialect, self.timezone, self.has_large_costs)
+            template, names = _translated(
+                text, dialect, self.timezone, self.has_large_costs, self.tags
+            )
             relations = {
                 f"table_{name}": Sql("($it)", it=tables[name])
                 if name in tables
@@ -65,13 +70,18 @@ def sql_file(path: str) -> str:
 
 
 @lru_cache(maxsize=512)  # translating takes longer than building a small partition
-def _translated(text: str, dialect: Dialect, zone: str, is_large: bool) -> tuple[str, set[str]]:
+def _translated(
+    text: str, dialect: Dialect, zone: str, is_large: bool, tags: tuple[str, ...]
+) -> tuple[str, set[str]]:
     """The template, and the tables that it reads."""
     macros = dict(_macros(dialect))
     macros |= _zone_macros(zone, "shift_by_lookup" in macros)
     if is_large:
         macros["as_cost"] = macros["as_amount"]
+    macros["tag_key"] = [], _tag_key(tags)
     tree = _expand(sqlglot.parse_one(text, DUCKDB.name), macros)
+    if TAG_COLUMNS in text:
+        _expand_tags(tree, tags)
     for variable in list(tree.find_all(exp.Placeholder)):
         variable.replace(exp.var(f"stand_in_{variable.name}"))
 
@@ -145,6 +155,25 @@ def _expand(tree: exp.Expr, macros: Macros) -> exp.Expr:
         return _grouped(_expand(body.transform(substitute), macros))
 
     return tree.transform(expand, copy=False)
+
+
+def _expand_tags(tree: exp.Expr, tags: Sequence[str]) -> None:
+    def one(node: exp.Expr, tag: str) -> exp.Expr:
+        (node := node.copy()).set("alias" if node.alias else "this", exp.to_identifier(tag))
+        return node
+
+    for owner in list(tree.find_all(exp.Select, exp.Group)):
+        items: list[exp.Expr] = []
+        for item in owner.expressions:
+            items += [one(item, tag) for tag in tags] if item.output_name == TAG_COLUMNS else [item]
+        owner.set("expressions", items)
+
+
+@cache
+def _tag_key(tags: Sequence[str]) -> exp.Expr:
+    """All of a row's tags as one text, for a join or a match."""
+    parts = (f"coalesce({tag}, ''), '{TAG_SEPARATOR}'" for tag in tags)
+    return sqlglot.parse_one(f"concat({', '.join(parts)})" if tags else "''", DUCKDB.name)
 
 
 def _grouped(node: exp.Expr) -> exp.Expr:

@@ -1,7 +1,7 @@
 """What holds for the whole ledger: its time zone, its currency and the rule files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +13,7 @@ from ..config.lookup import SECTION
 from ..config.settings import setting
 from .exchange_rates import ECB_URL, installed_history, is_convertible
 from .rules import RULE_FILES
+from .tags import Tag, tags_from
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class LedgerSettings:
     reporting_currency: str | None = None
     files: Mapping[str, Path | None] = field(default_factory=dict)
     """The rule files, by their settings. None clears the stored rules."""
+    tags: Sequence[Tag] | None = None
     units_per_usd: Mapping[str, Decimal] = field(default_factory=dict)
     """The user's own exchange rates, by currency."""
     fx_rates_url: str | None = None
@@ -51,6 +53,7 @@ def ledger_settings() -> LedgerSettings:
         timezone=None if zone is None else _timezone(str(zone)),
         reporting_currency=currency or None,
         files=_rule_files(),
+        tags=_tags(),
         units_per_usd=units_per_usd,
         fx_rates_url=str(setting("fx_rates_url", ECB_URL)) if refresh in ("true", "1") else None,
     )
@@ -68,6 +71,17 @@ def _rule_files() -> dict[str, Path | None]:
         if found := next(filter(Path.exists, (f / kind.usual_name for f in folders)), None):
             files[kind.setting] = found
     return files
+
+
+def _tags() -> tuple[Tag, ...] | None:
+    if (keys := setting("tags")) is None:
+        return None
+    if isinstance(keys, str):  # as a variable gives it
+        listed = (key.strip(" '\"") for key in keys.strip("[]").split(","))
+        keys = [] if keys.lower() == "none" else list(filter(None, listed))
+    if not isinstance(keys, list) or not all(isinstance(key, str) for key in keys):
+        raise SettingsError(f'Write {SECTION}.tags as a list of keys, such as ["team", "env"].')
+    return tags_from(keys)
 
 
 def _own_exchange_rates() -> dict[str, Decimal]:

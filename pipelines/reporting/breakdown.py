@@ -1,16 +1,17 @@
 """A period's spend by customer, or by any other column of the ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
 from ...sources.files.amounts import total
+from ..ledger.customer_tables import CUSTOMER_DAYS
 from .formatting import round_half_up
-from .groupings import GROUPINGS
+from .groupings import grouping
 from .ledger_reader import LedgerReader
 from .periods import Days
-from .query import NOT_ZERO, PRESENT, Extreme, Query, Sum
+from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Extreme, Query, Sum
 
 MOST_ROWS = 50_000
 """A ledger may have millions of subjects. `others` holds the rest."""
@@ -26,6 +27,9 @@ class Part:
     """Of the period's total, if that is above zero."""
     label: str | None = None
     """A readable name, where the provider gives one."""
+    direct_cost: Decimal | None = None
+    shared_cost: Decimal | None = None
+    """A customer's `cost` is the sum of these two."""
 
 
 @dataclass(frozen=True)
@@ -43,47 +47,49 @@ class Breakdown:
 
     @property
     def can_be_unassigned(self) -> bool:
-        return GROUPINGS[self.by].can_be_unassigned
+        return grouping(self.by).can_be_unassigned
+
+    @property
+    def has_shared_costs(self) -> bool:
+        return any(part.shared_cost for part in (*self.rows, self.others) if part)
 
     def top(self, most: int) -> "Breakdown":
         if len(self.rows) <= most:
             return self
         rest = [*self.rows[most:], *filter(None, [self.others])]
-        costs = total(part.cost for part in rest), total(part.previous_cost for part in rest)
-        return replace(self, rows=self.rows[:most], others=_part(None, None, *costs, self.total))
+        names = ("cost", "previous_cost", *["direct_cost"] * (self.by == "customer"))
+        sums = {name: total(getattr(part, name) for part in rest) for name in names}
+        return replace(self, rows=self.rows[:most], others=_part(None, sums, self.total))
 
 
 def breakdown(
     ledger: LedgerReader, by: str, period: Days, previous: Days, most: int = MOST_ROWS
 ) -> Breakdown:
-    grouping, periods = GROUPINGS[by], [period, previous]
-    costs = {"cost": Sum(days=period), "previous_cost": Sum(days=previous)}
-    label = {"label": Extreme("max", grouping.label)} if grouping.label else {}
-    keys, is_spend = (
-        [by] if grouping.spans_providers else ["provider", by],
-        {"reporting_cost": NOT_ZERO},
-    )
+    how, costs = grouping(by), {"cost": Sum(days=period), "previous_cost": Sum(days=previous)}
+    query = Query([period, previous], ["provider"], costs, {"reporting_cost": NOT_ZERO})
+    if by == "customer":
+        query = replace(query, where=IS_CUSTOMERS_COST, of=CUSTOMER_DAYS)
+        costs = {**costs, "direct_cost": Sum(days=period, where={"origin": "direct"})}
+    label = {"label": Extreme("max", how.label)} if how.label else {}
     rows = ledger.totals(
-        Query(periods, keys, {**costs, **label}, {**is_spend, by: PRESENT}, list(costs), most)
-    )
-    left = ledger.totals(Query(periods, ["provider"], costs, {**is_spend, by: None}))
-    unassigned = total(row["cost"] for row in left), total(row["previous_cost"] for row in left)
-    first: dict[str, Any] = rows[0] if rows else {"all_groups": 0, "all_cost": None}
-    whole = total([first["all_cost"], unassigned[0]])
-    parts = [
-        _part(r[by], r.get("provider"), r["cost"], r["previous_cost"], whole, r.get("label"))
-        for r in rows
-    ]
-    others = None
-    if first["all_groups"] > len(parts):
-        cost = total([first["all_cost"], *(part.cost.copy_negate() for part in parts)])
-        before = total(
-            [first["all_previous_cost"], *(p.previous_cost.copy_negate() for p in parts)]
+        replace(
+            query,
+            by=[by] if how.spans_providers else ["provider", by],
+            measures={**costs, **label},
+            where={**query.where, by: PRESENT},
+            largest=list(costs),
+            limit=most,
         )
-        others = _part(None, None, cost, before, whole)
-    return Breakdown(
-        by, parts, others, _part(None, None, *unassigned, whole), first["all_groups"], whole
     )
+    left = ledger.totals(replace(query, where={**query.where, by: None}))
+    unassigned = {name: total(row[name] for row in left) for name in query.measures}
+    first: dict[str, Any] = rows[0] if rows else {"all_groups": 0, "all_cost": None}
+    whole, others = total([first["all_cost"], unassigned["cost"]]), None
+    if first["all_groups"] > len(rows):
+        rest = {n: total([first[f"all_{n}"], *(r[n].copy_negate() for r in rows)]) for n in costs}
+        others = _part(None, rest, whole)
+    parts = [_part(row[by], row, whole) for row in rows]
+    return Breakdown(by, parts, others, _part(None, unassigned, whole), first["all_groups"], whole)
 
 
 def by_provider(
@@ -91,20 +97,17 @@ def by_provider(
 ) -> dict[str | None, dict[str, Decimal]]:
     """What each of `customers` cost at each provider. None stands for no customer."""
     found: dict[str | None, dict[str, Decimal]] = {name: {} for name in (*customers, None)}
-    where = {"reporting_cost": NOT_ZERO, "customer": list(found)}
-    rows = ledger.totals(Query([period], ["customer", "provider"], {"cost": Sum()}, where))
+    where = {**IS_CUSTOMERS_COST, "customer": list(found)}
+    query = Query([period], ["customer", "provider"], {"cost": Sum()}, where, of=CUSTOMER_DAYS)
+    rows = (row for row in ledger.totals(query) if row["cost"])
     for row in sorted(rows, key=lambda row: row["cost"], reverse=True):
         found[row["customer"]][row["provider"]] = row["cost"]
     return found
 
 
-def _part(
-    name: str | None,
-    provider: str | None,
-    cost: Decimal,
-    previous_cost: Decimal,
-    whole: Decimal,
-    label: str | None = None,
-) -> Part:
+def _part(name: str | None, row: Mapping[str, Any], whole: Decimal) -> Part:
+    cost, direct = row["cost"], row.get("direct_cost")
     share = round_half_up(cost / whole, 6) if whole > 0 else None
-    return Part(name, provider, cost, previous_cost, share, label)
+    shared = None if direct is None else total([cost, direct.copy_negate()])
+    figures = cost, row["previous_cost"], share, row.get("label"), direct, shared
+    return Part(name, row.get("provider"), *figures)

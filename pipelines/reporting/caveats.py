@@ -10,6 +10,7 @@ from ..ledger.exchange_rates import OLD_RATE, is_quoted
 from ..ledger.rules.rates import RATE_CARD, Rate, idle_accounts, stored_rates
 from ..state.proofs import describe_days
 from .ledger_reader import LedgerReader
+from .margins import revenue_caveats
 from .periods import Days
 from .query import NOT_ZERO, PRESENT, Extreme, Query, Sum
 
@@ -22,6 +23,7 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
         *(part.message for part in ledger.lag),
         *ledger.notes,
         *_conversions(ledger, period),
+        *revenue_caveats(ledger, period),
         *_late_starts(ledger, previous),
         *_known_differences(ledger, Days(previous.first, period.last)),
         *_misspelt_products(ledger, rates),

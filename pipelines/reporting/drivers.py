@@ -1,15 +1,16 @@
 """Why an amount changed: which products and customers, and how much is volume or price."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal, localcontext
 from typing import Any
 
 from ...sources.files.amounts import EXACT, total
+from ..ledger.customer_tables import CUSTOMER_DAYS
 from .formatting import round_half_up, signed
 from .ledger_reader import LedgerReader
 from .periods import Days
-from .query import PRESENT, Filter, Is, Measure, Movement, Query, Sum
+from .query import IS_CUSTOMERS_COST, PRESENT, Filter, Is, Measure, Movement, Query, Sum
 
 TOP = 5
 
@@ -120,10 +121,12 @@ def _customers(
         return []
     sums = {"amount_now": Sum(amount, now), "amount_before": Sum(amount, before)}
     measures: dict[str, Measure] = {**sums, "moved": Movement(*sums.values())}
+    query = Query([now, before], ["customer"], measures, where, ["moved"], TOP)
+    if amount == "reporting_cost":  # a quantity is not shared
+        own = {name: wanted for name, wanted in where.items() if name != amount}
+        query = replace(query, where={**own, **IS_CUSTOMERS_COST}, of=CUSTOMER_DAYS)
     return [
         Driver(row["customer"], None, EXACT.subtract(row["amount_now"], row["amount_before"]))
-        for row in ledger.totals(
-            Query([now, before], ["customer"], measures, where, ["moved"], TOP)
-        )
+        for row in ledger.totals(query)
         if row["moved"]
     ]

@@ -1,5 +1,6 @@
 """The ledger as files. Each is written beside its place, then swapped in whole."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,15 +11,18 @@ import pyarrow as pa
 from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ..files.paths import for_duckdb
 from ..files.writing import FORMULA_START, atomic_write
-from ..ledger.models import MODELS, USAGE_RECORDS
+from ..ledger.models import MODELS, PROVIDER_MODELS, USAGE_RECORDS
 from ..ledger.precision import has_large_costs
 from ..ledger.render import Renderer, sql_file
+from ..ledger.tags import tag_columns
 from ..warehouse import Column, Sql
 from ..warehouse.dialect import DUCKDB
 from ..warehouse.errors import root_cause
 from ..warehouse.local_duckdb import in_memory
 from ..warehouse.statement import Quoting, aliased, union
 from .ledger_reader import LedgerReader
+
+log = logging.getLogger("usagehouse")
 
 _ALL = Sql("FROM ledger")
 
@@ -34,10 +38,16 @@ class Exported:
 def export_models(ledger: LedgerReader, folder: Path, suffix: str) -> Iterator[Exported]:
     if folder.exists() and not folder.is_dir():
         raise SettingsError(f"{folder} is a file. For this format, --out names a folder.")
-    if gone := [model.name for model in MODELS if not ledger.session.has(model.table)]:
+    if gone := [model.name for model in PROVIDER_MODELS if not ledger.session.has(model.table)]:
         raise SettingsError(f"The ledger lacks {', '.join(gone)}. Run `usagehouse sync`.")
-    is_large = has_large_costs(ledger.session)
-    for model in (model.typed(has_large_costs=is_large) for model in MODELS):
+    session = ledger.session
+    is_large, tags = has_large_costs(session), tag_columns(session)
+    for model in (model.typed(has_large_costs=is_large, tags=tags) for model in MODELS):
+        # A job that was set up before a model came must go on working.
+        is_later = model.name not in (own.name for own in PROVIDER_MODELS)
+        if is_later and not (session.has(model) and session.may_read(model)):
+            log.warning("%s is left out. It needs a sync, and the right to read it.", model.name)
+            continue
         path = folder / f"{model.name}.{suffix}"
         yield Exported(path, _write(ledger.session.stream(model), _ALL, path))
 
@@ -49,7 +59,7 @@ def export_focus(ledger: LedgerReader, path: Path) -> Exported:
     vendors = [Sql(template, name=p.name, title=p.title) for p in session.providers.values()]
     tables = {USAGE_RECORDS.name: _ALL, "vendors": union(vendors)}
     query = Renderer(ledger.timezone.key, is_large).query(sql_file("exports/focus.sql"), tables)
-    records = session.stream(USAGE_RECORDS.typed(has_large_costs=is_large))
+    records = session.stream(USAGE_RECORDS.typed(has_large_costs=is_large, tags=()))
     return Exported(path, _write(records, query, path, keep_point=True), unpriced)
 
 

@@ -24,3 +24,8 @@ GROUPINGS = {
     "subject": Grouping(can_be_unassigned=True, label="subject_name"),
     "meter": Grouping(),
 }
+
+
+def grouping(name: str) -> Grouping:
+    """Any name that is not listed is a tag's column."""
+    return GROUPINGS.get(name, Grouping(spans_providers=True, can_be_unassigned=True))

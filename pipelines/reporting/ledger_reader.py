@@ -1,4 +1,4 @@
-"""What reports and alerts read. It is all from `daily_usage`, so its size hardly matters."""
+"""What reports and alerts read. None of it is raw rows, so their number hardly matters."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.core.times import DAY, now
+from ..ledger.customer_tables import CUSTOMER_DAYS, SHARED_COSTS, customer_inputs
 from ..ledger.inputs.uninstalled import uninstalled_note
 from ..ledger.models import DAILY_USAGE
 from ..ledger.problems import ledger_problems, raise_if_behind
+from ..ledger.tags import tag_columns
 from ..state.accounts import AccountId, account_states
 from ..state.builds import LEDGER_STATE, built_with, read_states
 from ..state.cursors import (
@@ -27,8 +29,9 @@ from ..state.proofs import RECONCILIATIONS
 from ..state.status import account_statuses
 from ..warehouse import Reader, Sql, Warehouse
 from ..warehouse.statement import aliased
+from .groupings import GROUPINGS
 from .periods import Days
-from .query import NOT_ZERO, PRESENT, Is, Query, Sum
+from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Is, Query, Sum
 from .series import Series, Watermark
 
 SPEND = "spend"
@@ -84,14 +87,26 @@ class LedgerReader:
     @cached_property
     def has_customers(self) -> bool:
         query = "SELECT 1 AS one FROM $days WHERE customer IS NOT NULL LIMIT 1"
-        return bool(self.session.rows(query, days=self._days))
+        return self.has_shared_costs or bool(self.session.rows(query, days=self._days))
+
+    @cached_property
+    def has_shared_costs(self) -> bool:
+        return self.session.has_rows(SHARED_COSTS)
+
+    def require_grouping(self, name: str) -> None:
+        if name not in GROUPINGS and name not in (tags := tag_columns(self.session)):
+            raise unknown_name("grouping", name, [*GROUPINGS, *tags], "--by")
 
     def zone_of(self, provider: str) -> ZoneInfo:
         return self.session.providers.zone_of(provider, self.timezone)
 
     def totals(self, query: Query) -> list[dict[str, Any]]:
         """In the order of their groups, unless the query ranks them."""
-        rows = self.session.rows(query.sql(self._days))
+        source = self._days
+        if query.of != DAILY_USAGE.name:
+            own = customer_inputs(self.session, self._days, query.periods)[query.of]
+            source = Sql("($own) AS own", own=own)
+        rows = self.session.rows(query.sql(source))
         if not query.largest:  # here, since engines differ in how they sort text and null
             rows.sort(key=lambda row: [(row[name] is None, row[name] or "") for name in query.by])
         return rows
@@ -102,10 +117,13 @@ class LedgerReader:
 
     def customers_spend(self, days: Days, customers: Collection[str]) -> dict[str, list[Series]]:
         """`customers` are casefolded. They are compared here, since engines fold case unalike."""
-        stored = self.totals(Query([days], ["customer"], where={"customer": PRESENT}))
+        stored = self.totals(
+            Query([days], ["customer"], where={"customer": PRESENT}, of=CUSTOMER_DAYS)
+        )
         names = [row["customer"] for row in stored if row["customer"].casefold() in customers]
-        where, rows = {"reporting_cost": NOT_ZERO, "customer": names}, defaultdict(list)
-        for row in self.totals(Query([days], ["customer", *_ACCOUNT_DAY], _SPEND_SUMS, where)):
+        where, rows = {**IS_CUSTOMERS_COST, "customer": names}, defaultdict(list)
+        by = ["customer", *_ACCOUNT_DAY]
+        for row in self.totals(Query([days], by, _SPEND_SUMS, where, of=CUSTOMER_DAYS)):
             rows[row["customer"]].append(row | {"meter": SPEND, "unit": self.currency})
         found: dict[str, list[Series]] = {name.casefold(): [] for name in names}
         for name, own in rows.items():

@@ -1,5 +1,6 @@
 """A report as one HTML file that needs nothing else."""
 
+from functools import cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -24,7 +25,8 @@ def chart_library() -> Markup:
     return Markup(f"{script}\n/*\n{comment}\n*/")
 
 
-def write_page(report: Report, past: History, providers: Registry, path: Path) -> None:
+@cache
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -32,13 +34,18 @@ def write_page(report: Report, past: History, providers: Registry, path: Path) -
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    return environment.get_template(name)
+
+
+def write_page(report: Report, past: History, providers: Registry, path: Path) -> None:
     daily = {provider.provider: provider.daily for provider in report.providers}
     colours = charts.colours_of({*daily, *past.spend}, providers)
     titles = {name: providers.title(name) for name in colours}
-    page = environment.get_template("page.html.jinja").render(
+    page = template("page.html.jinja").render(
         report=report,
         past=past,
         breakdown=report.breakdown and report.breakdown.top(BREAKDOWN_ROWS),
+        most_rows=BREAKDOWN_ROWS,
         say=formatting,
         zone=ZoneInfo(report.timezone),
         colours=colours,

@@ -1,4 +1,4 @@
-"""What can be asked of `daily_usage`. This is the one place where a question becomes SQL."""
+"""What can be asked of the ledger. This is the one place where a question becomes SQL."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,6 +27,7 @@ class Is:
 
 PRESENT, NOT_ZERO = Is("<>", None), Is("<>", 0)
 
+IS_CUSTOMERS_COST = {"origin": ["direct", "shared"]}
 Filter = Mapping[str, object]
 """By column: a value, None, a list of those of which any will do, or an `Is`."""
 
@@ -54,7 +55,15 @@ class Movement:
     other: Sum
 
 
-Measure = Sum | Extreme | Movement
+@dataclass(frozen=True)
+class Excess:
+    """By how much one sum is above another."""
+
+    one: Sum
+    other: Sum
+
+
+Measure = Sum | Extreme | Movement | Excess
 
 
 @dataclass(frozen=True)
@@ -69,12 +78,14 @@ class Query:
     has `all_groups`, and the total of each of these as `all_NAME`.
     """
     limit: int = 0
+    of: Literal["daily_usage", "customer_days", "shared_parts", "shared_costs"] = "daily_usage"
+    """In `customer_days`, each customer has its part of the shared cost, and its revenue."""
 
     def sql(self, rows: Sql) -> Sql:
-        """`rows` is `daily_usage`, for a FROM clause."""
+        """`rows` are those that it is `of`, for a FROM clause."""
         selected = [aliased(_column(name), name) for name in self.by]
         selected += (aliased(_measure(measure), name) for name, measure in self.measures.items())
-        when = any_of(*map(_within, self.periods)) if self.periods else EVERY_ROW
+        when = any_of(*map(within, self.periods)) if self.periods else EVERY_ROW
         grouped = Sql(
             "SELECT $selected FROM $rows WHERE $where GROUP BY $places",
             selected=selected,
@@ -102,17 +113,19 @@ def _column(name: str) -> Sql | Column:
 def _measure(measure: Measure) -> Sql:
     match measure:
         case Movement(one, other):
-            return Sql("abs($one - $other)", one=_measure(one), other=_measure(other))
+            return Sql("abs($excess)", excess=_measure(Excess(one, other)))
+        case Excess(one, other):
+            return Sql("$one - $other", one=_measure(one), other=_measure(other))
         case Extreme(which, column):
             return Sql("$which($column)", which=Sql(which), column=_column(column))
-    where = all_of(_within(measure.days) if measure.days else EVERY_ROW, _filter(measure.where))
+    where = all_of(within(measure.days) if measure.days else EVERY_ROW, _filter(measure.where))
     added = Sql(
         "sum(CASE WHEN $where THEN $column END)", where=where, column=Column(measure.column)
     )
     return Sql("coalesce($added, 0)", added=added) if measure.days else added
 
 
-def _within(days: Days) -> Sql:
+def within(days: Days) -> Sql:
     return Sql("usage_date BETWEEN $first AND $last", first=days.first, last=days.last)
 
 

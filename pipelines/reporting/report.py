@@ -11,12 +11,13 @@ from ..state.proofs import Proof
 from . import forecast
 from .alerts import anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
-from .breakdown import Breakdown, breakdown, by_provider
+from .breakdown import MOST_ROWS, Breakdown, breakdown, by_provider
 from .budgets import Budget
 from .caveats import caveats, unconverted
 from .drivers import Drivers, drivers
 from .groupings import GROUPINGS
 from .ledger_reader import LedgerReader
+from .margins import Margins, margins
 from .periods import Days, month_of
 from .query import NOT_ZERO, PRESENT, Extreme, Measure, Query, Sum
 from .series import Series, Watermark
@@ -92,6 +93,7 @@ class Report:
     """The one that was asked for."""
     unconverted: dict[str, Decimal]
     """By currency, what has no exchange rate and so is in no total."""
+    margins: Margins | None
 
 
 def build_report(
@@ -108,9 +110,13 @@ def build_report(
 def _report(
     ledger: LedgerReader, period: Days, previous: Days, settings: AlertSettings, by: str | None
 ) -> Report:
-    customers = (
-        breakdown(ledger, "customer", period, previous, TOP) if ledger.has_customers else None
-    )
+    if by:
+        ledger.require_grouping(by)
+    asked = breakdown(ledger, by, period, previous) if by else None
+    customers = None
+    if ledger.has_customers:
+        known = asked if by == "customer" else None
+        customers = (known or breakdown(ledger, "customer", period, previous, TOP)).top(TOP)
     names = [row.name or "" for row in customers.rows] if customers else []
     customer_costs = by_provider(ledger, names, period) if customers else {}
     is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
@@ -140,8 +146,9 @@ def _report(
         drivers=drivers(ledger, period, previous),
         top_customers=customers,
         customer_providers=[CustomerSpend(*item) for item in customer_costs.items()],
-        breakdown=breakdown(ledger, by, period, previous) if by else None,
+        breakdown=asked,
         unconverted=unconverted(ledger, period),
+        margins=margins(ledger, period, MOST_ROWS if by == "customer" else TOP),
     )
 
 

@@ -1,4 +1,4 @@
-"""Made-up bills that come as files: a cloud's FOCUS export, and a console's spreadsheet."""
+"""Made-up files: a cloud's FOCUS export, a console's spreadsheet, a call log and sales."""
 
 import csv
 import random
@@ -12,6 +12,9 @@ from ...sources.files.layouts import BillOptions
 from .common.traffic import CUSTOMER_SHARES, CUSTOMERS, moments
 
 MONTHS = 12
+# Initech's old contract no longer covers its cost.
+_PRICES = {"Acme": "0.29", "Globex": "0.24", "Initech": "0.06", "Hooli": "0.35", "Umbrella": "0.32"}
+_PER_MINUTE = {name: Decimal(price) for name, price in _PRICES.items()}
 _FOCUS = (
     *("ProviderName", "BillingAccountId", "BillingPeriodStart", "BillingPeriodEnd"),
     *("ChargePeriodStart", "ChargePeriodEnd", "ServiceName", "SkuMeter", "SubAccountId"),
@@ -35,6 +38,33 @@ def write_bills(folder: Path, account: str, today: date) -> Iterator[tuple[Path,
         title = [["Nutzung nach Tagen"], [], list(_CONSOLE_MAP.values())]
         csv.writer(file, delimiter=";").writerows([*title, *map(_console, days)])
     yield console, BillOptions("gpu-host", account, map=_CONSOLE_MAP)
+
+    calls = [row for day in days for row in _calls(day)]
+    with (log := folder / "calls.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([("day", "tenant", "seconds", "unit"), *calls])
+    columns = {"period_start": "day", "customer": "tenant"}
+    usage = columns | {"quantity": "seconds", "unit": "unit"}
+    yield log, BillOptions("calls", account, map=usage, included=True)
+
+    with (sales := folder / "sales.csv").open("w", encoding="utf-8", newline="") as file:
+        billed = (
+            (day, name, seconds // 60 * _PER_MINUTE[name])
+            for day, name, seconds, _ in calls
+            if name
+        )
+        csv.writer(file).writerows([("day", "tenant", "amount_usd"), *billed])
+    yield sales, BillOptions("sales", account, map=columns | {"revenue": "amount_usd"})
+
+
+def _calls(day: date) -> Iterator[tuple[date, str, int, str]]:
+    rng = random.Random(f"calls {day}")
+    for name, share in (*zip(_PER_MINUTE, CUSTOMER_SHARES, strict=True), ("", 2)):  # and test calls
+        yield (
+            day,
+            name,
+            sum(rng.randrange(30, 400) for _ in moments(day, 3 * share, rng)),
+            "seconds",
+        )
 
 
 def _cloud(day: date, account: str) -> Iterator[tuple[object, ...]]:

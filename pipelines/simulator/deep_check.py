@@ -12,6 +12,7 @@ from ...sources.common.core.times import DAY, Span
 from ...sources.registry import BUILT_IN
 from ..config.logs import without_warnings
 from ..ledger.models import MODELS
+from ..ledger.tags import tag_columns
 from ..reporting.history import history
 from ..reporting.ledger_reader import LedgerReader
 from ..reporting.periods import Days
@@ -60,7 +61,7 @@ def deep_check(warehouse: Warehouse, on_step: Callable[[str], None]) -> list[Che
             return [CheckResult("loading", False, str(error))]
     compared = (_compared(name, rows, found[name]) for name, rows in expected.items())
     return [
-        CheckResult("loading", True, "two syncs, an import and a new rule"),
+        CheckResult("loading", True, "two syncs, two imports and a new rule"),
         *answers,
         *compared,
     ]
@@ -78,8 +79,9 @@ def _known_answers(session: Reader) -> Iterator[CheckResult]:
 
 def _results(warehouse: Warehouse, cases: HardCases) -> Results:
     with warehouse.reading() as session:
+        shape: dict[str, Any] = {"has_large_costs": False, "tags": tag_columns(session)}
         results = {
-            m.name: Counter(map(_cells, session.stream(m.table).read_all().to_pylist()))
+            m.name: Counter(map(_cells, session.stream(m.typed(**shape)).read_all().to_pylist()))
             for m in MODELS
         }
         span = Span(cases.today - 2 * DAYS * DAY, cases.today)

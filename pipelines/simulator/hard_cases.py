@@ -12,9 +12,9 @@ from ...sources.common.interface.account_settings import make_account
 from ...sources.files.layouts import BillOptions
 from ...sources.registry import BUILT_IN
 from ..imports.run import import_files
-from ..ledger.rules.customers import CUSTOMERS
-from ..ledger.rules.rate_card import RATES
+from ..ledger.rules import RULE_FILES
 from ..ledger.settings import LedgerSettings
+from ..ledger.tags import tags_from
 from ..results import SyncResult
 from ..sync.run import run_sync
 from ..sync.settings import ReconcileSettings
@@ -31,6 +31,20 @@ phonexia,processed_audio,,1.10,,hour,EUR,
 iqra,call_time,,0.001,,second,USD,
 """
 _RULES = "provider,subject,customer\nsoniox,hard/*,$1\n,acme-*,Acme\nopenai,,Everyone\n"
+_ALLOCATIONS = "provider,split_by\nbill,calls/seconds\nsybilion,even\n,cost\n"
+# Engines sort these names unalike, and the order decides who gets a last digit.
+_CALLS = r'''day,customer,seconds,paid,tags
+2026-03-29,a,1,1,"{""TEAM"": ""S\u00f6hne \""1\""""}"
+2026-03-29,B,1,2,
+2026-03-29,Ä,1,,"{""team"": 7}"
+2026-03-30,B,-1,,
+'''
+_OF_CALLS = BillOptions(
+    "calls",
+    currency="XTS",
+    map={"period_start": "day", "customer": "customer", "quantity": "seconds", "revenue": "paid"},
+    included=True,
+)
 # Summer time began in Berlin on 29 March 2026, so that day had 23 hours.
 _SHORT_DAY = datetime(2026, 3, 28, 23, tzinfo=UTC)
 _BILL = {-1: "1", 0: "20.0000000001", 23 * 3600 - 1: "300", 23 * 3600: "4000"}
@@ -59,6 +73,15 @@ KNOWN_ANSWERS = {
         "SELECT sum(reporting_cost) AS answer FROM $monthly_spend WHERE provider = 'bill'",
         Decimal("1440.3333333333"),  # 4,321.0000000001 at three to the dollar, row by row
     ),
+    "a cost in thirds": (
+        "SELECT sum(reporting_cost) AS answer FROM $customer_costs "
+        "WHERE customer = 'a' AND usage_date = DATE '2026-03-29'",
+        Decimal("35.5555555555"),  # the middle third of 106.6666666667
+    ),
+    "a tag with escapes": (
+        "SELECT max(tag_team) AS answer FROM $monthly_spend",
+        'Söhne "1"',
+    ),
 }
 
 
@@ -68,12 +91,14 @@ class HardCases:
     def __init__(self, simulator: Simulator, folder: Path) -> None:
         self._simulator, self._folder = simulator, folder
         self.today = floor(now(), DAY)
-        for name, text in (("rates.csv", _RATES), ("customers.csv", _RULES), ("bill.csv", _bill())):
-            (folder / name).write_text(text, "utf-8")
+        files = {"rates": _RATES, "customers": _RULES, "allocations": _ALLOCATIONS}
+        for name, text in (files | {"bill": _bill(), "calls": _CALLS}).items():
+            (folder / f"{name}.csv").write_text(text, "utf-8")
         self._ledger = LedgerSettings(
             timezone="Europe/Berlin",
             reporting_currency="USD",
-            files={kind.setting: folder / kind.usual_name for kind in (RATES, CUSTOMERS)},
+            files={kind.setting: folder / kind.usual_name for kind in RULE_FILES},
+            tags=tags_from(["Team"]),
             units_per_usd={"XTS": Decimal(3)},  # the code that is set aside for tests
         )
 
@@ -98,6 +123,7 @@ class HardCases:
         options = BillOptions("bill", currency="XTS", map={"period_start": "at", "cost": "cost"})
         for warehouse in warehouses:
             import_files([self._folder / "bill.csv"], options, None, warehouse, self._ledger)
+            import_files([self._folder / "calls.csv"], _OF_CALLS, None, warehouse, self._ledger)
 
         # Each customer's rows are now deleted and inserted again, which an engine may drop.
         (self._folder / "customers.csv").write_text(f"{_RULES}nobody,,No one\n", "utf-8")

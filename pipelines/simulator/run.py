@@ -1,4 +1,4 @@
-"""The demo: every provider, simulated, and two bills as files, into a warehouse of its own."""
+"""The demo: every provider, simulated, and some files, into a warehouse of its own."""
 
 import tempfile
 from collections.abc import Sequence
@@ -17,8 +17,7 @@ from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Catalog
 from ...sources.registry import IN_PYTHON
 from ..imports.run import import_files
-from ..ledger.rules.customers import CUSTOMERS
-from ..ledger.rules.rate_card import RATES
+from ..ledger.rules import RULE_FILES
 from ..ledger.settings import LedgerSettings
 from ..reporting.settings import AlertSettings
 from ..results import SyncResult
@@ -39,7 +38,7 @@ DATABASE = Path("usagehouse-demo.duckdb")
 ACCOUNT = "demo"
 DAYS = 75
 LEDGER = LedgerSettings(
-    files={kind.setting: Path(__file__).with_name(kind.usual_name) for kind in (RATES, CUSTOMERS)}
+    files={kind.setting: Path(__file__).with_name(kind.usual_name) for kind in RULE_FILES}
 )
 ALERTS = AlertSettings(
     budgets={"total": Decimal(5000), "supertone": Decimal(300), "customer/Acme": Decimal(1500)}

@@ -17,6 +17,7 @@ LEDGER_STATE = Table(
     {
         **dict.fromkeys(("provider", "timezone", "reporting_currency", "models"), TEXT),
         **{"raw_rows": INTEGER, "stale_from": TIME, "stale_until": TIME, "stale_days": TEXT},
+        "unsplit_days": TEXT,
     },
     key=("provider",),
     per_account=False,
@@ -43,6 +44,8 @@ class LedgerState:
     """As of the last load. Another count means that someone else has changed the raw table."""
     stale: Spans = field(default_factory=Spans)
     """Days of the ledger, each written as the UTC day of the same date."""
+    unsplit: Spans = field(default_factory=Spans)
+    """Days that are built, and of which the customers' costs are not."""
 
     @property
     def is_all_stale(self) -> bool:
@@ -50,6 +53,9 @@ class LedgerState:
 
     def mark_stale(self, days: Iterable[date]) -> None:
         self.stale |= (Span(midnight(day), midnight(day) + DAY) for day in days)
+
+    def mark_unsplit(self, days: Iterable[date]) -> None:
+        self.unsplit |= (Span(midnight(day), midnight(day) + DAY) for day in days)
 
     def mark_all_stale(self) -> None:
         self.stale = _ALL_DAYS
@@ -99,7 +105,8 @@ def _state(row: dict[str, Any]) -> LedgerState:
     days, first, _ = (row.pop(f"stale_{name}", None) for name in ("days", "from", "until"))
     # Format 1 has only the first and the last moment, and is built anew anyway.
     stale = Spans.from_json(json.loads(days)) if days else _ALL_DAYS if first else Spans()
-    return LedgerState(**row, stale=stale)
+    unsplit = Spans.from_json(json.loads(row.pop("unsplit_days", None) or "[]"))
+    return LedgerState(**row, stale=stale, unsplit=unsplit)
 
 
 def _row(state: LedgerState) -> dict[str, Any]:
@@ -108,4 +115,5 @@ def _row(state: LedgerState) -> dict[str, Any]:
         "stale_from": hull and hull.start,
         "stale_until": hull and hull.end,
         "stale_days": hull and json.dumps(state.stale.to_json()),
+        "unsplit_days": json.dumps(state.unsplit.to_json()) if state.unsplit else None,
     }

@@ -19,6 +19,7 @@ IMPORTS = Table(
         **dict.fromkeys(("period_start", "period_end"), TIME),
         **{"row_count": INTEGER, "cost": NUMBER, "currency": TEXT, "is_apart_from_api": FLAG},
         **{"delivery": TEXT, "imported_at": TIME, "undone_at": TIME},
+        **{"revenue": NUMBER, "is_included": FLAG},
     },
     key=("import_id", "part"),
 )
@@ -66,6 +67,12 @@ class ImportPart:
     """For a watched file, where it came from and which version it is, as an `Origin` writes it."""
     imported_at: datetime
     undone_at: datetime | None = None
+    revenue: Decimal | None = None
+    is_included: bool | None = None
+
+    @property
+    def amount(self) -> Decimal | None:
+        return self.revenue if self.cost is None else self.cost
 
     @property
     def period(self) -> Span:

@@ -10,6 +10,7 @@ from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.records.tables import arrow_types
 from ..ledger.building.queries import Queries
+from ..ledger.customer_tables import CUSTOMER_TABLES
 from ..ledger.exchange_rates import FX_RATES
 from ..ledger.inputs.base import raw_rows
 from ..ledger.inputs.uninstalled import require_installed
@@ -31,7 +32,10 @@ from .checksums import ROWS, Checksums, checksums, difference
 
 log = logging.getLogger("usagehouse")
 
-_REBUILT = (*(model.table for model in MODELS), CUSTOMER_MATCHES, LEDGER_STATE, LEDGER_ERRORS)
+_REBUILT = (
+    *(model.table for model in MODELS),
+    *(CUSTOMER_MATCHES, *CUSTOMER_TABLES, LEDGER_STATE, LEDGER_ERRORS),
+)
 
 OnProgress = Callable[[str, int, int], None]
 """Called with a table's name, its rows so far, and all of its rows."""

@@ -154,6 +154,12 @@ def total(amounts: Iterable[Decimal | None]) -> Decimal:
     return result
 
 
+def known_total(amounts: Iterable[Decimal | None]) -> Decimal | None:
+    """None unless one of them is known."""
+    known = [amount for amount in amounts if amount is not None]
+    return total(known) if known else None
+
+
 def _shape(texts: pa.Array) -> _Shape:
     is_short = pc.match_substring_regex(texts, _SHORT)
     is_plain = pc.match_substring_regex(texts, _PLAIN) if is_short.false_count else is_short

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
@@ -11,14 +11,14 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..common import DATE, TEXT, TIME
+from ..common import DATE, NUMBER, PRECISE_NUMBER, TEXT, TIME
 from ..common.core.account import DEFAULT_ACCOUNT
 from ..common.core.errors import SettingsError
 from .amounts import CURRENCY_SIGNS, AmountReader, Amounts
 from .charges import raw_names
 from .companies import api_provider, company_key, seller_name
 from .fields import Fields, each_distinct
-from .layouts import BillOptions, layout_of, name_complaint
+from .layouts import MEASURES, BillOptions, layout_of, name_complaint
 from .moments import MomentReader, Moments
 from .opening import BILL_LIMIT_MB
 from .reader import open_sheet
@@ -30,7 +30,6 @@ from .totals import TotalRows
 log = logging.getLogger("usagehouse")
 
 _TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_until")
-_NUMBERS = ("cost", "quantity")
 _EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
 _ID_AS_FLOAT = re.compile(r"\d{6,}\.0|\d([.,]\d+)?[eE]\+\d\d")
 _LEDGER_BASES = ("rate_card", "included")
@@ -49,6 +48,7 @@ class Charges:
     has_billing_periods: bool
     member: str | None
     """Which of an archive's several tables the rows are from."""
+    is_included: bool
 
 
 def read_bill(path: Path, options: BillOptions, name: str | None = None) -> Iterator[Charges]:
@@ -66,7 +66,9 @@ class _Bill:
         usual_mark = "." if known or sheet.separator == "," else None
         self._amounts = AmountReader(options.decimal_mark, usual_mark)
         self._moments = MomentReader(options.date_order, known.date_order if known else None)
-        self._measure = "cost" if "cost" in self._layout.columns else "quantity"
+        given = self._layout.columns
+        self._measure = next(role for role in ("cost", "revenue", "quantity") if role in given)
+        self._numbers = [role for role in MEASURES if role != "revenue" or role in given]
         self._totals = TotalRows(sheet, self._amounts, self._measure)
         self._names = raw_names(sheet.header)
         self._has_only_midnights: bool | None = None
@@ -100,19 +102,24 @@ class _Bill:
         if is_dated.false_count:
             fields = every.filter(is_dated)
         self._moments.learn((fields[role] for role in _TIMES), fields.complain(*_TIMES))
-        self._amounts.learn((fields[role] for role in _NUMBERS), fields.complain(*_NUMBERS))
+        self._amounts.learn(
+            (fields[role] for role in self._numbers), fields.complain(*self._numbers)
+        )
         amounts = self._read_amounts(fields)
         measured = amounts[self._measure].values
         if not self._known and (subtotals := self._totals.dated_subtotals(fields, measured)):
             amounts = self._read_amounts(fields := fields.filter(pc.invert(subtotals)))
         undated = every.filter(pc.invert(is_dated)) if is_dated.false_count else None
         self._totals.add(fields.rows.lines, amounts[self._measure].values, undated)
-        return self._charges(fields, amounts["cost"], amounts["quantity"]) if fields.rows else None
+        return self._charges(fields, amounts) if fields.rows else None
 
     def _read_amounts(self, fields: Fields) -> dict[str, Amounts]:
-        return {role: self._amounts.read(fields[role], fields.complain(role)) for role in _NUMBERS}
+        return {
+            role: self._amounts.read(fields[role], fields.complain(role)) for role in self._numbers
+        }
 
-    def _charges(self, fields: Fields, cost: Amounts, quantity: Amounts) -> Charges:
+    def _charges(self, fields: Fields, amounts: Mapping[str, Amounts]) -> Charges:
+        cost, quantity = amounts["cost"], amounts["quantity"]
         if self._known:
             fields.require("cost", cost.values)
         self._note_tags(fields)
@@ -131,12 +138,13 @@ class _Bill:
             "quantity": quantity.values,
             "cost": cost.values,
             "precise_cost": cost.precise,
-            "currency": self._currency(fields, cost),
+            "currency": self._common_currency(fields, amounts),
             "cost_basis": fields.converted(
                 "cost_basis", lambda b: b if b in _LEDGER_BASES else None
             ),
         }
         ledger |= self._terms.read(fields)
+        ledger |= self._beside_spend(fields, amounts, ledger["meter"])
         cells = zip(self._names, self._sheet.header, fields.rows.columns, strict=True)
         columns = {
             "provider": provider,
@@ -148,8 +156,34 @@ class _Bill:
         detail = self._detail(fields.rows)
         member = self._sheet.member_at(fields.rows.lines[0].as_py())
         return Charges(
-            pa.table(columns), billed_until, is_resold, detail, bool(self._known), member
+            pa.table(columns),
+            billed_until,
+            is_resold,
+            detail,
+            bool(self._known),
+            member,
+            self._options.included,
         )
+
+    def _beside_spend(
+        self, fields: Fields, amounts: Mapping[str, Amounts], meters: pa.Array
+    ) -> dict[str, pa.Array]:
+        """The user's own records: whom usage was for, what it earned, and that it is no spend."""
+        given, cost, values = self._layout.columns, amounts["cost"].values, {}
+        if "customer" in given:
+            values["customer"] = self._text(fields, "customer")
+        if revenue := amounts.get("revenue"):
+            # An invoice's quantity is of what was sold, and is no usage that lacks a price.
+            is_usage = pc.or_(cost.is_valid(), self._options.included or "cost" in given)
+            has_measure = pc.coalesce(cost, amounts["quantity"].values).is_valid()
+            meters = pc.if_else(pc.and_(is_usage, has_measure), meters, None)
+            values |= {"revenue": revenue.values, "meter": meters}
+        if self._options.included:
+            values["cost_basis"] = pa.repeat(pa.scalar("included", TEXT), len(cost))
+            values["cost"] = pa.nulls(len(cost), NUMBER)
+            values["precise_cost"] = pa.nulls(len(cost), PRECISE_NUMBER)
+            values |= {"list_cost": cost} if "cost" in given else {}
+        return values
 
     def _note_tags(self, fields: Fields) -> None:
         self._unseen_tags -= {r for r in self._unseen_tags if fields[r].null_count < len(fields[r])}
@@ -229,31 +263,42 @@ class _Bill:
         }
         return times, _later(billed_until, pc.add(billed_at, timedelta(microseconds=1)))
 
-    def _currency(self, fields: Fields, cost: Amounts) -> pa.Array:
+    def _common_currency(self, fields: Fields, amounts: Mapping[str, Amounts]) -> pa.Array:
+        codes = self._currency(fields, "cost", amounts["cost"])
+        if "revenue" not in amounts:
+            return codes
+        earned = self._currency(fields, "revenue", amounts["revenue"])
+        if (row := pc.index(pc.not_equal(codes, earned), True).as_py()) >= 0:
+            advice = "Import the file twice, under two providers, and map one of them each time."
+            complaint = f"it is in {earned[row]}, and the cost in {codes[row]}. {advice}"
+            raise fields.problem(row, "revenue", complaint)
+        return pc.coalesce(codes, earned)
+
+    def _currency(self, fields: Fields, role: str, money: Amounts) -> pa.Array:
         def code(text: str) -> str:
             if not re.fullmatch("[A-Za-z]{3}", found := CURRENCY_SIGNS.get(text, [text])[0]):
                 raise fields.complain("currency")(text, "is not a currency code such as USD.")
             return found.upper()
 
         codes = fields.converted("currency", code)
-        if "cost" not in self._layout.columns:
+        if role not in self._layout.columns:
             return codes
         given = (self._options.currency or "").upper()
         if given and (row := pc.index(pc.not_equal(codes, given), True).as_py()) >= 0:
             raise fields.problem(row, "currency", f"it says {codes[row]}, and --currency {given}.")
-        if named := given or currency_in(self._sheet.header[self._layout.columns["cost"][0].place]):
+        in_header = currency_in(self._sheet.header[self._layout.columns[role][0].place])
+        is_beside_cost = role != self._measure  # of which --currency may speak alone
+        if named := (is_beside_cost and in_header) or given or in_header:
             codes = codes.fill_null(named)
-        for sign in cost.signs.unique().drop_null().tolist():
-            meanings, has_it = CURRENCY_SIGNS.get(sign, (sign,)), pc.equal(cost.signs, sign)
+        for sign in money.signs.unique().drop_null().tolist():
+            meanings, has_it = CURRENCY_SIGNS.get(sign, (sign,)), pc.equal(money.signs, sign)
             has_it = has_it.fill_null(False)
             codes = pc.if_else(pc.and_(has_it, codes.is_null()), meanings[0], codes)
             is_other = pc.and_(has_it, pc.invert(pc.is_in(codes, pa.array(meanings))))
             if (row := pc.index(is_other, True).as_py()) >= 0:
-                raise fields.problem(
-                    row, "cost", f"'{fields['cost'][row]}' is not in {codes[row]}."
-                )
-        if (row := pc.index(pc.and_(cost.values.is_valid(), codes.is_null()), True).as_py()) >= 0:
-            raise fields.problem(row, "cost", "nothing says which currency. Pass --currency CODE.")
+                raise fields.problem(row, role, f"'{fields[role][row]}' is not in {codes[row]}.")
+        if (row := pc.index(pc.and_(money.values.is_valid(), codes.is_null()), True).as_py()) >= 0:
+            raise fields.problem(row, role, "nothing says which currency. Pass --currency CODE.")
         return codes
 
     def _detail(self, rows: Rows) -> pa.Array:

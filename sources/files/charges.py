@@ -10,13 +10,19 @@ LEDGER_VALUES = {
     **dict.fromkeys(("ledger_period_start", "ledger_period_end", "ledger_recorded_at"), TIME),
     "ledger_date": DATE,  # only of a row that is for whole days
     **dict.fromkeys(("ledger_product", "ledger_subject", "ledger_subject_name"), TEXT),
-    **dict.fromkeys(("ledger_meter", "ledger_unit", "ledger_currency", "ledger_cost_basis"), TEXT),
+    "ledger_meter": TEXT,  # null in a row that is only revenue
+    **dict.fromkeys(("ledger_unit", "ledger_currency", "ledger_cost_basis"), TEXT),
     **dict.fromkeys(("ledger_quantity", "ledger_cost"), NUMBER),
     "ledger_precise_cost": PRECISE_NUMBER,
+}
+OPTIONAL_VALUES = {
+    "ledger_customer": TEXT,
+    **dict.fromkeys(("ledger_revenue", "ledger_list_cost"), NUMBER),
     # Only where the ledger could not read them from `BILL_CELLS`.
     **dict.fromkeys(("ledger_charge_type", "ledger_invoice_id", "ledger_billed_unit"), TEXT),
     "ledger_effective_cost": NUMBER,
 }
+"""Like a file's own columns, each exists from the first import that has it."""
 BILL_CELLS = (
     *("charge_category", "charge_class", "charge_frequency", "x_charge_type", "consumed_unit"),
     *("billed_cost", "effective_cost", "invoice_id", "invoice_issuer_name", "invoice_issuer"),
@@ -39,7 +45,6 @@ IMPORTED_ROWS = Table(
         "ledger_billing_account": TEXT,
         "ledger_billed_at": TIME,  # where the row lies in its delivery's period
         **LEDGER_VALUES,
-        **dict.fromkeys(BILL_CELLS, TEXT),
     },
     key=(),
     time="ledger_recorded_at",
@@ -52,7 +57,7 @@ def raw_names(header: Sequence[str]) -> list[str]:
         name if name and name not in header[:n] else f"{name or 'column'} {n + 1}"
         for n, name in enumerate(header)
     ]
-    reserved = {*IMPORTED_ROWS.all_columns, *ENGINE_COLUMNS} - {*BILL_CELLS}
+    reserved = {*IMPORTED_ROWS.all_columns, *OPTIONAL_VALUES, *ENGINE_COLUMNS}
     places = flatten({name: n for n, name in enumerate(written)}, reserved)
     names = {n: name for name, n in places.items()}
     return [names.get(n, f"column_{n + 1}") for n in range(len(header))]

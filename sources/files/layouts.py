@@ -28,6 +28,7 @@ class KnownLayout:
     is_focus: bool = False
 
 
+MEASURES = ("cost", "quantity", "revenue")
 _LAYOUTS_FILE = resources.files(__package__) / "layouts.toml"
 KNOWN_LAYOUTS = [KnownLayout(**e) for e in tomllib.loads(_LAYOUTS_FILE.read_text("utf-8")).values()]
 _TAG_COLUMN = re.compile(r"[.:]|tags?[/_]", re.IGNORECASE)
@@ -50,6 +51,8 @@ class BillOptions:
     """From a column of the ledger to a header."""
     decimal_mark: str | None = None
     date_order: str | None = None
+    included: bool = field(default=False, repr=False)
+    """Its usage is no spend of its own."""
 
     def __post_init__(self) -> None:
         for column, header in self.map.items():
@@ -74,7 +77,7 @@ class BillOptions:
 
     @property
     def maps_a_whole_table(self) -> bool:
-        return "period_start" in self.map and bool(self.map.keys() & {"cost", "quantity"})
+        return "period_start" in self.map and bool(self.map.keys() & {*MEASURES})
 
     def likeness(self, header: Sequence[str]) -> int:
         keys = {*map(_key, header)}
@@ -126,7 +129,7 @@ def layout_of(sheet: Sheet, options: BillOptions) -> Layout:
         rest = sorted((key, n) for n, key in enumerate(keys) if n not in used)
         layout = Layout(mapped | {"detail": [Column(n) for _, n in rest]})
     else:
-        need = "period_start, and cost or quantity" if mapped else "--provider and --map"
+        need = "period_start, and cost or quantity or revenue" if mapped else "--provider and --map"
         what = "Its map needs" if mapped else "It is no FOCUS, AWS or Azure export, so it needs"
         flags = suggested_flags(sheet, options.map, options.provider, options.currency)
         raise NotABill(f"{sheet.path}: {what} {need}. {_headers(sheet)} {flags}")

@@ -68,7 +68,7 @@ _ROLES = {
     "product": _Role(_named("model", "product|service", "sku"), fits=_are_names),
     "meter": _Role(("^meter( name)?$", "^(usage|token) type$"), fits=_are_names),
     "subject": _Role(_named("customer|tenant|client", "workspace|project|team", "user")),
-    "subject_name": _Role(()),
+    **dict.fromkeys(("subject_name", "customer", "revenue"), _Role(())),
     "account": _Role(()),
     "provider": _Role(()),
     "charge_type": _Role(("type|category|kind",), fits=_are_charge_types),

@@ -11,6 +11,7 @@ from ..common.core.errors import SettingsError
 from .amounts import EXACT, AmountReader, total
 from .fields import Fields
 from .sheet import Sheet, cleaned
+from .layouts import MEASURES
 
 log = logging.getLogger("usagehouse")
 
@@ -26,7 +27,7 @@ _IS_TOTAL = re.compile(
     re.IGNORECASE,
 )
 _MAY_BE_TOTAL = re.compile(rf"\b{_LABEL}\b", re.IGNORECASE)
-_NAMES = ("product", "subject", "meter")
+_NAMES = ("product", "subject", "meter", "customer")
 
 
 class TotalRows:
@@ -42,8 +43,7 @@ class TotalRows:
     def add(self, lines: pa.Array, values: pa.Array, undated: Fields | None) -> None:
         """One batch's charges, and its other rows. Raises for one of those that may be a charge."""
         if undated:
-            has_content = pc.or_(undated["cost"].is_valid(), undated["quantity"].is_valid())
-            has_content = pc.or_(has_content, undated["period_start"].is_valid())
+            has_content = pc.coalesce(*(undated[r] for r in (*MEASURES, "period_start"))).is_valid()
             for row in pc.indices_nonzero(has_content).tolist():
                 above = values.filter(pc.less(lines, undated.rows.lines[row]))
                 self._pass_over(undated, row, total([self._sum, pc.sum(above).as_py()]))

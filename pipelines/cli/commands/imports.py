@@ -15,8 +15,9 @@ from .options import listing_group, on_project
     "pairs",
     metavar="LEDGER_COLUMN=HEADER",
     multiple=True,
-    help="Where period_start, cost, quantity, product, subject and others are. May be repeated.",
+    help="Where period_start, cost, quantity, customer, revenue and others are. May be repeated.",
 )
+@click.option("--included", is_flag=True, help="It is usage that is no spend, such as a call log.")
 @click.option("--replace", is_flag=True, help="It restates what was imported for its period.")
 @click.option("--add", is_flag=True, help="It holds further charges for an imported period.")
 @click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")

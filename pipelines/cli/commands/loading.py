@@ -15,7 +15,7 @@ def init() -> None:
 @click.option("--database", metavar="PATH", help="DuckDB file.  [default: usagehouse-demo.duckdb]")
 @runs_in("trying")
 def demo() -> None:
-    """Sync simulated providers and import two made-up bills, into a warehouse of its own.
+    """Sync simulated providers and import made-up files, into a warehouse of its own.
 
     It prints what was spent and writes the report as a page. Your settings and keys are not read.
     """
@@ -27,7 +27,7 @@ def demo() -> None:
 @click.option("--spark-url", metavar="URL", help="With --deep: as for sync.")
 @on_project("trying")
 def check() -> None:
-    """Try the settings, accounts, warehouse, rate card and customer rules. Loads nothing.
+    """Try the settings, accounts, warehouse and rule files. Loads nothing.
 
     With --deep, it loads made-up usage with the hard cases into a scratch dataset, compares the
     ledger and the report with DuckDB's, and removes the dataset again.

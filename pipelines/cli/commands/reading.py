@@ -57,9 +57,7 @@ def sql() -> None:
 @click.option("--since", metavar="DATE", help="The first day.")
 @click.option("--until", metavar="DATE", help="The day after the last.")
 @click.option(
-    "--by",
-    type=click.Choice(list(GROUPINGS), False),
-    help="Break the spend down in this way.",
+    "--by", metavar="NAME", help=f"Break the spend down by {', '.join(GROUPINGS)} or tag_NAME."
 )
 @click.option("--html", metavar="FILE", help="Write a self-contained page instead.")
 @on_project("reporting")
@@ -67,6 +65,20 @@ def report() -> None:
     """Show what was spent, on what and for whom, against the period before.
 
     By default: this month to date, against the same days of last month.
+    """
+
+
+@click.command(short_help="Write a month's statement that can be sent to a customer.")
+@click.argument("customer", required=False)
+@click.option("--all", "for_all", is_flag=True, help="Write one for each customer.")
+@click.option("--month", metavar="YYYY-MM", default="last", help="[default: last]")
+@click.option("--markup", metavar="PERCENT", help="Add this much to the cost.")
+@click.option("--out", metavar="FOLDER", default="statements", show_default=True)
+@on_project("reporting")
+def statement() -> None:
+    """Write a page and a CSV file with CUSTOMER's usage, its cost, and its part of shared cost.
+
+    They show nothing of any other customer, and their rounded lines add up to their total.
     """
 
 

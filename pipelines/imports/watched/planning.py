@@ -13,7 +13,7 @@ from ..loading import with_columns_of
 from ..origin import Origin, origin_of
 from ..plan import Cut, Plan
 from ..shortfall import shortfall
-from ..staging import PartKey, StagedFile
+from ..staging import PartKey, PartSums, StagedFile
 from ..versions import Version
 from .findings import Candidate
 from .meeting import Doubt, Meeting, restates
@@ -225,4 +225,4 @@ def _content(version: Version) -> dict[object, object]:
 def _stand_for(empty: StagedFile, cut: Cut) -> None:
     """An import is listed by its parts, so one that only takes rows away needs one too."""
     owner, empty.hull = min(cut.bill.owners), cut.bill.period.hull
-    empty.parts[PartKey(*owner[:3], None, False, None)] = 0, None
+    empty.parts[PartKey(*owner[:3], None, False, None)] = PartSums()

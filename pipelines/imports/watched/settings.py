@@ -13,7 +13,10 @@ from ...warehouse.warehouse import digest
 from ..plan import Overlap
 
 _OPTIONS = ("provider", "account", "currency", "decimal_mark", "date_order")
-_SETTINGS = ("path", *_OPTIONS, "map", "overlap", "complete", "newest", "stale_after_hours")
+_SETTINGS = (
+    *("path", *_OPTIONS, "map", "included"),
+    *("overlap", "complete", "newest", "stale_after_hours"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class WatchedSource:
     @property
     def reading(self) -> str:
         """Changes with any setting under which the same files would count differently."""
-        return digest(repr((self.options, self.overlap, self.is_complete, self.newest)))
+        settings = repr((self.options, self.overlap, self.is_complete, self.newest))
+        return digest(settings + " included" * self.options.included)
 
     def listing(self) -> tuple[list[File], set[str] | None]:
         if not (found := self.location.listing()):
@@ -72,11 +76,12 @@ def _source(name: str) -> WatchedSource:
         raise SettingsError(f'{where} lacks its path, such as path = "exports/{name}".')
     if not isinstance(given["map"], dict | None):
         raise SettingsError(f'Write the map in {where} like {{ cost = "Amount" }}.')
-    columns = dlt_config.names_in(*section, "map")
+    columns, included = dlt_config.names_in(*section, "map"), choice("included", "true", "false")
     try:
         options = BillOptions(
             **{key: None if given[key] is None else str(given[key]) for key in _OPTIONS},
             map={column.lower(): dlt_config.lookup(*section, "map", column) for column in columns},
+            included=included == "true",
         )
     except SettingsError as error:
         raise SettingsError(f"{where}: {error}") from None

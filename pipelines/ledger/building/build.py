@@ -17,20 +17,22 @@ from ...warehouse.errors import WarehouseError, root_cause
 from ...warehouse.session import CsvSession
 from ...warehouse.statement import rows_in
 from ..api_overlap import api_spend, imported_days, loaded_by_api
-from ..inputs import inputs_of
 from ..inputs.base import raw_rows
 from ..models import DAILY_USAGE, MODELS, USAGE_RECORDS
-from ..partition import ALL_DAYS, Partition, stale_partitions
+from ..partition import ALL_DAYS, Partition, partitions
 from ..precision import ROOM, CostOverflow, magnitude
+from ..rules.allocations import ALLOCATIONS
 from ..rules.customers import CUSTOMERS
 from ..rules.rate_card import RATES
 from ..rules.rule_file import RulesByKind
 from ..settings import LedgerSettings
 from ..storing import LedgerDiffers
+from .across_providers import AcrossProviders
 from .builder import Builder
 from .conversion import changed_fx_rates, save_fx_rates
 from .offloading import OffloadingBuilder
 from .queries import Queries
+from .splitting import days_split_otherwise
 from .tie_out import TieOut
 
 
@@ -50,9 +52,9 @@ class Build:
         self._session, self._settings, self._rules = session, settings, rules
         zone, currency = settings.timezone or "", settings.reporting_currency or ""
         self._saved = read_states(session)
-        self._inputs = inputs_of(session, self._saved)
+        self._queries = Queries.of(session, self._saved, zone, currency, rules[CUSTOMERS].rows)
+        self._inputs = self._queries.inputs
         self._states = {name: replace(self._saved[name]) for name in self._inputs}
-        self._queries = Queries.of(session, zone, currency, self._inputs, rules[CUSTOMERS].rows)
         builder = OffloadingBuilder if isinstance(session, CsvSession) else Builder
         self._builder = builder(session, self._queries)
         self._rows_by_day = cache(partial(self._queries.rows_by_day, session))
@@ -66,6 +68,7 @@ class Build:
         session, states = self._session, self._states
         is_outdated = self._mark_changes()
         loaded = self._mark_changed_overlaps()
+        self._mark_changed_allocations()
         currencies = {name: self._currencies(name) for name in states.keys() - self._kept}
         built = {name: states[name] for name in currencies}
         new_fx, lapsed_fx = changed_fx_rates(
@@ -105,6 +108,7 @@ class Build:
                 failures[name] = root_cause(error)  # which must not hold the others back
         if is_room_in_doubt and not self._has_large_costs:
             self._require_room(self._size_as_built())
+        failures = self._rebuild_across_providers() | failures
         self._save_states()
         return failures
 
@@ -156,6 +160,13 @@ class Build:
                 )
         return None if old == new else new
 
+    def _mark_changed_allocations(self) -> None:
+        if (rules := self._rules[ALLOCATIONS]).is_changed:
+            tags = self._queries.renderer.tags
+            changed = days_split_otherwise(self._session, tags, rules.stored, rules.rows)
+            for name in changed.keys() & self._states.keys():
+                self._states[name].mark_unsplit(changed[name])
+
     def _currencies(self, provider: str) -> set[str]:
         priced = {rate.currency for rate in self._rules[RATES].rows if rate.provider == provider}
         inputs = self._inputs[provider] if self._states[provider].raw_rows else ()
@@ -170,10 +181,29 @@ class Build:
                 rows_by_day = self._rows_by_day(days) if state.raw_rows else {}
                 self._builder.rebuild(days, rows_by_day)
                 TieOut(self._session, self._queries).check(days, rows_by_day)
-        state.stale = Spans()
+        state.stale, state.unsplit = Spans(), state.unsplit | state.stale
+
+    def _rebuild_across_providers(self) -> dict[str, str]:
+        session, waiting = self._session, [s for s in self._states.values() if s.unsplit]
+        stage = AcrossProviders(
+            session, self._queries, self._builder, self._rules[ALLOCATIONS].rows
+        )
+        errors: tuple[type[Exception], ...] = (*session.query_errors, LedgerDiffers)
+        try:
+            if waiting:
+                stage.rebuild(Spans(span for state in waiting for span in state.unsplit))
+        except errors as error:
+            if session.is_in_transaction:
+                raise WarehouseError(f"Nothing was changed. {root_cause(error)}") from error
+            for state in waiting:
+                state.models = None  # a view may have been changed, so it is defined again
+            return {state.provider: root_cause(error) for state in waiting}
+        for state in waiting:
+            state.unsplit = Spans()
+        return {}
 
     def _stale(self, provider: str) -> list[Partition]:
-        return stale_partitions(self._states[provider], self._zone_of(provider))
+        return partitions(provider, self._states[provider].stale, self._zone_of(provider))
 
     def _stale_days(self, provider: str) -> list[date]:
         return [day for days in self._stale(provider) for day in self._rows_by_day(days)]

@@ -65,7 +65,7 @@ def mark_drift(session: Session, drifts: Collection[Drift]) -> None:
 
 
 def _changed_days(session: Reader, queries: Queries, whole: Partition) -> list[date]:
-    table, found = DAILY_USAGE.table, list[date]()
+    table, found = queries.table(DAILY_USAGE), list[date]()
     partitions = Partitioner(whole, queries.rows_by_day(session, whole), _MOST_RAW_ROWS)
     for days in partitions:
         rows = session.rows(

@@ -16,16 +16,8 @@ KEYS_QUERY = """
     select distinct
         usage_date, provider, account, coalesce(product, '') as product,
         coalesce(subject, '') as subject, rule_key(subject_name, $by_subject_name) as subject_name,
-        rule_key(meter, $by_meter) as meter
+        rule_key(meter, $by_meter) as meter, rule_key(tag_key(), $by_tags) as tags
     from provider_lines
-"""
-NO_MATCHES = """
-    select
-        cast(null as date) as usage_date, cast(null as text) as provider,
-        cast(null as text) as account, cast(null as text) as product, cast(null as text) as subject,
-        cast(null as text) as customer, cast(null as text) as subject_name,
-        cast(null as text) as meter
-    limit 0
 """
 
 
@@ -33,7 +25,7 @@ def key_values(rules: Collection[Rule]) -> dict[str, str]:
     """A column that no rule looks at stays out of the keys, which it would multiply."""
     return {
         f"by_{column}": "yes" if any(getattr(rule, column) for rule in rules) else "no"
-        for column in ("subject_name", "meter")
+        for column in ("subject", "subject_name", "meter", "tags")
     }
 
 

@@ -63,7 +63,7 @@ class OffloadingBuilder(Builder):
             daily = engine.sql(_text(self._queries.model(DAILY_USAGE, days)))
             daily.write_csv(str(path := Path(folder, "days")), header=False)
             with path.open("rb") as file:
-                session.replace_from_csv(DAILY_USAGE.table, file, days.rows())
+                session.replace_from_csv(self._queries.table(DAILY_USAGE), file, days.rows())
         for model in self._by_day:
             if model is not DAILY_USAGE:
                 self._overwrite(session, model, days)

@@ -5,17 +5,20 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from ....sources.common import Table
 from ...state.builds import LedgerState, built_with
 from ...warehouse import Reader, Sql
 from ...warehouse.statement import rows_in, union
 from ...warehouse.warehouse import digest
+from ..customer_tables import customer_inputs, no_rows
 from ..inputs import Inputs, inputs_of
-from ..models import LINES, Model
+from ..models import DAILY_USAGE, LINES, Model
 from ..partition import Partition
 from ..precision import has_large_costs
 from ..render import Renderer
 from ..rules.customers import CUSTOMER_MATCHES, CUSTOMERS, Rule
-from .matches import NO_MATCHES, key_values
+from ..tags import stored_tags
+from .matches import key_values
 
 
 @dataclass(frozen=True)
@@ -24,20 +27,31 @@ class Queries:
     inputs: Inputs
     rules: Sequence[Rule] | None
     """None until the warehouse has had customer rules."""
+    session: Reader
 
     @classmethod
     def of(
-        cls, session: Reader, zone: str, currency: str, inputs: Inputs, rules: Sequence[Rule]
+        cls,
+        session: Reader,
+        states: Collection[str],
+        zone: str,
+        currency: str,
+        rules: Sequence[Rule],
     ) -> "Queries":
-        values = {"reporting_currency": currency, **key_values(rules)}
-        renderer = Renderer(zone, has_large_costs(session), values)
-        return cls(renderer, inputs, rules if session.has(*CUSTOMERS.tables) else None)
+        tags, values = stored_tags(session), {"reporting_currency": currency, **key_values(rules)}
+        renderer = Renderer(zone, has_large_costs(session), values, tuple(t.name for t in tags))
+        has_rules = session.has(*CUSTOMERS.tables)
+        return cls(
+            renderer, inputs_of(session, states, tags), rules if has_rules else None, session
+        )
 
     @classmethod
     def as_built(cls, session: Reader, states: Mapping[str, LedgerState]) -> "Queries":
         zone, currency = built_with(states)
-        inputs = inputs_of(session, states)
-        return cls.of(session, zone or "UTC", currency or "USD", inputs, CUSTOMERS.stored(session))
+        return cls.of(session, states, zone or "UTC", currency or "USD", CUSTOMERS.stored(session))
+
+    def table(self, model: Model) -> Table:
+        return model.typed(has_large_costs=self.renderer.has_large_costs, tags=self.renderer.tags)
 
     def fingerprint(self, provider: str) -> str:
         """Changes with anything but the data that decides the provider's rows."""
@@ -45,6 +59,8 @@ class Queries:
         return digest(f"{self.renderer.fingerprint} {keys} {self.rules is None}")
 
     def view(self, model: Model) -> Sql:
+        if model.spans_providers:
+            return self.renderer.query(model.sql, self.customer_inputs(None))
         every = {source.key: source for own in self.inputs.values() for source in own}
         lines = union(source.lines(self.renderer) for source in every.values())
         return self.renderer.query(model.sql, {LINES: lines, **self._without_matches})
@@ -57,7 +73,12 @@ class Queries:
             else self.model(other, days, stored)
             for other in model.inputs
         }
+        if model.spans_providers:
+            return self.renderer.query(model.sql, self.customer_inputs(days) | tables)
         return self.of_lines(model.sql, days, tables)
+
+    def customer_inputs(self, days: Partition | None) -> dict[str, Sql]:
+        return customer_inputs(self.session, Sql("$t", t=DAILY_USAGE.table), [days] if days else [])
 
     def of_lines(self, query: str, days: Partition, tables: Mapping[str, Sql] = {}) -> Sql:
         lines = union(source.lines_in(days, self.renderer) for source in self.inputs[days.provider])
@@ -74,6 +95,4 @@ class Queries:
 
     @property
     def _without_matches(self) -> dict[str, Sql]:
-        return (
-            {CUSTOMER_MATCHES.name: self.renderer.query(NO_MATCHES)} if self.rules is None else {}
-        )
+        return {CUSTOMER_MATCHES.name: no_rows(CUSTOMER_MATCHES)} if self.rules is None else {}

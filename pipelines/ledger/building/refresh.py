@@ -1,18 +1,26 @@
 """Brings the ledger up to date, with the settings and rules that are now in force."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 
+from ....sources.files.charges import IMPORTED_ROWS
 from ...state.builds import built_with, read_states, save_build_errors
 from ...warehouse import Session
+from ...warehouse.dlt_schema import layout_of
 from ...warehouse.errors import WarehouseError, root_cause
-from ..precision import CostOverflow, change_precision
+from ...warehouse.loader import create_missing
+from ...warehouse.session import as_rows
+from ..customer_tables import DAILY_REVENUE
+from ..models import MODELS
+from ..precision import CostOverflow, change_precision, has_large_costs
 from ..rules import RULE_FILES
 from ..rules.rule_file import RulesByKind, RulesInForce
 from ..settings import LedgerSettings
+from ..storing import create_for_models, store
+from ..tags import LEDGER_TAGS, Tag, stored_tags, with_wanted
 from .build import Build, BuildAborted
 
 log = logging.getLogger("usagehouse")
@@ -30,10 +38,16 @@ def refresh_ledger(
     zone = _chosen("timezone", settings.timezone, stored_zone, "UTC")
     currency = _chosen("reporting_currency", settings.reporting_currency, stored_currency, "USD")
     settings = replace(settings, timezone=zone, reporting_currency=currency)
-    rules: RulesByKind = {kind: RulesInForce(kind, session, settings.files) for kind in RULE_FILES}
+    tags = stored_tags(session)
+    wanted = [tag for tag in tags if tag.key] if settings.tags is None else list(settings.tags)
+    names = [tag.name for tag in wanted]
+    rules: RulesByKind = {k: RulesInForce(k, session, settings.files, names) for k in RULE_FILES}
     try:
         for own in rules.values():
             own.create_tables()
+        _save_tags(session, tags, [*_still_needed(tags, names, rules), *wanted])
+        if session.has(IMPORTED_ROWS) and "ledger_revenue" in session.column_names(IMPORTED_ROWS):
+            create_for_models(session, DAILY_REVENUE)
         failures = _build_with_room(session, partial(Build, session, settings, rules), commit)
     except Exception as error:
         # If even this fails, the days are still marked as stale.
@@ -43,11 +57,33 @@ def refresh_ledger(
         raise
     save_build_errors(session, failures)
     if failures:
+        names = {why: [n for n in failures if failures[n] == why] for why in failures.values()}
         parts = (
-            f"{name}'s part of the ledger was not built: {why}" for name, why in failures.items()
+            f"{', '.join(own)}'s part of the ledger was not built: {why}"
+            for why, own in names.items()
         )
         raise WarehouseError("Usage is loaded, but " + "\n".join(parts))
     return {kind.setting: own.mistake for kind, own in rules.items() if own.mistake}
+
+
+def _still_needed(stored: Sequence[Tag], wanted: Sequence[str], rules: RulesByKind) -> list[Tag]:
+    """Without its tag, a rule would silently cease to match."""
+    used = {name for kind, own in rules.items() for name in kind.tags_in(own.rows)}
+    needed = [tag for tag in stored if tag.name in used and tag.name not in wanted]
+    for tag in needed:
+        log.warning("%s stays, because a rule uses it.", tag.name)
+    return needed
+
+
+def _save_tags(session: Session, stored: Sequence[Tag], wanted: Sequence[Tag]) -> None:
+    if not (tags := with_wanted(stored, wanted)):
+        return
+    names, is_large = [tag.name for tag in tags], has_large_costs(session)
+    tables = (m.typed(has_large_costs=is_large, tags=names) for m in MODELS if m.is_table)
+    create_missing(session, layout_of([LEDGER_TAGS, *tables]))
+    if tags != tuple(stored):  # which the build's fingerprint shows
+        rows = ({"place": n, "name": t.name, "tag_key": t.key} for n, t in enumerate(tags, 1))
+        store(session, LEDGER_TAGS, as_rows(LEDGER_TAGS, rows))
 
 
 def _build_with_room(

@@ -15,9 +15,10 @@ from typing import Any
 from ....sources.common.core.times import now
 from ....sources.files.amounts import EXACT
 from ...warehouse import Reader, Sql, all_of
-from ...warehouse.statement import aliased, columns
+from ...warehouse.statement import aliased, columns, rows_in
+from ..customer_tables import DAILY_REVENUE
 from ..inputs.imported import DATE_MARGIN
-from ..models import DAILY_USAGE, MODELS, USAGE_RECORDS, Model
+from ..models import DAILY_USAGE, PROVIDER_MODELS, USAGE_RECORDS, Model
 from ..partition import Partition
 from ..storing import LedgerDiffers
 from .queries import Queries
@@ -51,7 +52,8 @@ class TieOut:
         """Raises `LedgerDiffers`."""
         daily = self._daily_sums(days.whole_months())
         differences = list(self._against_raw(days, _added(daily, days)))
-        for model in MODELS:
+        differences += self._revenue_against_raw(days)
+        for model in PROVIDER_MODELS:
             if model.tie_out:
                 differences += self._against_daily(model, days, daily, rows_by_day)
         if differences:
@@ -61,7 +63,9 @@ class TieOut:
             )
 
     def _daily_sums(self, days: Partition) -> dict[date, Sums]:
-        names = sorted({"record_count", *(name for model in MODELS for name in model.tie_out)})
+        names = sorted(
+            {"record_count", *(name for model in PROVIDER_MODELS for name in model.tie_out)}
+        )
         sums = [
             aliased(Sql("sum($column)", column=column), column.name) for column in columns(names)
         ]
@@ -85,6 +89,17 @@ class TieOut:
         if extra < 0 or (extra and all(source.has_one_line_per_record for source in inputs)):
             counts = raw["records"], daily["record_count"]
             yield "the raw tables have {} records, and daily_usage {}".format(*counts)
+
+    def _revenue_against_raw(self, days: Partition) -> Iterator[str]:
+        query = "SELECT sum(revenue) AS revenue FROM ($rows) AS sales"
+        for source in (s for s in self.queries.inputs[days.provider] if s.may_have_revenue):
+            sides = (
+                source.raw_totals(days, self.queries.renderer),
+                rows_in(DAILY_REVENUE, days.rows()),
+            )
+            raw, built = (_total(self.session.rows(query, rows=rows))["revenue"] for rows in sides)
+            if raw != built:
+                yield f"the raw revenue is {_plain(raw)}, and that in daily_revenue {_plain(built)}"
 
     def _against_daily(
         self,

@@ -1,29 +1,39 @@
 """Lines from a provider's raw tables, by its file in `sql/providers` or by its description."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 from dlt.common.schema.typing import TTableSchemaColumns
 
 from ....sources.common import TEXT, Provider, Table
-from ....sources.common.records.tables import ACCOUNT, mistyped_columns
+from ....sources.common.records.tables import ACCOUNT, WITHDRAWN, arrow_types, mistyped_columns
 from ....sources.described.provider import DescribedProvider
 from ...warehouse import Column, Reader, Session, Sql
 from ...warehouse.statement import EVERY_ROW, aliased, columns
 from ..partition import Partition
 from ..render import Renderer
+from ..tags import Tag, TagReader
 from .base import Input, mapping_in
 from .described import mapping_of
 
 
 class ApiInput(Input):
     def __init__(
-        self, session: Reader, provider: Provider, stored: Mapping[str, TTableSchemaColumns]
+        self,
+        session: Reader,
+        provider: Provider,
+        stored: Mapping[str, TTableSchemaColumns],
+        tags: Sequence[Tag],
     ) -> None:
         self._api = provider
         tables = (t for root in provider.usage_tables for t in (root, *root.known_children()))
         found = {table: mistyped_columns(table, stored.get(table.name, {})) for table in tables}
         self._mistyped = {table: kinds for table, kinds in found.items() if kinds}
+        self._tags = {
+            table: TagReader(tags, _as_sent(stored.get(table.name, {})))
+            for table in (provider.usage_tables if tags else ())
+        }
         sql = mapping_of(provider) if isinstance(provider, DescribedProvider) else None
         super().__init__(
             session, provider.name, sql or mapping_in(f"providers/{provider.name}.sql")
@@ -32,7 +42,7 @@ class ApiInput(Input):
     @property
     def key(self) -> str:
         mistyped = sorted(name for own in self._mistyped.values() for name in own)
-        return f"{super().key} {mistyped}"
+        return f"{super().key} {mistyped} {' '.join(map(str, self._tags.values()))}"
 
     def raw_rows(self, expected: int | None = None) -> int | None:
         session, (main, *others) = self.session, self._api.usage_tables
@@ -83,22 +93,29 @@ class ApiInput(Input):
                 near=near,
             )
             needed |= dict.fromkeys(table.known_children(), of_parents)
-        return needed
+        read = {table: reader.columns_read for table, reader in self._tags.items()}
+        return {replace(t, columns={**read.get(t, {}), **t.columns}): w for t, w in needed.items()}
 
     def _tables(self, renderer: Renderer) -> Mapping[str, Sql]:
         """A field keeps the type that it got before the mapping knew of it."""
         queries = {}
-        for table, stored in self._mistyped.items():
-            selected = [
-                aliased(renderer.query(_cast(kind, stored[name]), c=Column(name)), name)
+        for table in {*self._mistyped, *self._tags}:
+            stored = self._mistyped.get(table, {})
+            selected = {
+                name: aliased(renderer.query(_cast(kind, stored[name]), c=Column(name)), name)
                 if name in stored
                 else Column(name)
                 for name, kind in table.all_columns.items()
-            ]
-            queries[table.name] = Sql(
-                "SELECT $selected FROM $table", selected=selected, table=table
-            )
+                if name != WITHDRAWN
+            }
+            tags = self._tags[table].selected(renderer) if table in self._tags else {}
+            every = list((selected | tags).values())
+            queries[table.name] = Sql("SELECT $every FROM $table", every=every, table=table)
         return queries
+
+
+def _as_sent(stored: TTableSchemaColumns) -> dict[str, pa.DataType]:
+    return {n: kind for n, kind in arrow_types(stored).items() if n not in (ACCOUNT, WITHDRAWN)}
 
 
 def _cast(declared: pa.DataType, stored: pa.DataType) -> str:

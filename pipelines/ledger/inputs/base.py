@@ -10,7 +10,7 @@ from typing import ClassVar
 from ....sources.common import Table
 from ...warehouse import Reader, Sql, all_of
 from ..partition import Partition
-from ..render import Renderer, sql_file
+from ..render import TAG_COLUMNS, Renderer, sql_file
 
 # What a mapping selects. docs/extending.md describes each.
 _COLUMNS = (
@@ -23,10 +23,12 @@ _DEFAULTS = {
     "reported_list_cost": "as_cost(null)",
     "reported_pricing_unit": "unit",
     "reported_basis": "cast('reported' as text)",
-    "effective_cost": "as_amount(null)",
+    **dict.fromkeys(("effective_cost", "revenue"), "as_amount(null)"),
+    "is_usage": "true",
     **dict.fromkeys(("billing_period_start", "billing_period_end"), "cast(null as timestamptz)"),
     **dict.fromkeys(("reported_charge_type", "invoice_id", "invoice_issuer"), _NO_TEXT),
     **dict.fromkeys(("charge_class", "charge_frequency", "billed_unit"), _NO_TEXT),
+    **dict.fromkeys(("reported_customer", TAG_COLUMNS), _NO_TEXT),
 }
 
 
@@ -38,6 +40,8 @@ class Input(ABC):
     has_one_line_per_record: ClassVar[bool] = False
     may_be_large: ClassVar[bool] = False
     """Whether even its dollars and euros can overflow `cost`. Asking takes time."""
+    may_have_revenue = False
+    """Then its `raw_totals` have the column `revenue` too."""
     why_not_built: str | None = None
     """Set if its days can only be kept as they are."""
 
@@ -97,6 +101,8 @@ def mapping_in(file: str) -> tuple[str, str]:
 def _completion(mapping: str) -> str:
     """A query that adds the columns which the mapping leaves out."""
     defaults = {"provider": "$provider", **dict.fromkeys(_COLUMNS), **_DEFAULTS}
+    if TAG_COLUMNS in mapping:
+        defaults[TAG_COLUMNS] = None
     selected = (
         f"{default} as {name}" if default and not re.search(rf"\bas {name}\b", mapping) else name
         for name, default in defaults.items()

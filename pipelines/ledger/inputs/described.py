@@ -20,7 +20,7 @@ _LINE = """
         $at + interval '$hours' hour as period_end, $product as product, $subject as subject,
         $subject_name as subject_name, $meter as meter, $quantity as quantity, $unit as unit,
         $cost as line_cost, $list_cost as list_cost, $currency as currency,
-        $is_included as is_included, $charge_type as charge_type
+        $is_included as is_included, $charge_type as charge_type, record.tag_columns
     from $rows where $where
 """
 _MAPPING = """
@@ -29,7 +29,7 @@ _MAPPING = """
         $day(recorded_at) as usage_date, product, subject, subject_name, meter, quantity, unit,
         line_cost as reported_cost, as_amount(line_cost) as reported_amount,
         currency as reported_currency, is_included, list_cost as reported_list_cost,
-        charge_type as reported_charge_type
+        charge_type as reported_charge_type, tag_columns
     from ($lines) as line
 """
 _CHARGE = """

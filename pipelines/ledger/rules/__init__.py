@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from .allocations import ALLOCATIONS
 from .customers import CUSTOMERS
 from .rate_card import RATES
 from .rule_file import RuleFile
 
-RULE_FILES: tuple[RuleFile[Any], ...] = (RATES, CUSTOMERS)
+RULE_FILES: tuple[RuleFile[Any], ...] = (RATES, CUSTOMERS, ALLOCATIONS)

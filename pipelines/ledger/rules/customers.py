@@ -1,5 +1,6 @@
 """`customers.csv`: rules that say whom usage was for."""
 
+import json
 import logging
 import re
 from collections.abc import Sequence
@@ -7,30 +8,31 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
-from ....sources.common import DATE, INTEGER, TEXT, Registry, Table
+from ....sources.common import DATE, INTEGER, TEXT, Table
 from ...state.builds import built_with, read_states
 from ...warehouse import Reader
-from .rule_file import RuleFile
-from .spreadsheet import ALWAYS, FOREVER, VALIDITY, Warn, read_spreadsheet
+from .rule_file import Reading, RuleFile
+from .spreadsheet import ALWAYS, FOREVER, VALIDITY, Spreadsheet, Warn, read_spreadsheet
 
 log = logging.getLogger("usagehouse")
 
 FILE_LIMIT_MB = 16
 MATCHED = ("subject", "product", "account", "provider", "subject_name", "meter")
-"""In the order in which their stars are numbered."""
+"""In the order in which their stars are numbered. Tags follow, by name."""
 REFERENCE = re.compile(r"\$(\$(?=\d)|[1-9])")
 """In a customer's name: what a star matched, or with $$ a dollar sign before a digit."""
 
 _CONDITIONS = (*MATCHED, *VALIDITY)
 # A subject such as #support is no comment.
-_COMMENT = re.compile(r"\s*#(\s|[^,;\t|]*$)")
+COMMENT = re.compile(r"\s*#(\s|[^,;\t|]*$)")
 
 
 CUSTOMER_RULES = Table(
     "customer_rules",
     {"line": INTEGER, **dict.fromkeys(("subject", "product", "account", "provider"), TEXT)}
     | dict.fromkeys(("customer", "subject_name", "meter"), TEXT)
-    | dict.fromkeys(("valid_from", "valid_to"), DATE),
+    | dict.fromkeys(("valid_from", "valid_to"), DATE)
+    | {"tags": TEXT},
     key=(),
     per_account=False,
 )
@@ -39,7 +41,7 @@ CUSTOMER_RULES = Table(
 CUSTOMER_MATCHES = Table(
     "customer_matches",
     {"usage_date": DATE, **dict.fromkeys(("provider", "account", "product", "subject"), TEXT)}
-    | dict.fromkeys(("customer", "subject_name", "meter"), TEXT),
+    | dict.fromkeys(("customer", "subject_name", "meter", "tags"), TEXT),
     key=(),
     per_account=False,
 )
@@ -59,6 +61,15 @@ class Rule:
     meter: str = ""
     valid_from: date = ALWAYS
     valid_to: date = FOREVER
+    tags: str = ""
+    """Their patterns as a JSON object, if it has any."""
+
+    @property
+    def tag_patterns(self) -> dict[str, str]:
+        return json.loads(self.tags) if self.tags else {}
+
+    def pattern(self, column: str) -> str:
+        return getattr(self, column) if column in MATCHED else self.tag_patterns.get(column, "")
 
     @property
     def is_dated(self) -> bool:
@@ -70,10 +81,11 @@ class CustomerRules(RuleFile[Rule]):
     contents = "the customer rules"
     tables = (CUSTOMER_RULES, CUSTOMER_MATCHES)
 
-    def read(
-        self, path: Path, providers: Registry, session: Reader | None, warn: Warn
-    ) -> list[Rule]:
-        return read_customers(path, warn)
+    def read(self, path: Path, reading: Reading) -> list[Rule]:
+        return read_customers(path, reading.warn, reading.tags)
+
+    def tags_in(self, rows: Sequence[Rule]) -> set[str]:
+        return {tag for rule in rows for tag in rule.tag_patterns}
 
     def stored(self, session: Reader) -> list[Rule]:
         """Those of the first release with rules have nulls in the later columns."""
@@ -98,29 +110,36 @@ class CustomerRules(RuleFile[Rule]):
 CUSTOMERS = CustomerRules()
 
 
-def read_customers(path: Path, warn: Warn = log.warning) -> list[Rule]:
+def read_customers(path: Path, warn: Warn = log.warning, tags: Sequence[str] = ()) -> list[Rule]:
     sheet = read_spreadsheet(
         path,
         ["customer"],
         _CONDITIONS,
         conditions=_CONDITIONS,
         limit_mb=FILE_LIMIT_MB,
-        comment=_COMMENT,
+        comment=COMMENT,
         warn=warn,
+        tags=tags,
     )
     sheet.warn_if_guessed("customer", *MATCHED)
     rules = []
     for line, row in sheet.rows.items():
         if not row["customer"]:
             raise sheet.cell(line, "customer").problem("it is empty.")
+        stars = sum(row[name].count("*") for name in (*MATCHED, *tags))
         for number in REFERENCE.findall(row["customer"]):
-            if number != "$" and int(number) > (stars := sum(row[c].count("*") for c in MATCHED)):
+            if number != "$" and int(number) > stars:
                 raise sheet.cell(line, "customer").problem(
                     f"${number} stands for a *, and the rule has {stars or 'none'}. "
                     f"For a dollar sign, write $${number}."
                 )
-        texts = {name: row[name] for name in ("customer", *MATCHED)}
-        texts["provider"] = texts["provider"].lower()
-        first, last = sheet.validity(line)
-        rules.append(Rule(line, **texts, valid_from=first, valid_to=last))
+        rules.append(rule_on(sheet, line, row["customer"], tags))
     return rules
+
+
+def rule_on(sheet: Spreadsheet, line: int, customer: str, tags: Sequence[str]) -> Rule:
+    row, (first, last) = sheet.rows[line], sheet.validity(line)
+    texts = {name: row.get(name, "") for name in MATCHED} | {"provider": row["provider"].lower()}
+    patterns = {tag: row[tag] for tag in sorted(tags) if row[tag]}
+    texts["tags"] = json.dumps(patterns, ensure_ascii=False) if patterns else ""
+    return Rule(line, **texts, customer=customer, valid_from=first, valid_to=last)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from ..render import TAG_SEPARATOR
 from .customers import MATCHED, REFERENCE, Rule
 from .spreadsheet import ALWAYS
 
@@ -31,9 +32,12 @@ class _Piece(NamedTuple):
 
 
 class Matcher:
-    def __init__(self, rules: Iterable[Rule]) -> None:
-        self.rules = sorted(rules)
-        pieces = [list(_pieces(rule)) for rule in self.rules]
+    def __init__(self, rules: Iterable[Rule], tags: Sequence[str] = ()) -> None:
+        """`tags` are the columns that `tag_key` joins."""
+        self.rules, self._tags = sorted(rules), tags
+        self._used_tags = sorted({tag for rule in self.rules for tag in rule.tag_patterns})
+        columns = *MATCHED, *self._used_tags
+        pieces = [list(_pieces(rule, columns)) for rule in self.rules]
         uses = Counter(piece for own in pieces for piece in own)
         filed: dict[_Piece | None, list[int]] = defaultdict(list)
         for n, own in enumerate(pieces):
@@ -41,14 +45,14 @@ class Matcher:
         self._unfiled = filed.pop(None, [])
         self._indexes = {
             column: _Index({p: rules for p, rules in filed.items() if p and p.column == column})
-            for column in MATCHED
+            for column in columns
         }
         self._has_dates = any(rule.is_dated for rule in self.rules)
         self.within = lru_cache(maxsize=4096)(self._within)
 
     def each(self, usage: pa.RecordBatch) -> Iterator[Match]:
-        """For rows with `usage_date` and the `MATCHED` columns. Empty text is no value."""
-        names = ("subject", "provider", "account", "product", "subject_name", "meter")
+        """For rows with `usage_date`, `tags` and the `MATCHED` columns. Empty text is no value."""
+        names = ("subject", "provider", "account", "product", "subject_name", "meter", "tags")
         days = usage["usage_date"].tolist() if self._has_dates else [ALWAYS] * len(usage)
         within = self.within
         for subject, *rest in zip(*(usage[name].tolist() for name in names), days, strict=True):
@@ -61,11 +65,14 @@ class Matcher:
         product: str,
         subject_name: str = "",
         meter: str = "",
+        tags: str = "",
         day: date = ALWAYS,
     ) -> Callable[[str], Match]:
         """A function of the subject, of which there may be millions."""
         others = product, account, provider, subject_name, meter
         values = dict(zip(MATCHED[1:], others, strict=True))
+        tagged = dict(zip(self._tags, tags.split(TAG_SEPARATOR), strict=False))
+        values |= {tag: tagged.get(tag, "") for tag in self._used_tags}
 
         @cache
         def prepared(n: int) -> Callable[[str], Match | None] | None:
@@ -73,7 +80,7 @@ class Matcher:
             if not rule.valid_from <= day <= rule.valid_to:
                 return None
             for column, value in values.items():
-                if (found := _wildcards(getattr(rule, column))(value)) is None:
+                if (found := _wildcards(rule.pattern(column))(value)) is None:
                     return None
                 later += found
             return _matcher(rule, later)
@@ -132,9 +139,9 @@ def _wildcards(pattern: str) -> Callable[[str], Sequence[str] | None]:
     return match
 
 
-def _pieces(rule: Rule) -> Iterator[_Piece]:
-    for column in MATCHED:
-        first, *rest = getattr(rule, column).split("*")
+def _pieces(rule: Rule, columns: Iterable[str]) -> Iterator[_Piece]:
+    for column in columns:
+        first, *rest = rule.pattern(column).split("*")
         if first:
             yield _Piece(column, "start" if rest else "whole", first)
         if rest and rest[-1]:

@@ -22,7 +22,7 @@ from ...warehouse import Reader
 from ..exchange_rates import is_convertible
 from ..inputs.imported import unpriced_meters
 from .rates import RATE_CARD, Rate, Scope, providers_repriced, stored_rates
-from .rule_file import RuleFile
+from .rule_file import Reading, RuleFile
 from .spreadsheet import FOREVER, VALIDITY, Warn, read_spreadsheet
 
 log = logging.getLogger("usagehouse")
@@ -48,11 +48,9 @@ class RateCard(RuleFile[Rate]):
     setting, usual_name, title, contents = "rate_card", "rates.csv", "rate card", "prices"
     tables = (RATE_CARD,)
 
-    def read(
-        self, path: Path, providers: Registry, session: Reader | None, warn: Warn
-    ) -> list[Rate]:
-        imported = cache(lambda: unpriced_meters(session) if session else {})
-        return read_rate_card(path, providers, imported, warn)
+    def read(self, path: Path, reading: Reading) -> list[Rate]:
+        imported = cache(lambda: unpriced_meters(reading.session) if reading.session else {})
+        return read_rate_card(path, reading.providers, imported, reading.warn)
 
     def stored(self, session: Reader) -> list[Rate]:
         return stored_rates(session)

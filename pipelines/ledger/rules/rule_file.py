@@ -5,7 +5,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ....sources.common import TEXT, Registry, Table
 from ....sources.common.core.errors import SettingsError
@@ -13,7 +13,7 @@ from ...warehouse import Reader, Session
 from ...warehouse.dlt_schema import layout_of
 from ...warehouse.loader import create_missing
 from ...warehouse.session import as_rows
-from ..storing import store
+from ..storing import create_for_models, store
 from .spreadsheet import Warn
 
 log = logging.getLogger("usagehouse")
@@ -23,6 +23,16 @@ FILE_WARNINGS = Table(
 )
 
 Row = TypeVar("Row")
+
+
+class Reading(NamedTuple):
+    """What a file is read against."""
+
+    providers: Registry
+    session: Reader | None
+    tags: Sequence[str]
+    """The columns of those that are wanted."""
+    warn: Warn
 
 
 class RuleFile(ABC, Generic[Row]):
@@ -38,9 +48,7 @@ class RuleFile(ABC, Generic[Row]):
     """The first holds the rows. They exist from the first rule on, if not before."""
 
     @abstractmethod
-    def read(
-        self, path: Path, providers: Registry, session: Reader | None, warn: Warn
-    ) -> list[Row]:
+    def read(self, path: Path, reading: Reading) -> list[Row]:
         """Raises a `SettingsError` that names the line and the column of a mistake."""
 
     @abstractmethod
@@ -59,37 +67,42 @@ class RuleFile(ABC, Generic[Row]):
     ) -> str | None:
         """What the user is to be told of a change."""
 
+    def tags_in(self, rows: Sequence[Row]) -> set[str]:
+        return set()
+
 
 class RulesInForce(Generic[Row]):
     """The file's. If there is none, or it has a mistake, the stored ones stay."""
 
     def __init__(
-        self, kind: RuleFile[Row], session: Session, files: Mapping[str, Path | None]
+        self,
+        kind: RuleFile[Row],
+        session: Session,
+        files: Mapping[str, Path | None],
+        tags: Sequence[str],
     ) -> None:
         self.kind, self._session = kind, session
-        self._stored = kind.stored(session)
-        self.rows = [] if kind.setting in files else self._stored
+        self.stored = kind.stored(session)
+        self.rows = [] if kind.setting in files else self.stored
         self.mistake: str | None = None
         if path := files.get(kind.setting):
             try:
-                self.rows = kind.read(
-                    path, session.providers, session, (said := list[str]()).append
-                )
+                said: list[str] = []
+                self.rows = kind.read(path, Reading(session.providers, session, tags, said.append))
                 self._warn_once(path, said)
             except SettingsError as error:
-                self.rows = self._stored
+                self.rows = self.stored
                 self.mistake = f"{error} Usage was loaded, and {kind.contents} stay as they were."
-        self.is_changed = kind.differ(self._stored, self.rows)
-        if self.is_changed and (news := kind.announcement(session, self._stored, self.rows, path)):
+        self.is_changed = kind.differ(self.stored, self.rows)
+        if self.is_changed and (news := kind.announcement(session, self.stored, self.rows, path)):
             log.warning(news)
 
     def affects(self, provider: str) -> bool:
-        return self.is_changed and self.kind.affects(self._stored, self.rows, provider)
+        return self.is_changed and self.kind.affects(self.stored, self.rows, provider)
 
     def create_tables(self) -> None:
-        if self.rows and not self._session.has(*self.kind.tables):
-            self._session.create(layout_of(self.kind.tables))
-            self._session.create_indexes(self.kind.tables[1:])
+        if self.rows:
+            create_for_models(self._session, *self.kind.tables)
 
     def save(self) -> None:
         if self.is_changed:

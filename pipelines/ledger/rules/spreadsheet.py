@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from ....sources.common.core.errors import SettingsError
 from ....sources.files import cells
 from ....sources.files.cells import Cell
 from ....sources.files.reader import open_sheet
 from ....sources.files.sheet import Sheet, cleaned, name_key
+from ..tags import PREFIX
 from .columns import ignored_columns, require_distinct
 
 log = logging.getLogger("usagehouse")
@@ -61,8 +63,10 @@ def read_spreadsheet(
     limit_mb: int,
     comment: re.Pattern[str],
     warn: Warn,
+    tags: Sequence[str] | None = None,
 ) -> Spreadsheet:
-    """`conditions` are the columns that say what a row applies to."""
+    """`conditions` are the columns that say what a row applies to, and so are any `tags`."""
+    optional, conditions = (*optional, *(tags or ())), (*conditions, *(tags or ()))
     known = {name_key(name): name for name in (*required, *optional)}
 
     def likeness(header: Sequence[str]) -> int:
@@ -70,6 +74,12 @@ def read_spreadsheet(
 
     with open_sheet(path, limit_mb, likeness, comment) as sheet:
         names = [known.get(name_key(text), text) for text in sheet.header]
+        for name in (name for name in names if name.lower().startswith(PREFIX)):
+            if tags is not None and name not in tags:
+                raise SettingsError(
+                    f"{sheet.where(sheet.header_line)}: there is no tag {name}. Add "
+                    f'"{name[len(PREFIX) :]}" to the list `tags` under [usagehouse].'
+                )
         ignored = ignored_columns(names, required, optional, sheet.where(sheet.header_line))
         lines = _lines(sheet, comment)
     for place, name in enumerate(names):

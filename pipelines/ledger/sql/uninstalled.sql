@@ -11,6 +11,8 @@ select
     currency as reported_currency,
     false as is_included,
     cost_basis as reported_basis,
-    charge_type as reported_charge_type
+    charge_type as reported_charge_type,
+    customer as reported_customer,
+    tag_columns
 from daily_usage
 where provider = $provider

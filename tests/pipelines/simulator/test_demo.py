@@ -25,6 +25,13 @@ def test_the_demo_and_every_query_in_the_docs(project, case, monkeypatch):
     assert project.value(spenders) == 12
     assert "Top customers" in shown
     assert_roll_ups_match(project)
+    unassigned = "sum(reporting_cost) FILTER (customer IS NULL) / sum(reporting_cost)"
+    assert 0 < project.value(f"SELECT {unassigned} FROM customer_costs") < 0.05
+    recent = f"usage_month >= '{ago(days=35).date()}' AND customer IS NOT NULL"
+    losing = (
+        f"SELECT customer FROM customer_margins WHERE {recent} GROUP BY 1 HAVING sum(margin) < 0"
+    )
+    assert project.query(losing) == [("Initech",)]
 
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
     blocks = [re.findall(r"```sql\n(.*?)```", page.read_text(), re.DOTALL) for page in pages]

@@ -13,5 +13,5 @@ params:
   adhoc_filters:
     - {clause: WHERE, expressionType: SIMPLE, subject: usage_date, operator: TEMPORAL_RANGE, comparator: No filter}
 uuid: 252f1489-38e6-43f2-8cae-80539feb692d
-dataset_uuid: 68d436f9-961e-48b3-b05a-a31ea294a704
+dataset_uuid: 0b1f6f0e-5a47-4c53-9d0a-3f6f2f1c7a11
 version: 1.0.0

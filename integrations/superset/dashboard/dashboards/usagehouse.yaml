@@ -4,7 +4,7 @@ published: true
 position:
   DASHBOARD_VERSION_KEY: v2
   ROOT_ID: {id: ROOT_ID, type: ROOT, children: [GRID_ID]}
-  GRID_ID: {id: GRID_ID, type: GRID, children: [ROW-totals, ROW-time, ROW-tables]}
+  GRID_ID: {id: GRID_ID, type: GRID, children: [ROW-totals, ROW-time, ROW-tables, ROW-margins]}
   ROW-totals:
     id: ROW-totals
     type: ROW
@@ -60,6 +60,16 @@ position:
     type: CHART
     children: []
     meta: {chartId: 8, uuid: 9f5585c9-01c9-4541-9292-3743bf0679a8, width: 4, height: 60}
+  ROW-margins:
+    id: ROW-margins
+    type: ROW
+    children: [CHART-margins]
+    meta: {background: BACKGROUND_TRANSPARENT}
+  CHART-margins:
+    id: CHART-margins
+    type: CHART
+    children: []
+    meta: {chartId: 9, uuid: a9e4d7c3-82b6-4d15-b7f9-5e1a0c6d8f33, width: 12, height: 42}
 metadata:
   color_scheme: supersetColors
   filter_bar_orientation: HORIZONTAL

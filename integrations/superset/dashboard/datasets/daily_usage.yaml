@@ -33,12 +33,6 @@ columns:
     is_dttm: true
     groupby: true
     filterable: true
-  - column_name: customer_or_none
-    verbose_name: customer
-    type: VARCHAR
-    expression: COALESCE(customer, '(no customer)')
-    groupby: true
-    filterable: true
 uuid: 68d436f9-961e-48b3-b05a-a31ea294a704
 database_uuid: 4c0740c1-d52c-49b4-b676-f737c3ce4439
 version: 1.0.0

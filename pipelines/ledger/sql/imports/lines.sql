@@ -24,8 +24,13 @@ select
     line.ledger_unit as unit,
     coalesce(as_cost(line.ledger_precise_cost), as_cost(line.ledger_cost)) as reported_cost,
     as_amount(line.ledger_cost) as reported_amount,
-    line.ledger_currency as reported_currency,
-    false as is_included,
+    coalesce(line.ledger_currency, case when line.ledger_cost_basis = 'included' then $reporting_currency end)
+        as reported_currency,
+    coalesce(line.ledger_cost_basis = 'included', false) as is_included,
+    as_cost(null_if_overflows_cost(line.ledger_list_cost)) as reported_list_cost,
+    line.ledger_customer as reported_customer,
+    as_amount(line.ledger_revenue) as revenue,
+    line.ledger_meter is not null as is_usage,
     coalesce(line.ledger_cost_basis, 'reported') as reported_basis,
     -- These come from the cells as they were written, which every release has stored.
     coalesce(
@@ -69,7 +74,8 @@ select
         when lower(trim(line.pricing_unit_field_fc4e1a)) then trim(line.pricing_unit_field_fc4e1a)
         when lower(trim(line.unit_of_measure)) then trim(line.unit_of_measure)
         else filled(line.ledger_billed_unit)
-    end as billed_unit
+    end as billed_unit,
+    line.tag_columns
 from counted_rows as line
 left join periods as billing
     on billing.import_id = line.import_id
@@ -77,6 +83,9 @@ left join periods as billing
     and billing.period_start = line.ledger_billed_at;
 
 -- What the raw rows say was charged, which the ledger is tied to.
-select case when ledger_cost_basis is null then ledger_cost end as cost, 1 as records
+select
+    case when ledger_cost_basis is null then ledger_cost end as cost,
+    case when ledger_meter is null then 0 else 1 end as records,
+    ledger_revenue as revenue
 from counted_rows
 where $in_days

@@ -8,3 +8,7 @@ create macro month_of(day) as date_trunc(day, month);
 
 create macro replace_all(haystack, pattern, replacement) as
     regexp_replace(haystack, pattern, replacement);
+
+create macro first_group(haystack, pattern) as regexp_extract(haystack, pattern);
+
+create macro from_json_string(value) as json_value(value, '$');

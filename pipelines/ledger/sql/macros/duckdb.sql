@@ -83,6 +83,32 @@ create macro multiply_by_fraction(x, numerator, denominator) as
         as decimal(38, 10)
     );
 
+-- units * share, where a whole share is 1e18, rounded half away from zero.
+create macro share_of(units, share) as
+    case when units = 0 then as_integer(0) else integer_divide(
+        as_integer(units) * as_integer(share)
+            + as_integer(case when units < 0 then -500000000000000000 else 500000000000000000 end),
+        as_integer(1000000000000000000)
+    ) end;
+
+-- part / whole, where a whole share is 1e18. Both are first cut down to 18 digits.
+create macro as_share(part, whole, divisor) as
+    cast(
+        integer_divide(
+            integer_divide(part, divisor) * as_integer(1000000000000000000), integer_divide(whole, divisor)
+        ) as bigint
+    );
+
+create macro in_byte_order(name) as name;
+
+create macro first_group(haystack, pattern) as regexp_extract(haystack, pattern, 1);
+
+-- Of a JSON value that is a text, a number or a truth value.
+create macro json_text(value) as
+    case when substring(value, 1, 1) = '"' then from_json_string(value) else value end;
+
+create macro from_json_string(value) as json_extract_string(value, '$');
+
 create macro month_of(day) as cast(date_trunc('month', day) as date);
 
 create macro day_in_utc(moment) as cast(moment at time zone 'UTC' as date);

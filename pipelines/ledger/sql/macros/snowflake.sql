@@ -6,3 +6,5 @@ create macro microseconds(moment) as date_part(epoch_microsecond, moment);
 
 create macro replace_all(haystack, pattern, replacement) as
     regexp_replace(haystack, pattern, replacement);
+
+create macro from_json_string(value) as cast(parse_json(value) as text);

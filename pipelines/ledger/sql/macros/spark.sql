@@ -10,3 +10,5 @@ create macro replace_all(haystack, pattern, replacement) as
 
 create macro split_groups(haystack, pattern) as
     regexp_replace(regexp_replace(haystack, pattern, '$1 $2'), ' ', '_');
+
+create macro from_json_string(value) as get_json_object(concat('[', value, ']'), '$[0]');

@@ -21,8 +21,9 @@ select
     max(fx_rate_date) as fx_rate_date,
     count(*) as record_count,  -- How many rows of usage_records this adds up.
     customer,
-    charge_type
+    charge_type,
+    tag_columns
 from usage_records
 group by
     usage_date, provider, account, product, subject, meter, unit, currency, cost_basis, customer,
-    charge_type
+    charge_type, tag_columns

@@ -17,9 +17,10 @@ select
     reporting_currency,
     cast(sum(record_count) as bigint) as record_count,
     customer,
-    charge_type
+    charge_type,
+    tag_columns
 from daily_usage
 group by
     month_of(usage_date),
     provider, account, product, subject, currency, cost_basis, reporting_currency, customer,
-    charge_type
+    charge_type, tag_columns

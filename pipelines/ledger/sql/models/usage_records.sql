@@ -12,7 +12,7 @@ with rated as (
         line.reported_pricing_unit, line.reported_basis,
         line.reported_charge_type, line.invoice_id, line.billing_period_start,
         line.billing_period_end, line.effective_cost, line.charge_class, line.charge_frequency,
-        line.invoice_issuer, line.billed_unit,
+        line.invoice_issuer, line.billed_unit, line.reported_customer, line.tag_columns,
         case
             when abs(line.quantity) < coalesce(
                 for_both.quantity_limit, for_account.quantity_limit, for_product.quantity_limit,
@@ -51,6 +51,7 @@ with rated as (
         on for_any.provider = line.provider
         and for_any.meter = line.meter
         and line.usage_date >= for_any.valid_from and line.usage_date < for_any.valid_until
+    where line.is_usage
 ),
 
 costed as (
@@ -58,7 +59,7 @@ costed as (
         provider, account, record_id, period_start, period_end, recorded_at, usage_date,
         product, subject, subject_name, meter, quantity, unit, reported_list_cost, invoice_id,
         billing_period_start, billing_period_end, effective_cost, charge_class, charge_frequency,
-        invoice_issuer, billed_unit,
+        invoice_issuer, billed_unit, reported_customer, tag_columns,
         case
             when reported_charge_type is not null then reported_charge_type
             -- Money back for no usage. A remainder only evens out the lines beside it.
@@ -119,7 +120,7 @@ select
     recorded_at,  -- The moment that decides usage_date. Filtering on it is fastest.
     as_cost(reported_list_cost) as list_cost,  -- What usage within a plan would have cost. Null if not known.
     pricing_unit,  -- What the price is quoted for, such as minutes or 1000000 tokens.
-    cast(matched.customer as text) as customer,  -- Whom it was for, by the customer rules. Null where none matches.
+    cast(coalesce(reported_customer, matched.customer) as text) as customer,  -- Whom it was for, by its file or the customer rules. Null where neither says.
     cast(charge_type as text) as charge_type,  -- usage, purchase, tax, credit or adjustment.
     invoice_id,  -- The invoice that bills it. This and the later columns are null unless a bill gives them.
     billing_period_start,  -- When the period that bills it began. A late charge is dated before it.
@@ -128,7 +129,8 @@ select
     charge_class,  -- Correction, if it corrects an earlier billing period.
     charge_frequency,  -- One-Time, Recurring or Usage-Based.
     invoice_issuer,  -- Who sends the invoice.
-    billed_unit  -- The unit as the bill spells it, such as GB.
+    billed_unit,  -- The unit as the bill spells it, such as GB.
+    tag_columns
 from costed
 left join fx_rates as fx
     on fx.usage_date = costed.usage_date
@@ -142,3 +144,4 @@ left join customer_matches as matched
     and matched.subject = coalesce(costed.subject, '')
     and matched.subject_name = rule_key(costed.subject_name, $by_subject_name)
     and matched.meter = rule_key(costed.meter, $by_meter)
+    and matched.tags = rule_key(tag_key(), $by_tags)

@@ -33,13 +33,13 @@ lines as (
         account, starting_at, project_id, position,
         grouping__line_item as product, grouping__accessor as subject,
         'spend' as meter, as_quantity(null) as quantity, 'units' as unit,
-        null_if_overflows_cost(dollars) as dollars, false as is_included
+        null_if_overflows_cost(dollars) as dollars, false as is_included, tag_columns
     from deepgram_billing
     where coalesce(dollars <> 0, true)
     union all
     select
         account, starting_at, project_id, 0, cast(null as text), cast(null as text),
-        'other', as_quantity(null), 'units', remainder, false
+        'other', as_quantity(null), 'units', remainder, false, cast(null as text) as tag_columns
     from days
     where totals > 0 and remainder <> 0
     union all
@@ -54,7 +54,7 @@ lines as (
             when 'tts_characters' then as_quantity(null_on_overflow(tts_characters))
             when 'requests' then as_quantity(null_on_overflow(requests))
         end,
-        unit, as_cost(null), coalesce(days.amounts > 0, false)
+        unit, as_cost(null), coalesce(days.amounts > 0, false), tag_columns
     from deepgram_usage as used
     cross join meters
     left join days
@@ -82,7 +82,8 @@ select
     as_cost(dollars) as reported_cost,
     as_amount(dollars) as reported_amount,
     'USD' as reported_currency,
-    is_included
+    is_included,
+    tag_columns
 from lines as line
 left join deepgram_projects as project
     on project.account = line.account and project.id = line.project_id

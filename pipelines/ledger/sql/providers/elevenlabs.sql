@@ -8,7 +8,7 @@ with meters as (
 
 lines as (
     select
-        account, starting_at, position, product_type, model, currency, meter, unit, billing,
+        account, starting_at, position, product_type, model, currency, meter, unit, billing, tag_columns,
         case meter
             when 'credits' then as_quantity(null_on_overflow(total_usage))
             when 'billed_units' then as_quantity(total_charge_count)
@@ -38,7 +38,8 @@ select
     as_cost(line_cost) as reported_cost,
     as_amount(line_cost) as reported_amount,
     upper(coalesce(currency, 'usd')) as reported_currency,
-    billing = 'any' as is_included
+    billing = 'any' as is_included,
+    tag_columns
 from lines
 where quantity <> 0 or line_cost <> 0;
 

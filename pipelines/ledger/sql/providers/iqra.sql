@@ -14,6 +14,7 @@ lines as (
         history.id,
         history.timestamp as recorded_at,
         history.business_id,
+        history.tag_columns,
         coalesce(history.source_type, history.metric_type) as product,
         snake_case(coalesce(line.feature_key, history.metric_type)) as feature,
         coalesce(
@@ -40,6 +41,7 @@ lines as (
 numbered as (
     select
         account, id, recorded_at, business_id, product, feature, amount, line_type, billed, waived,
+        tag_columns,
         row_number() over (partition by account, recorded_at, id, feature order by list_path) as nth
     from lines
 )
@@ -66,7 +68,8 @@ select
     as_cost(waived) as reported_list_cost,
     case
         when meters.unit = 'seconds' then 'minutes' else coalesce(meters.unit, 'units')
-    end as reported_pricing_unit
+    end as reported_pricing_unit,
+    tag_columns
 from numbered
 left join meters on meters.feature = numbered.feature;
 

@@ -23,7 +23,8 @@ select
     as_cost(null_if_overflows_cost(cost.amount__value)) as reported_cost,
     as_amount(null_if_overflows_cost(cost.amount__value)) as reported_amount,
     upper(coalesce(cost.amount__currency, 'usd')) as reported_currency,
-    false as is_included
+    false as is_included,
+    cost.tag_columns
 from openai_costs as cost
 left join openai_projects as project
     on project.account = cost.account and project.id = cost.project_id;

@@ -13,7 +13,7 @@ with meters as (
 
 logs as (
     select
-        account, uuid, start_time, end_time, model, client_reference_id, cost_usd,
+        account, uuid, start_time, end_time, model, client_reference_id, cost_usd, tag_columns,
         local_date(end_time) as usage_date,
         input_text_tokens, input_audio_tokens, output_text_tokens, output_audio_tokens,
         input_agent_text_tokens, input_audio_duration_ms, output_audio_duration_ms, duration_ms,
@@ -44,7 +44,7 @@ reconciled as (
 lines as (
     select
         account, uuid, start_time, end_time, usage_date, model, client_reference_id, meter, unit,
-        residual is not null as is_paid,
+        residual is not null as is_paid, tag_columns,
         case meter
             when 'input_text' then as_quantity(null_on_overflow(input_text_tokens))
             when 'input_audio' then as_quantity(null_on_overflow(input_audio_tokens))
@@ -88,7 +88,8 @@ select
     'USD' as reported_currency,
     -- Audio time is paid for by the token. Another line with no cost of its own is paid on `other`.
     line_cost is null and (meter in ('input_audio_time', 'output_audio_time') or is_paid) as is_included,
-    case when unit = 'tokens' then '1000000 tokens' else unit end as reported_pricing_unit
+    case when unit = 'tokens' then '1000000 tokens' else unit end as reported_pricing_unit,
+    tag_columns
 from lines
 where quantity <> 0 or line_cost <> 0;
 

@@ -15,7 +15,8 @@ select
     as_cost(null) as reported_cost,
     as_amount(null) as reported_amount,
     cast(null as text) as reported_currency,
-    false as is_included
+    false as is_included,
+    bucket.tag_columns
 from supertone_usage as bucket
 left join supertone_voices as voice
     on voice.account = bucket.account and voice.voice_id = bucket.voice_id;

@@ -1,7 +1,7 @@
 -- Grain: one row per billed event.
 with events as (
     select
-        account, id, created_at, endpoint, units,
+        account, id, created_at, endpoint, units, tag_columns,
         -- The limit is that of overflows_cost, in cents. Not / 100, which is floating point in DuckDB.
         case when abs(eur_cents_charged) < 100000000000 then
             cast(eur_cents_charged as decimal(28, 10)) * cast('0.01' as decimal(3, 2))
@@ -25,7 +25,8 @@ select
     as_cost(euros) as reported_cost,
     as_amount(euros) as reported_amount,
     'EUR' as reported_currency,
-    false as is_included
+    false as is_included,
+    tag_columns
 from events;
 
 -- What the raw tables say was charged, which the ledger is tied to.

@@ -2,7 +2,7 @@
 with flagged as (
     select
         account, starting_at, account_sid, position, product, usage_unit, includes_subaccounts,
-        lower(category) as category,
+        lower(category) as category, tag_columns,
         record.usage as used,
         null_if_overflows_cost(price) as price,
         coalesce(price_unit, max(price_unit) over whole_day) as price_unit,
@@ -34,13 +34,13 @@ lines as (
         account, starting_at, account_sid, position, product, category as meter,
         case when category <> 'pv' then as_quantity(null_on_overflow(used)) end as quantity,
         coalesce(usage_unit, 'units') as unit,
-        as_cost(price) as cost, as_amount(price) as amount, price_unit
+        as_cost(price) as cost, as_amount(price) as amount, price_unit, tag_columns
     from records
     where product is not null and (used <> 0 or price <> 0)
     union all
     select
         account, starting_at, account_sid, 0, cast(null as text), 'other', as_quantity(null), 'units',
-        as_cost(sum(price)), as_amount(sum(price)), max(price_unit)
+        as_cost(sum(price)), as_amount(sum(price)), max(price_unit), cast(null as text) as tag_columns
     from terms
     where price is not null
     group by account, starting_at, account_sid
@@ -66,7 +66,8 @@ select
     false as is_included,
     -- Rent and registrations, which are charged once or once a month.
     case when meter in ('phonenumbers', 'shortcodes', 'a2p-registration-fees') then 'purchase' end
-        as reported_charge_type
+        as reported_charge_type,
+    tag_columns
 from lines as line
 left join twilio_accounts as named on named.account = line.account and named.id = line.account_sid;
 

@@ -1,0 +1,121 @@
+"""The last stage of a build: splits shared cost, builds what spans providers, and ties that out."""
+
+from collections.abc import Iterator, Sequence
+from zoneinfo import ZoneInfo
+
+from ....sources.common import Span, Spans
+from ....sources.common.core.times import DAY, END_OF_TIME, midnight
+from ...warehouse import Column, Session, Sql, all_of, any_of, equal
+from ...warehouse.statement import columns, rows_in
+from ..customer_tables import ALLOCATION_WEIGHTS, CUSTOMER_DAYS, CUSTOMER_TABLES, SHARED_COSTS
+from ..models import DAILY_USAGE, MODELS, Model
+from ..partition import Partition, partitions
+from ..rules.allocations import Allocation
+from ..storing import LedgerDiffers
+from .builder import Builder
+from .queries import Queries
+from .splitting import Splitter
+from .tie_out import MOST_DAILY_ROWS_IN_VIEW
+
+_UTC = ZoneInfo("UTC")
+_KEYS = ("provider", "account", "product")
+_MOST_PAIRS_IN_VIEW = 1_000_000
+_DIFFERENCE = """
+    SELECT $keys, sum(amount) AS amount FROM (
+        SELECT $keys, $own AS amount FROM ($rows) AS model GROUP BY $keys
+        UNION ALL
+        SELECT $keys, -sum($column) AS amount FROM ($daily) AS daily GROUP BY $keys
+    ) AS both_sides
+    GROUP BY $keys HAVING sum(amount) <> 0 LIMIT 1
+"""
+
+
+class AcrossProviders:
+    def __init__(
+        self, session: Session, queries: Queries, builder: Builder, rules: Sequence[Allocation]
+    ) -> None:
+        self._session, self._queries, self._builder = session, queries, builder
+        self._splitter = Splitter(session, queries.renderer, rules)
+
+    def rebuild(self, days: Spans) -> None:
+        """Raises `LedgerDiffers`."""
+        session, stale = self._session, partitions("", days, _UTC)
+        has_tables = any(model.is_table and model.spans_providers for model in MODELS)
+        if session.has_views and not (has_tables or any(map(session.has, CUSTOMER_TABLES))):
+            return  # the views only regroup daily_usage
+        if session.has(SHARED_COSTS):
+            for month in self._months_with_shared_cost(stale):
+                own = [run for run in stale if run.first <= month.last and run.last >= month.first]
+                first, last = max(own[0].first, month.first), min(own[-1].last, month.last)
+                is_whole = self._splitter.split(month, own)
+                self._tie_out_parts(month if is_whole else month._replace(first=first, last=last))
+        for months in _whole_months(stale):
+            self._builder.rebuild_across_providers(months)
+            for model in (model for model in MODELS if model.spans_providers):
+                self._tie_out(model, months)
+
+    def _months_with_shared_cost(self, stale: Sequence[Partition]) -> Iterator[Partition]:
+        """Or that had some."""
+        when, firsts = any_of(*(run.whole_months().rows() for run in stale)), set()
+        for table in (DAILY_USAGE.table, SHARED_COSTS, ALLOCATION_WEIGHTS):
+            only = {DAILY_USAGE.table: "customer IS NULL", ALLOCATION_WEIGHTS: "is_last"}
+            rows = rows_in(table, all_of(when, Sql(only.get(table, "1 = 1"))))
+            query = "SELECT DISTINCT usage_date FROM ($rows) AS days"
+            firsts |= {r["usage_date"].replace(day=1) for r in self._session.rows(query, rows=rows)}
+        return (Partition("", first, first, _UTC).whole_months() for first in sorted(firsts))
+
+    def _tie_out_parts(self, days: Partition) -> None:
+        rows = self._queries.customer_inputs(days)[CUSTOMER_DAYS]
+        keys, own = ["usage_date", "provider", "account"], Sql("sum(reporting_cost)")
+        self._compare("the customers' parts", rows, keys, own, "reporting_cost", days.rows())
+
+    def _tie_out(self, model: Model, months: Partition) -> None:
+        where = months.rows(model.dated_by)
+        daily_where = months.rows()
+        if model.name not in self._session.table_names and not self._is_small(months):
+            if not (sample := self._one_product(model, months)):
+                return
+            where = daily_where = sample
+        keys = [model.dated_by, *(key for key in _KEYS if key in model.table.columns)]
+        for column, aggregate in model.tie_out.items():
+            own = self._queries.renderer.query(aggregate)
+            self._compare(model.name, rows_in(model.table, where), keys, own, column, daily_where)
+
+    def _is_small(self, months: Partition) -> bool:
+        """Adding a view up costs as much as building it."""
+        tables = DAILY_USAGE.table, SHARED_COSTS, ALLOCATION_WEIGHTS
+        days, costs, weights = (self._session.count(table, months.rows()) for table in tables)
+        return days <= MOST_DAILY_ROWS_IN_VIEW and costs * weights <= _MOST_PAIRS_IN_VIEW
+
+    def _one_product(self, model: Model, months: Partition) -> Sql | None:
+        """The dearest that was shared on the last day."""
+        if not {"usage_date", *_KEYS} <= model.table.columns.keys():
+            return None
+        query = (
+            "SELECT usage_date, $keys FROM $costs WHERE $when AND product IS NOT NULL "
+            "ORDER BY usage_date DESC, reporting_cost DESC LIMIT 1"
+        )
+        values = {"keys": columns(_KEYS), "costs": SHARED_COSTS, "when": months.rows()}
+        rows = self._session.rows(query, **values) if self._session.has(SHARED_COSTS) else []
+        return equal(**rows[0]) if rows else None
+
+    def _compare(
+        self, name: str, rows: Sql, keys: Sequence[str], own: Sql, column: str, where: Sql
+    ) -> None:
+        daily = self._queries.renderer.query(
+            "select *, month_of(usage_date) as usage_month from daily_usage where $where",
+            where=where,
+        )
+        values = {"keys": columns(keys), "own": own, "column": Column(column)}
+        for row in self._session.rows(_DIFFERENCE, rows=rows, daily=daily, **values):
+            amount, place = row.pop("amount"), ", ".join(map(str, row.values()))
+            raise LedgerDiffers(
+                f"The ledger does not tie out for {place}: the sum of {column} in {name} is "
+                f"{amount.normalize():+f} from that in daily_usage."
+            )
+
+
+def _whole_months(stale: Sequence[Partition]) -> list[Partition]:
+    months = (run.whole_months() for run in stale)
+    spans = (Span(midnight(m.first), min(midnight(m.last) + DAY, END_OF_TIME)) for m in months)
+    return partitions("", Spans(spans), _UTC)

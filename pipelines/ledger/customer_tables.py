@@ -1,0 +1,95 @@
+"""What the models of customers read beside `daily_usage`. `sql/customers` has the arithmetic."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Final, Protocol
+from zoneinfo import ZoneInfo
+
+import pyarrow as pa
+
+from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, Table
+from ..warehouse import Reader, Sql, all_of, any_of, equal
+from ..warehouse.statement import EVERY_ROW, aliased, rows_in
+from .partition import Partition
+from .render import Renderer, sql_file
+
+SHARED_COSTS = Table(
+    "shared_costs",
+    {
+        "usage_date": DATE,
+        **dict.fromkeys(("provider", "account", "product", "charge_type"), TEXT),
+        **{"method": TEXT, "split_by": TEXT, "measured_by": TEXT, "measured_from": DATE},
+        "reporting_cost": NUMBER,
+        # The cost is (units_until - units_before) * unit + remainder.
+        **{"units_before": INTEGER, "units_until": INTEGER, "unit": NUMBER, "remainder": NUMBER},
+    },
+    key=(),
+    per_account=False,
+)
+ALLOCATION_WEIGHTS = Table(
+    "allocation_weights",
+    {
+        "usage_date": DATE,  # a month's first, if it is measured by the month
+        **{"measured_by": TEXT, "split_by": TEXT, "customer": TEXT, "weight": NUMBER},
+        **{"share_before": INTEGER, "share_until": INTEGER, "is_last": FLAG},
+    },
+    key=(),
+    per_account=False,
+)
+DAILY_REVENUE = Table(
+    "daily_revenue",
+    {
+        "usage_date": DATE,
+        **dict.fromkeys(("provider", "account", "product", "customer", "currency"), TEXT),
+        **{"revenue": NUMBER, "reporting_revenue": NUMBER},
+    },
+    key=(),
+    per_account=False,
+)
+CUSTOMER_TABLES = (SHARED_COSTS, ALLOCATION_WEIGHTS, DAILY_REVENUE)
+"""Each exists from the first rule, or the first revenue, on."""
+SHARED_PARTS: Final = "shared_parts"
+CUSTOMER_DAYS: Final = "customer_days"
+_PARTS = replace(SHARED_COSTS, columns={**SHARED_COSTS.columns, "customer": TEXT})
+_TYPES = {DATE: "date", TEXT: "text", INTEGER: "bigint", FLAG: "boolean", NUMBER: "decimal(38, 18)"}
+
+
+class Period(Protocol):
+    @property
+    def first(self) -> date: ...
+    @property
+    def last(self) -> date: ...
+
+
+def customer_inputs(session: Reader, daily_usage: Sql, periods: Sequence[Period]) -> dict[str, Sql]:
+    """By the names under which models read them. Without `periods`, they are for all days."""
+    days = [Partition("", p.first, p.last, ZoneInfo("UTC")) for p in periods]
+    when = any_of(*(own.rows() for own in days)) if days else EVERY_ROW
+    months = (all_of(equal(measured_by="month"), own.whole_months().rows()) for own in days)
+    limits = {ALLOCATION_WEIGHTS: any_of(when, *months)}
+    tables = {
+        table.name: rows_in(table, limits.get(table, when))
+        if session.has(table)
+        else no_rows(table)
+        for table in CUSTOMER_TABLES
+    }
+    tables["daily_usage"] = Sql("SELECT * FROM $days WHERE $when", days=daily_usage, when=when)
+
+    def query(name: str, **others: Sql) -> Sql:
+        return Renderer().query(sql_file(f"customers/{name}.sql"), tables | others)
+
+    parts = pooled = no_rows(_PARTS)  # which spares the engine planning the split
+    if session.has(SHARED_COSTS, ALLOCATION_WEIGHTS):
+        parts, pooled = query(SHARED_PARTS), query(SHARED_PARTS, shared_costs=query("pools"))
+    return tables | {SHARED_PARTS: parts, CUSTOMER_DAYS: query(CUSTOMER_DAYS, pooled_parts=pooled)}
+
+
+def no_rows(table: Table) -> Sql:
+    """Stands in for a table that does not exist yet."""
+    nulls = [aliased(null_of(kind), name) for name, kind in table.columns.items()]
+    return Sql("SELECT $nulls LIMIT 0", nulls=nulls)
+
+
+def null_of(kind: pa.DataType) -> Sql:
+    return Renderer().query(f"cast(null as {_TYPES[kind]})")

@@ -1,0 +1,105 @@
+"""What each customer earned in a period, less what it cost."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from ...sources.files.amounts import total
+from ...sources.files.companies import company_key
+from ..ledger.customer_tables import CUSTOMER_DAYS, DAILY_REVENUE
+from ..ledger.models import DAILY_USAGE
+from .formatting import money, round_half_up
+from .ledger_reader import LedgerReader
+from .periods import Days
+from .query import Excess, Measure, Query, Sum, within
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Margin:
+    customer: str | None
+    """None for the cost and the revenue that no customer has, and in a total."""
+    revenue: Decimal | None
+    """None if some of it has no exchange rate. The margin is then unknown too."""
+    direct_cost: Decimal
+    shared_cost: Decimal
+    margin: Decimal | None
+    share: Decimal | None
+    """The margin's share of the revenue, if there is any."""
+
+
+@dataclass(frozen=True)
+class Margins:
+    rows: list[Margin]
+    """The greatest loss comes first."""
+    count: int
+    """Of `rows`, and of those that are only in the total."""
+    total: Margin
+
+
+def margins(ledger: LedgerReader, period: Days, most: int) -> Margins | None:
+    """None if the period has no revenue, since every customer would seem to lose money."""
+    if not ledger.session.has_rows(DAILY_REVENUE, within(period)):
+        return None
+    cost, revenue = Sum(days=period), Sum("revenue", period)
+    measures: dict[str, Measure] = {
+        **{"loss": Excess(cost, revenue), "cost": cost, "revenue": revenue},
+        "direct_cost": Sum(days=period, where={"origin": "direct"}),
+        "unconverted": Sum("unconverted", period),
+    }
+    rows = ledger.totals(
+        Query([period], ["customer"], measures, {}, list(measures), most, of=CUSTOMER_DAYS)
+    )
+    count, whole = rows[0]["all_groups"], {name: rows[0][f"all_{name}"] for name in measures}
+    shown = [row for row in rows if row["customer"] or any(row[name] for name in measures)]
+    return Margins(list(map(_margin, shown)), count - len(rows) + len(shown), _margin(whole))
+
+
+def revenue_caveats(ledger: LedgerReader, period: Days) -> Iterator[str]:
+    session = ledger.session
+    if not session.has_rows(DAILY_REVENUE):
+        return
+    if not session.has_rows(DAILY_REVENUE, within(period)):
+        yield "No revenue is dated in this period, so no margins are shown."
+    yield from _spelt_in_two_ways(ledger, period)
+    for row in session.rows(
+        "SELECT currency, sum(revenue) AS revenue FROM $sales "
+        "WHERE $when AND reporting_revenue IS NULL GROUP BY currency ORDER BY currency",
+        sales=DAILY_REVENUE,
+        when=within(period),
+    ):
+        yield (
+            f"Revenue of {money(row['revenue'], row['currency'])} has no exchange rate, so some "
+            "margins are unknown. Give one under [usagehouse.units_per_usd]."
+        )
+
+
+def _spelt_in_two_ways(ledger: LedgerReader, period: Days) -> Iterator[str]:
+    """Sales and usage come from different systems. One spelling would get all of the cost."""
+    query = "SELECT DISTINCT customer FROM $table WHERE $when AND customer IS NOT NULL"
+    earning, using = (
+        {row["customer"] for row in ledger.session.rows(query, table=table, when=within(period))}
+        for table in (DAILY_REVENUE, DAILY_USAGE.table)
+    )
+    by_letters = {_letters(name): name for name in sorted(using - earning)}
+    twins = [
+        (n, by_letters[_letters(n)]) for n in sorted(earning - using) if _letters(n) in by_letters
+    ]
+    for paying, other in twins[:_MOST_NAMED]:
+        yield f"'{paying}' has only revenue, and '{other}' only usage. Are they one customer?"
+
+
+def _letters(name: str) -> str:
+    return company_key(name) or name
+
+
+def _margin(row: Mapping[str, Any]) -> Margin:
+    cost, direct, revenue = row["cost"], row["direct_cost"], row["revenue"]
+    shared = total([cost, direct.copy_negate()])
+    if row["unconverted"]:
+        return Margin(row.get("customer"), None, direct, shared, None, None)
+    margin = total([revenue, cost.copy_negate()])
+    share = round_half_up(margin / revenue, 6) if revenue > 0 else None
+    return Margin(row.get("customer"), revenue, direct, shared, margin, share)

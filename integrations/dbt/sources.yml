@@ -21,6 +21,27 @@ sources:
           -- A name that was refused before it loaded anything has no usage of its own to miss.
           and (states.same_as is null or feeds.feed is not null)
   tables:
+  - name: customer_margins
+    description: 'What each customer earned and cost in a calendar month, in the reporting currency. Grain: usage_month, customer.'
+    columns:
+    - name: usage_month
+      data_type: date
+      description: The first day of the month.
+    - name: customer
+      data_type: text
+      description: Null for the cost and the revenue that no customer has.
+    - name: revenue
+      data_type: numeric(38,18)
+      description: Null if some has no exchange rate.
+    - name: direct_cost
+      data_type: numeric(38,18)
+      description: Of usage that is the customer's own.
+    - name: shared_cost
+      data_type: numeric(38,18)
+      description: The customer's part of all other cost.
+    - name: margin
+      data_type: numeric(38,18)
+      description: Revenue less both costs.
   - name: usage_records
     description: 'The ledger, with a row for each provider record and meter. Grain: provider, account, record_id, meter.'
     columns:
@@ -89,7 +110,7 @@ sources:
       description: What the price is quoted for, such as minutes or 1000000 tokens.
     - name: customer
       data_type: text
-      description: Whom it was for, by the customer rules. Null where none matches.
+      description: Whom it was for, by its file or the customer rules. Null where neither says.
     - name: charge_type
       data_type: text
       description: usage, purchase, tax, credit or adjustment.
@@ -170,7 +191,37 @@ sources:
       description: How many rows of usage_records this adds up.
     - name: customer
       data_type: text
-      description: Whom it was for, by the customer rules. Null where none matches.
+      description: Whom it was for, by its file or the customer rules. Null where neither says.
+    - name: charge_type
+      data_type: text
+      description: usage, purchase, tax, credit or adjustment.
+  - name: customer_costs
+    description: 'What each customer cost, with shared cost split. It adds up to the ledger. Grain: usage_date, provider, account, product, customer, method, split_by, charge_type.'
+    columns:
+    - name: usage_date
+      data_type: date
+      description: The day of recorded_at, in the ledger's time zone. A whole day's total keeps its UTC date.
+    - name: provider
+      data_type: text
+      description: The provider's name, in lower case.
+    - name: account
+      data_type: text
+      description: The account's name in the settings, or in an imported bill.
+    - name: product
+      data_type: text
+      description: The model, endpoint or technology.
+    - name: customer
+      data_type: text
+      description: Who bears the cost. Null for what is unassigned.
+    - name: reporting_cost
+      data_type: numeric(38,18)
+      description: The cost in reporting_currency. Sum this one.
+    - name: method
+      data_type: text
+      description: 'direct, unassigned, or how it was split: usage, cost, even or shares.'
+    - name: split_by
+      data_type: text
+      description: The measure that split it, such as calls/seconds.
     - name: charge_type
       data_type: text
       description: usage, purchase, tax, credit or adjustment.
@@ -215,7 +266,7 @@ sources:
       description: How many rows of usage_records this adds up.
     - name: customer
       data_type: text
-      description: Whom it was for, by the customer rules. Null where none matches.
+      description: Whom it was for, by its file or the customer rules. Null where neither says.
     - name: charge_type
       data_type: text
       description: usage, purchase, tax, credit or adjustment.

@@ -34,7 +34,7 @@ def print_import(result: ImportResult) -> None:
     print_line()
     if result.same_as:
         print_line(f"The other files are already in {earlier}.")
-    for total in result.restated:
+    for total in (t for t in result.restated if t.currency or t.before or t.after):
         when = days_of(Span(total.period_start, total.period_end))
         amounts = f"{plain_number(total.before)} before, {plain_number(total.after)} after"
         currency = total.currency or "no currency"

@@ -148,7 +148,7 @@ def warn_of_currencies(imports: Sequence[Import], ledger: LedgerSettings) -> Non
     }
     for code in sorted(codes - ledger.units_per_usd.keys()):
         log.warning(
-            f"The ECB has no rate for {code}. Those costs add up in {code}, and are in no "
+            f"The ECB has no rate for {code}. Those amounts add up in {code}, and are in no "
             "converted total until you give one under [usagehouse.units_per_usd]."
         )
 

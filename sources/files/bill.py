@@ -33,6 +33,7 @@ _TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_un
 _EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
 _ID_AS_FLOAT = re.compile(r"\d{6,}\.0|\d([.,]\d+)?[eE]\+\d\d")
 _LEDGER_BASES = ("rate_card", "included")
+_NO_CUSTOMER = ("NULL", "null", r"\N")  # as databases write it
 
 
 @dataclass(frozen=True)
@@ -171,7 +172,8 @@ class _Bill:
         """The user's own records: whom usage was for, what it earned, and that it is no spend."""
         given, cost, values = self._layout.columns, amounts["cost"].values, {}
         if "customer" in given:
-            values["customer"] = self._text(fields, "customer")
+            names = self._text(fields, "customer")
+            values["customer"] = pc.if_else(pc.is_in(names, pa.array(_NO_CUSTOMER)), None, names)
         if revenue := amounts.get("revenue"):
             # An invoice's quantity is of what was sold, and is no usage that lacks a price.
             is_usage = pc.or_(cost.is_valid(), self._options.included or "cost" in given)
@@ -225,7 +227,9 @@ class _Bill:
 
     def _default_meter(self) -> str:
         columns = self._layout.columns.get("quantity")
-        return self._names[columns[0].place] if columns else "spend"
+        name = self._names[columns[0].place] if columns else "spend"
+        # People write a measure's name into rules. Other meters are part of their rows' hashes.
+        return re.sub(r"_field_[0-9a-f]{6}$", "", name) if self._options.included else name
 
     def _times(self, fields: Fields) -> tuple[dict[str, pa.Array], pa.Array]:
         read: dict[str, Moments] = {

@@ -46,5 +46,9 @@ def _words(name: str) -> list[str]:
     return re.findall(r"\w+", re.sub(r"[./]", "", name.casefold()))
 
 
+def words_without_legal_form(name: str) -> list[str]:
+    return [word for word in _words(name) if not _LEGAL_FORM.fullmatch(word)]
+
+
 def _without_legal_form(name: str) -> str:
-    return "".join(word for word in _words(name) if not _LEGAL_FORM.fullmatch(word))
+    return "".join(words_without_legal_form(name))

@@ -85,6 +85,13 @@ class TotalRows:
             if values[row].as_py() == above:
                 totals.append(row)
                 self._since_subtotal, start = [], row + 1
+            elif re.fullmatch(f"{_LABEL}:?", name := fields["customer"][row].as_py() or "", re.I):
+                raise fields.problem(
+                    row,
+                    "customer",
+                    f"'{name}' looks like a total, but is not the sum of the rows above it. "
+                    "Delete the row, or if that is a customer, write its name in full.",
+                )
         self._since_subtotal = [total([*self._since_subtotal, pc.sum(values[start:]).as_py()])]
         if not totals:
             return None

@@ -2,12 +2,13 @@
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
 
 from ....sources.common.core.errors import SettingsError
 from ....sources.common.core.times import EPOCH
 from ....sources.files.names import part_name
 from ...state.imports import ImportPart
-from ..bills import ALWAYS, FileId, days_of
+from ..bills import ALWAYS, Bill, FileId, days_of
 from ..evidence import hull
 from ..loading import with_columns_of
 from ..origin import Origin, origin_of
@@ -200,18 +201,27 @@ def _remarks(new: Version, cut: Cut) -> Iterator[str]:
     old, bill = cut.version, cut.bill
     if not old.is_stored:
         return
+    advice = "" if new.run else " With complete = true, such history would be deleted."
     if kept := bill.days_in(ALWAYS - cut.during):
         before = [day.span for day in kept.values() if day.starts.start < min(cut.during).start]
         after = [day.span for day in kept.values() if day.span not in before]
         when = " and ".join(days_of(hull(spans)) for spans in (before, after) if spans)
-        advice = "" if new.run else " With complete = true, such history would be deleted."
         yield (
             f"It does not restate {bill.label} for {when}, so those rows of import "
             f"{old.import_id} stay.{advice}"
         )
+    elif cut.during and _begins_before(bill, start := min(cut.during).start):
+        yield (
+            f"It does not restate {bill.label} before {start:%Y-%m-%d %H:%M} UTC, so those rows "
+            f"of import {old.import_id} stay.{advice}"
+        )
     same = [ours for ours in new.bills if ours.period & bill.period]
     if len(same) == 1 and (lack := shortfall(same[0], bill, cut.during)):
         yield f"It covers less than import {old.import_id} did: {lack}."
+
+
+def _begins_before(bill: Bill, moment: datetime) -> bool:
+    return any(day.starts.start < moment < day.starts.end for day in bill.days.values())
 
 
 def _content(version: Version) -> dict[object, object]:

@@ -1,11 +1,18 @@
 """One file, or one run's files, written again under the same names."""
 
+from datetime import timedelta
+
 from ....sources.common import Span, Spans
-from ....sources.common.core.times import END_OF_TIME
+from ....sources.common.core.times import DAY, END_OF_TIME
+from ....sources.files.names import times_in
 from ..bills import ALWAYS, Bill
+from ..evidence import hull
 from ..plan import Cut
 from ..shortfall import missing_days, shortfall, stray_rows
+from ..versions import Version
 from .meeting import Meeting, all_of, late_times, with_whole_first_day
+
+_ZONES = timedelta(hours=14)
 
 
 def is_rewritten(meeting: Meeting) -> bool:
@@ -40,6 +47,19 @@ def _is_whole_truth(meeting: Meeting) -> bool:
         or meeting.source.is_complete
         or before.items() <= now.items()  # only the settings have changed
         or (len(now) > 1 and before.keys() <= now.keys())  # parts are no rolling window
+        or _is_one_days_file(meeting.old, meeting.new)
+    )
+
+
+def _is_one_days_file(old: Version, new: Version) -> bool:
+    """Named for the day that its rows are from, in any time zone. That is no rolling window."""
+    if not new.bills:
+        return False
+    rows = hull([old.span, new.span])
+    days = (time.replace(hour=0, minute=0, second=0) for time in times_in(new.file))
+    is_short = rows.end - rows.start <= DAY + timedelta(hours=1)
+    return is_short and any(
+        day - _ZONES <= rows.start and rows.end <= day + DAY + _ZONES for day in days
     )
 
 

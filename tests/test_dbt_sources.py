@@ -24,7 +24,13 @@ def test_it_has_the_columns_types_and_comments_of_a_real_warehouse(project, case
     [source] = yaml.safe_load((FOLDER / "sources.yml").read_text("utf-8"))["sources"]
     tables = {table["name"]: table["columns"] for table in source["tables"]}
 
-    assert list(tables) == ["usage_records", "daily_usage", "monthly_spend"]
+    assert tables.keys() == {
+        "usage_records",
+        "daily_usage",
+        "monthly_spend",
+        "customer_costs",
+        "customer_margins",
+    }
     for name, columns in tables.items():
         stored = project.query(
             "SELECT column_name, data_type, comment FROM duckdb_columns() "

@@ -151,15 +151,8 @@ def _margins(margins: Margins, currency: str) -> None:
 
     rows = [row(m.customer or "(unassigned)", m) for m in margins.rows[:_BREAKDOWN_ROWS]]
     rows.append(row(f"(all {margins.count:,})", margins.total))
-    headers = (
-        "Margins, lowest first",
-        "Revenue",
-        "Direct cost",
-        "Shared cost",
-        currency,
-        "Of revenue",
-    )
-    _section(headers, rows, range(1, 6))
+    figures = "Revenue", "Direct cost", "Shared cost", f"Margin, {currency}", "Of revenue"
+    _section(("Margins, lowest first", *figures), rows, range(1, 6))
 
 
 def _drivers(drivers: Drivers, currency: str) -> None:

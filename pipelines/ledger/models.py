@@ -47,8 +47,7 @@ class Model:
     is_table: bool
     """Where an engine has no views, every model is one."""
     has_tags: bool
-    spans_providers: bool
-    """One provider's rows depend on another's, so it is built after all of them, by the month."""
+    shares_cost: bool
 
     @property
     def name(self) -> str:
@@ -62,6 +61,12 @@ class Model:
     def is_monthly(self) -> bool:
         """Then it is built for whole months."""
         return self.dated_by == "usage_month" or any(other.is_monthly for other in self.inputs)
+
+    @property
+    def spans_providers(self) -> bool:
+        """Then it is built after all of them, by the month."""
+        is_own = "provider" in self.table.columns and not self.shares_cost
+        return not is_own or any(other.spans_providers for other in self.inputs)
 
     @property
     def cost_columns(self) -> list[str]:
@@ -129,9 +134,7 @@ def _model(name: str, sql: str, header: Mapping[str, str], inputs: Sequence[Mode
         tie_out=sums,
         is_table=header["stored as"] == "table",
         has_tags=has_tags,
-        spans_providers="provider" not in types
-        or not read.isdisjoint((SHARED_PARTS, CUSTOMER_DAYS))
-        or any(other.spans_providers for other in inputs),
+        shares_cost=not read.isdisjoint((SHARED_PARTS, CUSTOMER_DAYS)),
     )
 
 

@@ -1,5 +1,6 @@
 """What each customer earned in a period, less what it cost."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -83,12 +84,14 @@ def _spelt_in_two_ways(ledger: LedgerReader, period: Days) -> Iterator[str]:
         {row["customer"] for row in ledger.session.rows(query, table=table, when=within(period))}
         for table in (DAILY_REVENUE, DAILY_USAGE.table)
     )
-    by_letters = {_letters(name): name for name in sorted(using - earning)}
-    twins = [
-        (n, by_letters[_letters(n)]) for n in sorted(earning - using) if _letters(n) in by_letters
-    ]
-    for paying, other in twins[:_MOST_NAMED]:
-        yield f"'{paying}' has only revenue, and '{other}' only usage. Are they one customer?"
+    spellings = defaultdict(list)
+    for name in sorted(using):
+        spellings[_letters(name)].append(name)
+    alike = ((name, spellings[_letters(name)]) for name in sorted(earning))
+    twins = [(name, others) for name, found in alike if (others := sorted({*found} - earning))]
+    for paying, others in twins[:_MOST_NAMED]:
+        names = " and ".join(f"'{name}'" for name in others[:_MOST_NAMED])
+        yield f"'{paying}' has the revenue, and {names} only usage. Are they one customer?"
 
 
 def _letters(name: str) -> str:

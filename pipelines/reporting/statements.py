@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Decimal, localcontext
-from functools import cache
 from typing import Any, Literal
 
 from ...sources.common.core.errors import SettingsError
 from ...sources.files.amounts import EXACT, total
 from ..ledger.customer_tables import CUSTOMER_DAYS, SHARED_PARTS
+from ..ledger.models import DAILY_USAGE
 from ..ledger.rules.allocations import BY_COST, BY_SHARES, EVENLY, method_of
+from .customer_names import CustomerNames
 from .formatting import round_half_up
 from .ledger_reader import LedgerReader
 from .periods import Days
@@ -19,8 +20,11 @@ from .query import PRESENT, Query, Sum
 
 _CUSTOMERS_AT_ONCE = 250
 _WITHOUT_CENTS = ("CLP", "ISK", "JPY", "KRW", "PYG", "UGX", "VND", "XAF", "XOF")
-_SHORTEST_NAME = 3
-_WAYS = {BY_COST: "by your direct cost", EVENLY: "equally among active customers"}
+_WAYS = {
+    BY_COST: "by your direct cost",
+    EVENLY: "equally among active customers",
+    BY_SHARES: "by a fixed share",
+}
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,11 @@ class Statements:
         self._ledger, self._period, self._markup = ledger, period, markup
         self._places = 0 if ledger.currency in _WITHOUT_CENTS else 2
         self.customers = customers_in(ledger, [period])
-        self._named_in = cache(self._customers_named_in)
+        ever = ledger.session.rows(
+            "SELECT DISTINCT customer FROM $usage WHERE customer IS NOT NULL",
+            usage=DAILY_USAGE.table,
+        )
+        self._known = CustomerNames({*self.customers, *(row["customer"] for row in ever)})
         by = ["provider", "product", "split_by"]
         wholes = ledger.totals(Query([period], by, {"cost": Sum()}, of="shared_costs"))
         self._wholes = {tuple(row[name] for name in by): row["cost"] for row in wholes}
@@ -104,26 +112,22 @@ class Statements:
         by = ["customer", "provider", "product", "split_by"]
         sums = {"cost": Sum(), "by_month": Sum(where={"measured_by": "month"})}
         query = Query([self._period], by, sums, {"customer": customers}, of=SHARED_PARTS)
+        alike = defaultdict(list)  # products whose names are hidden make one line
         for row in self._ledger.totals(query):
             whole = self._wholes[row["provider"], row["product"], row["split_by"]]
-            line = Line("shared", *self._names(row), amount=row["cost"])
-            yield row["customer"], replace(line, explanation=_explanation(row, whole))
+            key = row["customer"], self._names(row), row["split_by"]
+            alike[key].append((row["cost"], row["by_month"], whole))
+        for (customer, names, split_by), parts in alike.items():
+            cost, by_month, whole = map(total, zip(*parts, strict=True))
+            if cost:
+                said = _explanation(split_by, cost, by_month, whole)
+                yield customer, Line("shared", *names, amount=cost, explanation=said)
 
     def _names(self, row: dict[str, Any]) -> tuple[str, str]:
-        """A fine-tuned model, for one, may be named after the customer that it was made for."""
         product = row["product"] or ""
-        is_anothers = self._named_in(product) - {row["customer"].casefold()}
+        is_hidden = self._known.names_another(product, row["customer"])
         title = self._ledger.session.providers.title(row["provider"])
-        return title, "Other services" if is_anothers and "split_by" in row else product
-
-    def _customers_named_in(self, product: str) -> set[str]:
-        text = product.casefold()
-        names = (n for n in map(str.casefold, self.customers) if len(n) >= _SHORTEST_NAME)
-        return {
-            n
-            for n in names
-            if n in text and re.search(rf"(?<![^\W_]){re.escape(n)}(?![^\W_])", text)
-        }
+        return title, "Other services" if is_hidden else product
 
     def _statement(self, customer: str, lines: Collection[Line]) -> Statement:
         with localcontext(EXACT):
@@ -151,18 +155,13 @@ def rounded_to_add_up(amounts: Sequence[Decimal], places: int) -> list[Decimal]:
     return rounded
 
 
-def _explanation(row: dict[str, Any], whole: Decimal) -> str:
-    method = method_of(row["split_by"])
-    if method == BY_SHARES:
-        how = "by a fixed share"
-    else:
-        how = _WAYS.get(method) or f"by your usage of {row['split_by']}"
-        if row["by_month"] == row["cost"]:
-            how += ", over the month"
-        else:
-            how += ", day by day" + " or, on days without any, over the month" * bool(
-                row["by_month"]
-            )
+def _explanation(split_by: str, cost: Decimal, by_month: Decimal, whole: Decimal) -> str:
+    """`by_month` is the part of `cost` that comes from days without any measure."""
+    method = method_of(split_by)
+    how = _WAYS.get(method) or f"by your usage of {split_by}"
+    if method != BY_SHARES:
+        how += ", over the month" if by_month == cost else ", day by day"
+        how += " (over the month, for days without any)" * (0 != by_month != cost)
     # With refunds among the days, a share of their sum can mean nothing.
-    has_share = whole and 0 <= row["cost"] / whole <= 1
-    return f"{row['cost'] / whole:.2%} of this cost, split {how}" if has_share else f"Split {how}"
+    has_share = whole and 0 <= cost / whole <= 1
+    return f"{cost / whole:.2%} of this cost, split {how}" if has_share else f"Split {how}"

@@ -65,7 +65,7 @@ def demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
     command = [sys.executable, "-m", "usagehouse", "demo", "--database", "usagehouse.duckdb"]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
-    for name in ("rates.csv", "customers.csv"):
+    for name in ("rates.csv", "customers.csv", "allocations.csv"):
         shutil.copy(REPOSITORY / "pipelines/simulator" / name, folder)
     return folder
 
@@ -87,7 +87,8 @@ def warehouse(request, demo, tmp_path, monkeypatch):
     project.execute("""
         CREATE ROLE analyst LOGIN PASSWORD 'reads';
         GRANT USAGE ON SCHEMA usage TO analyst;
-        GRANT SELECT ON usage.daily_usage, usage.sync_cursors TO analyst
+        GRANT SELECT ON usage.daily_usage, usage.customer_costs, usage.customer_margins,
+            usage.sync_cursors TO analyst
     """)
     yield project, ("duckdb://.*", f"postgresql://analyst:reads@{project.url.split('@')[1]}")
 

@@ -50,6 +50,7 @@ def load_scenario(project, cases):
 def assert_roll_ups_match(project):
     """Cell for cell, whatever was redone and whatever was left."""
     keys = "usage_date, provider, account, product, subject, meter, unit, currency, cost_basis"
+    keys += ", customer"
     sums = "sum(quantity), sum(cost), sum(reporting_cost)"
     expected = project.query(f"SELECT {keys}, {sums}, count(*) FROM usage_records GROUP BY {keys}")
     columns = f"{keys}, quantity, cost, reporting_cost, record_count"

@@ -24,9 +24,9 @@ def load_calls(project, rows, *options):
     return _load(project, "calls", ("day", "customer", "seconds"), rows, *mapped, *options)
 
 
-def load_sales(project, rows, *options):
+def load_sales(project, rows, *options, code=0):
     columns = "day", "customer", "amount", "currency"
-    return _load(project, "sales", columns, rows, "--map", "revenue=amount", *options)
+    return _load(project, "sales", columns, rows, "--map", "revenue=amount", *options, code=code)
 
 
 def borne(project, by="customer"):

@@ -40,9 +40,9 @@ class AcrossProviders:
     def rebuild(self, days: Spans) -> None:
         """Raises `LedgerDiffers`."""
         session, stale = self._session, partitions("", days, _UTC)
-        has_tables = any(model.is_table and model.spans_providers for model in MODELS)
-        if session.has_views and not (has_tables or any(map(session.has, CUSTOMER_TABLES))):
-            return  # the views only regroup daily_usage
+        # Until there are rules or revenue, the views of customers only regroup daily_usage.
+        is_idle = session.has_views and not any(map(session.has, CUSTOMER_TABLES))
+        models = [m for m in MODELS if m.spans_providers and not (m.shares_cost and is_idle)]
         if session.has(SHARED_COSTS):
             for month in self._months_with_shared_cost(stale):
                 own = [run for run in stale if run.first <= month.last and run.last >= month.first]
@@ -51,7 +51,7 @@ class AcrossProviders:
                 self._tie_out_parts(month if is_whole else month._replace(first=first, last=last))
         for months in _whole_months(stale):
             self._builder.rebuild_across_providers(months)
-            for model in (model for model in MODELS if model.spans_providers):
+            for model in models:
                 self._tie_out(model, months)
 
     def _months_with_shared_cost(self, stale: Sequence[Partition]) -> Iterator[Partition]:

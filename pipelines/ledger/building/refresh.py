@@ -57,10 +57,10 @@ def refresh_ledger(
         raise
     save_build_errors(session, failures)
     if failures:
-        names = {why: [n for n in failures if failures[n] == why] for why in failures.values()}
+        failed = {why: [n for n in failures if failures[n] == why] for why in failures.values()}
         parts = (
             f"{', '.join(own)}'s part of the ledger was not built: {why}"
-            for why, own in names.items()
+            for why, own in failed.items()
         )
         raise WarehouseError("Usage is loaded, but " + "\n".join(parts))
     return {kind.setting: own.mistake for kind, own in rules.items() if own.mistake}

@@ -3,15 +3,17 @@
 import re
 from datetime import UTC, datetime
 from decimal import Decimal
+from types import SimpleNamespace
 
 import dlt
 import pytest
 import sqlglot
 from sqlglot import exp
 
+from usagehouse.pipelines.ledger.customer_tables import customer_inputs
 from usagehouse.pipelines.ledger.inputs.base import mapping_in
 from usagehouse.pipelines.ledger.inputs.described import mapping_of
-from usagehouse.pipelines.ledger.models import LINES, MODELS
+from usagehouse.pipelines.ledger.models import DAILY_USAGE, LINES, MODELS
 from usagehouse.pipelines.ledger.render import Renderer
 from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
@@ -31,7 +33,12 @@ def capabilities(destination):
 @pytest.mark.parametrize("destination", CLOUDS)
 def test_the_models_render_and_parse_with_exact_types(destination):
     spelling, dialect = backend(destination).dialect, capabilities(destination).sqlglot_dialect
-    values = {"reporting_currency": "EUR", "by_subject_name": "yes", "by_meter": "no"}
+    values = {
+        "reporting_currency": "EUR",
+        "by_subject_name": "yes",
+        "by_meter": "no",
+        "by_tags": "yes",
+    }
     renderer, text = (
         Renderer("Europe/Berlin", values=values),
         Quoting(spelling, "usage.{}".format).text,
@@ -40,8 +47,11 @@ def test_the_models_render_and_parse_with_exact_types(destination):
     queries = [*map(mapping_in, files), *map(mapping_of, SHIPPED.values())]
     mappings = [renderer.query(mapping) for mapping, _ in queries]
 
+    with_every_table = SimpleNamespace(has=lambda *tables: True)
+    inputs = {LINES: union(mappings)} | customer_inputs(with_every_table, DAILY_USAGE.table, ())
+
     for model in MODELS:
-        sql = text(renderer.query(model.sql, {LINES: union(mappings)}))
+        sql = text(renderer.query(model.sql, inputs))
         tree = sqlglot.parse_one(sql, dialect)
 
         assert [name.lower() for name in tree.named_selects] == list(model.table.columns)

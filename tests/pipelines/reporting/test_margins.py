@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from tests.support.bills import as_csv
 from tests.support.project import REPOSITORY
 from tests.support.sharing import load_bill, load_calls, load_sales
+from usagehouse.pipelines.reporting.customer_names import CustomerNames
 from usagehouse.pipelines.reporting.statements import rounded_to_add_up
 
 MARCH = ("--month", "2026-03")
@@ -63,7 +64,7 @@ def test_revenue_makes_margins_and_moves_nothing_else(project):
     assert {("Free", None, 30, 0, None), ("acme", 7, 0, 0, 7)} < set(project.query(MARGINS))
     shown = project.run("report", *MARCH).stdout
     assert "Revenue of 9.00 VND has no exchange rate" in shown
-    assert "'acme' has only revenue, and 'Acme' only usage" in shown
+    assert "'acme' has the revenue, and 'Acme' only usage" in shown
 
     project.run("imports", "undo", 4)
     assert set(project.query(MARGINS)) == set(expected)
@@ -88,6 +89,49 @@ def test_a_watched_log_is_included_once_the_setting_says_so(project):
 
     assert project.query(lines) == [("Acme", 60, "included", 0, Decimal("0.5"))]
     assert project.query(MARGINS) == [("Acme", 2, 0, 0, 2)]
+
+
+def test_a_days_log_that_is_written_again_loses_the_calls_struck_from_it(project):
+    def write(name, day, hours):
+        calls = [{"at": f"{day}T{h:02}:00:00Z", "tenant": "Acme", "Talk (s)": h} for h in hours]
+        project.write(f"logs/{name}", as_csv(calls))
+
+    project.set("sources.files.log", path="logs", provider="calls", included="true")
+    project.set("sources.files.log.map", period_start="at", customer="tenant", quantity="Talk (s)")
+    for hours in ((8, 9, 10), (9, 10)):
+        write("calls-2026-03-02.csv", "2026-03-02", hours)
+        write("latest.csv", "2026-03-05", hours)
+        said = project.run("sync").stdout
+
+    seconds = "SELECT meter, sum(quantity) FROM daily_usage GROUP BY meter, usage_date ORDER BY 2"
+    assert project.query(seconds) == [("talk_s", 19), ("talk_s", 27)]
+    assert "before 2026-03-05 09:00 UTC, so those rows of import" in said
+    assert "no currency" not in said
+
+
+def test_a_total_and_a_null_are_no_customers(project):
+    sales = [("2026-03-01", name, "10", "USD") for name in ("Acme", "NULL", r"\N")]
+
+    refused = load_sales(project, [*sales, ("2026-03-31", "Total", "28", "EUR")], code=2)
+    load_sales(project, [*sales, ("2026-03-31", "Total", "30", "USD")])
+
+    assert "'Total' looks like a total" in refused.stderr
+    assert set(project.query(MARGINS)) == {("Acme", 10, 0, 0, 10), (None, 20, 0, 0, 20)}
+
+
+@pytest.mark.parametrize(
+    ("product", "is_hidden"),
+    [
+        *[(name, True) for name in ("ft:mueller-v2", "MullerBau", "oneil_voice", "ibm-7b")],
+        *[(name, True) for name in ("voice-hartwell", "ftinitechv2", "삼성-음성")],
+        *[(name, False) for name in ("acme-chat", "gpt-4o", "vibmaster", "gmbh-registry")],
+    ],
+)
+def test_a_product_is_hidden_however_it_spells_another_customer(product, is_hidden):
+    others = "Müller Bau GmbH", "O'Neil", "IBM", "Hartwell Dental, Inc.", "Initech", "삼성"
+    names = CustomerNames(["Acme Ltd", "ACME", *others])
+
+    assert names.names_another(product, "Acme Ltd") == is_hidden
 
 
 def test_statements_add_up_and_show_no_other_customer(project):

@@ -1,5 +1,6 @@
 """What each customer earned in a period, less what it cost."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -95,7 +96,7 @@ def _spelt_in_two_ways(ledger: LedgerReader, period: Days) -> Iterator[str]:
 
 
 def _letters(name: str) -> str:
-    return company_key(name) or name
+    return company_key(unicodedata.normalize("NFKC", name)) or name
 
 
 def _margin(row: Mapping[str, Any]) -> Margin:

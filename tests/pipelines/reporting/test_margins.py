@@ -109,6 +109,15 @@ def test_a_days_log_that_is_written_again_loses_the_calls_struck_from_it(project
     assert "no currency" not in said
 
 
+def test_each_spelling_of_a_paying_customer_is_named(project):
+    spellings = "MÜLLER GmbH", "Mu\N{COMBINING DIAERESIS}ller", "Müller"
+    load_bill(project, [("2026-03-01", "m", name, 1) for name in (*spellings, "Miller")])
+    load_sales(project, [("2026-03-01", "Müller", 5, "USD")])
+
+    said = f"'Müller' has the revenue, and '{spellings[1]}' and '{spellings[0]}' only usage"
+    assert said in project.run("report", *MARCH).stdout
+
+
 def test_a_total_and_a_null_are_no_customers(project):
     sales = [("2026-03-01", name, "10", "USD") for name in ("Acme", "NULL", r"\N")]
 

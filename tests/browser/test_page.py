@@ -10,6 +10,8 @@ from tests.support.bills import charge, import_rows
 from tests.support.ledger import load_scenario
 from tests.support.project import ago
 from usagehouse.pipelines.reporting import charts
+from usagehouse.sources.common.interface.registry import Registry
+from usagehouse.sources.registry import BUILT_IN
 
 ATTACK = "</script><img src=x onerror=\"document.title='owned'\">"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
@@ -134,7 +136,7 @@ def test_credits_stack_downward_and_idle_days_are_gaps(project, browser):
     charges = [("a", 2, "1234.5"), ("b", 2, -200), ("c", 2, 300), ("d", 2, -400), ("b", 5, 900)]
     zone = "America/Los_Angeles"  # where midnight UTC is the day before
     page, _, problems = open_march(project, browser, charges, timezone_id=zone, locale="de-DE")
-    colours = charts.colours_of("abcd")
+    colours = charts.colours_of("abcd", BUILT_IN)
 
     *stack, later = drawn_bars(page, "#chart")
     a, b, c, d = (next(bar for bar in stack if bar["c"] == colours[name]) for name in "abcd")
@@ -173,7 +175,7 @@ def test_names_stay_text_in_the_legend_and_the_tooltip(project, browser, monkeyp
     charges = [(name, 15, 90 - n) for n, name in enumerate([*names, "slash"])]
     # An import refuses a slash in a provider's name, but the page must not depend on that.
     names.append(ATTACK)
-    monkeypatch.setattr(charts, "title_of", lambda name: ATTACK if name == "slash" else name)
+    monkeypatch.setattr(Registry, "title", lambda _, name: ATTACK if name == "slash" else name)
     page, requests, problems = open_march(project, browser, charges, width, has_touch=touch)
 
     for chart in ("#chart", "#trend"):

@@ -6,7 +6,7 @@ import resource
 import shlex
 import tempfile
 from contextlib import nullcontext
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -142,6 +142,20 @@ def test_spend_that_an_api_loads_counts_once_in_either_order(project, case):
     assert "stored and not counted" in import_rows(project, rows, *options).stderr
     assert totals(project) == {"soniox": 7}
     assert_roll_ups_match(project)
+
+
+@pytest.mark.duckdb_only
+def test_the_days_on_both_sides_of_what_an_api_loaded_count(project, case):
+    soniox = case("soniox")
+    for days in (9, 8):
+        soniox.add(midnight(days) + timedelta(hours=12), cost_usd="1000")
+    project.sync("--since", midnight(9).date(), "--until", midnight(7).date())
+    costs = {10: 1, 9: 20, 8: 40, 7: 300}
+    rows = [{"day": midnight(n).date(), "model": "m", "amount": costs[n]} for n in costs]
+
+    import_rows(project, rows, "--provider", "soniox", *LLM[2:])
+
+    assert totals(project) == {"soniox": 2301}
 
 
 @pytest.mark.slow

@@ -29,8 +29,11 @@ def exported(project, folder):
 
 def test_revenue_makes_margins_and_moves_nothing_else(project):
     project.set("usagehouse.units_per_usd", xts=4)
-    project.write("customers.csv", "subject,customer\ncus_7,Globex\n")
-    load_bill(project, [("2026-03-01", "m", name, 30) for name in ("Acme", "Globex", "Free", "")])
+    project.write(
+        "customers.csv", "provider,subject,product,customer\n,cus_7,,Globex\nllm,,own,Nobody\n"
+    )
+    named = [("2026-03-01", "own", name, 30) for name in ("Acme", "Globex", "Free")]
+    load_bill(project, [*named, ("2026-03-01", "m", "", 30)])  # no rule overrides a file's name
     before, files = project.json("report", *MARCH), exported(project, "before")
 
     sales = [

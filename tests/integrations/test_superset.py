@@ -158,6 +158,9 @@ class Dashboard:
     def spend(self, by):
         return {tuple(keys): number(cost) for *keys, cost in self.table(f"By {by}")}
 
+    def direct_cost(self, customer):
+        return next(number(row[2]) for row in self.table("Margins") if row[0] == customer)
+
     def bars(self):
         """A canvas has no text, so this is the reply that it was drawn from."""
         results = [reply.json()["result"][0] for reply in self.replies]
@@ -207,6 +210,13 @@ def assert_equals_report(dashboard, project):
         # The report leaves out what cost nothing.
         assert shown == to_the_cent(dict.fromkeys(shown, 0) | expected)
 
+    margins = {
+        row["customer"] or "(no customer)": float(row["margin"])
+        for row in report["margins"]["rows"]
+    }
+    shown = {name: number(margin) for name, *_, margin in dashboard.table("Margins")}
+    assert shown == to_the_cent(margins)
+
     daily = {
         (provider["provider"], day): float(cost)
         for provider in report["providers"]
@@ -233,14 +243,14 @@ def test_the_dashboard_equals_the_report_before_and_after_a_sync(
         playwright = stack.enter_context(sync_playwright())
         browser = playwright.chromium.launch(executable_path=chromium, args=[*QUIET, NO_OTHER_HOST])
         # West of UTC, a date that was taken for a time would slip to the day before.
-        size = {"width": 1500, "height": 1220}
+        size = {"width": 1500, "height": 1620}
         dashboard = Dashboard(browser.new_page(viewport=size, timezone_id="America/Los_Angeles"))
 
         dashboard.open(url)
         if os.environ.get("PICTURE") and type(project) is Project:
             dashboard.page.screenshot(path=os.environ["PICTURE"])
         assert_equals_report(dashboard, project)
-        total, customers = dashboard.number("Total spend"), dashboard.spend("customer")
+        total, direct = dashboard.number("Total spend"), dashboard.direct_cost("Acme")
 
         account = Soniox(simulator, project)
         account.configure(start_date=ago(days=2).date())
@@ -249,7 +259,7 @@ def test_the_dashboard_equals_the_report_before_and_after_a_sync(
         dashboard.refresh()
 
         assert dashboard.number("Total spend") == to_the_cent(total + 1000)
-        assert dashboard.spend("customer")["Acme",] == to_the_cent(customers["Acme",] + 1000)
+        assert dashboard.direct_cost("Acme") == to_the_cent(direct + 1000)
         assert ["soniox", "default"] in [row[:2] for row in dashboard.table("Freshness")]
         assert_equals_report(dashboard, project)
         assert dashboard.hosts() == {"127.0.0.1"}

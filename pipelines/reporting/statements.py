@@ -101,7 +101,9 @@ class Statements:
             )
             cost = row["cost"] or Decimal(0)
             quantity = None if row["quantity"] is None else row["quantity"].normalize(EXACT)
-            line = Line("direct", *self._names(row), row["meter"], quantity, row["unit"])
+            # OpenAI's meters repeat the model's name.
+            meter = "" if self._known.names_another(row["meter"], row["customer"]) else row["meter"]
+            line = Line("direct", *self._names(row), meter, quantity, row["unit"])
             if cost or not (row["cost_basis"] == "unpriced" or row["unconverted"]):
                 yield row["customer"], replace(line, amount=cost, explanation=", ".join(notes))
                 line = replace(line, quantity=None)

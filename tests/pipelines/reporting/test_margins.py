@@ -152,6 +152,8 @@ def test_statements_add_up_and_show_no_other_customer(project):
     shared = [("2026-03-01", product, "", "0.05") for product in ("a", "b", "ft:globex-v2")]
     load_bill(project, [*shared, ("2026-03-01", "own", "Globex", "1.004")])
     load_calls(project, [("2026-03-01", name, 10) for name in names])
+    borrowed = [("2026-03-01", "ft:globex-v2", "Acme", 0)]
+    load_bill(project, borrowed, "--map", "meter=product", name="tuned")
 
     written = project.json("statement", "--all", *MARCH, "--markup", "50%")["statements"]
 

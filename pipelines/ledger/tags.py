@@ -94,7 +94,8 @@ class TagReader:
         return {p.column: self._stored[p.column] for own in self._places.values() for p in own}
 
     def selected(self, renderer: Renderer) -> dict[str, Sql]:
-        nothing = renderer.query("cast(null as text)")
+        # ClickHouse 25.8 crashes on a constant null here, where a mapping joins a union.
+        nothing = renderer.query("nullif(account, account)")
         values = {
             name: [*(self._value(place, renderer) for place in places), nothing, nothing]
             for name, places in self._places.items()

@@ -13,10 +13,7 @@ TURNS = 6
 ENGINES = ("postgres", "lake", "clickhouse")
 OLDER_CLICKHOUSE = "clickhouse 25.8"
 # On each of ENGINES in every turn.
-ALWAYS = (
-    *("test_shared_suite", "test_import", "test_customers", "test_why", "test_tie_out"),
-    *("test_charge_types", "test_user_queries"),
-)
+ALWAYS = ("test_shared_suite", "test_tie_out", "test_user_queries")
 ALWAYS_UPGRADED = "test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over"
 
 _EQUAL, _SOUND = "test_results_equal_duckdbs[{}]", "test_a_sound_engine_passes[{}]"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
+from ..common.records.columns import Values
 
 Path = tuple[str, ...]
 Choice = tuple[Path, ...]
@@ -72,6 +73,16 @@ class AllowList:
             for name, own in value.items()
             if name in fields
         }
+
+    def of_columns(self, columns: Mapping[str, Values]) -> dict[str, Values] | None:
+        """None if some are kept only in part, so that each record needs a look."""
+        kept = {
+            name: own for name, own in columns.items() if self._keeps_all or name in self._fields
+        }
+        is_plain = all(
+            n in self._listed and not own.types & {dict, list} for n, own in kept.items()
+        )
+        return kept if is_plain or self._keeps_all else None
 
 
 def texts_in(value: Any) -> Iterator[str]:

@@ -69,7 +69,7 @@ class Preparer:
     def takes_columns(self) -> bool:
         """Whether events can go into the table without a look at each."""
         is_flat = [*map(len, self._key_paths), len(self._time)] == [1, 1]
-        return is_flat and not (self._allowed or self._hashed)
+        return is_flat and not self._hashed
 
     def time_of(self, record: Any) -> datetime | None:
         return moment_of(value_at(record, self._time))
@@ -100,6 +100,8 @@ class Preparer:
     def events(self, records: Sequence[Any]) -> Sequence[Any]:
         if isinstance(records, TransposedRecords):
             fields = records.fields
+            if self._allowed:
+                fields = self._allowed.of_columns(fields) or {}
             key, time = (
                 fields.get(path[0], Values.of([])) for path in (*self._key_paths, self._time)
             )

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
@@ -28,15 +29,30 @@ class Spool:
         self._table, self._stem = table, stem
         self._writer: pq.ParquetWriter | None = None
         self._batches = 0
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: Future[None] | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with _explaining_errors():
-            self._finish_file()
+        with self._thread, _explaining_errors():
+            try:
+                self._wait()
+            finally:
+                self._finish_file()
 
     def write(self, rows: pa.Table) -> None:
+        """Returns while these rows are being written, once the last ones are."""
+        self._wait()
+        self._pending = self._thread.submit(self._write, rows)
+
+    def _wait(self) -> None:
+        pending, self._pending = self._pending, None
+        if pending:
+            pending.result()
+
+    def _write(self, rows: pa.Table) -> None:
         declared = {n: t for n, t in self._table.all_columns.items() if n in rows.column_names}
         rows = pa.concat_tables(
             [pa.schema(declared).empty_table(), rows], promote_options="default"

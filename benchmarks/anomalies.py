@@ -8,8 +8,8 @@ from collections import Counter, defaultdict
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
+from usagehouse.pipelines.ledger.periods import Days
 from usagehouse.pipelines.reporting.anomalies import anomalies
-from usagehouse.pipelines.reporting.periods import Days
 from usagehouse.pipelines.reporting.series import Series
 from usagehouse.pipelines.simulator.simulator import Simulator
 

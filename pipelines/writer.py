@@ -15,12 +15,15 @@ from .ledger.exchange_rates import FX_RATES
 from .ledger.inputs.uninstalled import uninstalled_note
 from .ledger.models import MODELS
 from .ledger.rules.allocations import ALLOCATIONS
+from .ledger.rules.contracts import CONTRACTS
 from .ledger.rules.customers import CUSTOMERS
-from .ledger.rules.rates import RATE_CARD
+from .ledger.rules.invoices import INVOICES
+from .ledger.rules.rates import RATE_CARD, TIER_TABLES
 from .ledger.rules.rule_file import FILE_WARNINGS
 from .ledger.settings import AS_STORED, LedgerSettings
 from .ledger.tags import LEDGER_TAGS
 from .state.builds import read_states
+from .state.closes import CLOSE_TABLES, refuse_other_books
 from .state.cursors import uninstalled_providers
 from .state.imports import IMPORT_TABLES
 from .state.migrations import STATE_TABLES, migrate, note_dropped_tables
@@ -33,7 +36,8 @@ log = logging.getLogger("usagehouse")
 _LEDGER_TABLES = (*(model.table for model in MODELS if model.is_table), RATE_CARD, FX_RATES)
 _ALWAYS = (REJECTED_RECORDS, *STATE_TABLES, *_LEDGER_TABLES)
 _ON_DEMAND = (
-    *(IMPORT_TABLES, CUSTOMERS.tables, ALLOCATIONS.tables),
+    *(IMPORT_TABLES, CUSTOMERS.tables, ALLOCATIONS.tables, TIER_TABLES),
+    *(CONTRACTS.tables, INVOICES.tables, CLOSE_TABLES),
     *([table] for table in (DAILY_REVENUE, LEDGER_TAGS, FILE_WARNINGS, PROVIDER_DESCRIPTIONS)),
 )
 
@@ -69,6 +73,7 @@ class Writer:
         counts.
         """
         if not self._catalog:
+            refuse_other_books(session, self.settings.timezone, self.settings.reporting_currency)
             self._catalog = stored_catalog(session, wanted)
             self._warn(session)
         return self._catalog
@@ -147,7 +152,8 @@ def stored_catalog(session: Reader, wanted: Collection[str] = ()) -> Catalog:
 
 
 def _begun(session: Reader) -> Sequence[Table]:
-    return ALLOCATIONS.tables if any(map(session.has, ALLOCATIONS.tables)) else ()
+    groups = ALLOCATIONS.tables, TIER_TABLES, CONTRACTS.tables, INVOICES.tables, CLOSE_TABLES
+    return [table for own in groups if any(map(session.has, own)) for table in own]
 
 
 def _growing(providers: Registry) -> tuple[str, ...]:

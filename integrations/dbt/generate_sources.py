@@ -11,13 +11,19 @@ from usagehouse.pipelines.reporting.settings import AlertSettings
 from usagehouse.pipelines.state.accounts import ACCOUNT_STATES
 from usagehouse.pipelines.state.cursors import SYNC_CURSORS
 from usagehouse.pipelines.state.runs import SYNC_RUNS
-from usagehouse.sources.common import DATE, INTEGER, TEXT, TIME, Table
+from usagehouse.sources.common import DATE, FLAG, INTEGER, TEXT, TIME, Table
 
 FILE = Path(__file__).with_name("sources.yml")
 HEADER = "# Written by generate_sources.py in Usagehouse's integrations/dbt. See docs/dbt.md.\n"
 
 # DuckDB and PostgreSQL both know these names.
-_TYPES = {TEXT: "text", DATE: "date", TIME: "timestamp with time zone", INTEGER: "bigint"}
+_TYPES = {
+    TEXT: "text",
+    DATE: "date",
+    TIME: "timestamp with time zone",
+    INTEGER: "bigint",
+    FLAG: "boolean",
+}
 
 # The newest usage would call a quiet account stale, and let a busy one hide a broken one.
 _READ_UNTIL = """\

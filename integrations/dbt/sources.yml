@@ -86,7 +86,7 @@ sources:
       description: The currency of cost.
     - name: cost_basis
       data_type: text
-      description: reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+      description: reported, rate_card (an estimate), contract, included (paid elsewhere) or unpriced.
     - name: reporting_cost
       data_type: numeric(38,18)
       description: The cost in reporting_currency. Sum this one.
@@ -176,7 +176,7 @@ sources:
       description: The currency of cost.
     - name: cost_basis
       data_type: text
-      description: reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+      description: reported, rate_card (an estimate), contract, included (paid elsewhere) or unpriced.
     - name: reporting_cost
       data_type: numeric(38,18)
       description: The cost in reporting_currency. Sum this one.
@@ -254,7 +254,7 @@ sources:
       description: The currency of cost.
     - name: cost_basis
       data_type: text
-      description: reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+      description: reported, rate_card (an estimate), contract, included (paid elsewhere) or unpriced.
     - name: reporting_cost
       data_type: numeric(38,18)
       description: The cost in reporting_currency. Sum this one.
@@ -270,3 +270,33 @@ sources:
     - name: charge_type
       data_type: text
       description: usage, purchase, tax, credit or adjustment.
+  - name: booked_spend
+    description: 'Spend as the books have it. A later change to a closed month is booked in the next open one. Grain: booked_month, usage_month, provider, account, product, customer, charge_type.'
+    columns:
+    - name: booked_month
+      data_type: date
+      description: The first day of the month whose books have it.
+    - name: usage_month
+      data_type: date
+      description: That of the month that it belongs to. In an adjustment, it is earlier.
+    - name: provider
+      data_type: text
+      description: The provider's name, in lower case.
+    - name: account
+      data_type: text
+      description: The account's name in the settings, or in an imported bill.
+    - name: product
+      data_type: text
+      description: The model, endpoint or technology.
+    - name: customer
+      data_type: text
+      description: Who bears the cost. Null for what is unassigned.
+    - name: charge_type
+      data_type: text
+      description: usage, purchase, tax, credit or adjustment.
+    - name: reporting_cost
+      data_type: numeric(38,18)
+      description: The cost in reporting_currency. Sum this one.
+    - name: is_closed
+      data_type: boolean
+      description: Whether booked_month is closed, so that the row stays as it is.

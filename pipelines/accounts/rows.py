@@ -7,6 +7,7 @@ from ...sources.common import Provider, Registry, Table
 from ...sources.common.records.tables import ACCOUNT, REJECTED_RECORDS, Catalog
 from ...sources.files.charges import IMPORTED_ROWS
 from ..state.accounts import ACCOUNT_STATES, AccountId
+from ..state.closes import BOOKINGS
 from ..state.cursors import SYNC_CURSORS, save_cursors, saved_cursors
 from ..state.imports import IMPORTS
 from ..state.proofs import RECONCILIATIONS
@@ -60,6 +61,8 @@ def move_rows(session: Session, catalog: Catalog, old: AccountId, name: str) -> 
             doubled = _is_also_under(table, session.providers.get(old.provider), name)
             session.delete(table, equal(**own), doubled)
         session.update(table, equal(**own), ACCOUNT, name)
+    if session.has_rows(BOOKINGS, booked := equal(**old._asdict())):  # which a removal leaves
+        session.update(BOOKINGS, booked, ACCOUNT, name)
 
 
 def _is_also_under(table: Table, provider: Provider | None, name: str) -> Sql:

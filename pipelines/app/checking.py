@@ -4,7 +4,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ...sources.common import Registry
@@ -15,12 +14,13 @@ from ..accounts.admission import Admission
 from ..config.accounts import unusable_variables
 from ..ledger.models import DAILY_USAGE
 from ..ledger.rules import RULE_FILES
-from ..ledger.rules.rule_file import Reading, RuleFile
+from ..ledger.rules.rule_file import RuleFile, Source
 from ..ledger.settings import LedgerSettings
 from ..ledger.tags import stored_tags
 from ..reporting.rule_check import FINDINGS
 from ..results import CheckResult
 from ..state.accounts import AccountId
+from ..state.closes import refuse_other_books
 from ..sync.adopting import changed_descriptions, refusal
 from ..sync.worker import with_advice
 from ..warehouse import Reader, Warehouse
@@ -38,6 +38,7 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
         warehouse.check()
         if warehouse.exists:
             with warehouse.reading() as session:
+                refuse_other_books(session, ledger.timezone, ledger.reporting_currency)
                 admission = Admission(providers, accounts, session)
                 changed = changed_descriptions(session, providers.values())
                 mistakes += filter(None, (refusal(session, old, new) for old, new in changed))
@@ -56,15 +57,15 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
     results += (CheckResult("description", False, mistake) for mistake in mistakes)
     results += [_attempt(f"files/{s.name}", s.location.address, s.listing) for s in chosen.sources]
     for kind in RULE_FILES:
-        if path := ledger.files.get(kind.setting):
+        if source := ledger.files.get(kind.setting):
             with warehouse.reading() if place.ok and warehouse.exists else nullcontext() as reader:
-                results += _check_rule_file(kind, path, providers, reader, ledger)
+                results += _check_rule_file(kind, source, providers, reader, ledger)
     return results
 
 
 def _check_rule_file(
     kind: RuleFile[Any],
-    path: Path,
+    source: Source,
     providers: Registry,
     session: Reader | None,
     ledger: LedgerSettings,
@@ -73,18 +74,16 @@ def _check_rule_file(
 
     def read() -> None:
         stored = stored_tags(session) if session else ()
-        tags = [tag.name for tag in (stored if ledger.tags is None else ledger.tags) if tag.key]
-        reading = Reading(
-            providers, session, tags, lambda text: findings.append(f"Warning: {text}")
-        )
-        rows = kind.read(path, reading)
+        reading = ledger.reading(providers, session, lambda it: findings.append(f"Warning: {it}"))
+        if (rows := kind.read_if_ours(source, reading)) is None:
+            return
         if kind.tags_in(rows) - {tag.name for tag in stored if tag.key}:
             findings.append("Its tags are new, so it can be tried on your usage only after a sync.")
         elif session and session.has(DAILY_USAGE.table):
             findings.extend(FINDINGS[kind](session, rows))
 
     return [
-        _attempt(kind.title, str(path), read),
+        _attempt(kind.title, str(source.path), read),
         *(CheckResult(kind.title, True, f) for f in findings),
     ]
 

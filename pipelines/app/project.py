@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ...sources.common import Provider, Registry
-from ...sources.common.core.errors import Stopped, UsagehouseError
+from ...sources.common.core.errors import SettingsError, Stopped, UsagehouseError
 from ...sources.common.incremental.coverage import Backfill
 from ...sources.files.layouts import BillOptions
+from ..closing.close import Closing
 from ..config.accounts import all_accounts
 from ..config.providers import by_settings_alone, project_providers
 from ..config.runtime import dlt_runtime
@@ -31,14 +32,16 @@ from ..ledger.settings import ledger_settings
 from ..reporting.alerts import Alert, current_alerts
 from ..reporting.export import Exported, export_focus, export_models
 from ..reporting.history import history
+from ..reporting.journal import ChartOfAccounts, chart_of_accounts, export_journal
 from ..reporting.ledger_reader import LedgerReader
 from ..reporting.page import write_page
-from ..reporting.periods import choose_period
+from ..reporting.periods import choose_period, month_named
 from ..reporting.report import Report, build_report
 from ..reporting.settings import AlertSettings, alert_settings, webhook_url
 from ..reporting.statement_files import Written, write_statements
 from ..reporting.webhook import send_new_alerts
 from ..results import CheckResult, ImportResult, SyncResult
+from ..state.accounts import AccountId
 from ..state.builds import build_errors
 from ..state.cursors import SYNC_CURSORS, refuse_mistyped_dataset, uninstalled_providers
 from ..state.imports import import_parts
@@ -114,11 +117,17 @@ class Project:
     def providers(self) -> Providers:
         return Providers(self.warehouse)
 
+    @property
+    def closing(self) -> Closing:
+        configured = (a for a in all_accounts(self.warehouse.providers) if not a.is_implicit)
+        return Closing(self.warehouse, ledger_settings(), list(map(AccountId.of, configured)))
+
     def check(self, providers: Sequence[str] = ()) -> list[CheckResult]:
         # Read only for their errors.
         self._alert_settings()
         reconcile_settings()
         webhook_url()
+        self._chart_of_accounts()
         chosen = choose(self.warehouse, providers)
         warn_of_unread(self.warehouse.providers, chosen.accounts)
         return check(chosen, self.warehouse, ledger_settings())
@@ -233,7 +242,11 @@ class Project:
         """Returns how many were new to the webhook, if there is one."""
         return send_new_alerts(alerts, url, self.warehouse) if (url := webhook_url()) else 0
 
-    def export(self, layout: str, out: str) -> list[Exported]:
+    def export(self, layout: str, out: str, month: str | None = None) -> list[Exported]:
+        if layout == "journal":
+            return [self._journal(month or "last", output_file(out))]
+        if month:
+            raise SettingsError("--month is for the format journal.")
         with self._ledger() as ledger:
             raise_if_behind(ledger.lag)  # files would carry wrong totals to where no one is told
             if layout == "focus":
@@ -249,6 +262,16 @@ class Project:
     ) -> CopyResult:
         target = copy_target(self.warehouse, destination, database, dataset)
         return copy_warehouse(self.warehouse, target, on_progress)
+
+    def _journal(self, month: str, path: Path) -> Exported:
+        chart = self._chart_of_accounts()
+        with self._ledger() as ledger:
+            raise_if_behind(ledger.lag)
+            return export_journal(ledger, month_named(month, ledger.today), chart, path)
+
+    def _chart_of_accounts(self) -> ChartOfAccounts:
+        providers = self.warehouse.providers
+        return chart_of_accounts(lambda n: n in providers or is_imported(self.warehouse, n))
 
     @contextmanager
     def _ledger(self) -> Iterator[LedgerReader]:

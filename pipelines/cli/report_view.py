@@ -4,6 +4,8 @@ from collections.abc import Collection, Sequence
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+from ..ledger.invoice_checks import InvoiceCheck
+from ..reporting.books import Books, SideBySide
 from ..reporting.breakdown import Breakdown, Part
 from ..reporting.drivers import Drivers
 from ..reporting.formatting import amount, change, measured, money, percent, quantity, signed
@@ -33,6 +35,22 @@ def print_report(report: Report) -> None:
         print_line(f"  of the change: {split}")
     if report.projected_total is not None:
         print_line(f"  projected month end: {money(report.projected_total, currency)}")
+    if report.books:
+        _books(report.books, currency, zone)
+    _invoices(report.invoices)
+    _section(
+        ("Prepaid", "Amount", "Used", "Outlook"),
+        [
+            (
+                " ".join(filter(None, ["/".join(filter(None, [c.provider, c.account])), c.name])),
+                money(c.amount, c.currency),
+                amount(c.used),
+                c.outlook,
+            )
+            for c in report.commitments
+        ],
+        [1, 2],
+    )
     if report.margins:
         _margins(report.margins, currency)
     if report.breakdown:
@@ -122,6 +140,48 @@ def print_report(report: Report) -> None:
     for note in report.notes:
         print_line()
         print_line(note)
+
+
+def _books(books: Books, currency: str, zone: ZoneInfo) -> None:
+    def row(name: str, one: SideBySide) -> list[str]:
+        return [
+            name,
+            amount(one.booked),
+            amount(one.current),
+            signed(one.change) * bool(one.change),
+        ]
+
+    if books.usage and books.closed_at:
+        print_line(
+            f"  closed on {books.closed_at.astimezone(zone).date()} at "
+            f"{money(books.usage.booked, currency)}"
+            + f", and since changed by {signed(books.usage.change)}"
+            * bool(books.usage.change)
+        )
+        rows = [row(one.name or "(unassigned)", one) for one in books.rows[:_BREAKDOWN_ROWS]]
+        rows.append(row(f"(all {len(books.rows):,})", books.usage))
+        _section(
+            (books.by.capitalize(), f"Booked, {currency}", "Current", "Change"), rows, [1, 2, 3]
+        )
+    adjustments = [
+        [f"{a.usage_month:%B %Y}", a.provider, signed(a.cost)] for a in books.adjustments
+    ]
+    _section((f"Also booked in {books.month:%B}, for", "Provider", currency), adjustments, [2])
+
+
+def _invoices(checks: Sequence[InvoiceCheck]) -> None:
+    rows = [
+        (
+            *(c.invoice_ids or "(none)", c.name, f"{c.usage_month:%Y-%m}", c.status, c.currency),
+            *(_optional(c.invoiced), amount(c.ledger)),
+            signed(c.difference) if c.difference and c.status == "different" else "",
+        )
+        for c in checks
+    ]
+    figures = "Net of tax", "Ledger", "Difference"
+    _section(("Invoice", "Account", "Month", "Result", "Currency", *figures), rows, [5, 6, 7])
+    for check in (check for check in checks if check.explanation):
+        print_line(f"  {check.invoice_ids}: {check.explanation}")
 
 
 def _breakdown(title: str, breakdown: Breakdown, currency: str) -> None:

@@ -72,8 +72,8 @@ def alerts(project: Project, as_json: bool) -> None:
 
 
 @with_project
-def export(project: Project, layout: str, out: str, as_json: bool) -> None:
-    files = project.export(layout, out)
+def export(project: Project, layout: str, out: str, month: str | None, as_json: bool) -> None:
+    files = project.export(layout, out, month)
     if as_json:
         print_json({"files": files})
         return

@@ -31,6 +31,7 @@ def demo(database: str | None) -> None:
             result = run_demo(warehouse, on_progress)
         print_result(result, as_json=False)
         click.echo("Imported a cloud's FOCUS export, a spreadsheet, a call log and sales.")
+        click.echo("Closed last month, and then imported a bill that restates it.")
         report = Project(warehouse).report(
             page=(page := file.with_suffix(".html")), settings=ALERTS
         )

@@ -22,6 +22,8 @@ _CONFIG = """\
 # rate_card = "rates.csv"    # prices for usage that comes without a cost; "none" clears them
 # customers = "customers.csv"    # rules that say whom usage was for; "none" clears them
 # allocations = "allocations.csv"    # rules that share cost among customers; "none" clears them
+# contracts = "contracts.csv"    # fees, minimums, discounts and prepayments; "none" clears them
+# invoices = "invoices.csv"    # to compare the ledger with; "none" clears them
 # tags = ["team"]    # tags and fields that become the columns tag_NAME
 # refresh_fx_rates = false    # true fetches the newest exchange rates from the ECB
 
@@ -35,6 +37,12 @@ _CONFIG = """\
 
 [usagehouse.units_per_usd]    # for currencies that the ECB does not quote
 # VND = 26000
+
+[usagehouse.journal.debit]    # your ledger accounts, by provider or charge type
+# default = "Expenses:AI services"
+
+[usagehouse.journal.credit]
+# default = "Liabilities:Accounts payable"
 
 # [sources.files.aws]    # a sync imports this folder's new and changed exports
 # path = "exports/aws"

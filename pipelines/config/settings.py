@@ -18,7 +18,16 @@ log = logging.getLogger("usagehouse")
 PRODUCT_SETTINGS = (
     *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
-    *("customers", "allocations", "tags", "units_per_usd", "other_sources"),
+    *(
+        "customers",
+        "allocations",
+        "contracts",
+        "invoices",
+        "journal",
+        "tags",
+        "units_per_usd",
+        "other_sources",
+    ),
     *("reconcile_after_hours", "reconcile_days"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
 )

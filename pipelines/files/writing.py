@@ -1,11 +1,13 @@
 """Writing files that other programs read."""
 
+import csv
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 
 from ...sources.common.core.errors import SettingsError
@@ -44,3 +46,15 @@ def atomic_write(path: Path, draft_name: str | None = None) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """For a spreadsheet: numbers have no exponent, and text stays text."""
+
+    def text(value: object) -> object:
+        if isinstance(value, str):
+            return f"'{value}" if FORMULA_START.match(value) else value
+        return f"{value:f}" if isinstance(value, Decimal) else value
+
+    with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([header, *(map(text, row) for row in rows)])

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
-from typing import Final, Protocol
+from typing import Final
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
 from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, Table
+from ..state.closes import BOOKINGS, CLOSE_TABLES, MONTH_CLOSES, OPEN_ADJUSTMENTS
 from ..warehouse import Reader, Sql, all_of, any_of, equal
 from ..warehouse.statement import EVERY_ROW, aliased, rows_in
 from .partition import Partition
+from .periods import Days
 from .render import Renderer, sql_file
 
 SHARED_COSTS = Table(
@@ -51,18 +52,14 @@ CUSTOMER_TABLES = (SHARED_COSTS, ALLOCATION_WEIGHTS, DAILY_REVENUE)
 """Each exists from the first rule, or the first revenue, on."""
 SHARED_PARTS: Final = "shared_parts"
 CUSTOMER_DAYS: Final = "customer_days"
+CLOSED_MONTHS, CLOSED_BOOKINGS = "closed_months", "closed_bookings"
 _PARTS = replace(SHARED_COSTS, columns={**SHARED_COSTS.columns, "customer": TEXT})
 _TYPES = {DATE: "date", TEXT: "text", INTEGER: "bigint", FLAG: "boolean", NUMBER: "decimal(38, 18)"}
 
 
-class Period(Protocol):
-    @property
-    def first(self) -> date: ...
-    @property
-    def last(self) -> date: ...
-
-
-def customer_inputs(session: Reader, daily_usage: Sql, periods: Sequence[Period]) -> dict[str, Sql]:
+def customer_inputs(
+    session: Reader, daily_usage: Sql, periods: Sequence[Days | Partition]
+) -> dict[str, Sql]:
     """By the names under which models read them. Without `periods`, they are for all days."""
     days = [Partition("", p.first, p.last, ZoneInfo("UTC")) for p in periods]
     when = any_of(*(own.rows() for own in days)) if days else EVERY_ROW
@@ -83,6 +80,21 @@ def customer_inputs(session: Reader, daily_usage: Sql, periods: Sequence[Period]
     if session.has(SHARED_COSTS, ALLOCATION_WEIGHTS):
         parts, pooled = query(SHARED_PARTS), query(SHARED_PARTS, shared_costs=query("pools"))
     return tables | {SHARED_PARTS: parts, CUSTOMER_DAYS: query(CUSTOMER_DAYS, pooled_parts=pooled)}
+
+
+def booking_inputs(session: Reader, months: Partition | None) -> dict[str, Sql]:
+    """By the names under which `booked_spend` reads them. Without `months`, they are for all."""
+    when = months.rows("usage_month") if months else EVERY_ROW
+    if not session.has(*CLOSE_TABLES):
+        names = CLOSED_MONTHS, CLOSED_BOOKINGS, OPEN_ADJUSTMENTS.name
+        return dict.fromkeys(names, no_rows(OPEN_ADJUSTMENTS))
+    closed = rows_in(MONTH_CLOSES, Sql("reopened_at IS NULL"))
+    counts = Sql("close_id IN (SELECT close_id FROM ($closed) AS closed)", closed=closed)
+    return {
+        CLOSED_MONTHS: closed,
+        CLOSED_BOOKINGS: rows_in(BOOKINGS, all_of(when, counts)),
+        OPEN_ADJUSTMENTS.name: rows_in(OPEN_ADJUSTMENTS, when),
+    }
 
 
 def no_rows(table: Table) -> Sql:

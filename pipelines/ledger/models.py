@@ -134,7 +134,8 @@ def _model(name: str, sql: str, header: Mapping[str, str], inputs: Sequence[Mode
         tie_out=sums,
         is_table=header["stored as"] == "table",
         has_tags=has_tags,
-        shares_cost=not read.isdisjoint((SHARED_PARTS, CUSTOMER_DAYS)),
+        shares_cost=bool(read & {SHARED_PARTS, CUSTOMER_DAYS})
+        or any(m.shares_cost for m in inputs),
     )
 
 
@@ -164,7 +165,7 @@ def _require(holds: object, model: str, advice: str) -> None:
 
 MODELS = read_models(SQL_FOLDER / "models")
 PROVIDER_MODELS = [model for model in MODELS if not model.spans_providers]
-USAGE_RECORDS, DAILY_USAGE = (
+USAGE_RECORDS, DAILY_USAGE, CUSTOMER_COSTS, BOOKED_SPEND = (
     next(model for model in MODELS if model.name == name)
-    for name in ("usage_records", "daily_usage")
+    for name in ("usage_records", "daily_usage", "customer_costs", "booked_spend")
 )

@@ -8,6 +8,7 @@ from ...sources.common import Span, Spans
 from ...sources.common.core.times import DAY, END_OF_TIME, EPOCH
 from ..warehouse import Column, Sql, all_of, equal
 from ..warehouse.statement import during
+from .periods import month_of
 
 ALL_DAYS = EPOCH.date(), END_OF_TIME.date() - DAY
 _MOST_RUNS = 8
@@ -31,8 +32,7 @@ class Partition(NamedTuple):
         return self.is_all_time or self.first <= day <= self.last
 
     def whole_months(self) -> "Partition":
-        last = (self.last.replace(day=28) + 4 * DAY).replace(day=1) - DAY
-        return self._replace(first=self.first.replace(day=1), last=last)
+        return self._replace(first=month_of(self.first).first, last=month_of(self.last).last)
 
     def rows(self, dated_by: str = "usage_date") -> Sql:
         return all_of(*[equal(provider=self.provider)] * bool(self.provider), self.dated(dated_by))

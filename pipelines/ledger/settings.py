@@ -7,13 +7,17 @@ from decimal import Decimal
 from pathlib import Path
 from zoneinfo import available_timezones
 
+from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError, nearest
 from ...sources.common.interface import dlt_config
 from ..config.lookup import SECTION
 from ..config.settings import setting
+from ..warehouse import Reader
 from .exchange_rates import ECB_URL, installed_history, is_convertible
 from .rules import RULE_FILES
-from .tags import Tag, tags_from
+from .rules.rule_file import Reading, Source
+from .rules.spreadsheet import Warn
+from .tags import Tag, stored_tags, tags_from
 
 
 @dataclass(frozen=True)
@@ -22,18 +26,24 @@ class LedgerSettings:
 
     timezone: str | None = None
     reporting_currency: str | None = None
-    files: Mapping[str, Path | None] = field(default_factory=dict)
+    files: Mapping[str, Source | None] = field(default_factory=dict)
     """The rule files, by their settings. None clears the stored rules."""
     tags: Sequence[Tag] | None = None
     units_per_usd: Mapping[str, Decimal] = field(default_factory=dict)
     """The user's own exchange rates, by currency."""
     fx_rates_url: str | None = None
     """Where to get newer exchange rates than the installed ones, if anywhere."""
-    keeps_fx_rates: bool = False
-    """Stored rates then stay even where newer ones are at hand, so that no total moves."""
+    moves_no_total: bool = False
+    """Stored exchange rates then stay where newer ones are at hand, and no charge falls due."""
+
+    def reading(self, providers: Registry, session: Reader | None, warn: Warn) -> Reading:
+        """For a look at the rule files that stores nothing."""
+        stored = stored_tags(session) if session else ()
+        tags = [tag.name for tag in (stored if self.tags is None else self.tags) if tag.key]
+        return Reading(providers, session, tags, warn, self.units_per_usd)
 
 
-AS_STORED = LedgerSettings(keeps_fx_rates=True)
+AS_STORED = LedgerSettings(moves_no_total=True)
 """For a change that is to move no total but its own."""
 
 
@@ -59,18 +69,23 @@ def ledger_settings() -> LedgerSettings:
     )
 
 
-def _rule_files() -> dict[str, Path | None]:
+def _rule_files() -> dict[str, Source | None]:
     """One that no setting names is looked for beside the others, and then in the current folder."""
-    files: dict[str, Path | None] = {}
+    files: dict[str, Source | None] = {}
     for kind in RULE_FILES:
         if (given := setting(kind.setting)) is not None:
             clears = str(given).lower() in ("none", "false")
-            files[kind.setting] = None if clears else Path(str(given)).expanduser()
+            files[kind.setting] = None if clears else Source(Path(str(given)).expanduser())
             continue
-        folders = [*(path.parent for path in files.values() if path), Path()]
+        folders = [*(source.path.parent for source in files.values() if source), Path()]
         if found := next(filter(Path.exists, (f / kind.usual_name for f in folders)), None):
-            files[kind.setting] = found
+            files[kind.setting] = Source(found, is_named=False)
     return files
+
+
+def rule_files_in(folder: Path) -> dict[str, Source]:
+    paths = {kind.setting: folder / kind.usual_name for kind in RULE_FILES}
+    return {setting: Source(path) for setting, path in paths.items() if path.exists()}
 
 
 def _tags() -> tuple[Tag, ...] | None:

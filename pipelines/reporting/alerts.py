@@ -6,6 +6,7 @@ from typing import Literal
 
 from ...sources.common.core.times import DAY, HOUR, iso
 from ..imports.watched.freshness import StaleSource, stale_sources
+from ..ledger.periods import Days, month_of
 from ..ledger.problems import LedgerLag
 from ..state.accounts import accounts_command
 from ..state.imports import IMPORTS, import_parts
@@ -13,12 +14,13 @@ from ..state.proofs import Proof, describe_days
 from . import anomalies as detector
 from . import forecast
 from .anomalies import Anomaly
+from .books import Restatement, restatements
 from .budgets import Budget, budgets, customer_of, is_in_scope
 from .caveats import unconverted
+from .commitments import with_upcoming
 from .drivers import drivers
 from .formatting import measured, money
 from .ledger_reader import IS_USAGE, LedgerReader
-from .periods import Days, month_of
 from .series import Series, Watermark
 from .settings import AlertSettings
 
@@ -30,7 +32,13 @@ class Alert:
     id: str
     """The same for as long as it is the same trouble."""
     kind: Literal[
-        "budget_reached", "budget_projected", "anomaly", "stale", "ledger_behind", "difference"
+        "budget_reached",
+        "budget_projected",
+        "anomaly",
+        "stale",
+        "ledger_behind",
+        "difference",
+        "restatement",
     ]
     scope: str
     message: str
@@ -52,6 +60,7 @@ def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]
             for status in ledger.statuses
             if status.proof and status.proof.differing_days and not status.retired_at
         ),
+        *(_restatement_alert(found) for found in restatements(ledger) if not ledger.lag),
     ]
 
 
@@ -67,7 +76,7 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
     for currency, cost in unconverted(ledger, month).items():
         log.warning(f"No budget counts {cost.normalize():f} {currency}, for lack of a rate.")
     days = Days(ledger.today - 2 * forecast.HISTORY, month.last)
-    spend, unpriced = ledger.spend(days), ledger.unpriced(month)
+    spend, unpriced = with_upcoming(ledger.spend(days), ledger), ledger.unpriced(month)
     names = {customer for scope in settings.budgets if (customer := customer_of(scope))}
     customers = ledger.customers_spend(days, names) if names else {}
     accounts = {w.name for w in ledger.watermarks} | {series.name for series in spend + unpriced}
@@ -177,3 +186,8 @@ def _difference_alert(proof: Proof) -> Alert:
     )
     key = f"difference:{proof.name}:{proof.differing_days[-1]}"
     return Alert(key, "difference", proof.name, message)
+
+
+def _restatement_alert(found: Restatement) -> Alert:
+    scope = f"{found.usage_month:%Y-%m}"
+    return Alert(f"restatement:{scope}:{found.version}", "restatement", scope, found.message)

@@ -12,8 +12,8 @@ from math import sqrt
 from statistics import median
 
 from ...sources.common.core.times import DAY
+from ..ledger.periods import Days
 from .drivers import Drivers
-from .periods import Days
 from .series import Series
 
 HISTORY = 56 * DAY

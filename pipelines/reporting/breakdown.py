@@ -7,10 +7,10 @@ from typing import Any
 
 from ...sources.files.amounts import total
 from ..ledger.customer_tables import CUSTOMER_DAYS
+from ..ledger.periods import Days
 from .formatting import round_half_up
 from .groupings import grouping
 from .ledger_reader import LedgerReader
-from .periods import Days
 from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Extreme, Query, Sum
 
 MOST_ROWS = 50_000

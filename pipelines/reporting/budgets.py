@@ -6,8 +6,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Literal
 
+from ..ledger.periods import month_of
 from .forecast import projected_month
-from .periods import month_of
 from .series import Series
 
 TOTAL, CUSTOMER = "total", "customer"

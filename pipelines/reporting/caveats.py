@@ -7,12 +7,14 @@ from decimal import Decimal
 from ...sources.common.core.errors import nearest
 from ...sources.common.core.times import EPOCH
 from ..ledger.exchange_rates import OLD_RATE, is_quoted
+from ..ledger.inputs.contracted import BY_CONTRACT
+from ..ledger.periods import Days
 from ..ledger.rules.rates import RATE_CARD, Rate, idle_accounts, stored_rates
 from ..state.proofs import describe_days
+from .commitments import contract_notes
 from .ledger_reader import LedgerReader
 from .margins import revenue_caveats
-from .periods import Days
-from .query import NOT_ZERO, PRESENT, Extreme, Query, Sum
+from .query import NOT_ZERO, PRESENT, Extreme, Is, Query, Sum
 
 _MOST_PRODUCTS_CHECKED = 200
 
@@ -24,6 +26,7 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
         *ledger.notes,
         *_conversions(ledger, period),
         *revenue_caveats(ledger, period),
+        *contract_notes(ledger, period),
         *_late_starts(ledger, previous),
         *_known_differences(ledger, Days(previous.first, period.last)),
         *_misspelt_products(ledger, rates),
@@ -63,9 +66,8 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
             starts[status.provider, status.account] = start.astimezone(zone).date()
     # Rows may be older than the cursor knows: those that were copied in, or the demo's snapshots.
     earlier = Days(EPOCH.date(), max(starts.values(), default=EPOCH.date()))
-    for row in ledger.totals(
-        Query([earlier], ["provider", "account"], {"day": Extreme("min", "usage_date")})
-    ):
+    first, loaded = {"day": Extreme("min", "usage_date")}, {"cost_basis": Is("<>", BY_CONTRACT)}
+    for row in ledger.totals(Query([earlier], ["provider", "account"], first, loaded)):
         account = row["provider"], row["account"]
         if account in starts and row["day"] < starts[account]:
             starts[account] = row["day"]

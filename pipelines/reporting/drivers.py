@@ -7,9 +7,9 @@ from typing import Any
 
 from ...sources.files.amounts import EXACT, total
 from ..ledger.customer_tables import CUSTOMER_DAYS
+from ..ledger.periods import Days
 from .formatting import round_half_up, signed
 from .ledger_reader import LedgerReader
-from .periods import Days
 from .query import IS_CUSTOMERS_COST, PRESENT, Filter, Is, Measure, Movement, Query, Sum
 
 TOP = 5

@@ -14,6 +14,7 @@ from ..files.writing import FORMULA_START, atomic_write
 from ..ledger.models import MODELS, PROVIDER_MODELS, USAGE_RECORDS
 from ..ledger.precision import has_large_costs
 from ..ledger.render import Renderer, sql_file
+from ..ledger.rules.invoices import INVOICE_CHECKS
 from ..ledger.tags import tag_columns
 from ..warehouse import Column, Sql
 from ..warehouse.dialect import DUCKDB
@@ -42,7 +43,9 @@ def export_models(ledger: LedgerReader, folder: Path, suffix: str) -> Iterator[E
         raise SettingsError(f"The ledger lacks {', '.join(gone)}. Run `usagehouse sync`.")
     session = ledger.session
     is_large, tags = has_large_costs(session), tag_columns(session)
-    for model in (model.typed(has_large_costs=is_large, tags=tags) for model in MODELS):
+    models = dict.fromkeys([*PROVIDER_MODELS, *MODELS])  # a new one moves no file from its place
+    tables = [model.typed(has_large_costs=is_large, tags=tags) for model in models]
+    for model in [*tables, *filter(session.has, [INVOICE_CHECKS])]:
         # A job that was set up before a model came must go on working.
         is_later = model.name not in (own.name for own in PROVIDER_MODELS)
         if is_later and not (session.has(model) and session.may_read(model)):

@@ -6,7 +6,7 @@ from decimal import Decimal
 from statistics import mean, median
 
 from ...sources.common.core.times import DAY
-from .periods import Days, month_of
+from ..ledger.periods import Days, month_of
 from .series import Series
 
 HISTORY = 28 * DAY
@@ -15,34 +15,38 @@ _MOST_ONE_OFFS = 3  # four would be a weekly pattern
 
 
 def projected_month(spend: Iterable[Series], today: date) -> Decimal:
-    return sum((_projected(series, today) for series in spend), Decimal(0))
+    def projected(series: Series) -> Decimal:
+        more = (usage + others for usage, others in yet_to_come(series, today).values())
+        return sum(more, series.total(month_of(today)) + series.upcoming)
+
+    return sum(map(projected, spend), Decimal(0))
 
 
-def _projected(series: Series, today: date) -> Decimal:
-    """Each unfinished day counts as the average usage of its weekday over four weeks, or as what it
-    has reached, if that is more. An account that is retired, or long silent, adds nothing.
+def yet_to_come(series: Series, today: date) -> dict[date, tuple[Decimal, Decimal]]:
+    """What each unfinished day of the month will add, of usage and of other charges.
+
+    It counts as the average usage of its weekday over four weeks, or as what it has reached, if
+    that is more. An account that is retired, or long silent, adds nothing.
     """
-    month, open_from, usage = month_of(today), series.unfinished_from, series.usage.by_day
-    history = Days(max(min(usage or series.by_day), open_from - HISTORY), open_from - DAY)
+    open_from, usage, zero = series.unfinished_from, series.usage.by_day, Decimal(0)
+    first = min(usage or series.by_day, default=open_from)
+    history = Days(max(first, open_from - HISTORY), open_from - DAY)
     # A bill with a row a month has no weekly pattern to go on.
     is_lumpy = series.is_imported and 2 * sum(day in usage for day in history) < HISTORY.days
     if series.is_retired or is_lumpy or not history or open_from < today - HISTORY:
-        return series.total(month)
+        return {}
 
-    past = _without_one_offs({day: usage.get(day, Decimal(0)) for day in history})
-    # Of fees, tax and credits, only what comes on most days goes on.
-    daily_others = median(series.other_by_day.get(day, Decimal(0)) for day in history)
+    past = _without_one_offs({day: usage.get(day, zero) for day in history})
+    # Of the provider's fees, tax and credits, only what comes on most days goes on.
+    others = {d: cost - series.contract_by_day.get(d, 0) for d, cost in series.other_by_day.items()}
+    daily_others = median(others.get(day, zero) for day in history)
 
-    def projected(day: date) -> Decimal:
-        if day < open_from:
-            return series.by_day.get(day, Decimal(0))
+    def more(day: date) -> tuple[Decimal, Decimal]:
         alike = [amount for other, amount in past.items() if other.weekday() == day.weekday()]
-        expected = round(mean(alike or past.values()), 10)
-        return max(usage.get(day, Decimal(0)), expected) + series.other_by_day.get(
-            day, daily_others
-        )
+        lacking = round(mean(alike or past.values()), 10) - usage.get(day, zero)
+        return max(lacking, zero), zero if others.get(day) else daily_others
 
-    return sum(map(projected, month), Decimal(0))
+    return {day: more(day) for day in month_of(today) if day >= open_from}
 
 
 def _without_one_offs(amounts: dict[date, Decimal]) -> dict[date, Decimal]:

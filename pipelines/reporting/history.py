@@ -6,8 +6,8 @@ from datetime import date
 from decimal import Decimal
 
 from ...sources.common.core.times import DAY
+from ..ledger.periods import Days
 from .ledger_reader import IS_USAGE, LedgerReader
-from .periods import Days
 from .query import PRESENT, Is, Query, Sum
 
 MONTHS = 12

@@ -6,18 +6,31 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, Final
 from zoneinfo import ZoneInfo
 
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.core.times import DAY, now
-from ..ledger.customer_tables import CUSTOMER_DAYS, SHARED_COSTS, customer_inputs
+from ..ledger.customer_tables import (
+    CLOSED_BOOKINGS,
+    CUSTOMER_DAYS,
+    SHARED_COSTS,
+    booking_inputs,
+    customer_inputs,
+)
+from ..ledger.inputs.contracted import BY_CONTRACT
 from ..ledger.inputs.uninstalled import uninstalled_note
 from ..ledger.models import DAILY_USAGE
+from ..ledger.money import Converter
+from ..ledger.periods import Days
 from ..ledger.problems import ledger_problems, raise_if_behind
+from ..ledger.rules.contracts import CONTRACT_TERMS, CONTRACTS
+from ..ledger.rules.invoices import INVOICE_TOTALS
 from ..ledger.tags import tag_columns
+from ..ledger.terms import Terms
 from ..state.accounts import AccountId, account_states
 from ..state.builds import LEDGER_STATE, built_with, read_states
+from ..state.closes import BOOKED_BY, BOOKINGS, MONTH_CLOSES, OPEN_ADJUSTMENTS, Close, closed_months
 from ..state.cursors import (
     SYNC_CURSORS,
     FeedId,
@@ -28,13 +41,13 @@ from ..state.cursors import (
 from ..state.proofs import RECONCILIATIONS
 from ..state.status import account_statuses
 from ..warehouse import Reader, Sql, Warehouse
-from ..warehouse.statement import aliased
+from ..warehouse.statement import aliased, columns, union
 from .groupings import GROUPINGS
-from .periods import Days
 from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Is, Query, Sum
 from .series import Series, Watermark
 
 SPEND = "spend"
+BOOKS: Final = "books"
 IS_USAGE = {"kind": "usage"}
 _ACCOUNT_DAY = ("provider", "account", "usage_date")
 _SPEND_SUMS = {"amount": Sum(), "not_usage": Sum(where={"kind": Is("<>", "usage")})}
@@ -77,6 +90,9 @@ class LedgerReader:
         hidden = {
             SYNC_CURSORS: "how far each account has been read, or whether one is stale",
             RECONCILIATIONS: "whether each account equals its provider",
+            CONTRACT_TERMS: "what contracts will charge",
+            INVOICE_TOTALS: "whether the invoices tie",
+            **dict.fromkeys((MONTH_CLOSES, BOOKINGS, OPEN_ADJUSTMENTS), "what was booked"),
         }
         return [*map(uninstalled_note, uninstalled_providers(self.session))] + [
             f"This database user may not read {table.name}, so it cannot be told {what}."
@@ -93,6 +109,25 @@ class LedgerReader:
     def has_shared_costs(self) -> bool:
         return self.session.has_rows(SHARED_COSTS)
 
+    @cached_property
+    def closes(self) -> dict[date, Close]:
+        """By the month's first day."""
+        is_readable = self.session.may_read(MONTH_CLOSES, BOOKINGS, OPEN_ADJUSTMENTS)
+        return closed_months(self.session) if is_readable else {}
+
+    @cached_property
+    def terms(self) -> dict[str, Terms]:
+        """By provider, as far as the ledger has charged them."""
+        session = self.session
+        if not (contracts := session.may_read(CONTRACT_TERMS) and CONTRACTS.stored(session)):
+            return {}
+        convert = Converter(session, self.currency)
+        return {
+            name: Terms.of(session, name, contracts, convert, state.charged_day)
+            for name, state in read_states(session).items()
+            if state.charged_day
+        }
+
     def require_grouping(self, name: str) -> None:
         if name not in GROUPINGS and name not in (tags := tag_columns(self.session)):
             raise unknown_name("grouping", name, [*GROUPINGS, *tags], "--by")
@@ -103,7 +138,9 @@ class LedgerReader:
     def totals(self, query: Query) -> list[dict[str, Any]]:
         """In the order of their groups, unless the query ranks them."""
         source = self._days
-        if query.of != DAILY_USAGE.name:
+        if query.of == BOOKS:
+            source = Sql("($own) AS own", own=self._books())
+        elif query.of != DAILY_USAGE.name:
             own = customer_inputs(self.session, self._days, query.periods)[query.of]
             source = Sql("($own) AS own", own=own)
         rows = self.session.rows(query.sql(source))
@@ -112,7 +149,8 @@ class LedgerReader:
         return rows
 
     def spend(self, days: Days) -> list[Series]:
-        rows = self.totals(Query([days], _ACCOUNT_DAY, _SPEND_SUMS, {"reporting_cost": NOT_ZERO}))
+        sums = {**_SPEND_SUMS, "by_contract": Sum(where={"cost_basis": BY_CONTRACT})}
+        rows = self.totals(Query([days], _ACCOUNT_DAY, sums, {"reporting_cost": NOT_ZERO}))
         return self._series([row | {"meter": SPEND, "unit": self.currency} for row in rows])
 
     def customers_spend(self, days: Days, customers: Collection[str]) -> dict[str, list[Series]]:
@@ -137,14 +175,23 @@ class LedgerReader:
         )
         return self._series(self.totals(Query([days], by, {"amount": Sum("quantity")}, where)))
 
+    def _books(self) -> Sql:
+        tables, names = booking_inputs(self.session, None), [*BOOKED_BY, "reporting_cost"]
+        template = "SELECT booked_month, usage_month AS usage_date, $names FROM ($rows) AS booked"
+        parts = (tables[name] for name in (CLOSED_BOOKINGS, OPEN_ADJUSTMENTS.name))
+        return union(Sql(template, names=columns(names), rows=part) for part in parts)
+
     def _series(self, rows: list[dict[str, Any]]) -> list[Series]:
         amounts: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
         others: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
+        contracted: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
         for row in rows:
             key = row["provider"], row["account"], row["meter"], row["unit"]
             amounts[key][row["usage_date"]] = row["amount"]
             if row.get("not_usage"):
                 others[key][row["usage_date"]] = row["not_usage"]
+            if row.get("by_contract"):
+                contracted[key][row["usage_date"]] = row["by_contract"]
         unfinished = {
             (c.provider, c.account): c.read_until.astimezone(self.zone_of(c.provider)).date()
             for c in self.watermarks
@@ -155,7 +202,9 @@ class LedgerReader:
         for key, by_day in sorted(amounts.items()):
             is_imported, is_retired = key[:2] not in from_apis, key[:2] in self._retired
             end = unfinished.get(key[:2], self.today)
-            series = Series(*key, by_day, end, is_retired, is_imported, others[key])
+            series = Series(
+                *key, by_day, end, is_retired, is_imported, others[key], contracted[key]
+            )
             if is_imported:  # a file is taken to be complete up to its last usage
                 end = max(series.usage.by_day or by_day) + DAY
             found.append(replace(series, unfinished_from=min(self.today, end)))

@@ -11,9 +11,9 @@ from ...sources.files.amounts import total
 from ...sources.files.companies import company_key
 from ..ledger.customer_tables import CUSTOMER_DAYS, DAILY_REVENUE
 from ..ledger.models import DAILY_USAGE
+from ..ledger.periods import Days
 from .formatting import money, round_half_up
 from .ledger_reader import LedgerReader
-from .periods import Days
 from .query import Excess, Measure, Query, Sum, within
 
 _MOST_NAMED = 5

@@ -1,43 +1,11 @@
 """The days that a report covers, and the days that it is compared with."""
 
-import calendar
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import DAY
-
-
-@dataclass(frozen=True)
-class Days:
-    """Both ends are included, as people say it."""
-
-    first: date
-    last: date
-
-    def __iter__(self) -> Iterator[date]:
-        return (self.first + timedelta(days=n) for n in range(len(self)))
-
-    def __len__(self) -> int:
-        return max(0, (self.last - self.first).days + 1)
-
-    def __contains__(self, day: date) -> bool:
-        return self.first <= day <= self.last
-
-    def __str__(self) -> str:
-        end = f"{self.last.day} {self.last:%b %Y}"
-        if self.first == self.last:
-            return end
-        if self.first.year != self.last.year:
-            return f"{self.first.day} {self.first:%b %Y} to {end}"
-        month = "" if self.first.month == self.last.month else f" {self.first:%b}"
-        return f"{self.first.day}{month} to {end}"
-
-
-def month_of(day: date) -> Days:
-    return Days(day.replace(day=1), day.replace(day=calendar.monthrange(day.year, day.month)[1]))
+from ..ledger.periods import Days, month_of
 
 
 def choose_period(
@@ -49,7 +17,7 @@ def choose_period(
     last = min(today, _day(until, "--until") - DAY) if until else today
     period = Days(_day(since, "--since") if since else last.replace(day=1), last)
     if month:
-        whole = _month(month, today)
+        whole = month_named(month, today)
         period = Days(whole.first, min(whole.last, today))
     if not period:
         why = "--until is not itself included" if until else f"today is {today}"
@@ -63,11 +31,11 @@ def choose_period(
     return period, Days(before.first, min(before.last, before.first + (len(period) - 1) * DAY))
 
 
-def _month(text: str, today: date) -> Days:
+def month_named(text: str, today: date, name: str = "--month") -> Days:
     if text.lower() == "last":
         return month_of(today.replace(day=1) - DAY)
     if not re.fullmatch(r"2\d{3}-(0[1-9]|1[0-2])", text):
-        raise SettingsError(f"--month is '{text}'. Write it like 2026-03, or 'last'.")
+        raise SettingsError(f"{name} is '{text}'. Write it like 2026-03, or 'last'.")
     return month_of(date.fromisoformat(f"{text}-01"))
 
 

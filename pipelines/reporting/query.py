@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from ..ledger.periods import Days
 from ..ledger.render import Renderer
 from ..warehouse import Column, Sql, all_of, any_of
 from ..warehouse.statement import EVERY_ROW, aliased, columns
 from .groupings import GROUPINGS
-from .periods import Days
 
 _DERIVED = {
     "usage_month": "month_of(usage_date)",
@@ -78,8 +78,12 @@ class Query:
     has `all_groups`, and the total of each of these as `all_NAME`.
     """
     limit: int = 0
-    of: Literal["daily_usage", "customer_days", "shared_parts", "shared_costs"] = "daily_usage"
-    """In `customer_days`, each customer has its part of the shared cost, and its revenue."""
+    of: Literal["daily_usage", "customer_days", "shared_parts", "shared_costs", "books"] = (
+        "daily_usage"
+    )
+    """In `customer_days`, each customer has its part of the shared cost, and its revenue. `books`
+    is `booked_spend` for the usage of closed months, which is dated on their first days.
+    """
 
     def sql(self, rows: Sql) -> Sql:
         """`rows` are those that it is `of`, for a FROM clause."""

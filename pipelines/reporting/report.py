@@ -5,20 +5,25 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal, localcontext
 
+from ...sources.common.core.times import DAY
 from ...sources.files.amounts import EXACT
+from ..ledger.invoice_checks import InvoiceCheck, check_invoices
+from ..ledger.periods import Days, month_of
 from ..ledger.problems import LedgerLag
+from ..ledger.rules.invoices import INVOICE_TOTALS, INVOICES
 from ..state.proofs import Proof
 from . import forecast
 from .alerts import anomalies_in, current_budgets, stale_feeds
 from .anomalies import Anomaly
+from .books import Books, books
 from .breakdown import MOST_ROWS, Breakdown, breakdown, by_provider
 from .budgets import Budget
 from .caveats import caveats, unconverted
+from .commitments import Commitment, commitments, with_upcoming
 from .drivers import Drivers, drivers
 from .groupings import GROUPINGS
 from .ledger_reader import LedgerReader
 from .margins import Margins, margins
-from .periods import Days, month_of
 from .query import NOT_ZERO, PRESENT, Extreme, Measure, Query, Sum
 from .series import Series, Watermark
 from .settings import AlertSettings
@@ -94,6 +99,9 @@ class Report:
     unconverted: dict[str, Decimal]
     """By currency, what has no exchange rate and so is in no total."""
     margins: Margins | None
+    books: Books | None
+    invoices: list[InvoiceCheck]
+    commitments: list[Commitment]
 
 
 def build_report(
@@ -121,6 +129,8 @@ def _report(
     customer_costs = by_provider(ledger, names, period) if customers else {}
     is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
     spend = ledger.spend(Days(previous.first - 2 * forecast.HISTORY, period.last))
+    if is_month_to_date:
+        spend = with_upcoming(spend, ledger)
     providers = _providers(ledger, spend, period, previous, is_month_to_date)
     return Report(
         generated_at=ledger.now,
@@ -149,7 +159,21 @@ def _report(
         breakdown=asked,
         unconverted=unconverted(ledger, period),
         margins=margins(ledger, period, MOST_ROWS if by == "customer" else TOP),
+        books=books(ledger, period, by),
+        invoices=_invoices(ledger, period),
+        commitments=list(commitments(ledger, period)),
     )
+
+
+def _invoices(ledger: LedgerReader, period: Days) -> list[InvoiceCheck]:
+    """One is missing only for a whole month that is over."""
+    session, past = ledger.session, period & Days(period.first, ledger.today - DAY)
+    invoices = INVOICES.stored(session) if session.may_read(INVOICE_TOTALS) else []
+    return [
+        check
+        for check in check_invoices(session, invoices, period)
+        if check.status != "missing" or (month := month_of(check.usage_month)) & past == month
+    ]
 
 
 def unpriced_usage(ledger: LedgerReader, days: Days) -> list[Unpriced]:
@@ -167,7 +191,7 @@ def _providers(
     providers = []
     known: tuple[Watermark | Series, ...] = (
         *ledger.watermarks,
-        *(series for series in spend if series.total(previous)),
+        *(series for series in spend if series.total(previous) or series.upcoming),
     )
     for name in sorted({*used, *(one.provider for one in known)}):
         own = [series for series in spend if series.provider == name]

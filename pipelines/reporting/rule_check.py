@@ -11,18 +11,26 @@ import pyarrow as pa
 
 from ...sources.common import DATE, NUMBER, TEXT
 from ...sources.common.core.errors import nearest
+from ...sources.common.core.times import now
 from ..ledger.building.matches import key_values
 from ..ledger.building.splitting import matched_costs
 from ..ledger.customer_tables import DAILY_REVENUE, SHARED_COSTS
+from ..ledger.invoice_checks import check_invoices
 from ..ledger.models import DAILY_USAGE
+from ..ledger.money import Converter
+from ..ledger.partition import ALL_DAYS
+from ..ledger.periods import Days
 from ..ledger.render import Renderer
 from ..ledger.rules.allocations import ALLOCATIONS, BY_USAGE, Allocation, method_of
+from ..ledger.rules.contracts import CONTRACTS, Contract
 from ..ledger.rules.customers import CUSTOMERS, MATCHED, Rule
+from ..ledger.rules.invoices import INVOICES, Invoice
 from ..ledger.rules.matching import Matcher
 from ..ledger.rules.rate_card import RATES
 from ..ledger.rules.rates import Rate, idle_accounts
 from ..ledger.rules.rule_file import RuleFile
 from ..ledger.tags import tag_columns
+from ..ledger.terms import Terms
 from ..state.builds import built_with, read_states
 from ..warehouse import Reader, Sql
 from ..warehouse.statement import table_named
@@ -174,8 +182,26 @@ def rate_findings(session: Reader, rates: Sequence[Rate]) -> Iterator[str]:
     return (f"Warning: {text}" for text in idle_accounts(session, rates))
 
 
+def contract_findings(session: Reader, contracts: Sequence[Contract]) -> Iterator[str]:
+    if "charge_type" not in session.column_names(DAILY_USAGE.table):
+        return
+    convert = Converter(session, built_with(read_states(session))[1] or "USD")
+    for provider in sorted({contract.provider for contract in contracts}):
+        notes = Terms.of(session, provider, contracts, convert, now().date()).notes
+        yield from (f"Warning: {by_month[max(by_month)]}" for by_month in notes.values())
+
+
+def invoice_findings(session: Reader, invoices: Sequence[Invoice]) -> Iterator[str]:
+    if "charge_type" in session.column_names(DAILY_USAGE.table):
+        checks = check_invoices(session, invoices, Days(*ALL_DAYS))
+        different = [str(check) for check in checks if check.status == "different"]
+        yield from different[-_MOST_RULES_NAMED:]
+
+
 FINDINGS: Mapping[RuleFile[Any], Callable[[Reader, Sequence[Any]], Iterator[str]]] = {
     RATES: rate_findings,
     CUSTOMERS: customer_findings,
     ALLOCATIONS: allocation_findings,
+    CONTRACTS: contract_findings,
+    INVOICES: invoice_findings,
 }

@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cached_property
 
 from ...sources.files.amounts import total
-from .periods import Days
+from ..ledger.periods import Days
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,10 @@ class Series:
     is_imported: bool = False
     other_by_day: Mapping[date, Decimal] = field(default_factory=dict)
     """The part of `by_day` that is no usage: purchases, tax, credits and adjustments."""
+    contract_by_day: Mapping[date, Decimal] = field(default_factory=dict)
+    """The part of those that comes from the user's contracts."""
+    upcoming: Decimal = Decimal(0)
+    """What those are yet to charge in this month."""
 
     @property
     def name(self) -> str:
@@ -50,7 +54,7 @@ class Series:
         others = self.other_by_day
         amounts = {day: amount - others.get(day, 0) for day, amount in self.by_day.items()}
         by_day = {day: amount for day, amount in amounts.items() if amount or day not in others}
-        return replace(self, by_day=by_day, other_by_day={})
+        return replace(self, by_day=by_day, other_by_day={}, contract_by_day={})
 
     def total(self, days: Days) -> Decimal:
         return total(amount for day, amount in self.by_day.items() if day in days)

@@ -1,6 +1,5 @@
 """Statements as a page and a CSV file each."""
 
-import csv
 import logging
 import re
 import unicodedata
@@ -10,13 +9,14 @@ from decimal import Decimal
 from pathlib import Path
 
 from ...sources.common.core.errors import SettingsError, nearest
-from ..files.writing import FORMULA_START, atomic_write
+from ..files.writing import atomic_write, write_csv
+from ..ledger.periods import Days, month_of
+from ..state.closes import closed_months
 from ..warehouse.warehouse import digest
 from .caveats import caveats
 from .ledger_reader import LedgerReader
 from .page import template
-from .periods import Days, month_of
-from .statements import Line, Statement, Statements
+from .statements import BookedLines, CurrentLines, Line, Statement, statement
 
 log = logging.getLogger("usagehouse")
 
@@ -37,13 +37,16 @@ def write_statements(
 ) -> list[Written]:
     if folder.exists() and not folder.is_dir():
         raise SettingsError(f"{folder} is a file. --out names a folder.")
-    statements = Statements(ledger, period, markup)
+    if close := closed_months(ledger.session).get(period.first):
+        period = month_of(period.first)
+    statements = BookedLines(ledger, close) if close else CurrentLines(ledger, period)
     if not (names := statements.customers):
         raise SettingsError(f"No customer has usage or cost in {period.first:%B %Y}.")
     spellings = Counter(_folded(name) for name in names)
-    is_open = month_of(period.first).last >= ledger.today
+    is_open = not close and month_of(period.first).last >= ledger.today
     written, unpriced = [], 0
-    for found in statements.of([_meant(customer, names, period)] if customer else names):
+    for name, lines in statements.of([_meant(customer, names, period)] if customer else names):
+        found = statement(name, lines, period, ledger.currency, markup)
         stem = _file_name(found.customer, is_alone=spellings[_folded(found.customer)] == 1)
         page, table = (folder / f"{stem}-{period.first:%Y-%m}.{kind}" for kind in ("html", "csv"))
         text = template("statement.html.jinja").render(
@@ -83,17 +86,8 @@ def _file_name(customer: str, *, is_alone: bool) -> str:
 
 
 def _write_csv(statement: Statement, path: Path) -> None:
-    def text(value: object) -> object:
-        if isinstance(value, str):
-            return f"'{value}" if FORMULA_START.match(value) else value
-        return f"{value:f}" if isinstance(value, Decimal) else value
-
     month, names = f"{statement.period.first:%Y-%m}", [field.name for field in fields(Line)]
     rows = [astuple(line) for line in statement.lines]
     rows.append(tuple({"kind": "total", "amount": statement.total}.get(name) for name in names))
-    with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["customer", "month", *names, "currency"])
-        writer.writerows(
-            map(text, (statement.customer, month, *r, statement.currency)) for r in rows
-        )
+    whole = ((statement.customer, month, *row, statement.currency) for row in rows)
+    write_csv(path, ["customer", "month", *names, "currency"], whole)

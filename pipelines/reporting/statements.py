@@ -7,19 +7,24 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Decimal, localcontext
 from typing import Any, Literal
 
+import msgspec
+
 from ...sources.common.core.errors import SettingsError
 from ...sources.files.amounts import EXACT, total
 from ..ledger.customer_tables import CUSTOMER_DAYS, SHARED_PARTS
 from ..ledger.models import DAILY_USAGE
+from ..ledger.money import places_of
+from ..ledger.periods import Days, month_of
 from ..ledger.rules.allocations import BY_COST, BY_SHARES, EVENLY, method_of
+from ..state.closes import BOOKED_STATEMENTS, Close
+from ..warehouse import equal
+from .books import adjustment_rows
 from .customer_names import CustomerNames
 from .formatting import round_half_up
 from .ledger_reader import LedgerReader
-from .periods import Days
 from .query import PRESENT, Query, Sum
 
 _CUSTOMERS_AT_ONCE = 250
-_WITHOUT_CENTS = ("CLP", "ISK", "JPY", "KRW", "PYG", "UGX", "VND", "XAF", "XOF")
 _WAYS = {
     BY_COST: "by your direct cost",
     EVENLY: "equally among active customers",
@@ -29,7 +34,7 @@ _WAYS = {
 
 @dataclass(frozen=True)
 class Line:
-    kind: Literal["direct", "shared", "markup"]
+    kind: Literal["direct", "shared", "adjustment", "markup"]
     provider: str = ""
     product: str = ""
     meter: str = ""
@@ -64,11 +69,30 @@ def customers_in(ledger: LedgerReader, periods: Sequence[Days]) -> list[str]:
     return sorted({row["customer"] for query in queries for row in ledger.totals(query)})
 
 
-class Statements:
-    def __init__(self, ledger: LedgerReader, period: Days, markup: Decimal) -> None:
-        self._ledger, self._period, self._markup = ledger, period, markup
-        self._places = 0 if ledger.currency in _WITHOUT_CENTS else 2
-        self.customers = customers_in(ledger, [period])
+class BookedLines:
+    """As they were when the month was closed."""
+
+    def __init__(self, ledger: LedgerReader, close: Close) -> None:
+        rows = ledger.session.all_rows(BOOKED_STATEMENTS, equal(close_id=close.close_id))
+        self._texts = {row["customer"]: row["lines"] for row in rows}
+        self.customers = sorted(self._texts)
+
+    def of(self, customers: Sequence[str]) -> Iterator[tuple[str, list[Line]]]:
+        return ((c, msgspec.json.decode(self._texts[c], type=list[Line])) for c in customers)
+
+
+class CurrentLines:
+    """Each customer's, before they are rounded."""
+
+    def __init__(self, ledger: LedgerReader, period: Days) -> None:
+        self._ledger, self._period = ledger, period
+        by = ["customer", "provider"]
+        self._adjustments: dict[str, list[Line]] = defaultdict(list)
+        for row in adjustment_rows(ledger, month_of(period.first), by):
+            title, said = ledger.session.providers.title(row["provider"]), row["usage_month"]
+            line = Line("adjustment", title, amount=row["cost"], explanation=f"For {said:%B %Y}")
+            self._adjustments[row["customer"]].append(line)
+        self.customers = sorted({*customers_in(ledger, [period]), *filter(None, self._adjustments)})
         ever = ledger.session.rows(
             "SELECT DISTINCT customer FROM $usage WHERE customer IS NOT NULL",
             usage=DAILY_USAGE.table,
@@ -78,13 +102,19 @@ class Statements:
         wholes = ledger.totals(Query([period], by, {"cost": Sum()}, of="shared_costs"))
         self._wholes = {tuple(row[name] for name in by): row["cost"] for row in wholes}
 
-    def of(self, customers: Sequence[str]) -> Iterator[Statement]:
+    def of(self, customers: Sequence[str]) -> Iterator[tuple[str, list[Line]]]:
         for start in range(0, len(customers), _CUSTOMERS_AT_ONCE):
             some = list(customers[start : start + _CUSTOMERS_AT_ONCE])
             lines: dict[str, list[Line]] = defaultdict(list)
             for customer, line in (*self._direct(some), *self._shared(some)):
                 lines[customer].append(line)
-            yield from (self._statement(customer, lines[customer]) for customer in some)
+            yield from ((name, lines[name] + self._adjustments[name]) for name in some)
+
+    def to_keep(self, close_id: int) -> Iterator[dict[str, Any]]:
+        """The rows of `booked_statements`."""
+        for customer, lines in self.of(self.customers):
+            text = msgspec.json.encode(lines).decode()
+            yield {"close_id": close_id, "customer": customer, "lines": text}
 
     def _direct(self, customers: list[str]) -> Iterator[tuple[str, Line]]:
         by = ["customer", "provider", "product", "meter", "unit", "cost_basis", "kind"]
@@ -131,19 +161,22 @@ class Statements:
         title = self._ledger.session.providers.title(row["provider"])
         return title, "Other services" if is_hidden else product
 
-    def _statement(self, customer: str, lines: Collection[Line]) -> Statement:
-        with localcontext(EXACT):
-            cost = total(line.amount for line in lines)
-            known = [line.amount for line in lines if line.amount is not None]
-            amounts = iter(rounded_to_add_up(known, self._places))
-            rounded = [x if x.amount is None else replace(x, amount=next(amounts)) for x in lines]
-            whole = round_half_up(cost, self._places)
-            if self._markup:
-                added = round_half_up(whole * self._markup / 100, self._places)
-                said = f"{self._markup.normalize():f}% of {whole:,f}"
-                rounded.append(Line("markup", amount=added + 0, explanation=said))
-                whole += added
-            return Statement(customer, self._period, self._ledger.currency, rounded, whole + 0)
+
+def statement(
+    customer: str, lines: Collection[Line], period: Days, currency: str, markup: Decimal
+) -> Statement:
+    places = places_of(currency)
+    with localcontext(EXACT):
+        known = [line.amount for line in lines if line.amount is not None]
+        amounts = iter(rounded_to_add_up(known, places))
+        rounded = [x if x.amount is None else replace(x, amount=next(amounts)) for x in lines]
+        whole = round_half_up(total(known), places)
+        if markup:
+            added = round_half_up(whole * markup / 100, places)
+            said = f"{markup.normalize():f}% of {whole:,f}"
+            rounded.append(Line("markup", amount=added + 0, explanation=said))
+            whole += added
+        return Statement(customer, period, currency, rounded, whole + 0)
 
 
 def rounded_to_add_up(amounts: Sequence[Decimal], places: int) -> list[Decimal]:

@@ -8,7 +8,9 @@ from decimal import Decimal
 from pathlib import Path
 
 from ...sources.common.core.times import DAY
+from ...sources.files.amounts import total
 from ...sources.files.layouts import BillOptions
+from ..ledger.periods import Days, month_of
 from .common.traffic import CUSTOMER_SHARES, CUSTOMERS, moments
 
 MONTHS = 12
@@ -24,20 +26,16 @@ _CONSOLE_MAP = {"period_start": "Datum", "product": "Instanz", "quantity": "Daue
 _CONSOLE_MAP |= {"unit": "Einheit", "cost": "Betrag"}
 
 
-def write_bills(folder: Path, account: str, today: date) -> Iterator[tuple[Path, BillOptions]]:
-    first = today.replace(day=1)
-    for _ in range(MONTHS - 1):
-        first = (first - DAY).replace(day=1)
-    days = [first + n * DAY for n in range((today - first).days)]
+def write_bills(
+    folder: Path, account: str, today: date, *, is_restated: bool
+) -> Iterator[tuple[Path, BillOptions]]:
+    days = _days_before(today)
 
     with (cloud := folder / "aws-focus.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file).writerows([_FOCUS, *(row for day in days for row in _cloud(day, account))])
     yield cloud, BillOptions()
 
-    with (console := folder / "gpu-konsole.csv").open("w", encoding="cp1252", newline="") as file:
-        title = [["Nutzung nach Tagen"], [], list(_CONSOLE_MAP.values())]
-        csv.writer(file, delimiter=";").writerows([*title, *map(_console, days)])
-    yield console, BillOptions("gpu-host", account, map=_CONSOLE_MAP)
+    yield write_console(folder, account, today, is_restated=is_restated)
 
     calls = [row for day in days for row in _calls(day)]
     with (log := folder / "calls.csv").open("w", encoding="utf-8", newline="") as file:
@@ -54,6 +52,38 @@ def write_bills(folder: Path, account: str, today: date) -> Iterator[tuple[Path,
         )
         csv.writer(file).writerows([("day", "tenant", "amount_usd"), *billed])
     yield sales, BillOptions("sales", account, map=columns | {"revenue": "amount_usd"})
+
+
+def write_console(
+    folder: Path, account: str, today: date, *, is_restated: bool
+) -> tuple[Path, BillOptions]:
+    """Restated, it has more hours on a day of last month."""
+    restated = (today.replace(day=1) - DAY).replace(day=14) if is_restated else None
+    with (console := folder / "gpu-konsole.csv").open("w", encoding="cp1252", newline="") as file:
+        title = [["Nutzung nach Tagen"], [], list(_CONSOLE_MAP.values())]
+        rows = (_console(day, 3 * (day == restated)) for day in _days_before(today))
+        csv.writer(file, delimiter=";").writerows([*title, *rows])
+    return console, BillOptions("gpu-host", account, map=_CONSOLE_MAP)
+
+
+def write_invoices(folder: Path, today: date) -> Path:
+    """The cloud's for last month, with 19% tax."""
+    month = month_of(today.replace(day=1) - DAY)
+    net = round(total(Decimal(str(row[-2])) for day in month for row in _cloud(day, "")), 2)
+    tax = round(net * Decimal("0.19"), 2)
+    (invoices := folder / "invoices.csv").write_text(
+        "provider,month,invoice_id,currency,total,tax\n"
+        f"aws,{month.first:%Y-%m},EUINDE-{month.first:%y%m},USD,{net + tax},{tax}\n",
+        "utf-8",
+    )
+    return invoices
+
+
+def _days_before(today: date) -> Days:
+    first = today.replace(day=1)
+    for _ in range(MONTHS - 1):
+        first = (first - DAY).replace(day=1)
+    return Days(first, today - DAY)
 
 
 def _calls(day: date) -> Iterator[tuple[date, str, int, str]]:
@@ -79,7 +109,7 @@ def _cloud(day: date, account: str) -> Iterator[tuple[object, ...]]:
         yield "AWS", account, *times, *usage, f"{tokens * price / 10**6:f}", "USD"
 
 
-def _console(day: date) -> tuple[object, ...]:
-    hours = len(list(moments(day, 9, random.Random(f"console {day}"))))
+def _console(day: date, more_hours: int) -> tuple[object, ...]:
+    hours = more_hours + len(list(moments(day, 9, random.Random(f"console {day}"))))
     amount = f"{hours * Decimal('0.85')} €".replace(".", ",")
     return f"{day:%d.%m.%Y}", "gpu-l4", hours, "hours", amount

@@ -12,10 +12,10 @@ from ...sources.common.core.times import DAY, Span
 from ...sources.registry import BUILT_IN
 from ..config.logs import without_warnings
 from ..ledger.models import MODELS
+from ..ledger.periods import Days
 from ..ledger.tags import tag_columns
 from ..reporting.history import history
 from ..reporting.ledger_reader import LedgerReader
-from ..reporting.periods import Days
 from ..reporting.report import build_report
 from ..reporting.settings import AlertSettings
 from ..results import CheckResult

@@ -12,8 +12,7 @@ from ...sources.common.interface.account_settings import make_account
 from ...sources.files.layouts import BillOptions
 from ...sources.registry import BUILT_IN
 from ..imports.run import import_files
-from ..ledger.rules import RULE_FILES
-from ..ledger.settings import LedgerSettings
+from ..ledger.settings import LedgerSettings, rule_files_in
 from ..ledger.tags import tags_from
 from ..results import SyncResult
 from ..sync.run import run_sync
@@ -24,13 +23,15 @@ from .simulator import Simulator
 DAYS = 5
 AWKWARD = 'O\'Neil; 100%s \\ "Söhne" 이름'
 _RATES = """\
-provider,meter,product,price,per,unit,currency,valid_from
-supertone,generated_audio,,0.10,,minute,USD,
-supertone,generated_audio,sona_speech_2,7,3,hours,GBP,2020-01-01
-phonexia,processed_audio,,1.10,,hour,EUR,
-iqra,call_time,,0.001,,second,USD,
+provider,meter,product,price,per,unit,currency,valid_from,from_quantity
+supertone,generated_audio,,0.10,,minute,USD,,
+supertone,generated_audio,sona_speech_2,7,3,hours,GBP,2020-01-01,
+phonexia,processed_audio,,1.10,,hour,EUR,,
+iqra,call_time,,0.001,,second,USD,,
+iqra,call_time,,2,3,hours,USD,,0.05
 """
 _RULES = "provider,subject,customer\nsoniox,hard/*,$1\n,acme-*,Acme\nopenai,,Everyone\n"
+_CONTRACTS = "provider,kind,amount,currency\nsybilion,fee,7,GBP\ntwilio,discount,3,\n"
 _ALLOCATIONS = "provider,split_by\nbill,calls/seconds\nsybilion,even\n,cost\n"
 # Engines sort these names unalike, and the order decides who gets a last digit.
 _CALLS = r'''day,customer,seconds,paid,tags
@@ -92,12 +93,13 @@ class HardCases:
         self._simulator, self._folder = simulator, folder
         self.today = floor(now(), DAY)
         files = {"rates": _RATES, "customers": _RULES, "allocations": _ALLOCATIONS}
-        for name, text in (files | {"bill": _bill(), "calls": _CALLS}).items():
+        files |= {"contracts": _CONTRACTS, "bill": _bill(), "calls": _CALLS}
+        for name, text in files.items():
             (folder / f"{name}.csv").write_text(text, "utf-8")
         self._ledger = LedgerSettings(
             timezone="Europe/Berlin",
             reporting_currency="USD",
-            files={kind.setting: folder / kind.usual_name for kind in RULE_FILES},
+            files=rule_files_in(folder),
             tags=tags_from(["Team"]),
             units_per_usd={"XTS": Decimal(3)},  # the code that is set aside for tests
         )

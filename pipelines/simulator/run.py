@@ -3,7 +3,8 @@
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import timedelta
+from dataclasses import replace
+from datetime import date, timedelta
 from decimal import Decimal
 from pathlib import Path
 
@@ -16,9 +17,11 @@ from ...sources.common.interface.account_settings import make_account
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import Catalog
 from ...sources.registry import IN_PYTHON
+from ..closing.close import Closing
 from ..imports.run import import_files
-from ..ledger.rules import RULE_FILES
-from ..ledger.settings import LedgerSettings
+from ..ledger.rules.invoices import INVOICES
+from ..ledger.rules.rule_file import Source
+from ..ledger.settings import LedgerSettings, rule_files_in
 from ..reporting.settings import AlertSettings
 from ..results import SyncResult
 from ..state.cursors import saved_cursors
@@ -31,15 +34,13 @@ from ..warehouse import Warehouse
 from ..warehouse.loader import create_missing
 from ..warehouse.planning import plan_changes
 from ..writer import writing
-from .bills import write_bills
+from .bills import write_bills, write_console, write_invoices
 from .simulator import Simulator
 
 DATABASE = Path("usagehouse-demo.duckdb")
 ACCOUNT = "demo"
 DAYS = 75
-LEDGER = LedgerSettings(
-    files={kind.setting: Path(__file__).with_name(kind.usual_name) for kind in RULE_FILES}
-)
+LEDGER = LedgerSettings(files=rule_files_in(Path(__file__).parent))
 ALERTS = AlertSettings(
     budgets={"total": Decimal(5000), "supertone": Decimal(300), "customer/Acme": Decimal(1500)}
 )
@@ -71,9 +72,22 @@ def run_demo(warehouse: Warehouse, on_progress: OnProgress) -> SyncResult:
         with suppress(Stopped):  # a first sync leaves the proof to tomorrow's
             verify_and_repair(accounts, (), warehouse, None, LEDGER)
     with suppress(Stopped), tempfile.TemporaryDirectory() as folder:
-        for path, options in write_bills(Path(folder), ACCOUNT, today.date()):
-            import_files([path], options, "replace", warehouse, LEDGER)
+        _import_and_close(warehouse, Path(folder), today.date())
     return result
+
+
+def _import_and_close(warehouse: Warehouse, folder: Path, today: date) -> None:
+    """The first run closes last month, and then one of its bills is restated."""
+    closing = Closing(warehouse, LEDGER, ())
+    is_closed = bool(closing.listing())
+    for path, options in write_bills(folder, ACCOUNT, today, is_restated=is_closed):
+        import_files([path], options, "replace", warehouse, LEDGER)
+    if not is_closed:
+        files = {**LEDGER.files, INVOICES.setting: Source(write_invoices(folder, today))}
+        closing = replace(closing, settings=replace(LEDGER, files=files))
+        closing.close("last", accept="The demo leaves some usage unpriced.")
+        path, options = write_console(folder, ACCOUNT, today, is_restated=True)
+        import_files([path], options, "replace", warehouse, LEDGER)
 
 
 def _earlier_runs(warehouse: Warehouse) -> list[Coverage]:

@@ -17,7 +17,7 @@ LEDGER_STATE = Table(
     {
         **dict.fromkeys(("provider", "timezone", "reporting_currency", "models"), TEXT),
         **{"raw_rows": INTEGER, "stale_from": TIME, "stale_until": TIME, "stale_days": TEXT},
-        "unsplit_days": TEXT,
+        **{"unsplit_days": TEXT, "charged_on": TEXT},
     },
     key=("provider",),
     per_account=False,
@@ -46,6 +46,8 @@ class LedgerState:
     """Days of the ledger, each written as the UTC day of the same date."""
     unsplit: Spans = field(default_factory=Spans)
     """Days that are built, and of which the customers' costs are not."""
+    charged_day: date | None = None
+    """The ledger has what its contracts had made due by then."""
 
     @property
     def is_all_stale(self) -> bool:
@@ -106,7 +108,8 @@ def _state(row: dict[str, Any]) -> LedgerState:
     # Format 1 has only the first and the last moment, and is built anew anyway.
     stale = Spans.from_json(json.loads(days)) if days else _ALL_DAYS if first else Spans()
     unsplit = Spans.from_json(json.loads(row.pop("unsplit_days", None) or "[]"))
-    return LedgerState(**row, stale=stale, unsplit=unsplit)
+    charged = date.fromisoformat(day) if (day := row.pop("charged_on", None)) else None
+    return LedgerState(**row, stale=stale, unsplit=unsplit, charged_day=charged)
 
 
 def _row(state: LedgerState) -> dict[str, Any]:
@@ -116,4 +119,5 @@ def _row(state: LedgerState) -> dict[str, Any]:
         "stale_until": hull and hull.end,
         "stale_days": hull and json.dumps(state.stale.to_json()),
         "unsplit_days": json.dumps(state.unsplit.to_json()) if state.unsplit else None,
+        "charged_on": state.charged_day and str(state.charged_day),
     }

@@ -13,10 +13,14 @@ from ..ledger.building.queries import Queries
 from ..ledger.customer_tables import CUSTOMER_TABLES
 from ..ledger.exchange_rates import FX_RATES
 from ..ledger.inputs.base import raw_rows
+from ..ledger.inputs.contracted import CONTRACT_CHARGES
 from ..ledger.inputs.uninstalled import require_installed
 from ..ledger.models import MODELS
 from ..ledger.rules.customers import CUSTOMER_MATCHES
+from ..ledger.rules.invoices import INVOICE_CHECKS
+from ..ledger.rules.rates import TIERED_COSTS
 from ..state.builds import LEDGER_ERRORS, LEDGER_STATE, read_states, save_states
+from ..state.closes import OPEN_ADJUSTMENTS
 from ..state.cursors import SYNC_CURSORS, dropped_tables, refuse_mistyped_dataset
 from ..state.imports import LOADED_BY_API
 from ..warehouse import Reader, Warehouse
@@ -35,6 +39,7 @@ log = logging.getLogger("usagehouse")
 _REBUILT = (
     *(model.table for model in MODELS),
     *(CUSTOMER_MATCHES, *CUSTOMER_TABLES, LEDGER_STATE, LEDGER_ERRORS),
+    *(TIERED_COSTS, OPEN_ADJUSTMENTS, INVOICE_CHECKS),
 )
 
 OnProgress = Callable[[str, int, int], None]
@@ -111,7 +116,7 @@ class _Original:
         self.checksums: Mapping[Table, Checksums] = {
             table: checksums(session, table, columns)
             for table, columns in self._stored.items()
-            if table not in (LEDGER_STATE, LEDGER_ERRORS)
+            if table not in (LEDGER_STATE, LEDGER_ERRORS, INVOICE_CHECKS)
         }
         self.ledger_states = read_states(session)
         ours = {
@@ -138,7 +143,7 @@ class _Original:
             and (state.models, state.raw_rows) == (queries.fingerprint(name), raw_rows(own))
             for name, own in queries.inputs.items()
         )
-        derived = (*_REBUILT, FX_RATES, LOADED_BY_API, WAREHOUSE_FORMAT)
+        derived = (*_REBUILT, FX_RATES, LOADED_BY_API, CONTRACT_CHARGES, WAREHOUSE_FORMAT)
         excused = () if is_ledger_current else [table.name for table in derived]
         return not any(table.difference and table.table not in excused for table in tables)
 

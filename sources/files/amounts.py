@@ -56,7 +56,7 @@ class _Shape(NamedTuple):
     """All that are plain."""
 
 
-class _Written(NamedTuple):
+class Written(NamedTuple):
     readings: dict[str, Decimal]
     sign: str | None
 
@@ -76,11 +76,11 @@ class AmountReader:
         """Call it on each batch, before `read`."""
         for texts in () if self._given else columns:
             is_plain = self._shape(texts).is_plain
-            clear = {text: _written(text) for text in _distinct(texts, pc.invert(is_plain))}
+            clear = {text: written_amount(text) for text in _distinct(texts, pc.invert(is_plain))}
             if "." not in self._seen:
                 pointed = texts.filter(pc.and_(is_plain, pc.match_substring(texts, ".")))
                 telling = pointed.filter(pc.invert(_is_ambiguous(pointed)))
-                clear |= {text: _written(text) for text in telling[:1].tolist()}
+                clear |= {text: written_amount(text) for text in telling[:1].tolist()}
             for text, written in clear.items():
                 if written and len(written.readings) == 1:
                     self._seen |= written.readings.keys()
@@ -113,7 +113,7 @@ class AmountReader:
 
     def value(self, text: str | None) -> Decimal | None:
         """None if it is not clearly a number."""
-        readings = written.readings if text and (written := _written(text)) else {}
+        readings = written.readings if text and (written := written_amount(text)) else {}
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
         return readings.get(self._mark(text or "") or "")
@@ -128,7 +128,7 @@ class AmountReader:
     ) -> tuple[Decimal | None, Decimal | None, str | None]:
         if text.lower() in _BLANKS:
             return None, None, None
-        written = _written(text)
+        written = written_amount(text)
         if not written or (self._given and self._given not in written.readings):
             raise complain(text, "is not a number.")
         value, *others = sorted(set(written.readings.values()))
@@ -144,7 +144,7 @@ class AmountReader:
 
 
 def is_amount(text: str) -> bool:
-    return _written(text) is not None
+    return written_amount(text) is not None
 
 
 def total(amounts: Iterable[Decimal | None]) -> Decimal:
@@ -189,7 +189,7 @@ def _distinct(texts: pa.Array, chosen: pa.Array) -> list[str]:
     return found
 
 
-def _written(text: str) -> _Written | None:
+def written_amount(text: str) -> Written | None:
     """Such as -$1,200.02, (0.70) or 1.200,02 €."""
     if not (found := _SIGNED.fullmatch(text)):
         return None
@@ -205,4 +205,4 @@ def _written(text: str) -> _Written | None:
     ):
         return None
     signed = {mark: value.copy_negate() if marks else value for mark, value in readings.items()}
-    return _Written(signed, sign or None)
+    return Written(signed, sign or None)

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.bills import charge, import_rows
 from tests.support.ledger import load_scenario
+from tests.support.months import CONTRACTS
 from tests.support.project import REPOSITORY
 
 ENVIRONMENT = REPOSITORY / ".venv-conformance"
@@ -25,6 +26,8 @@ UNCONDITIONAL = {"InvoiceId-C-005-C", "EffectiveCost-C-005-C"}
 )
 def test_only_rules_whose_conditions_it_ignores_fail(project, cases, name, timezone):
     project.set("usagehouse", timezone=timezone)
+    rows = "soniox,,fee,,5,USD,,\nsoniox,,discount,,5,,,\nsybilion,,minimum,,900,EUR,,"
+    project.write("contracts.csv", CONTRACTS + rows)
     load_scenario(project, cases)
     kinds = {"Usage": 5, "Purchase": 40, "Tax": 3, "Credit": -2, "Adjustment": 1}
     used = {"ConsumedQuantity": 2, "ConsumedUnit": "GB"}

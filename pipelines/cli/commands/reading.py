@@ -91,12 +91,17 @@ def alerts() -> None:
     """
 
 
-@click.command(short_help="Write the ledger as files for BI and FinOps tools.")
-@click.option("--format", "layout", type=click.Choice(["parquet", "csv", "focus"]), required=True)
-@click.option("--out", metavar="PATH", required=True, help="A folder; for focus, a file.")
+@click.command(short_help="Write the ledger as files for BI, FinOps and accounting.")
+@click.option(
+    "--format", "layout", type=click.Choice(["parquet", "csv", "focus", "journal"]), required=True
+)
+@click.option(
+    "--out", metavar="PATH", required=True, help="A folder; for focus and journal, a file."
+)
+@click.option("--month", metavar="YYYY-MM", help="Of the journal.  [default: last]")
 @on_project("reporting")
 def export() -> None:
-    """Write a file per ledger model, or one FinOps FOCUS file. Each is replaced atomically.
+    """Write a file per ledger model, one FinOps FOCUS file, or a month's double-entry journal.
 
-    A FOCUS file is CSV, unless its name ends in .parquet.
+    Each is replaced atomically. A FOCUS file is CSV, unless its name ends in .parquet.
     """

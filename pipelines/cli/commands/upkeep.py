@@ -1,4 +1,4 @@
-"""`accounts` with its subcommands, and `copy`."""
+"""`accounts` with its subcommands, `close` and `copy`."""
 
 import click
 
@@ -63,6 +63,20 @@ def accept_gap() -> None:
 
     They then fail no sync and raise no alert, and `status` goes on showing them. To ask for such
     a range again, run `usagehouse sync --since ... --until ...`.
+    """
+
+
+@click.command(short_help="Close a month, so that its figures stay as booked.")
+@click.argument("month", metavar="[YYYY-MM]", required=False)
+@click.option("--dry-run", is_flag=True, help="Only show the checklist.")
+@click.option("--accept", metavar="REASON", help="Close it against the checklist, and record why.")
+@click.option("--reopen", is_flag=True, help="Take the last close back.")
+@on_project("closing")
+def close() -> None:
+    """Show a month's checklist, and close the month if nothing on it fails. Otherwise exit 1.
+
+    A later change to a closed month is booked as an adjustment in the next open one. The month
+    may be 'last'. Without one, this lists the closed months.
     """
 
 

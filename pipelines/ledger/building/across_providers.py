@@ -5,11 +5,20 @@ from zoneinfo import ZoneInfo
 
 from ....sources.common import Span, Spans
 from ....sources.common.core.times import DAY, END_OF_TIME, midnight
+from ...state.closes import CLOSE_TABLES, MONTH_CLOSES, OPEN_ADJUSTMENTS, closed_months
 from ...warehouse import Column, Session, Sql, all_of, any_of, equal
-from ...warehouse.statement import columns, rows_in
-from ..customer_tables import ALLOCATION_WEIGHTS, CUSTOMER_DAYS, CUSTOMER_TABLES, SHARED_COSTS
-from ..models import DAILY_USAGE, MODELS, Model
+from ...warehouse.statement import columns, rows_in, union
+from ..customer_tables import (
+    ALLOCATION_WEIGHTS,
+    CLOSED_BOOKINGS,
+    CUSTOMER_DAYS,
+    CUSTOMER_TABLES,
+    SHARED_COSTS,
+)
+from ..models import CUSTOMER_COSTS, DAILY_USAGE, MODELS, Model
 from ..partition import Partition, partitions
+from ..periods import month_of
+from ..render import sql_file
 from ..rules.allocations import Allocation
 from ..storing import LedgerDiffers
 from .builder import Builder
@@ -40,8 +49,8 @@ class AcrossProviders:
     def rebuild(self, days: Spans) -> None:
         """Raises `LedgerDiffers`."""
         session, stale = self._session, partitions("", days, _UTC)
-        # Until there are rules or revenue, the views of customers only regroup daily_usage.
-        is_idle = session.has_views and not any(map(session.has, CUSTOMER_TABLES))
+        # Until there are rules, revenue or closes, the views of customers only regroup daily_usage.
+        is_idle = session.has_views and not any(map(session.has, (*CUSTOMER_TABLES, MONTH_CLOSES)))
         models = [m for m in MODELS if m.spans_providers and not (m.shares_cost and is_idle)]
         if session.has(SHARED_COSTS):
             for month in self._months_with_shared_cost(stale):
@@ -50,6 +59,8 @@ class AcrossProviders:
                 is_whole = self._splitter.split(month, own)
                 self._tie_out_parts(month if is_whole else month._replace(first=first, last=last))
         for months in _whole_months(stale):
+            if session.has(*CLOSE_TABLES):
+                self._adjust(months)
             self._builder.rebuild_across_providers(months)
             for model in models:
                 self._tie_out(model, months)
@@ -63,6 +74,29 @@ class AcrossProviders:
             query = "SELECT DISTINCT usage_date FROM ($rows) AS days"
             firsts |= {r["usage_date"].replace(day=1) for r in self._session.rows(query, rows=rows)}
         return (Partition("", first, first, _UTC).whole_months() for first in sorted(firsts))
+
+    def _adjust(self, months: Partition) -> None:
+        session, queries, everywhere = self._session, self._queries, months.rows("usage_month")
+        closed = closed_months(session)
+        if not (firsts := [first for first in closed if months.has(first)]):
+            if session.has_rows(OPEN_ADJUSTMENTS, everywhere):
+                session.delete(OPEN_ADJUSTMENTS, everywhere)
+            return
+        months = months._replace(first=min(firsts), last=max(firsts)).whole_months()
+        tables = queries.customer_inputs(months)
+        tables[CUSTOMER_COSTS.name] = queries.model(CUSTOMER_COSTS, months, [DAILY_USAGE])
+        query = queries.renderer.query(
+            sql_file("customers/adjustments.sql"),
+            tables,
+            first_open=month_of(max(closed)).last + DAY,
+        )
+        session.overwrite(OPEN_ADJUSTMENTS, query, everywhere)
+        keys = ["usage_month", *_KEYS]
+        template = "SELECT $keys, reporting_cost FROM ($rows) AS booked"
+        parts = (tables[name] for name in (CLOSED_BOOKINGS, OPEN_ADJUSTMENTS.name))
+        rows = union(Sql(template, keys=columns(keys), rows=part) for part in parts)
+        own = Sql("sum(reporting_cost)")
+        self._compare("the closed months", rows, keys, own, "reporting_cost", months.rows())
 
     def _tie_out_parts(self, days: Partition) -> None:
         rows = self._queries.customer_inputs(days)[CUSTOMER_DAYS]

@@ -1,5 +1,6 @@
 """One pass over the ledger: find what is stale, store what it needs, build it and tie it out."""
 
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -17,23 +18,30 @@ from ...warehouse.errors import WarehouseError, root_cause
 from ...warehouse.session import CsvSession
 from ...warehouse.statement import rows_in
 from ..api_overlap import api_spend, imported_days, loaded_by_api
+from ..exchange_rates import FxRate
 from ..inputs.base import raw_rows
+from ..inputs.contracted import CONTRACT_CHARGES
 from ..models import DAILY_USAGE, MODELS, USAGE_RECORDS
 from ..partition import ALL_DAYS, Partition, partitions
 from ..precision import ROOM, CostOverflow, magnitude
 from ..rules.allocations import ALLOCATIONS
+from ..rules.contracts import CONTRACTS
 from ..rules.customers import CUSTOMERS
+from ..rules.invoices import INVOICE_CHECKS, INVOICES
 from ..rules.rate_card import RATES
 from ..rules.rule_file import RulesByKind
 from ..settings import LedgerSettings
 from ..storing import LedgerDiffers
 from .across_providers import AcrossProviders
 from .builder import Builder
+from .charging import Charging
 from .conversion import changed_fx_rates, save_fx_rates
+from .invoicing import save_invoice_checks
 from .offloading import OffloadingBuilder
 from .queries import Queries
 from .splitting import days_split_otherwise
 from .tie_out import TieOut
+from .tiers import price_tiers, save_tiers, tiered_meters, with_rest_of_months
 
 
 class BuildAborted(WarehouseError):
@@ -52,6 +60,8 @@ class Build:
         self._session, self._settings, self._rules = session, settings, rules
         zone, currency = settings.timezone or "", settings.reporting_currency or ""
         self._saved = read_states(session)
+        for contract in rules[CONTRACTS].rows:  # a vendor may charge nothing but a fee
+            self._saved.setdefault(contract.provider, LedgerState(contract.provider))
         self._queries = Queries.of(session, self._saved, zone, currency, rules[CUSTOMERS].rows)
         self._inputs = self._queries.inputs
         self._states = {name: replace(self._saved[name]) for name in self._inputs}
@@ -65,48 +75,28 @@ class Build:
         self._has_built = False
 
     def prepare(self) -> None:
-        session, states = self._session, self._states
+        session = self._session
         is_outdated = self._mark_changes()
         loaded = self._mark_changed_overlaps()
         self._mark_changed_allocations()
-        currencies = {name: self._currencies(name) for name in states.keys() - self._kept}
-        built = {name: states[name] for name in currencies}
-        new_fx, lapsed_fx = changed_fx_rates(
-            session, built, currencies, self._stale_days, self._settings
-        )
-        self._may_be_large = [
-            name
-            for name, codes in currencies.items()
-            if codes - {"USD", "EUR"} or any(source.may_be_large for source in self._inputs[name])
-        ]
+        self._mark_changed_invoices()
+        fx_rates = self._mark_changed_fx_rates()
         self._save_states()  # before anything changes, so that a crash leaves the work to be done
         for rules in self._rules.values():
             rules.save()
+        save_tiers(session, self._rules[RATES].rows)
         if loaded is not None:
             save_loaded_by_api(session, loaded)
-        save_fx_rates(session, new_fx, lapsed_fx)
+        save_fx_rates(session, *fx_rates)
         if is_outdated:
             self._builder.define()
 
     def run(self) -> dict[str, str]:
         """Returns the providers whose part failed, each with the cause."""
-        session, failures = self._session, {}
-        is_room_in_doubt = any(self._states[name].stale for name in self._may_be_large)
-        errors: tuple[type[Exception], ...] = (*session.query_errors, WarehouseError)
-        for name, state in self._states.items():
-            state.models = self._queries.fingerprint(name)
-            try:
-                self._rebuild(state)
-            except errors as error:
-                if session.is_in_transaction:
-                    raise BuildAborted(name, root_cause(error)) from error
-                self.require_room_for(name)
-                if isinstance(error, WarehouseError) and not isinstance(error, LedgerDiffers):
-                    raise
-                if isinstance(error, LedgerDiffers) and name not in self._kept:
-                    state.models = None  # a view may have been changed, so it is defined again
-                failures[name] = root_cause(error)  # which must not hold the others back
-        if is_room_in_doubt and not self._has_large_costs:
+        stale = [name for name, state in self._states.items() if state.stale]
+        failures = self._rebuild_providers(self._states)
+        failures |= self._rebuild_providers(charged := self._charge_contracts(apart_from=failures))
+        if {*stale, *charged} & {*self._may_be_large} and not self._has_large_costs:
             self._require_room(self._size_as_built())
         failures = self._rebuild_across_providers() | failures
         self._save_states()
@@ -167,18 +157,72 @@ class Build:
             for name in changed.keys() & self._states.keys():
                 self._states[name].mark_unsplit(changed[name])
 
+    def _mark_changed_invoices(self) -> None:
+        if (rules := self._rules[INVOICES]).is_changed:
+            first = min(invoice.usage_month for invoice in set(rules.stored) ^ set(rules.rows))
+            for state in self._states.values():
+                state.mark_unsplit([first])
+
+    def _mark_changed_fx_rates(self) -> tuple[list[FxRate], list[FxRate]]:
+        """Returns the new ones, and those that have lapsed."""
+        currencies = {name: self._currencies(name) for name in self._states.keys() - self._kept}
+        built = {name: self._states[name] for name in currencies}
+        self._may_be_large = [
+            name
+            for name, codes in currencies.items()
+            if codes - {"USD", "EUR"} or any(source.may_be_large for source in self._inputs[name])
+        ]
+        return changed_fx_rates(self._session, built, currencies, self._stale_days, self._settings)
+
     def _currencies(self, provider: str) -> set[str]:
-        priced = {rate.currency for rate in self._rules[RATES].rows if rate.provider == provider}
+        named = (kind.currencies_in(own.rows, provider) for kind, own in self._rules.items())
         inputs = self._inputs[provider] if self._states[provider].raw_rows else ()
-        return priced.union(*(source.currencies() for source in inputs))
+        return set[str]().union(*named, *(source.currencies() for source in inputs))
+
+    def _charge_contracts(self, apart_from: Collection[str]) -> list[str]:
+        """Returns the providers that have stale days again."""
+        if not self._session.has(CONTRACT_CHARGES):
+            return []
+        built = [s for name, s in self._states.items() if name not in {*apart_from, *self._kept}]
+        charging = Charging(self._session, self._rules[CONTRACTS].rows, self._settings, built)
+        if any(state.stale for state in built):
+            self._save_states()
+        charging.save()
+        if any(state.stale for state in built):
+            self._rows_by_day.cache_clear()
+            fx_rates = self._mark_changed_fx_rates()
+            self._save_states()
+            save_fx_rates(self._session, *fx_rates)
+        return [state.provider for state in built if state.stale]
+
+    def _rebuild_providers(self, names: Iterable[str]) -> dict[str, str]:
+        session, failures = self._session, {}
+        errors: tuple[type[Exception], ...] = (*session.query_errors, WarehouseError)
+        for name in names:
+            (state := self._states[name]).models = self._queries.fingerprint(name)
+            try:
+                self._rebuild(state)
+            except errors as error:
+                if session.is_in_transaction:
+                    raise BuildAborted(name, root_cause(error)) from error
+                self.require_room_for(name)
+                if isinstance(error, WarehouseError) and not isinstance(error, LedgerDiffers):
+                    raise
+                if isinstance(error, LedgerDiffers) and name not in self._kept:
+                    state.models = None  # a view may have been changed, so it is defined again
+                failures[name] = root_cause(error)  # which must not hold the others back
+        return failures
 
     def _rebuild(self, state: LedgerState) -> None:
+        if self._tiered(state.provider):
+            state.stale = with_rest_of_months(state.stale)
         if state.stale and state.provider in self._kept:
             raise LedgerDiffers(self._kept[state.provider])
         if state.stale and (state.raw_rows or self._builder.has_days_of(state.provider)):
             self._has_built = True
             for days in self._stale(state.provider):
                 rows_by_day = self._rows_by_day(days) if state.raw_rows else {}
+                price_tiers(self._session, self._queries, self._tiered(state.provider), days)
                 self._builder.rebuild(days, rows_by_day)
                 TieOut(self._session, self._queries).check(days, rows_by_day)
         state.stale, state.unsplit = Spans(), state.unsplit | state.stale
@@ -192,6 +236,7 @@ class Build:
         try:
             if waiting:
                 stage.rebuild(Spans(span for state in waiting for span in state.unsplit))
+                self._check_invoices(waiting)
         except errors as error:
             if session.is_in_transaction:
                 raise WarehouseError(f"Nothing was changed. {root_cause(error)}") from error
@@ -202,8 +247,18 @@ class Build:
             state.unsplit = Spans()
         return {}
 
+    def _check_invoices(self, changed: Sequence[LedgerState]) -> None:
+        if self._session.has(INVOICE_CHECKS):
+            self._save_states()  # from which the comparison learns what contracts have charged
+            save_invoice_checks(self._session, self._rules[INVOICES].rows, changed)
+
+    def _tiered(self, provider: str) -> list[str]:
+        return tiered_meters(self._rules[RATES].rows, provider)
+
     def _stale(self, provider: str) -> list[Partition]:
-        return partitions(provider, self._states[provider].stale, self._zone_of(provider))
+        stale = self._states[provider].stale
+        days = with_rest_of_months(stale) if self._tiered(provider) else stale
+        return partitions(provider, days, self._zone_of(provider))
 
     def _stale_days(self, provider: str) -> list[date]:
         return [day for days in self._stale(provider) for day in self._rows_by_day(days)]

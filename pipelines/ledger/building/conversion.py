@@ -45,8 +45,8 @@ def changed_fx_rates(
         if state.stale and state.raw_rows and (foreign := currencies[name] - {target}):
             needed |= {(day, currency) for day in stale_days(name) for currency in foreign}
 
-    needed = needed - in_use if settings.keeps_fx_rates else needed | in_use
-    lapsed = set() if settings.keeps_fx_rates else set(filter(has_lapsed, stored))
+    needed = needed - in_use if settings.moves_no_total else needed | in_use
+    lapsed = set() if settings.moves_no_total else set(filter(has_lapsed, stored))
     kept = [rate for rate in stored if rate not in lapsed]
     found = conversions(needed, target, kept, settings.fx_rates_url, settings.units_per_usd)
     changed = list(set(found) - set(stored))

@@ -23,7 +23,7 @@ from ..exchange_rates import FX_RATES
 from ..models import DAILY_USAGE
 from ..partition import Partition
 from ..rules.customers import CUSTOMER_MATCHES
-from ..rules.rates import RATE_CARD
+from ..rules.rates import RATE_CARD, TIERED_COSTS
 from .builder import Builder
 from .matches import KEYS, KEYS_QUERY, save_matches
 
@@ -44,6 +44,8 @@ class OffloadingBuilder(Builder):
     def _rebuild(self, session: Session, days: Partition) -> None:
         assert isinstance(session, CsvSession)
         needed = dict.fromkeys((RATE_CARD, FX_RATES), EVERY_ROW)
+        if session.has(TIERED_COSTS):
+            needed[TIERED_COSTS] = days.rows()
         for source in self._queries.inputs[days.provider]:
             if (own := source.rows_needed(days)) is None:
                 super()._rebuild(session, days)

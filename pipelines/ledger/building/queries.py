@@ -8,17 +8,30 @@ from datetime import date
 from ....sources.common import Table
 from ...state.builds import LedgerState, built_with
 from ...warehouse import Reader, Sql
-from ...warehouse.statement import rows_in, union
+from ...warehouse.statement import EVERY_ROW, rows_in, union
 from ...warehouse.warehouse import digest
-from ..customer_tables import customer_inputs, no_rows
+from ..customer_tables import booking_inputs, customer_inputs, no_rows
 from ..inputs import Inputs, inputs_of
 from ..models import DAILY_USAGE, LINES, Model
 from ..partition import Partition
 from ..precision import has_large_costs
-from ..render import Renderer
+from ..render import Renderer, sql_file
 from ..rules.customers import CUSTOMER_MATCHES, CUSTOMERS, Rule
+from ..rules.rates import TIERED_COSTS
 from ..tags import stored_tags
 from .matches import key_values
+
+RATED_LINES = "rated_lines"
+# Not a join with no rows, for which every record's id would be worked out.
+_WITHOUT_TIERS = "select *, as_amount(null) as tiered_cost from rated"
+_WITH_TIERS = """
+    select line.*, tiered.cost as tiered_cost
+    from rated as line
+    left join tiered_costs as tiered
+        on tiered.usage_date = line.usage_date and tiered.provider = line.provider
+        and tiered.account = line.account and tiered.record_id = line.record_id
+        and tiered.meter = line.meter
+"""
 
 
 @dataclass(frozen=True)
@@ -63,7 +76,7 @@ class Queries:
             return self.renderer.query(model.sql, self.customer_inputs(None))
         every = {source.key: source for own in self.inputs.values() for source in own}
         lines = union(source.lines(self.renderer) for source in every.values())
-        return self.renderer.query(model.sql, {LINES: lines, **self._without_matches})
+        return self.renderer.query(model.sql, self._line_inputs(lines, EVERY_ROW))
 
     def model(self, model: Model, days: Partition, stored: Collection[Model] = ()) -> Sql:
         """The models that it reads are worked out afresh, but for those that are `stored`."""
@@ -78,12 +91,19 @@ class Queries:
         return self.of_lines(model.sql, days, tables)
 
     def customer_inputs(self, days: Partition | None) -> dict[str, Sql]:
-        return customer_inputs(self.session, Sql("$t", t=DAILY_USAGE.table), [days] if days else [])
+        usage, periods = Sql("$t", t=DAILY_USAGE.table), [days] if days else []
+        return customer_inputs(self.session, usage, periods) | booking_inputs(self.session, days)
 
     def of_lines(self, query: str, days: Partition, tables: Mapping[str, Sql] = {}) -> Sql:
-        lines = union(source.lines_in(days, self.renderer) for source in self.inputs[days.provider])
-        own = {LINES: lines, CUSTOMER_MATCHES.name: rows_in(CUSTOMER_MATCHES, days.rows())}
-        return self.renderer.query(query, {**own, **self._without_matches, **tables})
+        return self.renderer.query(
+            query, {**self._line_inputs(self.lines(days), days.rows()), **tables}
+        )
+
+    def lines(self, days: Partition) -> Sql:
+        return union(source.lines_in(days, self.renderer) for source in self.inputs[days.provider])
+
+    def rated(self, lines: Sql) -> Sql:
+        return self.renderer.query(sql_file("rates/rated_lines.sql"), {LINES: lines})
 
     def rows_by_day(self, session: Reader, days: Partition) -> dict[date, int]:
         """Of the raw tables."""
@@ -93,6 +113,14 @@ class Queries:
                 counts.update({row["usage_date"]: row["n"] for row in session.rows(query)})
         return {day: count for day, count in counts.items() if day and days.has(day)}
 
-    @property
-    def _without_matches(self) -> dict[str, Sql]:
-        return {CUSTOMER_MATCHES.name: no_rows(CUSTOMER_MATCHES)} if self.rules is None else {}
+    def _line_inputs(self, lines: Sql, days: Sql) -> dict[str, Sql]:
+        matches, tiered = (rows_in(table, days) for table in (CUSTOMER_MATCHES, TIERED_COSTS))
+        rated = self.renderer.query(
+            _WITH_TIERS if self.session.has(TIERED_COSTS) else _WITHOUT_TIERS,
+            {"rated": self.rated(lines), TIERED_COSTS.name: tiered},
+        )
+        return {
+            LINES: lines,
+            RATED_LINES: rated,
+            CUSTOMER_MATCHES.name: no_rows(CUSTOMER_MATCHES) if self.rules is None else matches,
+        }

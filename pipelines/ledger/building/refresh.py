@@ -22,6 +22,8 @@ from ..settings import LedgerSettings
 from ..storing import create_for_models, store
 from ..tags import LEDGER_TAGS, Tag, stored_tags, with_wanted
 from .build import Build, BuildAborted
+from .builder import Builder
+from .queries import Queries
 
 log = logging.getLogger("usagehouse")
 
@@ -41,7 +43,10 @@ def refresh_ledger(
     tags = stored_tags(session)
     wanted = [tag for tag in tags if tag.key] if settings.tags is None else list(settings.tags)
     names = [tag.name for tag in wanted]
-    rules: RulesByKind = {k: RulesInForce(k, session, settings.files, names) for k in RULE_FILES}
+    rules: RulesByKind = {
+        k: RulesInForce(k, session, settings.files, names, settings.units_per_usd)
+        for k in RULE_FILES
+    }
     try:
         for own in rules.values():
             own.create_tables()
@@ -64,6 +69,11 @@ def refresh_ledger(
         )
         raise WarehouseError("Usage is loaded, but " + "\n".join(parts))
     return {kind.setting: own.mistake for kind, own in rules.items() if own.mistake}
+
+
+def define_models(session: Session) -> None:
+    """Again, for a table that has come since and changes none of their rows."""
+    Builder(session, Queries.as_built(session, read_states(session))).define()
 
 
 def _still_needed(stored: Sequence[Tag], wanted: Sequence[str], rules: RulesByKind) -> list[Tag]:

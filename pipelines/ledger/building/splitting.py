@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ....sources.common import DATE, NUMBER, TEXT
+from ....sources.common import DATE, FLAG, NUMBER, TEXT
 from ....sources.files.amounts import EXACT
 from ...warehouse import Reader, Session, Sql, all_of, any_of, equal
 from ...warehouse.session import as_rows
@@ -32,15 +32,17 @@ _COSTS = """
     select
         usage_date, provider, account, product, charge_type, '' as subject_name,
         rule_key(subject, $by_subject) as subject, rule_key(meter, $by_meter) as meter,
-        rule_key(tag_key(), $by_tags) as tags, as_amount(sum(reporting_cost)) as cost
+        rule_key(tag_key(), $by_tags) as tags,
+        cost_basis = 'contract' and charge_type = 'purchase' as is_monthly,
+        as_amount(sum(reporting_cost)) as cost
     from daily_usage
     where customer is null and reporting_cost <> 0 and $where
-    group by 1, 2, 3, 4, 5, 6, 7, 8, 9
+    group by 1, 2, 3, 4, 5, 6, 7, 8, 9, 10
 """
 _COST_COLUMNS = pa.schema(
     {"usage_date": DATE}
     | dict.fromkeys(("provider", "account", "product", "charge_type", "subject_name"), TEXT)
-    | {"subject": TEXT, "meter": TEXT, "tags": TEXT, "cost": NUMBER}
+    | {"subject": TEXT, "meter": TEXT, "tags": TEXT, "is_monthly": FLAG, "cost": NUMBER}
 )
 # Each gives rows of a date, a customer and a weight.
 _MEASURES = {
@@ -70,6 +72,8 @@ class Cost(NamedTuple):
     provider: str
     account: str
     charge_type: str | None
+    is_monthly: bool
+    """A contract's fee is for all of its month, whichever day it is dated on."""
     split_by: str | None
     product: str | None
 
@@ -89,11 +93,19 @@ def matched_costs(
         winners: Iterator[tuple[Any, ...]] = zip(
             *([rule for rule, _ in matcher.each(usage)] for matcher in matchers), strict=True
         )
-        names = ("usage_date", "provider", "account", "charge_type", "product", "cost")
+        names = (
+            "usage_date",
+            "provider",
+            "account",
+            "charge_type",
+            "is_monthly",
+            "product",
+            "cost",
+        )
         rows = zip(*(batch[name].tolist() for name in names), winners, strict=True)
-        for day, provider, account, kind, product, cost, rules in rows:
+        for *pool, product, cost, rules in rows:
             split_by = rules[-1].split_by if rules[-1] else None
-            yield Cost(day, provider, account, kind, split_by, product), cost, rules
+            yield Cost._make([*pool, split_by, product]), cost, rules
 
 
 def days_split_otherwise(
@@ -115,16 +127,17 @@ class Splitter:
         """Days that are not `stale` keep their weights. Returns whether the month's are used."""
         costs = self._costs(month)
         days: dict[str, list[date]] = defaultdict(list)
-        for split_by, day in sorted({(cost.split_by or "", cost.usage_date) for cost in costs}):
+        for split_by, day in sorted(
+            {(c.split_by or "", c.usage_date) for c in costs if not c.is_monthly}
+        ):
             if method_of(split_by) != BY_SHARES and any(run.has(day) for run in stale):
                 days[split_by].append(day)
         by_day = [self._measure(how, Sql("usage_date"), _on(own)) for how, own in days.items()]
         self._weigh("day", by_day, all_of(month.rows(), any_of(*(run.rows() for run in stale))))
 
         weighed = self._weighed("day", month)
-        lacking = sorted(
-            {c.split_by or "" for c in costs if (c.split_by, c.usage_date) not in weighed}
-        )
+        daily = {c for c in costs if not c.is_monthly and (c.split_by, c.usage_date) in weighed}
+        lacking = sorted({cost.split_by or "" for cost in costs.keys() - daily})
         fixed = [how for how in lacking if method_of(how) == BY_SHARES]
         by_month = [self._measure(h, month.first, month.rows()) for h in lacking if h not in fixed]
         if fixed:
@@ -135,11 +148,11 @@ class Splitter:
 
         monthly = self._weighed("month", month) if lacking else set()
         rows = []
-        for pool, members in groupby(sorted(costs, key=_in_order), lambda cost: cost[:-1]):
-            day, split_by = pool[0], pool[-1]
-            is_daily = (split_by, day) in weighed
-            if is_daily or (split_by, month.first) in monthly:  # or else it stays unassigned
-                measure = ("day", day) if is_daily else ("month", month.first)
+        for _, pool in groupby(sorted(costs, key=_in_order), lambda cost: cost[:-1]):
+            members = list(pool)
+            first = members[0]
+            if first in daily or (first.split_by, month.first) in monthly:  # or else unassigned
+                measure = ("day", first.usage_date) if first in daily else ("month", month.first)
                 rows += _stretches({cost: costs[cost] for cost in members}, *measure)
         store(self._session, SHARED_COSTS, as_rows(SHARED_COSTS, rows), month.rows())
         return len(fixed) < len(lacking)

@@ -36,7 +36,7 @@ _RAW_SUMS = """
 _DAILY_SUMS = """
     SELECT
         usage_date, $sums, count(*) AS daily_rows,
-        sum(CASE WHEN cost_basis = 'reported' THEN cost END) AS reported
+        sum(CASE WHEN cost_basis IN ('reported', 'contract') THEN cost END) AS reported
     FROM $table WHERE $days GROUP BY usage_date
 """
 

@@ -13,6 +13,7 @@ from ...warehouse import Reader
 from ..tags import Tag
 from .api import ApiInput
 from .base import Input
+from .contracted import CONTRACT_CHARGES, ContractInput
 from .imported import ImportedInput, count_current
 from .uninstalled import UninstalledInput
 
@@ -42,4 +43,6 @@ def inputs_of(session: Reader, providers: Collection[str], tags: Sequence[Tag] =
             found[name].append(ApiInput(session, provider, stored, tags))
         if has_imports and (name in imported or name not in found):
             found[name].append(ImportedInput(session, name, counts, uninstalled, cells, tags))
+        if session.has(CONTRACT_CHARGES):
+            found[name].append(ContractInput(session, name, uninstalled))
     return dict(found)

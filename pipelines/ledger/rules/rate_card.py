@@ -11,8 +11,9 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from ....sources.common import Registry
+from ....sources.common import Registry, Table
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.core.times import DAY
 from ....sources.files import cells
@@ -21,27 +22,41 @@ from ....sources.files.sheet import name_key
 from ...warehouse import Reader
 from ..exchange_rates import is_convertible
 from ..inputs.imported import unpriced_meters
-from .rates import RATE_CARD, Rate, Scope, providers_repriced, stored_rates
+from ..money import as_amount
+from .rates import (
+    RATE_CARD,
+    TIER_TABLES,
+    Rate,
+    Scope,
+    providers_repriced,
+    quantity_limit,
+    stored_rates,
+    with_tiers,
+)
 from .rule_file import Reading, RuleFile
-from .spreadsheet import FOREVER, VALIDITY, Warn, read_spreadsheet
+from .spreadsheet import FOREVER, VALIDITY, Spreadsheet, Warn, read_spreadsheet
 
 log = logging.getLogger("usagehouse")
 
 FILE_LIMIT_MB = 2
 REQUIRED = ("provider", "meter", "price", "unit", "currency")
-OPTIONAL = ("product", "account", "per", *VALIDITY)
+OPTIONAL = ("product", "account", "per", "from_quantity", *VALIDITY)
 
-_CONDITIONS = ("provider", "meter", "account", "product", *VALIDITY)
+_CONDITIONS = ("provider", "meter", "account", "product", "from_quantity", *VALIDITY)
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
 _SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
-# The ledger multiplies in 38 digits, of which a quantity takes up to 26.
 _LARGEST_NUMERATOR, _LARGEST_DENOMINATOR = 10**12, 10**28
-_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**15
+_LARGEST_TIER = 10**18
 _COMMENT = re.compile(r"\s*#")
 
 ImportedMeters = Callable[[], Mapping[str, Mapping[str, str]]]
 """Gives those of bills that came as files, by provider, each with its unit."""
+
+
+class _Tier(NamedTuple):
+    line: int
+    rate: Rate
 
 
 class RateCard(RuleFile[Rate]):
@@ -54,6 +69,12 @@ class RateCard(RuleFile[Rate]):
 
     def stored(self, session: Reader) -> list[Rate]:
         return stored_rates(session)
+
+    def tables_for(self, rows: Sequence[Rate]) -> Sequence[Table]:
+        return TIER_TABLES if any(rate.tiers for rate in rows) else ()
+
+    def currencies_in(self, rows: Sequence[Rate], provider: str) -> set[str]:
+        return {rate.currency for rate in rows if rate.provider == provider}
 
     def differ(self, old: Sequence[Rate], new: Sequence[Rate]) -> bool:
         return set(old) != set(new)
@@ -86,21 +107,40 @@ def read_rate_card(
     )
     card.warn_if_guessed("product", "account")
     rows = {line: {name: card.cell(line, name) for name in row} for line, row in card.rows.items()}
-    numbers = [cell.text for row in rows.values() for cell in (_price(row), row["per"])]
+    numbers = [c.text for r in rows.values() for c in (_price(r), r["per"], r["from_quantity"])]
     mark = cells.decimal_mark(numbers) or ("." if card.sheet.separator == "," else None)
 
-    claims: dict[Scope, dict[date, tuple[int, Rate]]] = defaultdict(dict)
+    claims: dict[Scope, dict[date, dict[Decimal, _Tier]]] = defaultdict(lambda: defaultdict(dict))
     for line, row in rows.items():
-        rate = _rate(row, *card.validity(line), mark, providers, imported)
-        history = claims[rate.scope]
-        if rate.valid_from in history:
+        rate, start = _rate(row, *card.validity(line), mark, providers, imported)
+        tiers = claims[rate.scope][rate.valid_from]
+        if start in tiers:
             raise SettingsError(
-                f"{path}: line {history[rate.valid_from][0]} and line {line} both price "
+                f"{path}: line {tiers[start].line} and line {line} both price "
                 f"{rate.provider} {rate.meter}. Remove one, or give it another product, account or "
                 "valid_from."
             )
-        history[rate.valid_from] = line, rate
-    return [rate for found in claims.values() for rate in _in_force(r for _, r in found.values())]
+        tiers[start] = _Tier(line, rate)
+    histories = ([_joined(card, tiers) for tiers in own.values()] for own in claims.values())
+    return [rate for history in histories for rate in _in_force(history)]
+
+
+def _joined(card: Spreadsheet, tiers: Mapping[Decimal, _Tier]) -> Rate:
+    """Rows that differ only in from_quantity are one price, which a later one replaces whole."""
+    first = tiers[min(tiers)]
+    if min(tiers):
+        raise card.cell(first.line, "from_quantity").problem(
+            "no row prices the quantity below it. Add one from 0, with the same account, product "
+            "and valid_from. For a free allowance, its price is 0."
+        )
+    for line, rate in tiers.values():
+        for column, name in (("currency", "currency"), ("valid_to", "valid_until")):
+            if getattr(rate, name) != getattr(first.rate, name):
+                raise card.cell(line, column).problem(
+                    f"it differs from that of line {first.line}, another tier of the same price."
+                )
+    prices = {start: Fraction(r.numerator, r.denominator) for start, (_, r) in tiers.items()}
+    return with_tiers(first.rate, prices) if len(tiers) > 1 else first.rate
 
 
 def _in_force(rates: Iterable[Rate]) -> Iterator[Rate]:
@@ -119,7 +159,8 @@ def _rate(
     mark: str | None,
     providers: Registry,
     imported: ImportedMeters,
-) -> Rate:
+) -> tuple[Rate, Decimal]:
+    """And the quantity from which it holds, in the meter's own unit."""
     for name in REQUIRED:
         if not row[name].text:
             raise row[name].problem("it is empty.")
@@ -144,7 +185,7 @@ def _rate(
             f"'{row['price'].text}' has too many digits. Round it to twelve, or give the price "
             "as it was quoted, with its own unit and per."
         )
-    return Rate(
+    rate = Rate(
         provider,
         meter,
         row["product"].text.lower() or None,
@@ -153,16 +194,18 @@ def _rate(
         price.numerator,
         price.denominator,
         currency,
-        _quantity_limit(price),
+        quantity_limit(price),
         f"{per:.0f} {unit}s" if per > 1 and per == int(per) else f"{unit}s",
         row["account"].text.lower().removeprefix(f"{provider}/") or None,
     )
+    return rate, _tier_start(row["from_quantity"], mark, size)
 
 
-def _quantity_limit(price: Fraction) -> int:
-    if not price:
-        return _LARGEST_PRODUCT
-    return min(_LARGEST_PRODUCT // price.numerator, _LARGEST_COST // price)
+def _tier_start(cell: Cell, mark: str | None, size: Fraction) -> Decimal:
+    start = Fraction(cells.number(cell, mark, whole=True) if cell.text else 0) * size
+    if start >= _LARGEST_TIER:
+        raise cell.problem(f"'{cell.text}' is past the limit of {_LARGEST_TIER:.0e}.")
+    return as_amount(start)
 
 
 def _price(row: dict[str, Cell]) -> Cell:

@@ -2,10 +2,12 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
+from typing import Any
 
 from ....sources.common import DATE, NUMBER, TEXT, Table
 from ....sources.common.records.tables import WHOLE_NUMBER
@@ -28,11 +30,31 @@ RATE_CARD = Table(
         "quantity_limit": NUMBER,
         "pricing_unit": TEXT,
         "only_account": TEXT,
+        "tiers": TEXT,
     },
     key=("provider",),
     per_account=False,
 )
 
+RATE_TIERS = Table(
+    "rate_tiers",
+    {"tiers": TEXT, "from_quantity": NUMBER, "until_quantity": NUMBER}
+    | {"numerator": WHOLE_NUMBER, "denominator": WHOLE_NUMBER, "quantity_limit": NUMBER},
+    key=(),
+    per_account=False,
+)
+TIERED_COSTS = Table(
+    "tiered_costs",
+    {"usage_date": DATE, **dict.fromkeys(("provider", "account", "record_id", "meter"), TEXT)}
+    | {"cost": NUMBER},
+    key=(),
+    per_account=False,
+)
+TIER_TABLES = (RATE_TIERS, TIERED_COSTS)
+"""They exist from the first tier on."""
+
+# The ledger multiplies in 38 digits, of which a quantity takes up to 26.
+_LARGEST_PRODUCT, _LARGEST_COST = 9 * 10**19, 10**15
 
 Scope = tuple[str, str, str | None, str | None]
 
@@ -54,6 +76,8 @@ class Rate:
     pricing_unit: str | None = None
     """What the price was quoted for, such as "minutes" or "1000000 tokens"."""
     only_account: str | None = None
+    tiers: str | None = None
+    """Each one's start and price, as in `0:0 1000:1/600`. Then they alone give the cost."""
 
     @property
     def scope(self) -> Scope:
@@ -70,12 +94,35 @@ class Prices:
 
     def of(
         self, provider: str, meter: str, account: str, product: str | None, usage_date: date
-    ) -> tuple[Fraction, str] | None:
+    ) -> tuple[Fraction, str, str | None] | None:
         for narrower in itertools.product((account.lower(), None), ((product or "").lower(), None)):
             for rate in self._rates.get((provider, meter, *narrower), ()):
                 if rate.valid_from <= usage_date < rate.valid_until:
-                    return Fraction(int(rate.numerator), int(rate.denominator)), rate.currency
+                    price = Fraction(int(rate.numerator), int(rate.denominator))
+                    return price, rate.currency, rate.tiers
         return None
+
+
+def quantity_limit(price: Fraction) -> int:
+    if not price:
+        return _LARGEST_PRODUCT
+    return min(_LARGEST_PRODUCT // price.numerator, _LARGEST_COST // price)
+
+
+def with_tiers(rate: Rate, prices: Mapping[Decimal, Fraction]) -> Rate:
+    """`prices` are by the quantity from which they hold."""
+    tiers = " ".join(f"{start:f}:{price}" for start, price in sorted(prices.items()))
+    return replace(rate, quantity_limit=0, tiers=tiers)
+
+
+def tier_rows(rates: Iterable[Rate]) -> Iterator[dict[str, Any]]:
+    """Of `rate_tiers`."""
+    for tiers in sorted({rate.tiers for rate in rates if rate.tiers}):
+        starts, prices = zip(*(tier.split(":") for tier in tiers.split()), strict=True)
+        ends = [*map(Decimal, starts[1:]), None]
+        for start, end, price in zip(starts, ends, map(Fraction, prices), strict=True):
+            values = Decimal(start), end, price.numerator, price.denominator, quantity_limit(price)
+            yield dict(zip(RATE_TIERS.columns, (tiers, *values), strict=True))
 
 
 def stored_rates(session: Reader) -> list[Rate]:

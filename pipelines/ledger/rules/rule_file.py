@@ -3,18 +3,18 @@
 import hashlib
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from ....sources.common import TEXT, Registry, Table
-from ....sources.common.core.errors import SettingsError
+from ....sources.common.core.errors import FileTooLarge, SettingsError
 from ...warehouse import Reader, Session
 from ...warehouse.dlt_schema import layout_of
 from ...warehouse.loader import create_missing
 from ...warehouse.session import as_rows
 from ..storing import create_for_models, store
-from .spreadsheet import Warn
+from .spreadsheet import OtherKindOfFile, Warn
 
 log = logging.getLogger("usagehouse")
 
@@ -33,6 +33,14 @@ class Reading(NamedTuple):
     tags: Sequence[str]
     """The columns of those that are wanted."""
     warn: Warn
+    own_currencies: Collection[str] = ()
+    """Those for which the user gives a rate."""
+
+
+class Source(NamedTuple):
+    path: Path
+    is_named: bool = True
+    """By a setting. Otherwise it was found by its usual name."""
 
 
 class RuleFile(ABC, Generic[Row]):
@@ -46,6 +54,18 @@ class RuleFile(ABC, Generic[Row]):
     """As in "prices stay as they were"."""
     tables: ClassVar[tuple[Table, ...]]
     """The first holds the rows. They exist from the first rule on, if not before."""
+    is_read_by_models: ClassVar[bool] = True
+    has_common_name: ClassVar[bool] = False
+    """Then a file of that name may be something else, such as a bill that is imported."""
+
+    def read_if_ours(self, source: Source, reading: Reading) -> list[Row] | None:
+        try:
+            return self.read(source.path, reading)
+        except (OtherKindOfFile, FileTooLarge) as error:
+            if source.is_named or not self.has_common_name:
+                raise
+            reading.warn(f"{error} So it is not read as the {self.title}.")
+            return None
 
     @abstractmethod
     def read(self, path: Path, reading: Reading) -> list[Row]:
@@ -67,6 +87,14 @@ class RuleFile(ABC, Generic[Row]):
     ) -> str | None:
         """What the user is to be told of a change."""
 
+    def tables_for(self, rows: Sequence[Row]) -> Sequence[Table]:
+        """Those that must exist for these rows."""
+        return self.tables if rows else ()
+
+    def currencies_in(self, rows: Sequence[Row], provider: str) -> set[str]:
+        """Those whose exchange rates the provider's days need."""
+        return set()
+
     def tags_in(self, rows: Sequence[Row]) -> set[str]:
         return set()
 
@@ -78,18 +106,24 @@ class RulesInForce(Generic[Row]):
         self,
         kind: RuleFile[Row],
         session: Session,
-        files: Mapping[str, Path | None],
+        files: Mapping[str, Source | None],
         tags: Sequence[str],
+        own_currencies: Collection[str],
     ) -> None:
         self.kind, self._session = kind, session
         self.stored = kind.stored(session)
         self.rows = [] if kind.setting in files else self.stored
         self.mistake: str | None = None
-        if path := files.get(kind.setting):
+        path = None
+        if source := files.get(kind.setting):
+            path = source.path
             try:
                 said: list[str] = []
-                self.rows = kind.read(path, Reading(session.providers, session, tags, said.append))
-                self._warn_once(path, said)
+                reading = Reading(session.providers, session, tags, said.append, own_currencies)
+                rows = kind.read_if_ours(source, reading)
+                self.rows = self.stored if rows is None else rows
+                version = hashlib.sha256(path.read_bytes()).hexdigest() if said else None
+                warn_once(session, kind.title, version, said)
             except SettingsError as error:
                 self.rows = self.stored
                 self.mistake = f"{error} Usage was loaded, and {kind.contents} stay as they were."
@@ -101,24 +135,26 @@ class RulesInForce(Generic[Row]):
         return self.is_changed and self.kind.affects(self.stored, self.rows, provider)
 
     def create_tables(self) -> None:
-        if self.rows:
-            create_for_models(self._session, *self.kind.tables)
+        tables = self.kind.tables_for(self.rows)
+        if self.kind.is_read_by_models:
+            create_for_models(self._session, *tables)
+        elif not self._session.has(*tables):
+            self._session.create(layout_of(tables))
 
     def save(self) -> None:
         if self.is_changed:
             table = self.kind.tables[0]
             store(self._session, table, as_rows(table, map(vars, self.rows)))
 
-    def _warn_once(self, path: Path, warnings: Sequence[str]) -> None:
-        """For each version of a file. Every sync of a scheduler would bury them."""
-        session, kind = self._session, self.kind.title
-        stored = {row["kind"]: row["digest"] for row in session.all_rows(FILE_WARNINGS)}
-        content = hashlib.sha256(path.read_bytes()).hexdigest() if warnings else None
-        if content != stored.get(kind):
-            for text in warnings:
-                log.warning(text)
-            create_missing(session, layout_of([FILE_WARNINGS]))
-            session.upsert(FILE_WARNINGS, [{"kind": kind, "digest": content}])
+
+def warn_once(session: Session, kind: str, version: str | None, warnings: Sequence[str]) -> None:
+    """For each version of what they are about. Every sync of a scheduler would bury them."""
+    stored = {row["kind"]: row["digest"] for row in session.all_rows(FILE_WARNINGS)}
+    if version != stored.get(kind):
+        for text in warnings:
+            log.warning(text)
+        create_missing(session, layout_of([FILE_WARNINGS]))
+        session.upsert(FILE_WARNINGS, [{"kind": kind, "digest": version}])
 
 
 RulesByKind = Mapping[RuleFile[Any], RulesInForce[Any]]

@@ -25,6 +25,10 @@ _LONGEST_CELL = 500
 Warn = Callable[[str], object]
 
 
+class OtherKindOfFile(SettingsError):
+    """Its header is too unlike the one that was expected to be a slip."""
+
+
 @dataclass(frozen=True)
 class Spreadsheet:
     sheet: Sheet
@@ -64,6 +68,7 @@ def read_spreadsheet(
     comment: re.Pattern[str],
     warn: Warn,
     tags: Sequence[str] | None = None,
+    may_be_other: bool = False,
 ) -> Spreadsheet:
     """`conditions` are the columns that say what a row applies to, and so are any `tags`."""
     optional, conditions = (*optional, *(tags or ())), (*conditions, *(tags or ()))
@@ -74,6 +79,9 @@ def read_spreadsheet(
 
     with open_sheet(path, limit_mb, likeness, comment) as sheet:
         names = [known.get(name_key(text), text) for text in sheet.header]
+        if may_be_other and len(missing := [n for n in required if n not in names]) > 1:
+            where = sheet.where(sheet.header_line)
+            raise OtherKindOfFile(f"{where}: the header lacks the columns {', '.join(missing)}.")
         for name in (name for name in names if name.lower().startswith(PREFIX)):
             if tags is not None and name not in tags:
                 raise SettingsError(

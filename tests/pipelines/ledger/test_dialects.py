@@ -10,14 +10,15 @@ import pytest
 import sqlglot
 from sqlglot import exp
 
-from usagehouse.pipelines.ledger.customer_tables import customer_inputs
+from usagehouse.pipelines.ledger.customer_tables import booking_inputs, customer_inputs
 from usagehouse.pipelines.ledger.inputs.base import mapping_in
 from usagehouse.pipelines.ledger.inputs.described import mapping_of
 from usagehouse.pipelines.ledger.models import DAILY_USAGE, LINES, MODELS
-from usagehouse.pipelines.ledger.render import Renderer
+from usagehouse.pipelines.ledger.render import Renderer, sql_file
+from usagehouse.pipelines.ledger.rules.rates import TIERED_COSTS
 from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
-from usagehouse.pipelines.warehouse.statement import Quoting, union
+from usagehouse.pipelines.warehouse.statement import EVERY_ROW, Quoting, union
 from usagehouse.pipelines.writer import all_tables
 from usagehouse.sources.common.records.tables import Catalog
 from usagehouse.sources.described import SHIPPED
@@ -43,18 +44,21 @@ def test_the_models_render_and_parse_with_exact_types(destination):
         Renderer("Europe/Berlin", values=values),
         Quoting(spelling, "usage.{}".format).text,
     )
-    files = [f"providers/{name}.sql" for name in IN_PYTHON] + ["imports/lines.sql"]
+    files = [f"providers/{name}.sql" for name in IN_PYTHON] + ["imports/lines.sql", "contracts.sql"]
     queries = [*map(mapping_in, files), *map(mapping_of, SHIPPED.values())]
     mappings = [renderer.query(mapping) for mapping, _ in queries]
 
     with_every_table = SimpleNamespace(has=lambda *tables: True)
-    inputs = {LINES: union(mappings)} | customer_inputs(with_every_table, DAILY_USAGE.table, ())
+    rated = renderer.query(sql_file("rates/rated_lines.sql"), {LINES: union(mappings)})
+    inputs = {"rated_lines": rated} | customer_inputs(with_every_table, DAILY_USAGE.table, ())
+    inputs |= booking_inputs(with_every_table, None)
+    models = {model.sql: model.table for model in MODELS}
 
-    for model in MODELS:
-        sql = text(renderer.query(model.sql, inputs))
+    for query, table in (models | {sql_file("rates/tiered_costs.sql"): TIERED_COSTS}).items():
+        sql = text(renderer.query(query, inputs, meters=["tokens"], days=EVERY_ROW))
         tree = sqlglot.parse_one(sql, dialect)
 
-        assert [name.lower() for name in tree.named_selects] == list(model.table.columns)
+        assert [name.lower() for name in tree.named_selects] == list(table.columns)
         unknown = {call.name.lower() for call in tree.find_all(exp.Anonymous)}
         assert unknown <= ({"epoch_us"} if dialect == "duckdb" else set())
         assert not re.search(r"\b(DOUBLE|FLOAT\d*)\b", sql, re.IGNORECASE)

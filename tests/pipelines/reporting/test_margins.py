@@ -2,7 +2,6 @@
 
 import csv
 import re
-import shlex
 from decimal import Decimal, localcontext
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.bills import as_csv
-from tests.support.project import REPOSITORY
+from tests.support.guides import follow_guide
 from tests.support.sharing import load_bill, load_calls, load_sales
 from usagehouse.pipelines.reporting.customer_names import CustomerNames
 from usagehouse.pipelines.reporting.statements import rounded_to_add_up
@@ -197,13 +196,4 @@ def test_rounded_lines_add_up_to_the_rounded_total(amounts, places):
 
 @pytest.mark.duckdb_only
 def test_the_guide_does_what_it_shows(project):
-    guide, printed, shown = (REPOSITORY / "docs/margins.md").read_text("utf-8"), "", 0
-    for name, kind, block in re.findall(r"(?:`(\S+)`:\n\n)?```(\w+)\n(.*?)```", guide, re.DOTALL):
-        if kind == "csv":
-            project.write(name, block)
-        elif kind == "sh":
-            printed = "".join(project.run(*shlex.split(c)[1:]).stdout for c in block.splitlines())
-        else:
-            assert block in printed
-            shown += 1
-    assert shown == 2
+    assert follow_guide(project, "margins.md") == 2

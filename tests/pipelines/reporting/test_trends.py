@@ -5,10 +5,11 @@ from decimal import Decimal
 
 import pytest
 
+from usagehouse.pipelines.ledger.periods import Days
 from usagehouse.pipelines.reporting.anomalies import anomalies
 from usagehouse.pipelines.reporting.budgets import budgets, is_in_scope
 from usagehouse.pipelines.reporting.forecast import projected_month
-from usagehouse.pipelines.reporting.periods import Days, choose_period
+from usagehouse.pipelines.reporting.periods import choose_period
 from usagehouse.pipelines.reporting.series import Series
 from usagehouse.sources.common.core.errors import SettingsError
 

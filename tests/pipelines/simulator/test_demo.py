@@ -33,6 +33,13 @@ def test_the_demo_and_every_query_in_the_docs(project, case, monkeypatch):
     )
     assert project.query(losing) == [("Initech",)]
 
+    restated = (
+        "SELECT provider, reporting_cost > 0 FROM booked_spend WHERE usage_month < booked_month"
+    )
+    assert set(project.query(restated)) == {("gpu-host", True)}
+    assert project.query("SELECT provider FROM invoice_checks WHERE status = 'tied'") == [("aws",)]
+    assert project.value("SELECT sum(cost) FROM daily_usage WHERE cost_basis = 'contract'") > 99
+
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
     blocks = [re.findall(r"```sql\n(.*?)```", page.read_text(), re.DOTALL) for page in pages]
     queries = [query for found in blocks for query in found]

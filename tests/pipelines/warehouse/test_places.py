@@ -41,7 +41,7 @@ def test_any_folder_name_works(project, case, monkeypatch, name):
     project.sync()
     project.sync()
     project.run("report", "--html", folder / "spend.html")
-    [*_, exported] = project.json("export", "--format", "csv", "--out", folder / name)["files"]
+    exported = project.json("export", "--format", "csv", "--out", folder / name)["files"][2]
 
     assert exported["rows"] == len((folder / name / "monthly_spend.csv").read_text().split()) - 1
     assert project.json("sql", f"SELECT count(*) AS n FROM {soniox.table}") == [{"n": 1}]

@@ -83,6 +83,16 @@ create macro multiply_by_fraction(x, numerator, denominator) as
         as decimal(38, 10)
     );
 
+-- How much of a month's quantity lies in a tier. The first also takes what is below zero.
+create macro within_tier(used, lowest, highest) as
+    as_quantity(
+        case
+            when used > highest then highest - lowest
+            when used < lowest and lowest > 0 then as_quantity(0)
+            else used - lowest
+        end
+    );
+
 -- units * share, where a whole share is 1e18, rounded half away from zero.
 create macro share_of(units, share) as
     case when units = 0 then as_integer(0) else integer_divide(

@@ -1,60 +1,9 @@
 -- The ledger, with a row for each provider record and meter.
 -- grain: provider, account, record_id, meter
--- inputs: provider_lines, rate_card, fx_rates, customer_matches
+-- inputs: rated_lines, fx_rates, customer_matches
 -- tie-out: cost = sum(cost), reporting_cost = sum(reporting_cost), record_count = count(*)
 -- stored as: view
-with rated as (
-    select
-        line.provider, line.account, line.record_id, line.period_start, line.period_end,
-        line.recorded_at, line.usage_date, line.product, line.subject, line.subject_name,
-        line.meter, line.quantity, line.unit, line.reported_cost, line.reported_amount,
-        line.reported_currency, line.is_included, line.reported_list_cost,
-        line.reported_pricing_unit, line.reported_basis,
-        line.reported_charge_type, line.invoice_id, line.billing_period_start,
-        line.billing_period_end, line.effective_cost, line.charge_class, line.charge_frequency,
-        line.invoice_issuer, line.billed_unit, line.reported_customer, line.tag_columns,
-        case
-            when abs(line.quantity) < coalesce(
-                for_both.quantity_limit, for_account.quantity_limit, for_product.quantity_limit,
-                for_any.quantity_limit
-            ) then line.quantity
-        end as rated_quantity,
-        coalesce(for_both.numerator, for_account.numerator, for_product.numerator, for_any.numerator)
-            as numerator,
-        coalesce(
-            for_both.denominator, for_account.denominator, for_product.denominator, for_any.denominator
-        ) as denominator,
-        coalesce(for_both.currency, for_account.currency, for_product.currency, for_any.currency)
-            as rate_currency,
-        coalesce(
-            for_both.pricing_unit, for_account.pricing_unit, for_product.pricing_unit,
-            for_any.pricing_unit, line.unit
-        ) as rate_pricing_unit
-    from provider_lines as line
-    left join rate_card as for_both
-        on for_both.provider = line.provider
-        and for_both.meter = line.meter
-        and for_both.only_account = lower(line.account)
-        and for_both.product = lower(line.product)
-        and line.usage_date >= for_both.valid_from and line.usage_date < for_both.valid_until
-    left join (select * from rate_card where product is null) as for_account
-        on for_account.provider = line.provider
-        and for_account.meter = line.meter
-        and for_account.only_account = lower(line.account)
-        and line.usage_date >= for_account.valid_from and line.usage_date < for_account.valid_until
-    left join (select * from rate_card where only_account is null) as for_product
-        on for_product.provider = line.provider
-        and for_product.meter = line.meter
-        and for_product.product = lower(line.product)
-        and line.usage_date >= for_product.valid_from and line.usage_date < for_product.valid_until
-    left join (select * from rate_card where only_account is null and product is null) as for_any
-        on for_any.provider = line.provider
-        and for_any.meter = line.meter
-        and line.usage_date >= for_any.valid_from and line.usage_date < for_any.valid_until
-    where line.is_usage
-),
-
-costed as (
+with costed as (
     select
         provider, account, record_id, period_start, period_end, recorded_at, usage_date,
         product, subject, subject_name, meter, quantity, unit, reported_list_cost, invoice_id,
@@ -69,28 +18,30 @@ costed as (
         case
             when reported_cost is not null then reported_cost
             when is_included then as_cost(0)
+            when tiered_cost is not null then as_cost(tiered_cost)
             else as_cost(multiply_by_fraction(rated_quantity, numerator, denominator))
         end as cost,
         case
             when reported_cost is not null then reported_amount
             when is_included then as_amount(0)
+            when tiered_cost is not null then tiered_cost
             else as_amount(multiply_by_fraction(rated_quantity, numerator, denominator))
         end as amount,
         case
             when reported_cost is not null or is_included then reported_currency
-            when rated_quantity is not null then rate_currency
+            when rated_quantity is not null or tiered_cost is not null then rate_currency
         end as currency,
         case
             when reported_cost is not null then reported_basis
             when is_included then 'included'
-            when rated_quantity is not null then 'rate_card'
+            when rated_quantity is not null or tiered_cost is not null then 'rate_card'
             else 'unpriced'
         end as cost_basis,
         case
             when reported_cost is not null or is_included then reported_pricing_unit
-            when rated_quantity is not null then rate_pricing_unit
+            when rated_quantity is not null or tiered_cost is not null then rate_pricing_unit
         end as pricing_unit
-    from rated
+    from rated_lines
 )
 
 select
@@ -107,7 +58,7 @@ select
     unit,  -- The unit of quantity. Never add up quantities of different meters.
     as_cost(cost) as cost,  -- In currency. Null if unknown, never zero.
     costed.currency,  -- The currency of cost.
-    cost_basis,  -- reported, rate_card (an estimate), included (paid elsewhere) or unpriced.
+    cost_basis,  -- reported, rate_card (an estimate), contract, included (paid elsewhere) or unpriced.
     as_amount(
         case
             when costed.currency = $reporting_currency then amount

@@ -1,0 +1,1 @@
+"""Closing a month: its checklist, and the one commit that books it."""

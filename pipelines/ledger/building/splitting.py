@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from ....sources.common import DATE, FLAG, NUMBER, TEXT
+from ....sources.common import DATE, INTEGER, NUMBER, TEXT
 from ....sources.files.amounts import EXACT
 from ...warehouse import Reader, Session, Sql, all_of, any_of, equal
 from ...warehouse.session import as_rows
@@ -33,7 +33,8 @@ _COSTS = """
         usage_date, provider, account, product, charge_type, '' as subject_name,
         rule_key(subject, $by_subject) as subject, rule_key(meter, $by_meter) as meter,
         rule_key(tag_key(), $by_tags) as tags,
-        cost_basis = 'contract' and charge_type = 'purchase' as is_monthly,
+        case when cost_basis = 'contract' and charge_type = 'purchase' then 1 else 0 end
+            as is_monthly,
         as_amount(sum(reporting_cost)) as cost
     from daily_usage
     where customer is null and reporting_cost <> 0 and $where
@@ -42,7 +43,7 @@ _COSTS = """
 _COST_COLUMNS = pa.schema(
     {"usage_date": DATE}
     | dict.fromkeys(("provider", "account", "product", "charge_type", "subject_name"), TEXT)
-    | {"subject": TEXT, "meter": TEXT, "tags": TEXT, "is_monthly": FLAG, "cost": NUMBER}
+    | {"subject": TEXT, "meter": TEXT, "tags": TEXT, "is_monthly": INTEGER, "cost": NUMBER}
 )
 # Each gives rows of a date, a customer and a weight.
 _MEASURES = {
@@ -72,7 +73,7 @@ class Cost(NamedTuple):
     provider: str
     account: str
     charge_type: str | None
-    is_monthly: bool
+    is_monthly: int
     """A contract's fee is for all of its month, whichever day it is dated on."""
     split_by: str | None
     product: str | None

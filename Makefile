@@ -28,7 +28,8 @@ SHARED = -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/t
 	tests/pipelines/sync/test_descriptions.py tests/pipelines/ledger/test_allocations.py \
 	tests/pipelines/ledger/test_tags.py tests/pipelines/reporting/test_margins.py \
 	tests/pipelines/ledger/test_tiers.py tests/pipelines/ledger/test_contracts.py \
-	tests/pipelines/ledger/test_invoices.py tests/pipelines/closing/test_close.py
+	tests/pipelines/ledger/test_invoices.py tests/pipelines/closing/test_close.py \
+	tests/usagehouse/test_four_ways.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/ledger/rules tests/pipelines/ledger/test_exchange_rates.py tests/pipelines/reporting tests/pipelines/warehouse \

@@ -16,15 +16,18 @@ if TYPE_CHECKING:
         import_files,
         sync,
     )
+    from ._ledger import Ledger, connect
 
 __all__ = [
     "AccountResult",
     "ImportResult",
+    "Ledger",
     "SettingsError",
     "SyncResult",
     "UsagehouseError",
     "WarehouseBusy",
     "__version__",
+    "connect",
     "import_files",
     "sync",
 ]
@@ -34,4 +37,6 @@ def __getattr__(name: str) -> Any:
     # On first use, because importing dlt takes a second: schedulers parse their files often.
     if name not in __all__:
         raise AttributeError(f"module 'usagehouse' has no attribute '{name}'")
-    return getattr(import_module("._api", __name__), name)
+    return getattr(
+        import_module("._ledger" if name in ("Ledger", "connect") else "._api", __name__), name
+    )

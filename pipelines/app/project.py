@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
@@ -35,14 +34,14 @@ from ..reporting.history import history
 from ..reporting.journal import ChartOfAccounts, chart_of_accounts, export_journal
 from ..reporting.ledger_reader import LedgerReader
 from ..reporting.page import write_page
-from ..reporting.periods import choose_period, month_named
+from ..reporting.periods import choose_period, days_between, month_named
+from ..reporting.questions import Scope, scope_notes
 from ..reporting.report import Report, build_report
 from ..reporting.settings import AlertSettings, alert_settings, webhook_url
 from ..reporting.statement_files import Written, write_statements
 from ..reporting.webhook import send_new_alerts
 from ..results import CheckResult, ImportResult, SyncResult
 from ..state.accounts import AccountId
-from ..state.builds import build_errors
 from ..state.cursors import SYNC_CURSORS, refuse_mistyped_dataset, uninstalled_providers
 from ..state.imports import import_parts
 from ..state.runs import SYNC_RUNS
@@ -185,13 +184,13 @@ class Project:
             )
 
     def verify(
-        self, providers: Sequence[str], since: datetime | None, *, repair: bool
+        self, providers: Sequence[str], within: Backfill | None, *, repair: bool
     ) -> Verification:
         accounts = accounts_to_verify(self.warehouse, providers)
         names = [name.lower() for name in providers]
         if repair:
-            return verify_and_repair(accounts, names, self.warehouse, since, ledger_settings())
-        return verify(accounts, names, self.warehouse, since)
+            return verify_and_repair(accounts, names, self.warehouse, within, ledger_settings())
+        return verify(accounts, names, self.warehouse, within)
 
     @contextmanager
     def sql(
@@ -199,8 +198,9 @@ class Project:
     ) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
         """The column names, and the rows as they come."""
         with self.warehouse.reading() as session:
-            if failed := ", ".join(build_errors(session)):
-                log.warning(f"The last build of {failed} failed, so the models may be wrong.")
+            with suppress(UsagehouseError, *session.query_errors):  # this is how one looks into it
+                for lag in ledger_problems(session, self.warehouse):
+                    log.warning(lag.message)
             with run_query(session, query, no_files=no_files) as found:
                 yield found
 
@@ -209,12 +209,13 @@ class Project:
         month: str | None = None,
         since: str | None = None,
         until: str | None = None,
-        by: str | None = None,
+        by: Sequence[str] = (),
         page: str | Path | None = None,
         settings: AlertSettings | None = None,
+        scope: Scope | None = None,
     ) -> Report:
         settings = settings or self._alert_settings()
-        with self._ledger() as ledger:
+        with self.ledger(scope) as ledger:
             report = build_report(
                 ledger, *choose_period(ledger.today, month, since, until), settings, by
             )
@@ -227,7 +228,7 @@ class Project:
         self, customer: str | None, month: str, markup: Decimal, out: str
     ) -> list[Written]:
         """Without a customer, for each."""
-        with self._ledger() as ledger:
+        with self.ledger() as ledger:
             raise_if_behind(ledger.lag)
             period, _ = choose_period(ledger.today, month)
             return write_statements(ledger, customer, period, markup, Path(out).expanduser())
@@ -235,23 +236,38 @@ class Project:
     def alerts(self) -> tuple[list[Alert], list[LedgerLag]]:
         """Those that fire, and why the ledger may be hiding others."""
         settings, _ = self._alert_settings(), webhook_url()
-        with self._ledger() as ledger:
+        with self.ledger() as ledger:
             return current_alerts(ledger, settings), ledger.lag
 
     def post_alerts(self, alerts: Sequence[Alert]) -> int:
         """Returns how many were new to the webhook, if there is one."""
         return send_new_alerts(alerts, url, self.warehouse) if (url := webhook_url()) else 0
 
-    def export(self, layout: str, out: str, month: str | None = None) -> list[Exported]:
+    def export(
+        self,
+        layout: str,
+        out: str,
+        month: str | None,
+        since: str | None,
+        until: str | None,
+        scope: Scope,
+    ) -> list[Exported]:
         if layout == "journal":
+            if since or until or scope:
+                raise SettingsError("A journal is a whole month's, so it takes only --month.")
             return [self._journal(month or "last", output_file(out))]
-        if month:
-            raise SettingsError("--month is for the format journal.")
-        with self._ledger() as ledger:
+        if month and (since or until):
+            raise SettingsError("Give --month, or --since and --until, but not both.")
+        with self.ledger(scope) as ledger:
             raise_if_behind(ledger.lag)  # files would carry wrong totals to where no one is told
+            days = month_named(month, ledger.today) if month else days_between(since, until, "--")
+            for note in scope_notes(ledger, days):
+                log.warning(note)
+            if ledger.shares_cost(()):
+                log.warning("Only the customers' models and booked_spend have their shared cost.")
             if layout == "focus":
-                return [export_focus(ledger, output_file(out))]
-            return list(export_models(ledger, Path(out).expanduser(), layout))
+                return [export_focus(ledger, days, output_file(out))]
+            return list(export_models(ledger, days, Path(out).expanduser(), layout))
 
     def copy(
         self,
@@ -265,7 +281,7 @@ class Project:
 
     def _journal(self, month: str, path: Path) -> Exported:
         chart = self._chart_of_accounts()
-        with self._ledger() as ledger:
+        with self.ledger() as ledger:
             raise_if_behind(ledger.lag)
             return export_journal(ledger, month_named(month, ledger.today), chart, path)
 
@@ -274,9 +290,9 @@ class Project:
         return chart_of_accounts(lambda n: n in providers or is_imported(self.warehouse, n))
 
     @contextmanager
-    def _ledger(self) -> Iterator[LedgerReader]:
+    def ledger(self, scope: Scope | None = None) -> Iterator[LedgerReader]:
         with self.warehouse.reading() as session:
-            yield LedgerReader(session, self.warehouse)
+            yield LedgerReader(session, self.warehouse).narrowed(scope or {})
 
     def _alert_settings(self) -> AlertSettings:
         return alert_settings(self.warehouse.providers, partial(is_imported, self.warehouse))

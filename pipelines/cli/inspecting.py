@@ -39,11 +39,11 @@ def verify(
     project: Project,
     providers: tuple[str, ...],
     since: str | None,
+    until: str | None,
     repair: bool,
     as_json: bool,
 ) -> None:
-    start = getattr(Backfill.parse(since, None, prefix="--"), "since", None)
-    found = project.verify(providers, start, repair=repair)
+    found = project.verify(providers, Backfill.parse(since, until, prefix="--"), repair=repair)
     if as_json:
         print_json({"ok": found.ok, **vars(found)})
     else:

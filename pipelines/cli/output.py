@@ -47,6 +47,17 @@ def print_table(
     sys.stdout.flush()
 
 
+def print_section(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], numeric: Collection[int] = ()
+) -> None:
+    """A table after a blank line, without its empty columns. Nothing if it has no rows."""
+    if rows:
+        kept = [n for n in range(len(headers)) if any(row[n] for row in rows)]
+        print_line()
+        header, *cells = ([row[n] for n in kept] for row in (headers, *rows))
+        print_table(header, cells, [place for place, n in enumerate(kept) if n in numeric])
+
+
 def print_line(text: str = "") -> None:
     click.echo(printable(text))
 

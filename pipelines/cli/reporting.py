@@ -5,6 +5,7 @@ import sys
 from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ..app import Project
 from ..ledger.problems import raise_if_behind
+from ..reporting.questions import dimensions_in, parse_scope
 from ..reporting.statements import parse_markup
 from .opening import with_project
 from .output import print_json, print_line, print_table
@@ -20,17 +21,19 @@ def report(
     month: str | None,
     since: str | None,
     until: str | None,
-    by: str | None,
+    by: tuple[str, ...],
+    where: tuple[str, ...],
+    in_full: bool,
     html: str | None,
     as_json: bool,
 ) -> None:
-    figures = project.report(month, since, until, by and by.lower(), html)
+    figures = project.report(month, since, until, dimensions_in(by), html, scope=parse_scope(where))
     if html:
         note(f"Wrote {html}")
     if as_json:
         print_json(figures)
     elif not html:
-        print_report(figures)
+        print_report(figures, in_full=in_full)
     raise_if_behind(figures.ledger_behind)
 
 
@@ -72,8 +75,17 @@ def alerts(project: Project, as_json: bool) -> None:
 
 
 @with_project
-def export(project: Project, layout: str, out: str, month: str | None, as_json: bool) -> None:
-    files = project.export(layout, out, month)
+def export(
+    project: Project,
+    layout: str,
+    out: str,
+    month: str | None,
+    since: str | None,
+    until: str | None,
+    where: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    files = project.export(layout, out, month, since, until, parse_scope(where))
     if as_json:
         print_json({"files": files})
         return

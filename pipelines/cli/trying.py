@@ -39,7 +39,9 @@ def demo(database: str | None) -> None:
     print_report(report)
     click.echo(
         f"\nAll of this is made up. Open {page} in a browser, or try:\n"
-        f'  usagehouse sql --database {warehouse} "from monthly_spend"'
+        f'  usagehouse sql --database {warehouse} "from monthly_spend"\n'
+        'To explore it in the browser, after pip install "usagehouse[serve]":\n'
+        f"  usagehouse serve --database {warehouse}"
     )
     sys.exit(0 if result.ok else FAILED)
 

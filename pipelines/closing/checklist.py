@@ -8,6 +8,7 @@ from typing import Literal
 from ...sources.common import Spans
 from ...sources.common.core.times import DAY, EPOCH, Span
 from ...sources.common.incremental.coverage import Coverage
+from ..ledger.former_accounts import rules_left_behind
 from ..ledger.inputs.contracted import BY_CONTRACT
 from ..ledger.invoice_checks import check_invoices
 from ..ledger.money import written
@@ -15,6 +16,7 @@ from ..ledger.periods import Days, month_of
 from ..ledger.rules import RULE_FILES
 from ..ledger.rules.invoices import INVOICES, Invoice
 from ..ledger.settings import LedgerSettings
+from ..reporting.books import adjustments
 from ..reporting.caveats import unconverted
 from ..reporting.commitments import contract_notes
 from ..reporting.formatting import quantity
@@ -104,6 +106,7 @@ class Checklist:
                     "failed",
                     f"{provider}'s contracts are charged only up to {terms.today}. {_SYNC}",
                 )
+        yield from (("failed", text) for text in rules_left_behind(ledger.session))
         yield from (("noted", note) for note in contract_notes(ledger, self._month))
 
     def _read(self) -> Findings:
@@ -171,6 +174,12 @@ class Checklist:
 
     def _invoiced(self) -> Findings:
         statuses: dict[str, Status] = {"tied": "ok", "missing": "noted", "different": "failed"}
+        restated = {(a.usage_month, a.provider) for a in adjustments(self._ledger, self._month)}
+        for first, provider in sorted(restated):
+            checks = check_invoices(
+                self._ledger.session, self._invoices, month_of(first), [provider]
+            )
+            yield from (("noted", str(check)) for check in checks if check.status == "different")
         if not any(invoice.usage_month == self._month.first for invoice in self._invoices):
             yield "noted", "No invoice is given for this month."
             return

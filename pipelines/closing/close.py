@@ -20,6 +20,7 @@ from ..ledger.rules.invoices import INVOICES
 from ..ledger.settings import AS_STORED, LedgerSettings
 from ..ledger.storing import store
 from ..reporting.books import Adjustment, adjustments
+from ..reporting.commitments import prepaid_booked
 from ..reporting.ledger_reader import LedgerReader
 from ..reporting.periods import month_named
 from ..reporting.query import Query, Sum
@@ -156,6 +157,7 @@ class Closing:
             timezone=ledger.timezone.key,
             accepted=review.accepted,
             evidence=msgspec.json.encode(review.checklist).decode(),
+            prepaid=msgspec.json.encode(prepaid_booked(ledger, month)).decode(),
         )
 
 

@@ -28,7 +28,7 @@ PRODUCT_SETTINGS = (
         "units_per_usd",
         "other_sources",
     ),
-    *("reconcile_after_hours", "reconcile_days"),
+    *("reconcile_after_hours", "reconcile_days", "serve_token"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
 )
 # dlt's own subsections, which may stand beside ours for use in a pipeline of the user's.

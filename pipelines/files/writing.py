@@ -1,6 +1,7 @@
 """Writing files that other programs read."""
 
 import csv
+import io
 import os
 import re
 import shutil
@@ -49,6 +50,11 @@ def atomic_write(path: Path, draft_name: str | None = None) -> Iterator[Path]:
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    with atomic_write(path) as draft:
+        draft.write_text(csv_text(header, rows), "utf-8", newline="")
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     """For a spreadsheet: numbers have no exponent, and text stays text."""
 
     def text(value: object) -> object:
@@ -56,5 +62,5 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
             return f"'{value}" if FORMULA_START.match(value) else value
         return f"{value:f}" if isinstance(value, Decimal) else value
 
-    with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([header, *(map(text, row) for row in rows)])
+    csv.writer(file := io.StringIO()).writerows([header, *(map(text, row) for row in rows)])
+    return file.getvalue()

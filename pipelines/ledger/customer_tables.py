@@ -1,6 +1,6 @@
 """What the models of customers read beside `daily_usage`. `sql/customers` has the arithmetic."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Final
 from zoneinfo import ZoneInfo
@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, Table
 from ..state.closes import BOOKINGS, CLOSE_TABLES, MONTH_CLOSES, OPEN_ADJUSTMENTS
-from ..warehouse import Reader, Sql, all_of, any_of, equal
+from ..warehouse import Column, Reader, Sql, all_of, any_of, equal
 from ..warehouse.statement import EVERY_ROW, aliased, rows_in
 from .partition import Partition
 from .periods import Days
@@ -58,7 +58,7 @@ _TYPES = {DATE: "date", TEXT: "text", INTEGER: "bigint", FLAG: "boolean", NUMBER
 
 
 def customer_inputs(
-    session: Reader, daily_usage: Sql, periods: Sequence[Days | Partition]
+    session: Reader, daily_usage: Sql, periods: Sequence[Days | Partition], *, is_split: bool = True
 ) -> dict[str, Sql]:
     """By the names under which models read them. Without `periods`, they are for all days."""
     days = [Partition("", p.first, p.last, ZoneInfo("UTC")) for p in periods]
@@ -67,7 +67,7 @@ def customer_inputs(
     limits = {ALLOCATION_WEIGHTS: any_of(when, *months)}
     tables = {
         table.name: rows_in(table, limits.get(table, when))
-        if session.has(table)
+        if is_split and session.has(table)
         else no_rows(table)
         for table in CUSTOMER_TABLES
     }
@@ -77,9 +77,33 @@ def customer_inputs(
         return Renderer().query(sql_file(f"customers/{name}.sql"), tables | others)
 
     parts = pooled = no_rows(_PARTS)  # which spares the engine planning the split
-    if session.has(SHARED_COSTS, ALLOCATION_WEIGHTS):
+    if is_split and session.has(SHARED_COSTS, ALLOCATION_WEIGHTS):
         parts, pooled = query(SHARED_PARTS), query(SHARED_PARTS, shared_costs=query("pools"))
-    return tables | {SHARED_PARTS: parts, CUSTOMER_DAYS: query(CUSTOMER_DAYS, pooled_parts=pooled)}
+    tables |= {SHARED_PARTS: parts, "pooled_parts": pooled}
+    return tables | {CUSTOMER_DAYS: query(CUSTOMER_DAYS)}
+
+
+def borne_usage(tables: Mapping[str, Sql], wanted: Collection[str], details: Sequence[str]) -> Sql:
+    """From `customer_inputs`, with no more of the `details` and the products than are `wanted`."""
+    kept = [name for name in details if name in wanted]
+    kinds = [NUMBER if name == "quantity" else TEXT for name in (*kept, "")]
+    unless_shared = (
+        "CASE WHEN its_provider IS NOT NULL AND used.customer IS NULL AND used.reporting_cost <> 0 "
+        "THEN NULL ELSE used.$name END AS $name"
+    )
+    own = {
+        "parts": tables[SHARED_PARTS if "product" in wanted else "pooled_parts"],
+        "shared_products": tables[SHARED_COSTS.name] if kept else no_rows(SHARED_COSTS),
+    }
+    return Renderer().query(
+        sql_file("customers/borne_usage.sql"),
+        {**tables, **own},
+        details=[
+            *(Sql(unless_shared, name=Column(n)) for n in kept),
+            aliased(null_of(TEXT), "spare"),
+        ],
+        no_details=list(map(null_of, kinds)),
+    )
 
 
 def booking_inputs(session: Reader, months: Partition | None) -> dict[str, Sql]:

@@ -30,7 +30,8 @@ _DAYS = """
     select
         usage_date, account, currency, sum(cost) as cost,
         sum(case when cost_basis = 'rate_card' then cost end) as estimated,
-        sum(case when cost is null then record_count end) as unpriced
+        sum(case when cost is null then record_count end) as unpriced,
+        sum(case when cost_basis <> 'contract' then cost end) as used
     from daily_usage where provider = $provider and charge_type <> 'tax'
     group by usage_date, account, currency
 """
@@ -88,6 +89,7 @@ class Cost(NamedTuple):
     cost: Decimal | Fraction | None
     estimated: Decimal | None = None
     unpriced: int | None = None
+    used: Decimal | None = None
 
 
 @dataclass(frozen=True)
@@ -183,9 +185,7 @@ class _Comparison:
                 yield Billed(invoices, accounts, by_currency.keys() - {currency}, n == 0)
 
     def _check(self, month: Days, billed: Billed) -> InvoiceCheck:
-        cost, said = self._sum(billed, self._costs[month.first]), list[str]()
-        if not billed.ties(cost):
-            cost, said = self._as_billed(month, billed, cost)
+        cost, said = self._as_billed(month, billed)
         if not (is_tied := billed.ties(cost)):
             said += self._causes(month, billed, cost)
         return InvoiceCheck(
@@ -201,21 +201,22 @@ class _Comparison:
             " ".join(said) or None,
         )
 
-    def _as_billed(self, month: Days, billed: Billed, cost: Fraction) -> tuple[Fraction, list[str]]:
-        """The ledger dates a cost by its use. A bill's own periods, and a prepayment, do not."""
-        moves = {
-            "that the bill puts in another month than its usage": self._moved(
-                month, billed, self._in_other_billing_periods
-            ),
-            "for what is paid in advance": self._sum(billed, self._prepaid(month)),
-        }
-        moves = {why: amount for why, amount in moves.items() if amount}
-        alone = ({why: amount} for why, amount in moves.items() if billed.ties(cost + amount))
-        moves = next(alone, moves)
+    def _as_billed(self, month: Days, billed: Billed) -> tuple[Fraction, list[str]]:
+        """The ledger dates a cost by its use. A prepayment, and a bill's own periods, do not."""
+        paid = {"that was prepaid": -self._sum(billed, self._drawn(month))}
+        cost = self._sum(billed, self._costs[month.first]) + sum(paid.values())
+        moves: dict[str, Fraction] = {}
+        if not billed.ties(cost):  # either may be invoiced apart
+            late = self._moved(month, billed, self._in_other_billing_periods)
+            moves["that the bill puts in another month than its usage"] = late
+            moves["for what is paid in advance"] = self._sum(billed, self._advances(month))
+            alone = ({why: amount} for why, amount in moves.items() if billed.ties(cost + amount))
+            moves = next(alone, moves)
         said = [
             f"The ledger's figure is after {'+' * (amount > 0)}{written(amount, billed.currency)} "
             f"{why}."
-            for why, amount in moves.items()
+            for why, amount in (paid | moves).items()
+            if amount
         ]
         return cost + sum(moves.values()), said
 
@@ -239,6 +240,14 @@ class _Comparison:
                 yield f"Costs in {code} are converted day by day, and the vendor's rate may differ."
         if (tax := sum(Fraction(one.tax) for one in billed.invoices)) and billed.ties(cost - tax):
             yield "The difference is the invoice's tax, which the ledger may hold as another type."
+        before = month_of(month.first - DAY)
+        for earlier in self._billed(before):
+            short = self._as_billed(before, earlier)[0] - earlier.net
+            is_alike = earlier.currency == billed.currency and {*earlier.accounts} == {
+                *billed.accounts
+            }
+            if is_alike and billed.ties(cost + short):
+                yield f"The invoice for {before.first:%B} differs the other way, so the two tie."
         yield from self._other_zone(month, billed, cost)
 
     def _unloaded(self, month: Days, accounts: Collection[str], rows: list[Cost]) -> Iterator[str]:
@@ -260,8 +269,11 @@ class _Comparison:
             if billed.ties(cost + self._moved(month, billed, rows)):
                 yield f"It ties if the month is counted in the time zone UTC, not {self._zone.key}."
                 return
-        costs = ([r for r in self._costs[d.replace(day=1)] if r.usage_date == d] for d in edges)
-        if abs(billed.net - cost) <= max(abs(self._sum(billed, rows)) for rows in costs):
+        beside = edges[::3] if billed.net > cost else edges[1:3]
+        used = (r._replace(cost=r.used) for own in self._costs.values() for r in own)
+        at_edges = [row for row in used if row.usage_date in beside]
+        costs = (self._sum(billed, (r for r in at_edges if r.usage_date == day)) for day in beside)
+        if abs(billed.net - cost) <= max(costs):
             yield (
                 "The difference is within the cost of a day at the month's edge, so the vendor may "
                 f"count in another time zone than {self._zone.key}."
@@ -294,18 +306,15 @@ class _Comparison:
         rows = self._session.rows(Renderer().query(_IN_OTHER_MONTHS, **values))
         return [(row.pop("counted_in"), Cost(**row)) for row in rows]
 
-    def _prepaid(self, month: Days) -> Iterator[Cost]:
-        """It is invoiced when its term begins, and not again as it is used or lapses."""
-        if not (terms := self._terms):
-            return
-        for found in terms.prepayments:
-            rule, currency = found.contract, found.contract.currency or ""
-            draws = (row for row in found.draws if row.usage_date in month)
-            yield from (Cost(*row[:3], -row.cost) for row in draws)
-            if rule.valid_from in month:
-                yield Cost(rule.valid_from, found.account, currency, rule.amount)
-            if rule.valid_to in month and rule.valid_to < terms.today:
-                yield Cost(rule.valid_to, found.account, currency, -found.left)
+    def _drawn(self, month: Days) -> Iterator[Cost]:
+        """What a prepayment pays for is not invoiced again, and neither is what lapses of it."""
+        spent = self._terms.prepaid_spend() if self._terms else ()
+        return (Cost(*row[:4]) for row in spent if row.usage_date in month)
+
+    def _advances(self, month: Days) -> Iterator[Cost]:
+        for found in self._terms.prepayments if self._terms else ():
+            if (rule := found.contract).valid_from in month:
+                yield Cost(rule.valid_from, found.account, rule.currency or "", rule.amount)
 
     @cached_property
     def _terms(self) -> Terms | None:

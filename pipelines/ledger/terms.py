@@ -90,11 +90,10 @@ class Terms:
         self._by_month: dict[date, list[Spend]] = defaultdict(list)
         for row in self.spend:
             self._by_month[row.usage_date.replace(day=1)].append(row)
-        self.net_usage = list(self._discounted())
+        self._net_usage = list(self._discounted())
         self._note_strangers()
         self._charge_fees()
-        self._charge_minimums()
-        self._draw_prepayments()
+        self._draw_prepayments(sorted(self._with_minimums(), key=_dated))
 
     @classmethod
     def of(
@@ -115,6 +114,13 @@ class Terms:
 
     def with_more(self, spend: Iterable[Spend], today: date) -> "Terms":
         return Terms(self.contracts, [*self.spend, *spend], self.accounts, self.convert, today)
+
+    def prepaid_spend(self) -> Iterator[Spend]:
+        """All that the prepayments have paid for, or have lost."""
+        for found in self.prepayments:
+            yield from found.draws
+            if (rule := found.contract).valid_to < self.today:
+                yield Spend(rule.valid_to, found.account, rule.currency or "", found.left)
 
     def _discounted(self) -> Iterator[Spend]:
         usage: dict[tuple[date, str, str], Fraction] = defaultdict(Fraction)
@@ -140,21 +146,24 @@ class Terms:
                     self._charge(fee, days.first, self._bearer(fee, month), cost, currency)
 
     def _is_reported(self, fee: Contract, month: Days, cost: Fraction, taken: set[Spend]) -> bool:
-        """Only a purchase of the same amount is surely the same fee."""
+        """Only a purchase of the same amount, and of the fee's name if it has one, surely is it."""
         rows = self._by_month[month.first]
         flat = [r for r in rows if r.flat_charge and r not in taken and _covers(fee, r) and r.cost]
         amounts = (cost, Fraction(fee.amount))
         equal = [r for r in flat if r.currency == fee.currency and r.cost in amounts]
         purchases = [r for r in (*equal, *flat) if r.charge_type == "purchase"]
-        if not (alike := purchases or [row for row in equal if row.charge_type == "usage"]):
+        if not (
+            alike := purchases or [r for r in equal if (r.charge_type, r.cost) == ("usage", cost)]
+        ):
             return False
-        like = alike[0]
+        names = [r for r in alike if (fee.name or "").casefold() in str(r.flat_charge).casefold()]
+        like = (names or alike)[0]
         said = (
             f"{fee.provider} reports {written(like.cost, like.currency)} for '{like.flat_charge}' "
             f"on {like.usage_date}."
         )
         ours = f"contract's fee of {written(cost, fee.currency or '')}"
-        if is_same := like in equal and like in purchases:
+        if is_same := like in equal and like in purchases and like in names:
             taken.add(like)
             said += f" That is taken for the {ours}, which is not added again."
         else:
@@ -162,9 +171,9 @@ class Terms:
         self.notes[fee][month.first] = said
         return is_same
 
-    def _charge_minimums(self) -> None:
+    def _with_minimums(self) -> list[Spend]:
         """An account's own comes first, and counts towards that of all accounts."""
-        paid = list(self.net_usage)
+        paid = list(self._net_usage)
         for account in dict.fromkeys(rule.only_account for rule in self._of_kind(MINIMUM)):
             rules = [rule for rule in self._of_kind(MINIMUM) if rule.only_account == account]
             for first in sorted({month.first for rule in rules for month in self._months(rule)}):
@@ -173,6 +182,7 @@ class Terms:
                 for currency in sorted({rule.currency or "" for rule in held.values() if rule}):
                     days = {d: r for d, r in held.items() if r and r.currency == currency}
                     paid += self._top_up(days, currency, paid) if max(days) < self.today else []
+        return paid
 
     def _top_up(
         self, days: dict[date, Contract], currency: str, paid: Sequence[Spend]
@@ -189,9 +199,8 @@ class Terms:
         self._charge(rule, last, account := self._bearer(rule, month), as_amount(lacking), currency)
         return [Spend(last, account, currency, lacking)]
 
-    def _draw_prepayments(self) -> None:
-        """Usage costs what it always does, so only what lapses is a charge."""
-        unpaid = list(self.net_usage)
+    def _draw_prepayments(self, unpaid: list[Spend]) -> None:
+        """Usage and top-ups cost what they always do, so only what lapses is a charge."""
         for rule in self._of_kind(PREPAID):
             places = [
                 n for n, r in enumerate(unpaid) if r.usage_date in rule.term and _covers(rule, r)

@@ -14,7 +14,10 @@ from ..state.proofs import describe_days
 from .commitments import contract_notes
 from .ledger_reader import LedgerReader
 from .margins import revenue_caveats
+from .periods import EVER
 from .query import NOT_ZERO, PRESENT, Extreme, Is, Query, Sum
+from .questions import scope_notes, unknown_notes
+from .settings import AlertSettings
 
 _MOST_PRODUCTS_CHECKED = 200
 
@@ -27,10 +30,24 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
         *_conversions(ledger, period),
         *revenue_caveats(ledger, period),
         *contract_notes(ledger, period),
-        *_late_starts(ledger, previous),
+        *_late_starts(ledger.whole, previous),
         *_known_differences(ledger, Days(previous.first, period.last)),
-        *_misspelt_products(ledger, rates),
+        *_misspelt_products(ledger.whole, rates),
         *idle_accounts(ledger.session, rates),
+    ]
+
+
+def limits_of(ledger: LedgerReader, days: Days, by: Sequence[str] = ()) -> list[str]:
+    """For an answer that is no report, and shows nothing else of what it lacks."""
+    return [
+        *scope_notes(ledger, days, by),
+        *unknown_notes(ledger, days),
+        *ledger.notes,
+        *_conversions(ledger, days),
+        *contract_notes(ledger, days),
+        *(_late_starts(ledger.whole, days) if days.first != EVER.first else ()),
+        *_early_ends(ledger, days),
+        *_known_differences(ledger, days),
     ]
 
 
@@ -75,6 +92,13 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
                 del starts[account]
     if late := [f"{'/'.join(account)} before {day}" for account, day in starts.items()]:
         yield f"Not loaded, and so in no total or comparison: {', '.join(late)}."
+
+
+def _early_ends(ledger: LedgerReader, days: Days) -> Iterator[str]:
+    due = min(days.span(ledger.timezone).end, ledger.now - AlertSettings.stale_after)
+    behind = (w for w in ledger.watermarks if not w.is_retired and (w.read_until or EPOCH) < due)
+    if names := ", ".join(dict.fromkeys(watermark.name for watermark in behind)):
+        yield f"Not read to this period's end, so usage may be missing: {names}."
 
 
 def _known_differences(ledger: LedgerReader, days: Days) -> Iterator[str]:

@@ -7,6 +7,8 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
+import msgspec
+
 from ...sources.common.core.times import DAY
 from ..ledger.money import as_amount, written
 from ..ledger.periods import Days, month_of
@@ -49,6 +51,8 @@ def with_upcoming(spend: Sequence[Series], ledger: LedgerReader) -> list[Series]
     """And a series for each account that its contracts are yet to charge in this month."""
     month, found = month_of(ledger.today), list(spend)
     for provider, terms in ledger.terms.items():
+        if provider not in ledger.scope.get("provider", [provider]):
+            continue
         more = (
             Spend(day, series.account, ledger.currency, Fraction(usage))
             for series in spend
@@ -86,6 +90,28 @@ def commitments(ledger: LedgerReader, period: Days) -> Iterator[Commitment]:
             expected = {own.contract: own for own in ahead.prepayments}
             for own in (own for own in terms.prepayments if own.contract.term & period):
                 yield _commitment(own, expected.get(own.contract, own), last, ledger.today)
+
+
+def prepaid_booked(ledger: LedgerReader, month: Days) -> dict[str, tuple[Decimal, Decimal]]:
+    """By provider, how much of its prepayments is booked before the month, and with it."""
+
+    def stored(first: date) -> dict[str, tuple[Decimal, Decimal]]:
+        text = ledger.closes[first].prepaid
+        return msgspec.json.decode(text, type=dict[str, tuple[Decimal, Decimal]])
+
+    def used(last: date) -> Iterator[tuple[str, Decimal]]:
+        for provider, terms in ledger.terms.items():
+            rows = (row for row in terms.prepaid_spend() if row.usage_date <= last)
+            costs = (terms.convert(r.cost, r.currency, ledger.currency, r.usage_date) for r in rows)
+            yield provider, as_amount(sum(filter(None, costs), Fraction()))
+
+    if month.first in ledger.closes:
+        return stored(month.first)
+    before, after = dict(used(month.first - DAY)), dict(used(month.last))
+    if (previous := month_of(month.first - DAY).first) in ledger.closes:
+        before = {provider: ends[1] for provider, ends in stored(previous).items()}
+    zero = Decimal(0)
+    return {name: (before.get(name, zero), after.get(name, zero)) for name in before | after}
 
 
 def contract_notes(ledger: LedgerReader, period: Days) -> list[str]:

@@ -1,27 +1,30 @@
 """The ledger as files. Each is written beside its place, then swapped in whole."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 import pyarrow as pa
 
+from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ..files.paths import for_duckdb
 from ..files.writing import FORMULA_START, atomic_write
 from ..ledger.models import MODELS, PROVIDER_MODELS, USAGE_RECORDS
+from ..ledger.periods import Days, month_of
 from ..ledger.precision import has_large_costs
 from ..ledger.render import Renderer, sql_file
 from ..ledger.rules.invoices import INVOICE_CHECKS
 from ..ledger.tags import tag_columns
-from ..warehouse import Column, Sql
+from ..warehouse import Column, Sql, all_of
 from ..warehouse.dialect import DUCKDB
 from ..warehouse.errors import root_cause
 from ..warehouse.local_duckdb import in_memory
 from ..warehouse.statement import Quoting, aliased, union
 from .ledger_reader import LedgerReader
+from .query import matching, within
 
 log = logging.getLogger("usagehouse")
 
@@ -36,7 +39,9 @@ class Exported:
     """Unpriced rows, which FOCUS cannot express."""
 
 
-def export_models(ledger: LedgerReader, folder: Path, suffix: str) -> Iterator[Exported]:
+def export_models(
+    ledger: LedgerReader, days: Days, folder: Path, suffix: str
+) -> Iterator[Exported]:
     if folder.exists() and not folder.is_dir():
         raise SettingsError(f"{folder} is a file. For this format, --out names a folder.")
     if gone := [model.name for model in PROVIDER_MODELS if not ledger.session.has(model.table)]:
@@ -52,17 +57,38 @@ def export_models(ledger: LedgerReader, folder: Path, suffix: str) -> Iterator[E
             log.warning("%s is left out. It needs a sync, and the right to read it.", model.name)
             continue
         path = folder / f"{model.name}.{suffix}"
-        yield Exported(path, _write(ledger.session.stream(model), _ALL, path))
+        if why := _cannot_narrow(model, days, ledger.scope):
+            left = " The file of that name is from an earlier export." * path.exists()
+            log.warning(f"{model.name} is left out, because {why}.{left}")
+        else:
+            yield Exported(
+                path, _write(session.stream(model, _narrowed(model, days, ledger)), _ALL, path)
+            )
 
 
-def export_focus(ledger: LedgerReader, path: Path) -> Exported:
+def _cannot_narrow(model: Table, days: Days, scope: Collection[str]) -> str | None:
+    if lacking := [name for name in scope if name not in model.columns]:
+        return f"it has no {lacking[0]}"
+    cuts_a_month = days.first.day != 1 or days.last != month_of(days.last).last
+    return (
+        "it has only whole months" if cuts_a_month and "usage_date" not in model.columns else None
+    )
+
+
+def _narrowed(model: Table, days: Days, ledger: LedgerReader) -> Sql:
+    dated_by = "usage_date" if "usage_date" in model.columns else "usage_month"
+    return all_of(within(days, dated_by), matching(ledger.scope))
+
+
+def export_focus(ledger: LedgerReader, days: Days, path: Path) -> Exported:
     session, is_large = ledger.session, has_large_costs(ledger.session)
-    unpriced = session.count(USAGE_RECORDS.table, Sql("cost IS NULL"))
+    where = _narrowed(USAGE_RECORDS.table, days, ledger)
+    unpriced = session.count(USAGE_RECORDS.table, all_of(where, Sql("cost IS NULL")))
     template = "SELECT $name AS name, $title AS vendor"
     vendors = [Sql(template, name=p.name, title=p.title) for p in session.providers.values()]
     tables = {USAGE_RECORDS.name: _ALL, "vendors": union(vendors)}
     query = Renderer(ledger.timezone.key, is_large).query(sql_file("exports/focus.sql"), tables)
-    records = session.stream(USAGE_RECORDS.typed(has_large_costs=is_large, tags=()))
+    records = session.stream(USAGE_RECORDS.typed(has_large_costs=is_large, tags=()), where)
     return Exported(path, _write(records, query, path, keep_point=True), unpriced)
 
 

@@ -42,3 +42,7 @@ def change(now: Decimal, before: Decimal) -> str:
 
 def round_half_up(value: Decimal, places: int) -> Decimal:
     return value.quantize(Decimal(1).scaleb(-places), context=EXACT)
+
+
+def optional(value: Decimal | None) -> str:
+    return "" if value is None else amount(value)

@@ -23,6 +23,11 @@ GROUPINGS = {
     "product": Grouping(can_be_unassigned=True),
     "subject": Grouping(can_be_unassigned=True, label="subject_name"),
     "meter": Grouping(),
+    "charge_type": Grouping("coalesce(charge_type, 'usage')", spans_providers=True),
+    "cost_basis": Grouping(spans_providers=True),
+    "currency": Grouping(spans_providers=True, can_be_unassigned=True),
+    "unit": Grouping(spans_providers=True, can_be_unassigned=True),
+    "subject_name": Grouping(can_be_unassigned=True),
 }
 
 

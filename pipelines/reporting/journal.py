@@ -4,8 +4,9 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.interface import dlt_config
@@ -15,10 +16,13 @@ from ..config.settings import setting
 from ..files.writing import write_csv
 from ..ledger.money import places_of
 from ..ledger.periods import Days
+from ..ledger.terms import ALL_ACCOUNTS
 from ..state.closes import BOOKINGS, MONTH_CLOSES, OPEN_ADJUSTMENTS
 from .books import adjustment_rows, require_whole
 from .caveats import unconverted
+from .commitments import prepaid_booked
 from .export import Exported
+from .formatting import round_half_up
 from .ledger_reader import BOOKS, LedgerReader
 from .query import Query, Sum
 from .report import unpriced_usage
@@ -26,13 +30,21 @@ from .statements import rounded_to_add_up
 
 log = logging.getLogger("usagehouse")
 
-_DEFAULT = "default"
+_DEFAULT, _PREPAID = "default", "prepaid"
 _USUAL_ACCOUNTS = {"debit": "Expenses:AI services", "credit": "Liabilities:Accounts payable"}
-_BY = ("provider", "account", "kind")
+_BY = ("provider", "account", "charge_type")
 _COLUMNS = (
     *("date", "entry", "account", "debit", "credit", "currency", "description"),
     *("provider", "provider_account", "charge_type", "usage_month"),
 )
+
+
+class Entry(NamedTuple):
+    debit: str
+    credit: str
+    amount: Decimal
+    details: tuple[str, ...]
+    """The columns from `description` on."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,8 @@ def _accounts(side: str, is_provider: Callable[[str], bool]) -> Iterator[tuple[s
         if not (
             is_provider(first) and kind in CHARGE_TYPES
             if slash
-            else first in (_DEFAULT, *CHARGE_TYPES) or is_provider(first)
+            else first in (_DEFAULT, *[_PREPAID] * (side == "credit"), *CHARGE_TYPES)
+            or is_provider(first)
         ):
             valid = (_DEFAULT, *CHARGE_TYPES, "a provider", "PROVIDER/TYPE")
             raise unknown_name("key", key, valid, section)
@@ -78,22 +91,39 @@ def export_journal(
     ledger: LedgerReader, month: Days, chart: ChartOfAccounts, path: Path
 ) -> Exported:
     """Each entry has two lines, and so balances by itself."""
-    rows = [row for row in _rows(ledger, month) if row["cost"]]
-    amounts = rounded_to_add_up([row["cost"] for row in rows], places_of(ledger.currency))
-    entries = [(row, amount) for row, amount in zip(rows, amounts, strict=True) if amount]
+    entries = [*_spend_entries(ledger, month, chart), *_prepaid_entries(ledger, month, chart)]
     lines = []
-    for number, (row, amount) in enumerate(entries, 1):
-        provider, account, kind, usage_month = (row[name] for name in (*_BY, "usage_month"))
-        about = f"{ledger.session.providers.title(provider)} {kind} ({account})"
-        about += ", adjustment" * (usage_month != month.first) + f" for {usage_month:%B %Y}"
-        entry = month.last, f"UH-{month.first:%Y%m}-{number:03}"
-        details = ledger.currency, about, provider, account, kind, f"{usage_month:%Y-%m}"
-        sides = list(_USUAL_ACCOUNTS)[:: 1 if amount > 0 else -1]
-        figures: list[tuple[Decimal | None, ...]] = [(abs(amount), None), (None, abs(amount))]
-        for side, own in zip(sides, figures, strict=True):
-            lines.append((*entry, chart.account(side, provider, kind), *own, *details))
+    for number, one in enumerate((entry for entry in entries if entry.amount), 1):
+        debit, credit = (one.debit, one.credit)[:: 1 if one.amount > 0 else -1]
+        head, size = (month.last, f"UH-{month.first:%Y%m}-{number:03}"), abs(one.amount)
+        lines.append((*head, debit, size, None, ledger.currency, *one.details))
+        lines.append((*head, credit, None, size, ledger.currency, *one.details))
     write_csv(path, _COLUMNS, lines)
     return Exported(path, len(lines))
+
+
+def _spend_entries(ledger: LedgerReader, month: Days, chart: ChartOfAccounts) -> Iterator[Entry]:
+    # In an order that no account's new name changes.
+    order = itemgetter("usage_month", "provider", "charge_type", "cost")
+    rows = sorted((row for row in _rows(ledger, month) if row["cost"]), key=order)
+    amounts = rounded_to_add_up([row["cost"] for row in rows], places_of(ledger.currency))
+    for row, amount in zip(rows, amounts, strict=True):
+        provider, account, kind, usage_month = (row[name] for name in (*_BY, "usage_month"))
+        about = f"{ledger.session.providers.title(provider)} {kind}"
+        about += f" ({account})" * (account != ALL_ACCOUNTS)
+        about += ", adjustment" * (usage_month != month.first) + f" for {usage_month:%B %Y}"
+        debit, credit = (chart.account(side, provider, kind) for side in _USUAL_ACCOUNTS)
+        yield Entry(debit, credit, amount, (about, provider, account, kind, f"{usage_month:%Y-%m}"))
+
+
+def _prepaid_entries(ledger: LedgerReader, month: Days, chart: ChartOfAccounts) -> Iterator[Entry]:
+    """What a prepayment has paid for is not owed."""
+    if asset := chart.by_side["credit"].get(_PREPAID):
+        for provider, ends in sorted(prepaid_booked(ledger, month).items()):
+            before, after = (round_half_up(end, places_of(ledger.currency)) for end in ends)
+            about = f"{ledger.session.providers.title(provider)} prepayment used"
+            details = about, provider, "", _PREPAID, f"{month.first:%Y-%m}"
+            yield Entry(chart.account("credit", provider, "usage"), asset, after - before, details)
 
 
 def _rows(ledger: LedgerReader, month: Days) -> list[dict[str, Any]]:

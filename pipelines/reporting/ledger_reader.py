@@ -1,7 +1,8 @@
 """What reports and alerts read. None of it is raw rows, so their number hardly matters."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -9,13 +10,14 @@ from functools import cached_property
 from typing import Any, Final
 from zoneinfo import ZoneInfo
 
-from ...sources.common.core.errors import SettingsError, unknown_name
+from ...sources.common.core.errors import SettingsError, nearest
 from ...sources.common.core.times import DAY, now
 from ..ledger.customer_tables import (
     CLOSED_BOOKINGS,
     CUSTOMER_DAYS,
     SHARED_COSTS,
     booking_inputs,
+    borne_usage,
     customer_inputs,
 )
 from ..ledger.inputs.contracted import BY_CONTRACT
@@ -42,20 +44,24 @@ from ..state.proofs import RECONCILIATIONS
 from ..state.status import account_statuses
 from ..warehouse import Reader, Sql, Warehouse
 from ..warehouse.statement import aliased, columns, union
-from .groupings import GROUPINGS
+from .groupings import GROUPINGS, grouping
 from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Is, Query, Sum
 from .series import Series, Watermark
 
 SPEND = "spend"
 BOOKS: Final = "books"
-IS_USAGE = {"kind": "usage"}
+BORNE: Final = "borne_usage"
+SHARED_BY = frozenset({"customer", "provider", "account", "product", "charge_type"})
+"""What is known of a shared cost. The other dimensions are details."""
+IS_USAGE = {"charge_type": "usage"}
 _ACCOUNT_DAY = ("provider", "account", "usage_date")
-_SPEND_SUMS = {"amount": Sum(), "not_usage": Sum(where={"kind": Is("<>", "usage")})}
+_SPEND_SUMS = {"amount": Sum(), "not_usage": Sum(where={"charge_type": Is("<>", "usage")})}
 
 
 class LedgerReader:
     def __init__(self, session: Reader, warehouse: Warehouse) -> None:
-        self.session = session
+        self.session, self.whole = session, self
+        self.scope: Mapping[str, list[str | None]] = {}
         self.lag = ledger_problems(session, warehouse)
         session.require_readable([DAILY_USAGE.table])
         zone, currency = built_with(read_states(session))
@@ -128,22 +134,32 @@ class LedgerReader:
             if state.charged_day
         }
 
-    def require_grouping(self, name: str) -> None:
-        if name not in GROUPINGS and name not in (tags := tag_columns(self.session)):
-            raise unknown_name("grouping", name, [*GROUPINGS, *tags], "--by")
+    @cached_property
+    def dimensions(self) -> list[str]:
+        return [*GROUPINGS, *tag_columns(self.session)]
+
+    def require_dimensions(self, names: Iterable[str], where: str) -> None:
+        for name in (name for name in names if name not in self.dimensions):
+            guess = nearest(name, self.dimensions) or nearest(f"tag_{name}", self.dimensions, 0.9)
+            raise SettingsError(
+                f"Unknown dimension '{name}' in {where}."
+                + f" Did you mean '{guess}'?" * bool(guess)
+                + f" Choose from: {', '.join(self.dimensions)}."
+            )
+
+    def narrowed(self, scope: Mapping[str, list[str | None]]) -> "LedgerReader":
+        """A reader whose totals are of only these values. A customer's have its shared cost."""
+        self.require_dimensions(scope, "the filter")
+        reader = copy(self)
+        reader.scope, reader.whole = scope, self
+        return reader if scope else self
 
     def zone_of(self, provider: str) -> ZoneInfo:
         return self.session.providers.zone_of(provider, self.timezone)
 
     def totals(self, query: Query) -> list[dict[str, Any]]:
         """In the order of their groups, unless the query ranks them."""
-        source = self._days
-        if query.of == BOOKS:
-            source = Sql("($own) AS own", own=self._books())
-        elif query.of != DAILY_USAGE.name:
-            own = customer_inputs(self.session, self._days, query.periods)[query.of]
-            source = Sql("($own) AS own", own=own)
-        rows = self.session.rows(query.sql(source))
+        rows = self.session.rows(query.sql(self._source(query), self.scope))
         if not query.largest:  # here, since engines differ in how they sort text and null
             rows.sort(key=lambda row: [(row[name] is None, row[name] or "") for name in query.by])
         return rows
@@ -174,6 +190,30 @@ class LedgerReader:
             {"cost_basis": "unpriced", "quantity": NOT_ZERO},
         )
         return self._series(self.totals(Query([days], by, {"amount": Sum("quantity")}, where)))
+
+    def shares_cost(self, by: Collection[str]) -> bool:
+        """Whether customers' totals have their shared cost. It has no details to filter by."""
+        is_by_detail = not self.scope.keys() <= SHARED_BY
+        is_asked = "customer" in self.scope or ("customer" in by and not is_by_detail)
+        return is_asked and self.has_shared_costs
+
+    def _source(self, query: Query) -> Sql:
+        if query.of == BOOKS:
+            return Sql("($own) AS own", own=self._books())
+        is_usage = query.of in (DAILY_USAGE.name, BORNE)
+        if is_usage and not self.shares_cost(query.by if query.of == BORNE else ()):
+            return self._days
+        wanted = query.columns | self.scope.keys()
+        own = [n for n in self.dimensions if n not in SHARED_BY and not grouping(n).sql]
+        details = ["quantity", *own]
+        if any(grouping(name).sql for name in wanted - SHARED_BY):  # which may read any of them
+            wanted |= {"product", *details}
+        if is_usage or (query.of == CUSTOMER_DAYS and wanted & {"product", *details}):
+            is_split = self.shares_cost(["customer"])
+            tables = customer_inputs(self.session, self._days, query.periods, is_split=is_split)
+            return Sql("($own) AS own", own=borne_usage(tables, wanted, details))
+        tables = customer_inputs(self.session, self._days, query.periods)
+        return Sql("($own) AS own", own=tables[query.of])
 
     def _books(self) -> Sql:
         tables, names = booking_inputs(self.session, None), [*BOOKED_BY, "reporting_cost"]

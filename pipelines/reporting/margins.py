@@ -45,6 +45,10 @@ def margins(ledger: LedgerReader, period: Days, most: int) -> Margins | None:
     """None if the period has no revenue, since every customer would seem to lose money."""
     if not ledger.session.has_rows(DAILY_REVENUE, within(period)):
         return None
+    return all_margins(ledger, period, most)
+
+
+def all_margins(ledger: LedgerReader, period: Days, most: int) -> Margins:
     cost, revenue = Sum(days=period), Sum("revenue", period)
     measures: dict[str, Measure] = {
         **{"loss": Excess(cost, revenue), "cost": cost, "revenue": revenue},
@@ -54,7 +58,8 @@ def margins(ledger: LedgerReader, period: Days, most: int) -> Margins | None:
     rows = ledger.totals(
         Query([period], ["customer"], measures, {}, list(measures), most, of=CUSTOMER_DAYS)
     )
-    count, whole = rows[0]["all_groups"], {name: rows[0][f"all_{name}"] for name in measures}
+    count = rows[0]["all_groups"] if rows else 0
+    whole = {name: total(row[f"all_{name}"] for row in rows[:1]) for name in measures}
     shown = [row for row in rows if row["customer"] or any(row[name] for name in measures)]
     return Margins(list(map(_margin, shown)), count - len(rows) + len(shown), _margin(whole))
 

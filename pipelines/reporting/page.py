@@ -11,6 +11,7 @@ from ...sources.common import Registry
 from ..files.writing import atomic_write
 from . import charts, formatting
 from .history import History
+from .questions import describe_scope
 from .report import Report
 
 BREAKDOWN_ROWS = 50
@@ -44,6 +45,7 @@ def write_page(report: Report, past: History, providers: Registry, path: Path) -
     page = template("page.html.jinja").render(
         report=report,
         past=past,
+        scope=describe_scope(report.where),
         breakdown=report.breakdown and report.breakdown.top(BREAKDOWN_ROWS),
         most_rows=BREAKDOWN_ROWS,
         say=formatting,

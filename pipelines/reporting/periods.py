@@ -5,7 +5,19 @@ from datetime import date
 
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import DAY
+from ..ledger.partition import ALL_DAYS
 from ..ledger.periods import Days, month_of
+from ..ledger.rules.spreadsheet import FOREVER
+
+EVER = Days(*ALL_DAYS)
+
+
+def days_between(since: str | date | None, until: str | date | None, prefix: str = "") -> Days:
+    """`until` is not itself included. An end that is not given is open."""
+    first = _day(since, f"{prefix}since") if since else EVER.first
+    if not (days := Days(first, _day(until, f"{prefix}until") - DAY if until else EVER.last)):
+        raise SettingsError(f"That period has no days: {prefix}until is not itself included.")
+    return Days(days.first, EVER.last) if days.last >= FOREVER else days
 
 
 def choose_period(
@@ -39,9 +51,9 @@ def month_named(text: str, today: date, name: str = "--month") -> Days:
     return month_of(date.fromisoformat(f"{text}-01"))
 
 
-def _day(text: str, name: str) -> date:
+def _day(text: str | date, name: str) -> date:
     try:
-        if (day := date.fromisoformat(text.strip())).year >= 1970:
+        if (day := date.fromisoformat(str(text).strip().removesuffix(" 00:00:00"))).year >= 1970:
             return day
     except ValueError:
         pass

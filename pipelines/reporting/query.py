@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
+from zoneinfo import ZoneInfo
 
+from ..ledger.partition import Partition
 from ..ledger.periods import Days
 from ..ledger.render import Renderer
 from ..warehouse import Column, Sql, all_of, any_of
@@ -12,7 +14,6 @@ from .groupings import GROUPINGS
 
 _DERIVED = {
     "usage_month": "month_of(usage_date)",
-    "kind": "coalesce(charge_type, 'usage')",
     **{name: grouping.sql for name, grouping in GROUPINGS.items() if grouping.sql},
 }
 
@@ -78,24 +79,30 @@ class Query:
     has `all_groups`, and the total of each of these as `all_NAME`.
     """
     limit: int = 0
-    of: Literal["daily_usage", "customer_days", "shared_parts", "shared_costs", "books"] = (
-        "daily_usage"
-    )
-    """In `customer_days`, each customer has its part of the shared cost, and its revenue. `books`
-    is `booked_spend` for the usage of closed months, which is dated on their first days.
+    of: Literal[
+        "daily_usage", "borne_usage", "customer_days", "shared_parts", "shared_costs", "books"
+    ] = "daily_usage"
+    """In `borne_usage`, customers that are asked about have their part of the shared cost. In
+    `customer_days` they also have their revenue. `books` is `booked_spend` for the usage of closed
+    months, which is dated on their first days.
     """
 
-    def sql(self, rows: Sql) -> Sql:
-        """`rows` are those that it is `of`, for a FROM clause."""
+    @property
+    def columns(self) -> set[str]:
+        """All that it reads, by whichever name it asks for them."""
+        return {*self.by, *self.where}.union(*map(_columns_of, self.measures.values()))
+
+    def sql(self, rows: Sql, scope: Filter) -> Sql:
+        """`rows` are those that it is `of`, for a FROM clause. Only those in `scope` count."""
         selected = [aliased(_column(name), name) for name in self.by]
         selected += (aliased(_measure(measure), name) for name, measure in self.measures.items())
         when = any_of(*map(within, self.periods)) if self.periods else EVERY_ROW
         grouped = Sql(
-            "SELECT $selected FROM $rows WHERE $where GROUP BY $places",
+            "SELECT $selected FROM $rows WHERE $where $groups",
             selected=selected,
             rows=rows,
-            where=all_of(when, _filter(self.where)),
-            places=list(range(1, len(self.by) + 1)),
+            where=all_of(when, matching(self.where), matching(scope)),
+            groups=Sql("GROUP BY $places" * bool(self.by), places=[*range(1, len(self.by) + 1)]),
         )
         if not self.largest:
             return grouped
@@ -110,6 +117,12 @@ class Query:
         )
 
 
+def _columns_of(measure: Measure) -> set[str]:
+    if isinstance(measure, Movement | Excess):
+        return _columns_of(measure.one) | _columns_of(measure.other)
+    return {measure.column, *(measure.where if isinstance(measure, Sum) else ())}
+
+
 def _column(name: str) -> Sql | Column:
     return Renderer().query(_DERIVED[name]) if name in _DERIVED else Column(name)
 
@@ -122,18 +135,18 @@ def _measure(measure: Measure) -> Sql:
             return Sql("$one - $other", one=_measure(one), other=_measure(other))
         case Extreme(which, column):
             return Sql("$which($column)", which=Sql(which), column=_column(column))
-    where = all_of(within(measure.days) if measure.days else EVERY_ROW, _filter(measure.where))
+    where = all_of(within(measure.days) if measure.days else EVERY_ROW, matching(measure.where))
     added = Sql(
         "sum(CASE WHEN $where THEN $column END)", where=where, column=Column(measure.column)
     )
     return Sql("coalesce($added, 0)", added=added) if measure.days else added
 
 
-def within(days: Days) -> Sql:
-    return Sql("usage_date BETWEEN $first AND $last", first=days.first, last=days.last)
+def within(days: Days, column: str = "usage_date") -> Sql:
+    return Partition("", days.first, days.last, ZoneInfo("UTC")).rows(column)
 
 
-def _filter(where: Filter) -> Sql:
+def matching(where: Filter) -> Sql:
     return all_of(*(_condition(_column(name), wanted) for name, wanted in where.items()))
 
 

@@ -1,6 +1,6 @@
 """The figures of a report, before they are laid out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal, localcontext
@@ -22,9 +22,11 @@ from .caveats import caveats, unconverted
 from .commitments import Commitment, commitments, with_upcoming
 from .drivers import Drivers, drivers
 from .groupings import GROUPINGS
+from .groups import Groups, groups
 from .ledger_reader import LedgerReader
 from .margins import Margins, margins
 from .query import NOT_ZERO, PRESENT, Extreme, Measure, Query, Sum
+from .questions import scope_notes
 from .series import Series, Watermark
 from .settings import AlertSettings
 
@@ -102,6 +104,10 @@ class Report:
     books: Books | None
     invoices: list[InvoiceCheck]
     commitments: list[Commitment]
+    where: Mapping[str, list[str | None]]
+    """With a filter, what holds only for the whole ledger is left out."""
+    groups: Groups | None
+    """If several groupings were asked for. `breakdown` then has the last alone."""
 
 
 def build_report(
@@ -109,17 +115,21 @@ def build_report(
     period: Days,
     previous: Days,
     settings: AlertSettings,
-    by: str | None = None,
+    by: Sequence[str] = (),
 ) -> Report:
     with localcontext(EXACT):
         return _report(ledger, period, previous, settings, by)
 
 
 def _report(
-    ledger: LedgerReader, period: Days, previous: Days, settings: AlertSettings, by: str | None
+    ledger: LedgerReader,
+    period: Days,
+    previous: Days,
+    settings: AlertSettings,
+    all_by: Sequence[str],
 ) -> Report:
-    if by:
-        ledger.require_grouping(by)
+    ledger.require_dimensions(all_by, "--by")
+    by, is_whole = all_by[-1] if all_by else None, not ledger.scope
     asked = breakdown(ledger, by, period, previous) if by else None
     customers = None
     if ledger.has_customers:
@@ -129,7 +139,7 @@ def _report(
     customer_costs = by_provider(ledger, names, period) if customers else {}
     is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
     spend = ledger.spend(Days(previous.first - 2 * forecast.HISTORY, period.last))
-    if is_month_to_date:
+    if is_month_to_date and ledger.scope.keys() <= {"provider"}:
         spend = with_upcoming(spend, ledger)
     providers = _providers(ledger, spend, period, previous, is_month_to_date)
     return Report(
@@ -146,11 +156,11 @@ def _report(
         top_products=_top(ledger, period, "product"),
         top_subjects=_top(ledger, period, "subject"),
         unpriced=unpriced_usage(ledger, period),
-        budgets=current_budgets(ledger, settings) if is_month_to_date else [],
+        budgets=current_budgets(ledger, settings) if is_month_to_date and is_whole else [],
         anomalies=anomalies_in(period, ledger, settings),
         cut_offs=ledger.watermarks,
         stale=stale_feeds(ledger, settings),
-        notes=caveats(ledger, period, previous),
+        notes=[*scope_notes(ledger, period, all_by), *caveats(ledger, period, previous)],
         ledger_behind=ledger.lag,
         proofs=ledger.proofs,
         drivers=drivers(ledger, period, previous),
@@ -158,14 +168,18 @@ def _report(
         customer_providers=[CustomerSpend(*item) for item in customer_costs.items()],
         breakdown=asked,
         unconverted=unconverted(ledger, period),
-        margins=margins(ledger, period, MOST_ROWS if by == "customer" else TOP),
-        books=books(ledger, period, by),
-        invoices=_invoices(ledger, period),
-        commitments=list(commitments(ledger, period)),
+        margins=margins(ledger, period, MOST_ROWS if by == "customer" else TOP)
+        if ledger.scope.keys() <= {"customer"}
+        else None,
+        books=books(ledger, period, by) if is_whole else None,
+        invoices=invoices_in(ledger, period) if is_whole else [],
+        commitments=list(commitments(ledger, period)) if is_whole else [],
+        where=ledger.scope,
+        groups=groups(ledger, all_by, period, previous, MOST_ROWS) if all_by[1:] else None,
     )
 
 
-def _invoices(ledger: LedgerReader, period: Days) -> list[InvoiceCheck]:
+def invoices_in(ledger: LedgerReader, period: Days) -> list[InvoiceCheck]:
     """One is missing only for a whole month that is over."""
     session, past = ledger.session, period & Days(period.first, ledger.today - DAY)
     invoices = INVOICES.stored(session) if session.may_read(INVOICE_TOTALS) else []
@@ -190,7 +204,7 @@ def _providers(
     used = {row["provider"]: row for row in rows}
     providers = []
     known: tuple[Watermark | Series, ...] = (
-        *ledger.watermarks,
+        *(() if ledger.scope else ledger.watermarks),
         *(series for series in spend if series.total(previous) or series.upcoming),
     )
     for name in sorted({*used, *(one.provider for one in known)}):

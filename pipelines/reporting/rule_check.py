@@ -21,7 +21,7 @@ from ..ledger.money import Converter
 from ..ledger.partition import ALL_DAYS
 from ..ledger.periods import Days
 from ..ledger.render import Renderer
-from ..ledger.rules.allocations import ALLOCATIONS, BY_USAGE, Allocation, method_of
+from ..ledger.rules.allocations import ALLOCATIONS, BY_USAGE, OWN_COST, Allocation, method_of
 from ..ledger.rules.contracts import CONTRACTS, Contract
 from ..ledger.rules.customers import CUSTOMERS, MATCHED, Rule
 from ..ledger.rules.invoices import INVOICES, Invoice
@@ -150,6 +150,10 @@ def _missing_measures(session: Reader, rules: Sequence[Allocation]) -> Iterator[
     )
     rows = session.rows(query, days=DAILY_USAGE.table) if wanted else []
     measures = {f"{row['provider']}/{row['meter']}": row for row in rows}
+    query = "SELECT provider, count(customer) AS named, 1 AS units FROM $days GROUP BY 1"
+    rows = session.rows(query, days=DAILY_USAGE.table) if wanted else []
+    costs = {f"{row['provider']}/{OWN_COST}": row for row in rows}
+    measures |= {name: row for name, row in costs.items() if name in wanted}
     usable = [name for name, row in measures.items() if row["named"]]
     for split_by, line in sorted(wanted.items()):
         where = f"Warning: The measure {split_by} on line {line}"

@@ -1,4 +1,4 @@
-"""The settings of alerts."""
+"""The settings of alerts and of the explorer."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +14,8 @@ from ..config.lookup import SECTION
 from ..config.settings import setting
 from ..imports.watched.settings import WatchedSource, watched_sources
 from .budgets import CUSTOMER, TOTAL
+
+_SHORTEST_TOKEN = 16
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,12 @@ def webhook_url() -> str | None:
     if not re.fullmatch(r"https?://[^/\s]+\S*", str(url)):
         raise SettingsError(f"{SECTION}.webhook_url must be an address that starts with https://.")
     return str(url)
+
+
+def serve_token() -> str | None:
+    if (token := dlt_config.lookup(SECTION, "serve_token", secret=True)) is None:
+        return None
+    secrets.remember(str(token))
+    if len(str(token)) < _SHORTEST_TOKEN:
+        raise SettingsError(f"{SECTION}.serve_token needs at least {_SHORTEST_TOKEN} characters.")
+    return str(token)

@@ -4,6 +4,7 @@ import logging
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import astuple, dataclass, fields
 from decimal import Decimal
 from pathlib import Path
@@ -37,13 +38,10 @@ def write_statements(
 ) -> list[Written]:
     if folder.exists() and not folder.is_dir():
         raise SettingsError(f"{folder} is a file. --out names a folder.")
-    if close := closed_months(ledger.session).get(period.first):
-        period = month_of(period.first)
-    statements = BookedLines(ledger, close) if close else CurrentLines(ledger, period)
+    statements, period, is_open = _lines_of(ledger, period)
     if not (names := statements.customers):
         raise SettingsError(f"No customer has usage or cost in {period.first:%B %Y}.")
     spellings = Counter(_folded(name) for name in names)
-    is_open = not close and month_of(period.first).last >= ledger.today
     written, unpriced = [], 0
     for name, lines in statements.of([_meant(customer, names, period)] if customer else names):
         found = statement(name, lines, period, ledger.currency, markup)
@@ -54,7 +52,7 @@ def write_statements(
         )
         with atomic_write(page) as draft:
             draft.write_text(text, encoding="utf-8")
-        _write_csv(found, table)
+        write_csv(table, *as_table(found))
         written.append(Written(found.customer, found.total, found.currency, page, table))
         unpriced += any(line.amount is None for line in found.lines)
     for note in caveats(ledger, period, period):
@@ -62,6 +60,20 @@ def write_statements(
     if unpriced:
         log.warning("%s of these statements list usage that has no price yet.", unpriced)
     return written
+
+
+def statement_of(ledger: LedgerReader, customer: str, period: Days) -> Statement | None:
+    statements, period, _ = _lines_of(ledger, period)
+    found = statements.of([customer] if customer in statements.customers else [])
+    return next((statement(*own, period, ledger.currency, Decimal(0)) for own in found), None)
+
+
+def _lines_of(ledger: LedgerReader, period: Days) -> tuple[BookedLines | CurrentLines, Days, bool]:
+    """Also the days that they are for, and whether their month is still running."""
+    month = month_of(period.first)
+    if close := closed_months(ledger.session).get(month.first):
+        return BookedLines(ledger, close), month, False
+    return CurrentLines(ledger, period), period, month.last >= ledger.today
 
 
 def _meant(given: str, names: list[str], period: Days) -> str:
@@ -85,9 +97,9 @@ def _file_name(customer: str, *, is_alone: bool) -> str:
     )
 
 
-def _write_csv(statement: Statement, path: Path) -> None:
+def as_table(statement: Statement) -> tuple[list[str], Iterable[Sequence[object]]]:
     month, names = f"{statement.period.first:%Y-%m}", [field.name for field in fields(Line)]
     rows = [astuple(line) for line in statement.lines]
     rows.append(tuple({"kind": "total", "amount": statement.total}.get(name) for name in names))
     whole = ((statement.customer, month, *row, statement.currency) for row in rows)
-    write_csv(path, ["customer", "month", *names, "currency"], whole)
+    return ["customer", "month", *names, "currency"], whole

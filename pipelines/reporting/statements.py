@@ -117,7 +117,7 @@ class CurrentLines:
             yield {"close_id": close_id, "customer": customer, "lines": text}
 
     def _direct(self, customers: list[str]) -> Iterator[tuple[str, Line]]:
-        by = ["customer", "provider", "product", "meter", "unit", "cost_basis", "kind"]
+        by = ["customer", "provider", "product", "meter", "unit", "cost_basis", "charge_type"]
         measures = {
             **{"quantity": Sum("quantity"), "cost": Sum()},
             "unconverted": Sum("cost", where={"reporting_cost": None}),
@@ -125,7 +125,7 @@ class CurrentLines:
         for row in self._ledger.totals(
             Query([self._period], by, measures, {"customer": customers})
         ):
-            notes = [row["kind"]] * (row["kind"] != "usage")
+            notes = [row["charge_type"]] * (row["charge_type"] != "usage")
             notes += {"included": ["included"], "rate_card": ["estimated"]}.get(
                 row["cost_basis"], []
             )

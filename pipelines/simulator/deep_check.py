@@ -93,7 +93,9 @@ def _results(warehouse: Warehouse, cases: HardCases) -> Results:
         )
         ledger, today = LedgerReader(session, warehouse), cases.today.date()
         period, before = Days(today - 3 * DAY, today - DAY), Days(today - 6 * DAY, today - 4 * DAY)
-        report = asdict(build_report(ledger, period, before, AlertSettings(), "subject"))
+        report = asdict(
+            build_report(ledger, period, before, AlertSettings(), ["customer", "subject"])
+        )
         parts = {name: part for name, part in report.items() if name not in _REPORT_TIMES}
         parts |= asdict(history(ledger, period))
         results["report"] = Counter(frozenset([figure]) for figure in _figures("", parts))

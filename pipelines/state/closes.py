@@ -18,7 +18,8 @@ _BOOKED = {
 MONTH_CLOSES = Table(
     "month_closes",
     {"close_id": INTEGER, "booked_month": DATE, "closed_at": TIME, "reopened_at": TIME}
-    | {"total": NUMBER, **dict.fromkeys(("currency", "timezone", "accepted", "evidence"), TEXT)},
+    | {"total": NUMBER, **dict.fromkeys(("currency", "timezone", "accepted", "evidence"), TEXT)}
+    | {"prepaid": TEXT},
     key=("close_id",),
     per_account=False,
 )
@@ -51,6 +52,8 @@ class Close:
     """The user's reason, if it was closed against its checklist."""
     evidence: str
     """The checklist, as JSON."""
+    prepaid: str
+    """By provider, how much of its prepayments was booked before it, and with it. As JSON."""
 
 
 def all_closes(session: Reader) -> list[Close]:

@@ -8,11 +8,14 @@ from typing import Literal
 
 from ...sources.common.core.account import Account
 from ...sources.common.core.errors import UsagehouseError
-from ...sources.common.core.times import Span, now
+from ...sources.common.core.times import SECOND, Span, now
+from ...sources.common.incremental.coverage import Backfill
 from ...sources.common.interface.reconcile import Comparison
 from ...sources.common.records.tables import REJECTED_RECORDS
 from ..accounts.admission import Admission
 from ..ledger.building.drift import Drift, ledger_drift, mark_drift
+from ..ledger.partition import ALL_DAYS
+from ..ledger.periods import Days
 from ..ledger.settings import AS_STORED, LedgerSettings
 from ..state.accounts import AccountId, retired_accounts
 from ..state.cursors import SYNC_CURSORS, FeedId, refuse_mistyped_dataset, saved_cursors
@@ -65,15 +68,15 @@ def verify(
     accounts: Sequence[Account],
     providers: Collection[str],
     warehouse: Warehouse,
-    since: datetime | None = None,
+    within: Backfill | None = None,
 ) -> Verification:
     """`providers` are those whose ledger is compared with its raw rows, or none for all."""
     began = now()
     with warehouse.reading() as session:
         accounts = _in_use(accounts, session)
-        checks = compare_all(_questions(accounts, session, since), session, warehouse.stop)
+        checks = compare_all(_questions(accounts, session, within), session, warehouse.stop)
         results = _results(accounts, checks, session)
-        drifts, left_out = ledger_drift(session, providers, since and since.date())
+        drifts, left_out = ledger_drift(session, providers, _days(within))
     _keep_if_possible(list(checks.values()), warehouse, began)
     return Verification(results, drifts, left_out)
 
@@ -98,7 +101,7 @@ def verify_and_repair(
     accounts: Sequence[Account],
     providers: Collection[str],
     warehouse: Warehouse,
-    since: datetime | None,
+    within: Backfill | None,
     ledger: LedgerSettings,
 ) -> Verification:
     """Reads the days that differ again, and rebuilds those that are not as their raw rows. The
@@ -106,13 +109,13 @@ def verify_and_repair(
     """
     with warehouse.reading() as session:
         accounts = _in_use(accounts, session)
-        questions = _questions(accounts, session, since)
+        questions = _questions(accounts, session, within)
     with writing(warehouse, accounts, ledger) as writer:
         runner = Runner(writer, accounts)
         outcomes = {AccountId.of(o.after.account): o for o in reconcile_now(runner, questions)}
         with warehouse.reading() as session:
             results = _results(accounts, {name: o.after for name, o in outcomes.items()}, session)
-            drifts, left_out = ledger_drift(session, providers, since and since.date())
+            drifts, left_out = ledger_drift(session, providers, _days(within))
         if drifts:
             with writer.changing(settings=AS_STORED) as session:
                 mark_drift(session, drifts)
@@ -133,8 +136,9 @@ def _in_use(accounts: Sequence[Account], session: Reader) -> list[Account]:
 
 
 def _questions(
-    accounts: Sequence[Account], session: Reader, since: datetime | None
+    accounts: Sequence[Account], session: Reader, within: Backfill | None
 ) -> list[Reconciliation]:
+    since, until = (within.since, within.until) if within else (None, None)
     cursors, retired = saved_cursors(session), retired_accounts(session)
     return [
         Reconciliation(session.providers[name.provider], account, saved.coverage, span)
@@ -142,8 +146,13 @@ def _questions(
         if (name := AccountId.of(account)) not in retired
         and (saved := cursors.get(FeedId.main(name, session.providers)))
         and (read := saved.coverage.covered.hull)
-        and (span := Span(since or read.start, read.end))
+        and (span := Span(since or read.start, min(until or read.end, read.end)))
     ]
+
+
+def _days(within: Backfill | None) -> Days:
+    first = within.since.date() if within and within.since else ALL_DAYS[0]
+    return Days(first, (within.until - SECOND).date() if within and within.until else ALL_DAYS[1])
 
 
 def _results(

@@ -1,5 +1,6 @@
 """Renaming and removing an account. Either goes on from where a kill left it."""
 
+import logging
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
@@ -9,6 +10,7 @@ from ..accounts.admission import Admission
 from ..accounts.listing import parse_account, require_known, stored_accounts
 from ..accounts.rows import delete_rows, move_rows, rows_of
 from ..accounts.same_history import overlap, stored_twins
+from ..ledger.former_accounts import rules_left_behind
 from ..ledger.inputs.uninstalled import require_installed
 from ..ledger.models import DAILY_USAGE
 from ..state.accounts import AccountChange, AccountId, account_changes, save_change, update_states
@@ -17,6 +19,8 @@ from ..state.builds import read_states, save_states
 from ..state.cursors import FeedId
 from ..warehouse import Reader, Warehouse, equal
 from ..writer import stored_catalog, writing
+
+log = logging.getLogger("usagehouse")
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,8 @@ def change_account(
                 update_states(session, admission.take_unsaved())
         with writer.saving() as session:
             save_change(session, replace(change, finished_at=now()))
+            for warning in rules_left_behind(session):
+                log.warning(warning)
     return True
 
 

@@ -60,8 +60,9 @@ class Reader(Names):
 
         return pa.RecordBatchReader.from_batches(schema, batches())
 
-    def stream(self, table: Table) -> pa.RecordBatchReader:
-        return self.batches(self._select(table), pa.schema(table.columns))
+    def stream(self, table: Table, where: Sql = EVERY_ROW) -> pa.RecordBatchReader:
+        query = Sql("$all WHERE $where", all=self._select(table), where=where)
+        return self.batches(query, pa.schema(table.columns))
 
     def scan(self, table: Table) -> AbstractContextManager[Iterable[pa.RecordBatch]]:
         """`stream`, in the engine's quickest way, for a reader on this thread."""

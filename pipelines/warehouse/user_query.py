@@ -1,5 +1,6 @@
 """A user's own query."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -12,6 +13,13 @@ from .errors import root_cause
 from .reader import Reader
 
 _FETCH_ROWS = 10_000
+_OUT_OF_DIGITS = re.compile(
+    r"decimal.*overflow|overflow.*decimal|needed scale|scale \d+ is out", re.I
+)
+_NARROWER = (
+    "\nThe ledger's numbers use all 38 digits, which leaves none for a product. Narrow them first: "
+    "cast(reporting_cost as decimal(20, 10)) * cast(quantity as decimal(18, 6))."
+)
 
 
 @contextmanager
@@ -29,4 +37,6 @@ def run_query(
         near = next((found["highlight"] for found in error.errors), query[:40])
         raise SettingsError(f"The query failed. It cannot be read near {near!r}.") from None
     except failures as error:
-        raise SettingsError(f"The query failed. {root_cause(error)}") from None
+        cause = root_cause(error)
+        advice = _NARROWER * bool(_OUT_OF_DIGITS.search(cause))
+        raise SettingsError(f"The query failed. {cause}{advice}") from None

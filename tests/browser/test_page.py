@@ -1,12 +1,12 @@
 """The HTML report in headless Chromium."""
 
-import shutil
 from decimal import Decimal
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.bills import charge, import_rows
+from tests.support.browsing import watch
 from tests.support.ledger import load_scenario
 from tests.support.project import ago
 from usagehouse.pipelines.reporting import charts
@@ -14,23 +14,6 @@ from usagehouse.sources.common.interface.registry import Registry
 from usagehouse.sources.registry import BUILT_IN
 
 ATTACK = "</script><img src=x onerror=\"document.title='owned'\">"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert path, "These tests need Chromium on the PATH."
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-def watch(page):
-    requests, problems = [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("console", lambda message: problems.append(message.text))
-    return requests, problems
 
 
 def ask(page, chart, question):

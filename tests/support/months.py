@@ -12,9 +12,9 @@ INVOICES = "provider,account,month,invoice_id,currency,total,tax\n"
 _ROLES = {"day": "period_start", "type": "charge_type"}
 
 
-def bill(project, text, *options, provider="llm", code=0):
-    """The header names each column by its role."""
-    names = text.split("\n")[0].split(",")
+def bill(project, text, *options, provider="llm", code=0, kept=()):
+    """The header names each column by its role, but for those that are only `kept`."""
+    names = [name for name in text.split("\n")[0].split(",") if name not in kept]
     mapped = [part for name in names for part in ("--map", f"{_ROLES.get(name, name)}={name}")]
     mapped += ["--currency", "USD"] * ("cost" in names and "currency" not in names)
     path = project.write(f"{provider}.csv", text)

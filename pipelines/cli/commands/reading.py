@@ -5,6 +5,13 @@ import click
 from ...reporting.groupings import GROUPINGS
 from .options import on_project
 
+where_option = click.option(
+    "--where",
+    metavar="COLUMN=VALUE",
+    multiple=True,
+    help="Only this, or with no value the unassigned. Repeat it for more columns or values.",
+)
+
 
 @click.command(short_help="Show coverage, proof, gaps, errors and balances.")
 @on_project("inspecting")
@@ -18,6 +25,7 @@ def status() -> None:
 @click.command(short_help="Compare the warehouse with the providers' own totals.")
 @click.argument("providers", metavar="[PROVIDER]...", nargs=-1)
 @click.option("--since", metavar="TIME", help="Start here.  [default: all that has been synced]")
+@click.option("--until", metavar="TIME", help="Stop before this.")
 @click.option("--repair", is_flag=True, help="Read or build the days that differ again.")
 @on_project("inspecting")
 def verify() -> None:
@@ -57,8 +65,13 @@ def sql() -> None:
 @click.option("--since", metavar="DATE", help="The first day.")
 @click.option("--until", metavar="DATE", help="The day after the last.")
 @click.option(
-    "--by", metavar="NAME", help=f"Break the spend down by {', '.join(GROUPINGS)} or tag_NAME."
+    "--by",
+    metavar="NAME",
+    multiple=True,
+    help=f"Break the spend down by {', '.join(GROUPINGS)} or tag_NAME. Repeat it for more.",
 )
+@where_option
+@click.option("--all", "in_full", is_flag=True, help="Show every table, and not just one screen.")
 @click.option("--html", metavar="FILE", help="Write a self-contained page instead.")
 @on_project("reporting")
 def report() -> None:
@@ -98,10 +111,34 @@ def alerts() -> None:
 @click.option(
     "--out", metavar="PATH", required=True, help="A folder; for focus and journal, a file."
 )
-@click.option("--month", metavar="YYYY-MM", help="Of the journal.  [default: last]")
+@click.option(
+    "--month", metavar="YYYY-MM", help="Only this month. A journal's is by default the last."
+)
+@click.option("--since", metavar="DATE", help="The first day.")
+@click.option("--until", metavar="DATE", help="The day after the last.")
+@where_option
 @on_project("reporting")
 def export() -> None:
     """Write a file per ledger model, one FinOps FOCUS file, or a month's double-entry journal.
 
     Each is replaced atomically. A FOCUS file is CSV, unless its name ends in .parquet.
     """
+
+
+@click.command(short_help="Explore costs in the browser.")
+@click.option("--port", type=click.IntRange(0, 65535), default=8484, show_default=True)
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    help="Any address but loopback needs the setting serve_token.",
+)
+@on_project("serving", has_json=False)
+def serve() -> None:
+    """Serve a cost explorer until you press Ctrl-C. It only reads, and never holds up a sync."""
+
+
+@click.command(short_help="Let an AI assistant ask the ledger, over MCP.")
+@on_project("serving", has_json=False)
+def mcp() -> None:
+    """Serve read-only tools over the Model Context Protocol, on standard input and output."""

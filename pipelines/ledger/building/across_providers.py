@@ -1,5 +1,6 @@
 """The last stage of a build: splits shared cost, builds what spans providers, and ties that out."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo
 
@@ -16,6 +17,7 @@ from ..customer_tables import (
     SHARED_COSTS,
 )
 from ..models import CUSTOMER_COSTS, DAILY_USAGE, MODELS, Model
+from ..money import written
 from ..partition import Partition, partitions
 from ..periods import month_of
 from ..render import sql_file
@@ -26,9 +28,15 @@ from .queries import Queries
 from .splitting import Splitter
 from .tie_out import MOST_DAILY_ROWS_IN_VIEW
 
+log = logging.getLogger("usagehouse")
+
 _UTC = ZoneInfo("UTC")
 _KEYS = ("provider", "account", "product")
 _MOST_PAIRS_IN_VIEW = 1_000_000
+_ADJUSTED = """
+    SELECT usage_month, sum(reporting_cost) AS cost, sum(abs(reporting_cost)) AS moved
+    FROM $table GROUP BY usage_month
+"""
 _DIFFERENCE = """
     SELECT $keys, sum(amount) AS amount FROM (
         SELECT $keys, $own AS amount FROM ($rows) AS model GROUP BY $keys
@@ -90,7 +98,15 @@ class AcrossProviders:
             tables,
             first_open=month_of(max(closed)).last + DAY,
         )
+        before = session.rows(_ADJUSTED, table=OPEN_ADJUSTMENTS)
         session.overwrite(OPEN_ADJUSTMENTS, query, everywhere)
+        for row in session.rows(_ADJUSTED, table=OPEN_ADJUSTMENTS):
+            if row not in before:
+                off = written(row["cost"], closed[row["usage_month"]].currency)
+                log.warning(
+                    f"{row['usage_month']:%B %Y} is closed, and has changed. Its spend is now "
+                    f"{'+' * (row['cost'] >= 0)}{off} from the books. `usagehouse alerts` says how."
+                )
         keys = ["usage_month", *_KEYS]
         template = "SELECT $keys, reporting_cost FROM ($rows) AS booked"
         parts = (tables[name] for name in (CLOSED_BOOKINGS, OPEN_ADJUSTMENTS.name))

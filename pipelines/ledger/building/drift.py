@@ -9,7 +9,8 @@ from ...state.builds import built_with, read_states, save_states
 from ...warehouse import Reader, Session
 from ...warehouse.statement import columns, table_named
 from ..models import DAILY_USAGE
-from ..partition import ALL_DAYS, Partition
+from ..partition import Partition
+from ..periods import Days
 from .partitioner import Partitioner
 from .queries import Queries
 
@@ -32,7 +33,7 @@ class Drift:
 
 
 def ledger_drift(
-    session: Reader, providers: Collection[str], since: date | None
+    session: Reader, providers: Collection[str], within: Days
 ) -> tuple[list[Drift], list[str]]:
     """Of all providers if none is named. Also returns those that could not be compared."""
     states = read_states(session)
@@ -47,9 +48,7 @@ def ledger_drift(
         is_built = states[name].models == queries.fingerprint(name) and not states[name].stale
         if name in (providers or states) and is_built and not any(i.why_not_built for i in inputs):
             compared.add(name)
-            days = Partition(
-                name, since or ALL_DAYS[0], ALL_DAYS[1], session.providers.zone_of(name, zone)
-            )
+            days = Partition(name, within.first, within.last, session.providers.zone_of(name, zone))
             has_rows = name in used or session.has_rows(DAILY_USAGE.table, days.rows())
             if has_rows and (changed := _changed_days(session, queries, days)):
                 drifts.append(Drift(name, changed))

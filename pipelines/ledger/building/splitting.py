@@ -21,7 +21,15 @@ from ...warehouse.statement import EVERY_ROW, union
 from ..customer_tables import ALLOCATION_WEIGHTS, SHARED_COSTS
 from ..partition import Partition
 from ..render import Renderer, sql_file
-from ..rules.allocations import BY_COST, BY_SHARES, BY_USAGE, EVENLY, Allocation, method_of
+from ..rules.allocations import (
+    BY_COST,
+    BY_SHARES,
+    BY_USAGE,
+    EVENLY,
+    OWN_COST,
+    Allocation,
+    method_of,
+)
 from ..rules.customers import MATCHED
 from ..rules.matching import Matcher
 from ..storing import store
@@ -50,6 +58,10 @@ _MEASURES = {
     BY_USAGE: """
         select $date as usage_date, $split_by as split_by, customer, quantity as weight
         from daily_usage where provider = $provider and lower(meter) = $meter and $days
+    """,
+    OWN_COST: """
+        select $date as usage_date, $split_by as split_by, customer, reporting_cost as weight
+        from daily_usage where provider = $provider and charge_type = 'usage' and $days
     """,
     BY_COST: """
         select $date as usage_date, $split_by as split_by, customer, reporting_cost as weight
@@ -169,7 +181,12 @@ class Splitter:
     def _measure(self, split_by: str, dated: Sql | date, days: Sql) -> Sql:
         provider, _, meter = split_by.partition("/")
         values = {"split_by": split_by, "provider": provider, "meter": meter}
-        return self._renderer.query(_MEASURES[method_of(split_by)], date=dated, days=days, **values)
+        return self._renderer.query(
+            _MEASURES[OWN_COST if meter == OWN_COST else method_of(split_by)],
+            date=dated,
+            days=days,
+            **values,
+        )
 
     def _weigh(self, measured_by: str, measures: Collection[Sql], days: Sql) -> None:
         where = all_of(equal(measured_by=measured_by), days)

@@ -18,6 +18,8 @@ from .rule_file import Reading, RuleFile
 from .spreadsheet import VALIDITY, Spreadsheet, Warn, read_spreadsheet
 
 BY_COST, EVENLY, BY_SHARES, BY_USAGE = "cost", "even", "shares", "usage"
+OWN_COST = "usage_cost"
+"""In a meter's place, the cost of that provider's usage."""
 _MATCHED = ("provider", "account", "subject", "product", "meter")
 _LARGEST_SHARE = 10**12
 

@@ -268,6 +268,35 @@ def test_the_journal_balances_at_the_rounded_total_and_stays(project):
 
 
 @pytest.mark.duckdb_only
+def test_a_discount_goes_to_who_earned_it_and_a_prepayment_leaves_the_payable(project):
+    project.set("usagehouse.journal.credit", prepaid="Prepaid", default="Payable")
+    rows = "llm,,discount,,10,,,\nllm,default,prepaid,,100,USD,2026-03,2026-12\n"
+    project.write("contracts.csv", CONTRACTS + rows)
+    project.write("customers.csv", "account,subject,customer\ndefault,a-*,Acme\n")
+    project.write("allocations.csv", "meter,split_by\ndiscount,llm/usage_cost\n")
+    bill(project, USAGE.format(60))
+    project.run("close", "2026-03")
+
+    said = bill(project, "day,cost\n2026-03-09,50\n", "--add").stderr
+
+    assert "March 2026 is closed, and has changed. Its spend is now +45.00 USD" in said
+    assert booked(project, "customer", "is_closed AND customer = 'Acme'") == {
+        (MARCH, MARCH, "Acme"): 54
+    }
+    for month, expected in (
+        ("03", {"Prepaid": 90, "Payable": 0}),
+        ("04", {"Prepaid": 10, "Payable": Decimal("41.3")}),
+    ):
+        lines = journal(project, f"2026-{month}")
+        for name, credit in expected.items():
+            assert sum(x["credit"] - x["debit"] for x in lines if x["account"] == name) == credit
+
+    assert "customers.csv" in project.run("accounts", "rename", "llm/default", "eu").stderr
+    assert "Write the new name" in failures(project, "2026-04")[0]
+    assert "still charges it" in project.run("accounts", "remove", "llm/eu", "--yes").stderr
+
+
+@pytest.mark.duckdb_only
 def test_the_guide_does_what_it_shows(project):
     assert follow_guide(project, "month-end.md") == 4
     assert "6020 Subscriptions,20.00," in (project.folder / "march.csv").read_text()

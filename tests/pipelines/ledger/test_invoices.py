@@ -81,7 +81,16 @@ def test_a_bills_own_periods_and_a_prepayment_are_followed(project):
 
     assert {row["status"] for row in found.values()} == {"tied"}
     assert "-1.00 USD that the bill puts in another month" in found["aws03"]["explanation"]
-    assert "+70.00 USD for what is paid in advance" in found["llm03"]["explanation"]
+    assert "+100.00 USD for what is paid in advance" in found["llm03"]["explanation"]
+
+    again = "llm,,2026-04,AGAIN,USD,40,\naws,,2026-03,LOW,USD,4,\naws,,2026-04,HIGH,USD,27,\n"
+    project.write("invoices.csv", INVOICES + again)
+    project.sync()
+
+    found = checks(project)
+    assert (found["AGAIN"]["status"], found["AGAIN"]["difference"]) == ("different", 40)
+    assert "March differs the other way" in found["HIGH"]["explanation"]
+    assert "time zone" not in found["LOW"]["explanation"]
 
 
 def test_what_might_explain_a_difference_is_named(project, case):

@@ -91,6 +91,16 @@ CASES = {
         [spent("03-10", 70), spent("04-10", 30), spent("05-01", 99)],
         {"04-30 eu prepaid": 50},
     ),
+    "a minimum that is paid in advance is not charged twice": (
+        [",prepaid,,1000,USD,2026-03,2026-04", ",minimum,,500,USD,2026-03,2026-04"],
+        [spent("03-10", 100), spent("04-10", 100)],
+        {"03-31 eu minimum": 400, "04-30 eu minimum": 400},
+    ),
+    "a fee with another name than a purchase of its amount is another fee": (
+        [",fee,Support,99,USD,2026-04,2026-04", ",fee,IP,99,USD,2026-04,2026-04"],
+        [spent("04-07", 99, "eu", "USD", "purchase", "Dedicated IP")],
+        {"04-01 eu fee": 99},
+    ),
     "a refund after the prepayment is used up comes off the excess first": (
         [",prepaid,,100,USD,2026-04,2026-04"],
         [spent("04-10", 130), spent("04-11", -40)],

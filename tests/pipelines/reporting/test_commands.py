@@ -41,7 +41,7 @@ def test_report_adds_up_what_was_sent_and_shows_what_is_unpriced(project, case):
         None,
     )
 
-    shown = project.run("report").stdout
+    shown = project.run("report", "--all").stdout
     assert all(text in shown for text in ("15.00 EUR", "+50%", "1.5 hours", "supertone_usage"))
     assert "\x1b" not in shown
     project.run("report", "--html", "out/spend.html")

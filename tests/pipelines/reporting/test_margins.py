@@ -64,7 +64,7 @@ def test_revenue_makes_margins_and_moves_nothing_else(project):
     restated = [("2026-03-01", "acme", "7", "USD"), ("2026-03-09", "Free", "9", "VND")]
     assert "90 before, 7 after" in load_sales(project, restated, "--replace").stdout
     assert {("Free", None, 30, 0, None), ("acme", 7, 0, 0, 7)} < set(project.query(MARGINS))
-    shown = project.run("report", *MARCH).stdout
+    shown = project.run("report", *MARCH, "--all").stdout
     assert "Revenue of 9.00 VND has no exchange rate" in shown
     assert "'acme' has the revenue, and 'Acme' only usage" in shown
 

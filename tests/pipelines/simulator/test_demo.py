@@ -14,6 +14,8 @@ def test_the_demo_and_every_query_in_the_docs(project, case, monkeypatch):
 
     assert users.simulator.log == []
     assert "USD" in shown
+    assert shown.endswith("usagehouse serve --database usagehouse-demo.duckdb\n")
+    assert len(shown[shown.index("Spend, ") : shown.index("To see more")].splitlines()) < 48
     assert f"phonexia/demo before {ago(days=0).date()}" not in shown  # its snapshots were replayed
     assert {path.suffix for path in project.folder.glob("usagehouse-demo.*")} >= {
         ".duckdb",

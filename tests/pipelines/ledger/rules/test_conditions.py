@@ -175,7 +175,7 @@ def test_a_flag_or_a_variable_that_has_no_effect_is_named(project):
     rows = [{"day": "2026-03-01", "model": "a", "amount": 1, "team": "eu"}]
     said = import_rows(project, rows, *LLM, "--account", "x", "--map", "account=team").stderr
     assert "the map's team is not read" in said
-    assert "--by takes one value" in project.run("report", "--by=meter", "--by", "product").stderr
+    assert "takes one value" in project.run("report", "--month=last", "--month", "2026-03").stderr
 
     project.monkeypatch.setenv("USAGEHOUSE_TIMEZONE", "Asia/Tokyo")
     assert "Did you mean USAGEHOUSE__TIMEZONE?" in project.run("sync").stderr

@@ -1,0 +1,1 @@
+"""The ledger as tools for an AI assistant."""

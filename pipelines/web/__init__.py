@@ -1,0 +1,1 @@
+"""The cost explorer. `static/` is the page, which needs no build step."""

@@ -100,6 +100,7 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/volume.py
 	$(BIN)/python benchmarks/described.py
 	$(BIN)/python benchmarks/files.py
+	$(BIN)/python benchmarks/explorer.py
 	$(BIN)/python benchmarks/requests_and_start_up.py
 
 bench-destinations: .venv-extras/installed

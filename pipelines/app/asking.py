@@ -202,9 +202,12 @@ def _answer(
 def _accounts(project: Project) -> tuple[list[AccountHealth], list[LedgerLag]]:
     status, accounts = project.status(), {}
     with project.warehouse.reading() as session:
-        for part in sorted(import_parts(session), key=lambda part: part.period_end):
-            name = part.provider, part.account
-            accounts[name] = AccountHealth(*name, "imported", part.period_end)
+        # A bill's period may end after it was delivered.
+        reach = (
+            (p.provider, p.account, min(p.period_end, p.imported_at)) for p in import_parts(session)
+        )
+        for provider, account, end in sorted(reach):
+            accounts[provider, account] = AccountHealth(provider, account, "imported", end)
     for s in status.accounts:
         accounts[s.provider, s.account] = AccountHealth(
             s.provider,

@@ -71,6 +71,8 @@ def drivers(
     before: Days,
     where: Filter | None = None,
     amount: str = "reporting_cost",
+    *,
+    names_customers: bool = True,
 ) -> Drivers:
     where = {**(where or {}), amount: PRESENT}
     # A refund or a flat fee must not pass for a change in the price of the meter beside it.
@@ -100,7 +102,7 @@ def drivers(
         price,
         total([change, volume.copy_negate(), price.copy_negate()]),
         sorted(moved, key=lambda d: (-abs(d.change), d.provider, d.name or ""))[:TOP],
-        _customers(ledger, now, before, where, amount),
+        _customers(ledger, now, before, where, amount) if names_customers else [],
     )
 
 

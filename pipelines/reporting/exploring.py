@@ -6,14 +6,17 @@ from datetime import date
 from decimal import Decimal
 
 from ...sources.files.amounts import EXACT, total
+from ..ledger.customer_tables import ALLOCATION_WEIGHTS
 from ..ledger.periods import Days, month_of
 from .breakdown import MOST_ROWS
 from .drivers import Drivers, drivers
 from .groups import Groups, groups
 from .ledger_reader import BORNE, LedgerReader
-from .query import Extreme, Query, Sum
+from .query import Extreme, Query, Sum, within
 
 _MOST_SERIES, _MOST_DAILY_BARS = 7, 100
+_MOST_WEIGHTS = 50_000
+"""With more, sharing cost out only to name five customers would take most of a click's time."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,9 @@ def overview(ledger: LedgerReader) -> Overview:
 def explore(ledger: LedgerReader, by: str, period: Days, previous: Days) -> Exploration:
     found = groups(ledger, [by], period, previous, MOST_ROWS)
     names = [group.names[0] for group in found.rows[:_MOST_SERIES]]
-    return Exploration(found, _chart(ledger, by, names, period), drivers(ledger, period, previous))
+    weights = ledger.session.count(ALLOCATION_WEIGHTS, within(Days(previous.first, period.last)))
+    why = drivers(ledger, period, previous, names_customers=weights <= _MOST_WEIGHTS)
+    return Exploration(found, _chart(ledger, by, names, period), why)
 
 
 def _chart(ledger: LedgerReader, by: str, names: list[str | None], period: Days) -> Chart:

@@ -8,7 +8,7 @@ const DAY = dates({ day: "numeric", month: "short", year: "numeric" });
 export const count = formatter({ maximumFractionDigits: 3 });
 export const percent = formatter({ style: "percent", minimumFractionDigits: 1 });
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
-export const amount = text => (Number(text) && Math.abs(text) < 0.01 ? small : cents)(text);
+export const amount = text => (Number(text) && Math.abs(text) < 0.1 ? small : cents)(text);
 export const signed = text => (text > 0 ? "+" : "") + amount(text);
 export const words = name => name.replace(/^tag_/, "tag ").replaceAll("_", " ");
 export const capital = text => text[0].toUpperCase() + text.slice(1);

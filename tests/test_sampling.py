@@ -9,7 +9,6 @@ from unittest import mock
 import pytest
 
 from tests.support import sampling
-from tests.support.cases import CASES
 from tests.support.project import REPOSITORY
 
 MAKEFILE = (REPOSITORY / "Makefile").read_text()
@@ -53,17 +52,6 @@ def test_every_shared_test_runs_on_every_engine(start):
             is_always = item.path.stem in sampling.ALWAYS and engine[1] == "current"
             assert found[item] == (sampling.TURNS if is_always else 1), (item.name, engine)
         assert chosen(items, None, *engine, sample=False) == items
-
-
-@any_start
-def test_every_provider_meets_every_engine_in_the_turns_of_its_test(start):
-    path = "tests/sources/test_shared_suite.py"
-    for engine in ENGINES:
-        for name in names_in(path):
-            turns = range(start, start + sampling.TURNS)
-            configs = [config(n, *engine) for n in turns if chosen([Item(path, name)], n, *engine)]
-            for provider in CASES:
-                assert any(sampling.is_providers_turn(c, name + provider) for c in configs)
 
 
 @any_start

@@ -8,17 +8,12 @@ import pytest
 from tests.support.case import HISTORY_DAYS
 from tests.support.cases import ALL_CASES, CORE_CASES, assert_exact
 from tests.support.project import ago, midnight
-from tests.support.sampling import is_providers_turn
 from usagehouse.sources.registry import BUILT_IN
 
 
 @pytest.fixture
-def cases(case, request):
-    """With `--sample`, each destination gets other providers for each test."""
-    chosen = (
-        name for name in ALL_CASES if is_providers_turn(request.config, request.node.name + name)
-    )
-    return [case(name) for name in chosen] or [case("soniox")]
+def cases(case):
+    return [case(name) for name in ALL_CASES]
 
 
 def with_history(cases):

@@ -9,11 +9,11 @@ import zlib
 
 from tests.support.project import REPOSITORY
 
-TURNS = 6
+TURNS = 8
 ENGINES = ("postgres", "lake", "clickhouse")
 OLDER_CLICKHOUSE = "clickhouse 25.8"
 # On each of ENGINES in every turn.
-ALWAYS = ("test_shared_suite", "test_tie_out", "test_user_queries")
+ALWAYS = ("test_tie_out", "test_user_queries")
 ALWAYS_UPGRADED = "test_the_ledger_the_cursors_the_columns_and_the_json_keys_carry_over"
 
 _EQUAL, _SOUND = "test_results_equal_duckdbs[{}]", "test_a_sound_engine_passes[{}]"
@@ -45,14 +45,6 @@ def leave_out_other_turns_tests(config, items):
         due = {item: _is_due(config.option, item) for item in items}
         config.hook.pytest_deselected(items=[item for item in items if not due[item]])
         items[:] = filter(due.get, items)
-
-
-def is_providers_turn(config, name):
-    """Within a test of ALWAYS, each of ENGINES gets a third of the providers."""
-    option = config.option
-    if not option.sample or (engine := _engine(option)) not in ENGINES:
-        return True
-    return _slot(name, option.turn) % len(ENGINES) == ENGINES.index(engine)
 
 
 def _is_due(option, item):

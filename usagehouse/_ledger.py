@@ -15,8 +15,10 @@ from .sources.common import DATE, INTEGER, NUMBER, TEXT, TIME
 
 log = logging.getLogger("usagehouse")
 
-_MARGINS = {"customer": TEXT} | dict.fromkeys(
-    ("revenue", "direct_cost", "shared_cost", "margin"), NUMBER
+_MARGINS = (
+    {"customer": TEXT}
+    | dict.fromkeys(("revenue", "direct_cost", "shared_cost", "margin"), NUMBER)
+    | {"unknown_records": INTEGER}
 )
 _STATUS = {
     **dict.fromkeys(("provider", "account", "state"), TEXT),

@@ -1,7 +1,7 @@
 """What Python, the explorer and agents ask. Each question opens the warehouse, and closes it."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -16,14 +16,14 @@ from ..ledger.periods import Days
 from ..ledger.problems import LedgerLag, raise_if_behind
 from ..reporting.alerts import Alert
 from ..reporting.books import Books, books
-from ..reporting.caveats import limits_of
+from ..reporting.caveats import beside, limits_of
 from ..reporting.commitments import Commitment, commitments
 from ..reporting.drivers import Drivers, drivers
 from ..reporting.exploring import Exploration, Overview, explore, overview
 from ..reporting.ledger_reader import LedgerReader
 from ..reporting.margins import Margins, all_margins, revenue_caveats
 from ..reporting.periods import EVER, choose_period, month_named
-from ..reporting.questions import Question, Scope, spend, values_of
+from ..reporting.questions import BEFORE_SHARING, Question, Scope, spend, values_of
 from ..reporting.records import Records, records
 from ..reporting.report import invoices_in
 from ..reporting.settings import serve_token
@@ -120,27 +120,27 @@ class Asking:
     ) -> Answer[Exploration]:
         with self._ledger(scope) as ledger:
             period, previous = choose_period(ledger.today, None, since, until)
-            return _answer(ledger, explore(ledger, by, period, previous), period, [by])
+            found = explore(ledger, by, period, previous)
+            return _answer(ledger, found, period, [by], beside(ledger, period, previous))
 
     def why(self, scope: Scope, since: str | None, until: str | None) -> Answer[Drivers]:
         with self._ledger(scope) as ledger:
             period, previous = choose_period(ledger.today, None, since, until)
-            both = Days(previous.first, period.last)
-            return replace(_answer(ledger, drivers(ledger, period, previous), both), period=period)
+            found = drivers(ledger, period, previous)
+            return _answer(ledger, found, period, (), beside(ledger, period, previous))
 
     def records(
         self, scope: Scope, since: str | None, until: str | None, most: int
     ) -> Answer[Records]:
         with self._ledger(scope) as ledger:
             period, _ = choose_period(ledger.today, None, since, until)
-            found = _answer(ledger, records(ledger, period, most), period)
-            said = "These are the records as they were billed, before any cost is shared."
-            return replace(found, caveats=[*[said] * ledger.shares_cost(()), *found.caveats])
+            said = [BEFORE_SHARING] * ledger.shares_cost(())
+            return _answer(ledger, records(ledger, period, most), period, (), said)
 
     def margins(self, days: Days, scope: Scope | None = None) -> Answer[Margins]:
         with self._ledger(scope) as ledger:
-            found = _answer(ledger, all_margins(ledger, days, _MOST_CUSTOMERS), days)
-            return replace(found, caveats=[*revenue_caveats(ledger, days), *found.caveats])
+            found = all_margins(ledger, days, _MOST_CUSTOMERS)
+            return _answer(ledger, found, days, (), revenue_caveats(ledger, days))
 
     def statement(self, customer: str, month: str) -> Statement | None:
         with self._ledger() as ledger:
@@ -194,9 +194,10 @@ class Asking:
 
 
 def _answer(
-    ledger: LedgerReader, found: Found, days: Days, by: Sequence[str] = ()
+    ledger: LedgerReader, found: Found, days: Days, by: Sequence[str], more: Iterable[str] = ()
 ) -> Answer[Found]:
-    return Answer(found, ledger.currency, ledger.timezone.key, days, limits_of(ledger, days, by))
+    caveats = [*limits_of(ledger, days, by), *more]
+    return Answer(found, ledger.currency, ledger.timezone.key, days, caveats)
 
 
 def _accounts(project: Project) -> tuple[list[AccountHealth], list[LedgerLag]]:

@@ -35,7 +35,7 @@ from ..reporting.journal import ChartOfAccounts, chart_of_accounts, export_journ
 from ..reporting.ledger_reader import LedgerReader
 from ..reporting.page import write_page
 from ..reporting.periods import choose_period, days_between, month_named
-from ..reporting.questions import Scope, scope_notes
+from ..reporting.questions import BEFORE_SHARING, Scope, scope_notes
 from ..reporting.report import Report, build_report
 from ..reporting.settings import AlertSettings, alert_settings, webhook_url
 from ..reporting.statement_files import Written, write_statements
@@ -264,7 +264,7 @@ class Project:
             for note in scope_notes(ledger, days):
                 log.warning(note)
             if ledger.shares_cost(()):
-                log.warning("Only the customers' models and booked_spend have their shared cost.")
+                log.warning(f"{BEFORE_SHARING} customer_costs has each customer's part.")
             if layout == "focus":
                 return [export_focus(ledger, days, output_file(out))]
             return list(export_models(ledger, days, Path(out).expanduser(), layout))

@@ -112,8 +112,18 @@ class Tools:
         return {"columns": names} | _cut(cells, "first", is_counted=False)
 
 
+class _StrictServer(MCPServer):
+    async def call_tool(self, name: str, arguments: dict[str, Any], *rest: Any, **more: Any) -> Any:
+        """The package drops an unknown argument, so a misnamed filter would give all spend."""
+        for tool in (tool for tool in await self.list_tools() if tool.name == name):
+            known = tool.input_schema.get("properties", {})
+            if unknown := ", ".join(sorted(arguments.keys() - known.keys())):
+                raise ToolError(f"{name} takes no {unknown}. It takes: {', '.join(known)}.")
+        return await super().call_tool(name, arguments, *rest, **more)
+
+
 def tools(asking: Asking) -> MCPServer:
-    server = MCPServer(
+    server = _StrictServer(
         "usagehouse", instructions=_INSTRUCTIONS, version=__version__, log_level="WARNING"
     )
     own = Tools(asking)

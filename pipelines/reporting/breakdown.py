@@ -47,7 +47,7 @@ class Breakdown:
 
     @property
     def can_be_unassigned(self) -> bool:
-        return grouping(self.by).can_be_unassigned
+        return grouping(self.by).can_be_unassigned or bool(self.unassigned.cost)
 
     @property
     def has_shared_costs(self) -> bool:
@@ -88,8 +88,10 @@ def breakdown(
     if first["all_groups"] > len(rows):
         rest = {n: total([first[f"all_{n}"], *(r[n].copy_negate() for r in rows)]) for n in costs}
         others = _part(None, rest, whole)
-    parts = [_part(row[by], row, whole) for row in rows]
-    return Breakdown(by, parts, others, _part(None, unassigned, whole), first["all_groups"], whole)
+    # What has all been shared out leaves a zero with the unassigned.
+    shown = [row for row in rows if row["cost"] or row["previous_cost"] or not ledger.scope]
+    parts, count = [_part(row[by], row, whole) for row in shown], first["all_groups"] - len(rows)
+    return Breakdown(by, parts, others, _part(None, unassigned, whole), count + len(shown), whole)
 
 
 def by_provider(

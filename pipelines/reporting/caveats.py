@@ -5,14 +5,15 @@ from datetime import datetime, time
 from decimal import Decimal
 
 from ...sources.common.core.errors import nearest
-from ...sources.common.core.times import EPOCH
+from ...sources.common.core.times import DAY, EPOCH
 from ..ledger.exchange_rates import OLD_RATE, is_quoted
 from ..ledger.inputs.contracted import BY_CONTRACT
 from ..ledger.periods import Days
 from ..ledger.rules.rates import RATE_CARD, Rate, idle_accounts, stored_rates
 from ..state.proofs import describe_days
 from .commitments import contract_notes
-from .ledger_reader import LedgerReader
+from .formatting import money
+from .ledger_reader import SHARED_BY, LedgerReader
 from .margins import revenue_caveats
 from .periods import EVER
 from .query import NOT_ZERO, PRESENT, Extreme, Is, Query, Sum
@@ -29,6 +30,7 @@ def caveats(ledger: LedgerReader, period: Days, previous: Days) -> list[str]:
         *ledger.notes,
         *_conversions(ledger, period),
         *revenue_caveats(ledger, period),
+        *beside(ledger, period, previous),
         *contract_notes(ledger, period),
         *_late_starts(ledger.whole, previous),
         *_known_differences(ledger, Days(previous.first, period.last)),
@@ -51,6 +53,22 @@ def limits_of(ledger: LedgerReader, days: Days, by: Sequence[str] = ()) -> list[
     ]
 
 
+def beside(ledger: LedgerReader, period: Days, previous: Days) -> Iterator[str]:
+    """What a comparison of the two leaves out, and the period's own caveats do not name."""
+    if period == previous:
+        return
+    unknown = {"records": Sum("record_count", previous)}
+    if count := ledger.totals(Query([previous], [], unknown, {"reporting_cost": None}))[0][
+        "records"
+    ]:
+        yield f"The comparison leaves out {count:,} unpriced or unconverted records of {previous}."
+    later = Days(ledger.today + DAY, EVER.last)
+    if period.last == ledger.today:
+        [row] = ledger.totals(Query([later], [], {"cost": Sum()}))
+        if row["cost"]:
+            yield f"{money(row['cost'], ledger.currency)} is dated after today, and is left out."
+
+
 def unconverted(ledger: LedgerReader, days: Days) -> dict[str, Decimal]:
     where = {"cost": NOT_ZERO, "reporting_cost": None}
     rows = ledger.totals(Query([days], ["currency"], {"cost": Sum("cost")}, where))
@@ -59,7 +77,10 @@ def unconverted(ledger: LedgerReader, days: Days) -> dict[str, Decimal]:
 
 def _conversions(ledger: LedgerReader, days: Days) -> Iterator[str]:
     by, latest = ["currency", "fx_rate_date"], {"day": Extreme("max", "usage_date")}
-    for row in ledger.totals(Query([days], by, latest, {"fx_rate_date": PRESENT})):
+    # A shared cost has no currency, so that of all which may have been shared counts.
+    wider = {name: own for name, own in ledger.scope.items() if name in SHARED_BY - {"customer"}}
+    billed = ledger.whole.narrowed(wider) if ledger.shares_cost(()) else ledger
+    for row in billed.totals(Query([days], by, latest, {"fx_rate_date": PRESENT})):
         if row["day"] - row["fx_rate_date"] > OLD_RATE:
             yield (
                 f"{row['currency']} amounts up to {row['day']} are converted at the ECB rate of "

@@ -28,6 +28,7 @@ class Overview:
     last_day: date | None
     dimensions: list[str]
     has_customers: bool
+    has_shared_costs: bool
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ def overview(ledger: LedgerReader) -> Overview:
         ledger.today,
         dimensions=ledger.dimensions,
         has_customers=ledger.has_customers,
+        has_shared_costs=ledger.has_shared_costs,
         **days,
     )
 

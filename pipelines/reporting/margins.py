@@ -3,7 +3,7 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -12,9 +12,10 @@ from ...sources.files.companies import company_key
 from ..ledger.customer_tables import CUSTOMER_DAYS, DAILY_REVENUE
 from ..ledger.models import DAILY_USAGE
 from ..ledger.periods import Days
+from ..warehouse import all_of
 from .formatting import money, round_half_up
 from .ledger_reader import LedgerReader
-from .query import Excess, Measure, Query, Sum, within
+from .query import Excess, Measure, Query, Sum, matching, within
 
 _MOST_NAMED = 5
 
@@ -30,6 +31,8 @@ class Margin:
     margin: Decimal | None
     share: Decimal | None
     """The margin's share of the revenue, if there is any."""
+    unknown_records: int = 0
+    """Its own that are unpriced or unconverted. The margin lacks their cost."""
 
 
 @dataclass(frozen=True)
@@ -61,21 +64,32 @@ def all_margins(ledger: LedgerReader, period: Days, most: int) -> Margins:
     count = rows[0]["all_groups"] if rows else 0
     whole = {name: total(row[f"all_{name}"] for row in rows[:1]) for name in measures}
     shown = [row for row in rows if row["customer"] or any(row[name] for name in measures)]
-    return Margins(list(map(_margin, shown)), count - len(rows) + len(shown), _margin(whole))
+    unknown = _unknown_records(ledger, period)
+    own = [replace(m, unknown_records=unknown.get(m.customer, 0)) for m in map(_margin, shown)]
+    together = replace(_margin(whole), unknown_records=sum(unknown.values()))
+    return Margins(own, count - len(rows) + len(shown), together)
+
+
+def _unknown_records(ledger: LedgerReader, period: Days) -> dict[str | None, int]:
+    query = Query([period], ["customer"], {"n": Sum("record_count")}, {"reporting_cost": None})
+    return {row["customer"]: int(row["n"]) for row in ledger.totals(query)}
 
 
 def revenue_caveats(ledger: LedgerReader, period: Days) -> Iterator[str]:
     session = ledger.session
-    if not session.has_rows(DAILY_REVENUE):
+    if not ledger.scope.keys() <= {"customer"} or not session.has_rows(DAILY_REVENUE):
         return
     if not session.has_rows(DAILY_REVENUE, within(period)):
         yield "No revenue is dated in this period, so no margins are shown."
+    elif names := list(filter(None, _unknown_records(ledger, period))):
+        more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+        yield f"Margins lack the unknown cost of {', '.join(names[:_MOST_NAMED])}{more}."
     yield from _spelt_in_two_ways(ledger, period)
     for row in session.rows(
         "SELECT currency, sum(revenue) AS revenue FROM $sales "
         "WHERE $when AND reporting_revenue IS NULL GROUP BY currency ORDER BY currency",
         sales=DAILY_REVENUE,
-        when=within(period),
+        when=all_of(within(period), matching(ledger.scope)),
     ):
         yield (
             f"Revenue of {money(row['revenue'], row['currency'])} has no exchange rate, so some "

@@ -25,6 +25,9 @@ UNKNOWNS = {
     "unpriced_records": Sum("record_count", where={"cost": None}),
     "unconverted_records": Sum("record_count", where={"cost": NOT_ZERO, "reporting_cost": None}),
 }
+BEFORE_SHARING = (
+    "Records are as they were billed: cost that is shared among customers is unassigned in them."
+)
 _MOST_VALUES = 50_000
 
 
@@ -59,7 +62,7 @@ def scope_of(where: Mapping[str, object] | None) -> Scope:
             if type(value) not in (str, int, type(None)):
                 raise SettingsError(f"The filter on {name} takes text, a list of texts, or None.")
             text = None if value is None else str(value)
-            own.append(text.lower() if text and name.lower() == "provider" else text)
+            own += [text.lower() if name.lower() == "provider" else text] if text else [None, ""]
     return dict(scope)
 
 
@@ -70,13 +73,16 @@ def parse_scope(conditions: Iterable[str]) -> Scope:
         name, sign, value = text.partition("=")
         if not sign:
             raise SettingsError(f"The filter '{text}' is not COLUMN=VALUE, as in provider=openai.")
-        where[name] += [value] if value else [None, ""]
+        where[name].append(value)
     return scope_of(where)
 
 
 def describe_scope(scope: Mapping[str, list[str | None]]) -> str:
-    named = {n: dict.fromkeys(value or "none" for value in own) for n, own in scope.items()}
-    return ", ".join(f"{name} {' or '.join(values)}" for name, values in named.items())
+    named = (
+        dict.fromkeys(f"{name} {value}" if value else f"no {name}" for value in own)
+        for name, own in scope.items()
+    )
+    return ", ".join(" or ".join(own) or "an empty list" for own in named)
 
 
 def spend(ledger: LedgerReader, question: Question) -> list[dict[str, Any]]:
@@ -117,9 +123,12 @@ def scope_notes(ledger: LedgerReader, days: Days, by: Sequence[str] = ()) -> Ite
     details = " or ".join(name for name in asked if name not in SHARED_BY)
     if details and "customer" in asked and ledger.has_shared_costs:
         if ledger.shares_cost(by):
-            yield f"Shared cost has no {details}, so it counts only where there is none."
+            yield f"Shared cost has no {details}. It is in the rows that have none."
         else:
-            yield f"Shared cost has no {details}, so here each customer has only its direct cost."
+            yield (
+                f"Shared cost has no {details}, so here each customer has only its direct cost, "
+                "and all that is shared among them counts as unassigned."
+            )
 
 
 def unknown_notes(ledger: LedgerReader, days: Days) -> Iterator[str]:

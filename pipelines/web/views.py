@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 
 from ...sources.common.core.errors import SettingsError
-from ...sources.files.amounts import EXACT
+from ...sources.files.amounts import EXACT, total
 from ..app.asking import Asking
 from ..app.plain import plain
 from ..files.writing import csv_text
@@ -54,6 +54,7 @@ class Views:
         found = {
             **{"rows": rows[: _limit(request)], "matches": len(rows), "count": groups.count},
             **{"total": groups.total, "why": answer.found.why},
+            "matched": _added(rows, "cost", "previous_cost", "change"),
             "chart": vars(chart) | {"groups": every[: len(chart.series)]},
         }
         return _json(vars(answer) | {"found": found})
@@ -80,7 +81,9 @@ class Views:
             cells = ([*map(row.get, names), answer.currency] for row in rows)
             return _csv("customers", [*names, "currency"], cells)
         found = {"rows": rows[: _limit(request)], "matches": len(rows), "total": whole}
-        return _json(vars(answer) | {"found": found | {"count": margins.count}})
+        sums = _added(rows, "cost", "direct_cost", "shared_cost", "revenue", "margin")
+        more = {"count": margins.count, "matched": sums}
+        return _json(vars(answer) | {"found": found | more})
 
     def statement(self, request: Request) -> Response:
         customer, month = (request.query_params.get(key, "") for key in ("customer", "month"))
@@ -127,6 +130,12 @@ def _arranged(rows: Sequence[Row], request: Request, usual_order: str) -> list[R
     found = [r for r in rows if search in f"{r['name'] or ''}\n{r.get('label') or ''}".casefold()]
     known = sorted((r for r in found if r[column] is not None), key=key, reverse=order != column)
     return known + [row for row in found if row[column] is None]
+
+
+def _added(rows: Sequence[Row], *names: str) -> Row:
+    """Unknown if any part is."""
+    columns = {name: [row[name] for row in rows] for name in names}
+    return {name: None if None in parts else total(parts) for name, parts in columns.items()}
 
 
 def _wants_csv(request: Request) -> bool:

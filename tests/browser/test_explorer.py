@@ -70,6 +70,12 @@ def test_from_the_chart_down_to_a_record_and_back(project, browser):
         expect(page.locator("#total")).to_have_text("0.50")
         plot.hover()
 
+        visits = page.evaluate("history.length")
+        page.locator("#last").press_sequentially("03202026", delay=250)
+        page.keyboard.press("Enter")
+        expect(page.locator(".heading")).to_contain_text("20 Mar 2026")
+        assert page.evaluate("history.length") == visits + 1
+
         assert page.title() == "Spend · Usagehouse"
         assert problems == []
         assert all(url.startswith(str(server.base_url)) for url in requests)
@@ -101,6 +107,7 @@ def test_the_other_pages_on_a_dark_phone_with_10000_customers(project, browser):
         page.get_by_label("Search customers").press_sequentially("er 7777", delay=150)
         expect(names(page)).to_have_text(["Customer 7777"], timeout=20_000)
         expect(page.get_by_label("Search customers")).to_be_focused()
+        expect(page.locator("tfoot")).to_contain_text("7,780.00")
         assert fits()
         names(page).click()
         shows(page, "Statement")

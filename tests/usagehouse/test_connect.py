@@ -72,6 +72,8 @@ def test_questions_and_what_their_answers_leave_out(project, caplog, monkeypatch
         expected = project.query(f"{query} WHERE usage_month = '2026-03-01'")
         margins = ledger.margins(**MARCH)
         assert {*rows(margins, "customer", "direct_cost", "shared_cost", "margin")} == {*expected}
+        assert ("Globex", 1) in rows(margins, "customer", "unknown_records")
+        assert ledger.spend(where={"customer": ""}).equals(ledger.spend(where={"customer": None}))
         counted = ledger.sql("SELECT max(cost) AS a, sum(record_count) AS n FROM daily_usage")
         assert rows(counted, "a", "n") == [(1000, 11)]
         with pytest.raises(usagehouse.SettingsError, match="read-only"):

@@ -1,5 +1,5 @@
 import { ask } from "./api.js";
-import { card, caveats, download, empty, field, figures, h, heading, more, periodPicker, quiet, search, select, table, text } from "./elements.js";
+import { badge, card, caveats, download, empty, field, figures, h, heading, more, periodPicker, quiet, search, select, table, text } from "./elements.js";
 import { amount, count, days, month, percent } from "./format.js";
 import { addDays, address, changed, go, monthStart, withPeriod } from "./place.js";
 
@@ -15,7 +15,7 @@ function totals(row, currency) {
   const hasRevenue = row.revenue !== "0";
   return figures(
     ["Cost", [h("span", { id: "total", title: row.cost }, amount(row.cost)), h("small", {}, currency)], `${amount(row.direct_cost)} direct, ${amount(row.shared_cost)} shared`],
-    ["Revenue", hasRevenue ? known(row.revenue) : "None", !hasRevenue && "Import your sales to see margins"],
+    ["Revenue", hasRevenue ? known(row.revenue) : "None", !hasRevenue && "No sales are dated in this period"],
     hasRevenue && ["Margin", known(row.margin), row.share && `${percent(row.share)} of revenue`, row.margin < 0 ? "up" : ""]);
 }
 
@@ -25,9 +25,10 @@ function spendOf(params, customer) {
 
 async function allCustomers(params, overview) {
   const { found, currency, period, caveats: notes } = await ask("customers", params);
-  const hasRevenue = found.total.revenue !== "0";
+  const hasRevenue = found.total.revenue !== "0", footer = params.get("q") ? found.matched : found.total;
+  const all = params.get("q") ? `${count(found.matches)} that match` : `All ${count(found.count)}`;
   const columns = [
-    { title: "Customer", sort: "name", class: "name", cell: row => row === found.total ? `All ${count(found.count)}` : text(row.name ?? "Unassigned") },
+    { title: "Customer", sort: "name", class: "name", cell: row => row === footer ? all : [text(row.name ?? "Unassigned"), row.unknown_records > 0 && [" ", badge("warn", "cost incomplete")]] },
     { title: "Direct", sort: "direct_cost", class: "number roomy quiet", cell: row => amount(row.direct_cost) },
     { title: "Shared", sort: "shared_cost", class: "number roomy quiet", cell: row => amount(row.shared_cost) },
     { title: "Cost", sort: "cost", class: "number", cell: row => amount(row.cost) },
@@ -44,7 +45,7 @@ async function allCustomers(params, overview) {
     totals(found.total, currency),
     caveats([...overview.has_customers ? [] : ["All spend is unassigned. Rules in customers.csv say whom usage was for."], ...notes]),
     card("Cost and margin", [search(params, "Search customers"), download("customers", params)],
-      found.rows.length ? table(columns, found.rows, { params, usualOrder: "-cost", link, footer: found.total }) : empty(none),
+      found.rows.length ? table(columns, found.rows, { params, usualOrder: "-cost", link, footer }) : empty(none),
       more(params, found.rows.length, found.matches)),
   ];
 }

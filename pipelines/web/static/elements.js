@@ -34,8 +34,8 @@ export const figures = (...tiles) =>
 export const caveats = notes =>
   notes.length > 0 && h("ul", { class: "caveats", "aria-label": "Caveats" }, notes.map(note => h("li", {}, note)));
 
-export const download = (view, params) =>
-  h("a", { class: "button", download: true, href: address(params, { format: "csv" }, `/api/${view}`) }, "Download CSV");
+export const download = (view, params, label = "Download CSV") =>
+  h("a", { class: "button", download: true, href: address(params, { format: "csv" }, `/api/${view}`) }, label);
 
 export function select(id, options, chosen, onchange) {
   return h("select", { id, onchange: event => onchange(event.target.value) },
@@ -55,20 +55,29 @@ export function search(params, label) {
   return h("input", { id: "search", type: "search", value: params.get("q"), placeholder: label, "aria-label": label, oninput });
 }
 
+// A date that is half typed is a valid one too, so typing counts only once it has ended.
+function dateInput(id, value, max, onpick) {
+  let isTyping = false;
+  function pick({ target }) {
+    if (target.value >= "2000" && target.value !== value) onpick(value = target.value);
+  }
+  const onkeydown = event => event.key === "Enter" ? pick(event) : void (isTyping = true);
+  return h("input", { id, type: "date", value, max, onkeydown, onblur: pick, onchange: event => isTyping || pick(event) });
+}
+
 export function periodPicker(params, today) {
   const tomorrow = addDays(today, 1), since = params.get("since"), until = params.get("until");
+  const monday = addDays(today, -((new Date(today).getUTCDay() + 6) % 7));
   const presets = [
     ["This month", monthStart(today), tomorrow],
     ["Last month", monthStart(today, -1), monthStart(today)],
+    ["Last week", addDays(monday, -7), monday],
     ...[7, 30, 90].map(n => [`Last ${n} days`, addDays(today, -n), today]),
     ["Last 12 months", monthStart(today, -11), tomorrow],
   ].map(([label, ...ends]) => [ends.join(), label]);
   const chosen = [since, until].join(), move = ends => go(address(params, { ...ends, limit: null }));
   if (!presets.some(([value]) => value === chosen)) presets.push([chosen, "Custom"]);
-  // A year that is still being typed is a valid date too.
-  const date = (id, value, ends) => h("input", {
-    id, type: "date", value, max: today, onchange: whileTyping(day => day >= "2000" && move(ends(day))),
-  });
+  const date = (id, value, ends) => dateInput(id, value, today, day => move(ends(day)));
   return [
     field("Period", select("period", presets, chosen, value => move({ since: value.split(",")[0], until: value.split(",")[1] }))),
     field("From", date("since", since, day => ({ since: day, until: day < until ? until : addDays(day, 1) }))),

@@ -22,7 +22,7 @@ export function filterBar(params, dimensions) {
 function chooseFilter(params, dimensions) {
   const list = h("div", { class: "choices", "aria-live": "polite" });
   const input = h("input", { type: "search", autofocus: true, oninput: whileTyping(load) });
-  const picker = select("dimension", dimensions.map(name => [name, capital(words(name))]), "provider", load);
+  const picker = select("dimension", dimensions.map(name => [name, capital(words(name))]), params.get("by"), load);
   const dialog = h("dialog", { "aria-label": "Add a filter", onclose: () => dialog.remove() },
     h("div", { class: "top" }, h("h2", {}, "Add a filter"), h("button", { onclick: () => dialog.close() }, "Close")),
     h("div", { class: "controls" }, field("Dimension", picker), field("Search", input)), list);
@@ -42,7 +42,7 @@ function chooseFilter(params, dimensions) {
     const children = await ask("values", changed(params, { name, q: input.value })).then(
       found => [
         ...found.values.map(value => choice(name, value)),
-        input.value ? !found.count && empty("Nothing has that in its name.") : choice(name, ""),
+        input.value ? !found.count && empty(`No ${words(name)} has that in its name.`) : choice(name, ""),
         found.count > found.values.length && empty(`Search to find the other ${count(found.count - found.values.length)}.`),
       ],
       error => [empty(error.message || "A sync is under way. Try again in a moment.")],

@@ -9,7 +9,7 @@ export const count = formatter({ maximumFractionDigits: 3 });
 export const percent = formatter({ style: "percent", minimumFractionDigits: 1 });
 export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
 export const amount = text => (Number(text) && Math.abs(text) < 0.1 ? small : cents)(text);
-export const signed = text => (text > 0 ? "+" : "") + amount(text);
+export const signed = text => Math.abs(text) < 1e-6 ? cents(0) : (text > 0 ? "+" : "") + amount(text);
 export const words = name => name.replace(/^tag_/, "tag ").replaceAll("_", " ");
 export const capital = text => text[0].toUpperCase() + text.slice(1);
 export const day = text => DAY.format(new Date(text));

@@ -8,6 +8,7 @@ import { amount, capital, count, days, moment, month, percent, signed, trend, wo
 import { addDays, address, changed, go, monthStart, withPeriod } from "./place.js";
 
 const RECORDS = "records", LEVELS = ["provider", "product", "customer", "subject", "meter"];
+const SHARED_BY = ["provider", "account", "product", "charge_type"];
 const FRESH = { sort: null, q: null, limit: null };
 
 export async function spendPage(given, currentOverview) {
@@ -52,10 +53,12 @@ function groups({ found, currency, caveats: notes }, params, overview) {
   const series = chart.groups.map((group, n) => ({ title: title(group), colour: COLOURS[n], costs: chart.series[n], href: link(group) }));
   if (chart.rest.some(Number)) series.push({ title: "All others", colour: REST_COLOUR, costs: chart.rest });
   const colourOf = group => COLOURS[chart.groups.findIndex(one => one.name === group.name)] ?? REST_COLOUR;
+  const footer = params.get("q") ? found.matched : total;
+  const all = params.get("q") ? `${count(found.matches)} that match` : `All ${count(found.count)}`;
   const share = group => total.cost > 0 ? group.cost / total.cost : null;
   const columns = [
-    { title: capital(words(by)), sort: "name", class: "name", cell: group => group === total ? `All ${count(found.count)}` : [dot(colourOf(group)), text(title(group)), unpriced(group)] },
-    { title: "Share", class: "number roomy", cell: group => group !== total && share(group) !== null && [meter(share(group)), percent(share(group))] },
+    { title: capital(words(by)), sort: "name", class: "name", cell: group => group === footer ? all : [dot(colourOf(group)), text(title(group)), unpriced(group)] },
+    { title: "Share", class: "number roomy", cell: group => group !== footer && share(group) !== null && [meter(share(group)), percent(share(group))] },
     { title: "Cost", sort: "cost", class: "number", cell: cost },
     { title: "Before", sort: "previous_cost", class: "number roomy quiet", cell: group => amount(group.previous_cost) },
     { title: "Change", sort: "change", class: "number", cell: group => [change(group.change), h("small", { class: "roomy" }, trend(group.cost, group.previous_cost))] },
@@ -71,7 +74,7 @@ function groups({ found, currency, caveats: notes }, params, overview) {
       (picked, bar) => go(picked.href ?? address(params, { since: bar.first, until: addDays(bar.last, 1) })))),
     h("div", { class: "columns" },
       card(`By ${words(by)}`, [search(params, "Search"), download("spend", params)],
-        found.rows.length ? table(columns, found.rows, { params, usualOrder: "-cost", link, footer: total }) : empty("Nothing has that in its name."),
+        found.rows.length ? table(columns, found.rows, { params, usualOrder: "-cost", link, footer }) : empty("Nothing has that in its name."),
         more(params, found.rows.length, found.matches)),
       reasons(why, values => narrowed(params, overview, values))),
   ];
@@ -91,6 +94,11 @@ function reasons(why, link) {
 }
 
 function records({ found, currency, timezone, caveats: notes }, params, overview) {
+  const conditions = params.getAll("where"), isShared = overview.has_shared_costs && conditions.map(dimensionOf).includes("customer");
+  const where = [...conditions.filter(condition => SHARED_BY.includes(dimensionOf(condition))), "customer="];
+  const origin = isShared && conditions.some(condition => !where.includes(condition))
+    && h("a", { class: "button", href: address(params, { where, limit: null }) }, "Show the records that cost is shared from");
+  if (!found.count && origin) return [h("section", { class: "card" }, empty("It has no records of its own. Any cost that it has is shared.", origin))];
   if (!found.count) return nothing(params, overview, notes);
   const named = (title, key, more = "") => ({ title, class: more, cell: row => text(row[key] ?? "") });
   const columns = [
@@ -103,7 +111,7 @@ function records({ found, currency, timezone, caveats: notes }, params, overview
   return [
     figures(["Spent", [h("span", { id: "total", title: found.cost }, amount(found.cost)), h("small", {}, currency)]], ["Records", count(found.count)]),
     caveats(notes),
-    card("Records, the latest first", download("records", params), table(columns, found.rows), more(params, found.rows.length, found.count)),
+    card("Records, the latest first", [origin, download("records", params, "Download these as CSV")], table(columns, found.rows), more(params, found.rows.length, found.count)),
   ];
 }
 

@@ -3,6 +3,7 @@ import re
 from decimal import Decimal
 
 from tests.support.explorer import load_ledger
+from tests.support.months import set_today
 from tests.support.project import ago, midnight
 
 MARCH = ("--month", "2026-03")
@@ -30,6 +31,15 @@ def test_reports_exports_and_queries(project):
         "Nothing matches product voice" in project.run("report", "--where", "product=voice").stdout
     )
     assert "COLUMN=VALUE" in project.run("report", "--where", "voice", code=2).stderr
+
+    pooled = "--since", "2026-03-09", "--until", "2026-03-10", "--where", "customer=Globex"
+    assert re.search(
+        r"\(unassigned\) +6.67", project.run("report", *pooled, "--by", "meter").stdout
+    )
+    set_today(project, "2026-03-31")
+    assert "1,000.00 USD is dated after today" in project.run("report").stdout
+    set_today(project, "2026-05-01")
+    assert "leaves out 2 unpriced or unconverted" in project.run("report", "--month", "last").stdout
 
     brief, full = (project.run("report", *MARCH, *more).stdout for more in ((), ["--all"]))
     assert "Estimated" not in brief

@@ -16,6 +16,7 @@ def test_an_assistant_can_answer_from_the_ledger_and_do_nothing_else(project):
         "spend": ("spend", {"where": {"customer": "Acme", "product": ["chat", "embed"]}, **MARCH}),
         "long": ("spend", {"by": ["subject"], "where": {"provider": "GPU"}}),
         "wrong": ("spend", {"by": ["prodcut"]}),
+        "misnamed": ("spend", {"filter": {"customer": "Acme"}}),
         "dimensions": ("dimensions", {}),
         "values": ("dimensions", {"name": "customer", "search": "GLOB"}),
         "why": ("why_changed", {"where": {"subject": "a-1"}, **MARCH}),
@@ -33,8 +34,9 @@ def test_an_assistant_can_answer_from_the_ledger_and_do_nothing_else(project):
     ] * 6
     errors = {name: r.content[0].text for name, r in zip(calls, results, strict=True) if r.is_error}
     found = {name: r.structured_content for name, r in zip(calls, results, strict=True)}
-    assert errors.keys() == {"wrong", "reads", "writes"}
+    assert errors.keys() == {"wrong", "misnamed", "reads", "writes"}
     assert "Did you mean 'product'?" in errors["wrong"]
+    assert "takes no filter. It takes: by, where" in errors["misnamed"]
     spend = found["spend"]
     assert (spend["total"], spend["currency"], spend["until"]) == (
         "27.333333333300000001",

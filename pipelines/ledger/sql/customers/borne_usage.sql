@@ -6,7 +6,7 @@ select
     cast(used.charge_type as text) as charge_type,
     cast(case when used.customer is null then 'shared' else 'direct' end as text) as origin,
     as_amount(used.reporting_cost) as reporting_cost, as_amount(used.cost) as cost,
-    used.record_count, used.fx_rate_date, $details
+    used.record_count, $details
 from daily_usage as used
 left join (
     select distinct
@@ -20,11 +20,11 @@ union all
 select
     usage_date, cast(provider as text), cast(account as text), cast(product as text),
     cast(null as text), cast(charge_type as text), cast('shared' as text),
-    as_amount(-reporting_cost), as_amount(0), cast(0 as bigint), cast(null as date), $no_details
+    as_amount(-reporting_cost), as_amount(0), cast(0 as bigint), $no_details
 from shared_costs
 union all
 select
     usage_date, cast(provider as text), cast(account as text), cast(product as text),
     cast(customer as text), cast(charge_type as text), cast('shared' as text),
-    as_amount(reporting_cost), as_amount(0), cast(0 as bigint), cast(null as date), $no_details
+    as_amount(reporting_cost), as_amount(0), cast(0 as bigint), $no_details
 from parts

@@ -14,4 +14,4 @@ select
     customer, charge_type, as_amount(sum(reporting_cost)) as reporting_cost
 from both_sides
 group by usage_month, provider, account, product, customer, charge_type
-having sum(reporting_cost) <> 0
+having sum(both_sides.reporting_cost) <> 0

@@ -33,4 +33,4 @@ select
     cast(is_closed as boolean) as is_closed  -- Whether booked_month is closed, so that the row stays as it is.
 from booked
 group by booked_month, usage_month, provider, account, product, customer, charge_type, is_closed
-having sum(reporting_cost) <> 0
+having sum(booked.reporting_cost) <> 0

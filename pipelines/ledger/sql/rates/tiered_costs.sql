@@ -41,4 +41,4 @@ parts as (
 select usage_date, provider, account, record_id, meter, as_amount(sum(cost)) as cost
 from parts
 group by usage_date, provider, account, record_id, meter
-having count(cost) = count(*)
+having count(parts.cost) = count(*)

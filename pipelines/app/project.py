@@ -42,6 +42,7 @@ from ..reporting.statement_files import Written, write_statements
 from ..reporting.webhook import send_new_alerts
 from ..results import CheckResult, ImportResult, SyncResult
 from ..state.accounts import AccountId
+from ..state.builds import build_errors
 from ..state.cursors import SYNC_CURSORS, refuse_mistyped_dataset, uninstalled_providers
 from ..state.imports import import_parts
 from ..state.runs import SYNC_RUNS
@@ -201,6 +202,8 @@ class Project:
             with suppress(UsagehouseError, *session.query_errors):  # this is how one looks into it
                 for lag in ledger_problems(session, self.warehouse):
                     log.warning(lag.message)
+            if failed := ", ".join(build_errors(session)):
+                log.warning(f"The last build of {failed} failed, so the models may be wrong.")
             with run_query(session, query, no_files=no_files) as found:
                 yield found
 

@@ -88,6 +88,8 @@ def _in_brief(report: Report) -> Iterator[str]:
         yield f"The budget {b.scope} is {_BUDGET_STATES[b.state]}: {figures}."
     if days := [f"{a.account} on {a.day}" for a in reversed(report.anomalies)]:
         yield f"Unusual: {some(days)}."
+        if (latest := report.anomalies[-1]).drivers:
+            yield f"  {latest.account}. {latest.drivers.sentence(latest.unit)}"
     if names := list(dict.fromkeys(watermark.name for watermark in report.stale)):
         yield f"Stale, so recent usage is missing: {some(names)}."
     if missing := [check.name for check in report.invoices if check.status == "missing"]:

@@ -55,7 +55,7 @@ def dimensions_in(names: str | Iterable[str] | None) -> list[str]:
 def scope_of(where: Mapping[str, object] | None) -> Scope:
     scope: Scope = defaultdict(list)
     if not isinstance(where, Mapping | None):
-        raise SettingsError('Write `where` like {"provider": "openai"}.')
+        raise SettingsError('Write `where` like {"product": "chat"}.')
     for name, given in (where or {}).items():
         own = scope[str(name).strip().lower()]
         for value in given if isinstance(given, list | tuple | set | frozenset) else [given]:

@@ -51,6 +51,10 @@ def test_demo_and_sync(usagehouse, project, core_cases, monkeypatch):
 
     page = (project.folder / "usagehouse-demo.html").read_text("utf-8")
     assert chart_library() in page  # so every licence was installed too
+    [static] = usagehouse.parents[1].glob("lib/*/site-packages/usagehouse/pipelines/web/static")
+    assert {file.name for file in static.iterdir()} == {
+        file.name for file in REPOSITORY.glob("pipelines/web/static/*")
+    }
     assert_exact(*core_cases)
     project.database = project.folder / "usagehouse-demo.duckdb"
     assert project.value("SELECT count(*) FROM sync_runs WHERE rows_added > 0") >= 5

@@ -81,7 +81,7 @@ def test_a_legacy_encoding_stops_nothing_and_machine_formats_lose_nothing(projec
         command = [sys.executable, "-m", "usagehouse", *arguments]
         return subprocess.check_output(command, env=environment, input=query.encode())
 
-    assert "é \\uc774\\ub984" in output("report", "--since", "2020-01-01").decode("cp1252")
+    assert "é \\uc774\\ub984" in output("report", "--all", "--since", "2020-01-01").decode("cp1252")
     assert json.loads(output("sql", "-", "--json").decode("ascii")) == [{"subject": subject}]
     rows = csv.reader(io.StringIO(output("sql", query, "--format", "csv").decode("utf-8")))
     assert list(rows) == [["subject"], [subject]]

@@ -22,6 +22,7 @@ from .destination import NO_DEDUPLICATION
 
 _SETTINGS = {
     "join_use_nulls": "1",
+    "join_algorithm": "hash",  # 25.8's parallel one crashes on a union with constant columns
     "prefer_column_name_to_alias": "1",  # `sum(cost) AS cost` would hide the column
     "cast_keep_nullable": "1",
     # `if` keeps a value behind the null that it gives, and a cast of that can overflow.

@@ -29,7 +29,8 @@ SHARED = -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/t
 	tests/pipelines/ledger/test_tags.py tests/pipelines/reporting/test_margins.py \
 	tests/pipelines/ledger/test_tiers.py tests/pipelines/ledger/test_contracts.py \
 	tests/pipelines/ledger/test_invoices.py tests/pipelines/closing/test_close.py \
-	tests/usagehouse/test_four_ways.py
+	tests/usagehouse/test_four_ways.py tests/pipelines/upkeep/test_forget.py \
+	tests/pipelines/ledger/test_status_view.py tests/pipelines/reporting/test_troubles.py
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/ledger/rules tests/pipelines/ledger/test_exchange_rates.py tests/pipelines/reporting tests/pipelines/warehouse \
@@ -93,7 +94,7 @@ test-buckets: .venv-extras/installed .venv-seaweedfs/installed .venv-azurite/ins
 test-browser: .venv-extras/installed
 	$(EXTRAS)/pytest tests/browser
 
-test-schedulers: .venv-extras/installed
+test-schedulers: .venv-extras/installed .venv-actionlint/installed .venv-promtool/installed
 	$(EXTRAS)/pytest tests/schedulers
 
 bench: .venv/installed
@@ -154,6 +155,15 @@ clean:
 
 .venv-seaweedfs/installed:
 	micromamba create --yes --quiet --prefix $(CURDIR)/$(@D) --channel conda-forge seaweedfs
+	touch $@
+
+.venv-actionlint/installed:
+	micromamba create --yes --quiet --prefix $(CURDIR)/$(@D) --channel conda-forge actionlint
+	touch $@
+
+# conda-forge's Prometheus lacks promtool. Debian's is only unpacked, so that no service starts.
+.venv-promtool/installed:
+	mkdir -p $(@D) && cd $(@D) && apt-get download -qq prometheus && dpkg --extract prometheus_*.deb .
 	touch $@
 
 .venv-azurite/installed:

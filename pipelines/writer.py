@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
 from ..sources.common import Registry, Table
+from ..sources.common.core.errors import UsagehouseError
 from ..sources.common.records.tables import REJECTED_RECORDS, Catalog
 from ..sources.described.provider import DescribedProvider
 from .ledger.building.refresh import refresh_ledger
@@ -18,15 +19,19 @@ from .ledger.rules.allocations import ALLOCATIONS
 from .ledger.rules.contracts import CONTRACTS
 from .ledger.rules.customers import CUSTOMERS
 from .ledger.rules.invoices import INVOICES
+from .ledger.rules.pseudonyms import FORGOTTEN_MATCHES
 from .ledger.rules.rates import RATE_CARD, TIER_TABLES
 from .ledger.rules.rule_file import FILE_WARNINGS
 from .ledger.settings import AS_STORED, LedgerSettings
+from .ledger.status_view import define_status, store_status
 from .ledger.tags import LEDGER_TAGS
 from .state.builds import read_states
 from .state.closes import CLOSE_TABLES, refuse_other_books
 from .state.cursors import uninstalled_providers
+from .state.forgotten import FORGOTTEN_SUBJECTS
 from .state.imports import IMPORT_TABLES
 from .state.migrations import STATE_TABLES, migrate, note_dropped_tables
+from .state.sources import WATCHED_SOURCES, retire_other_sources
 from .warehouse import Reader, Session, Warehouse
 from .warehouse.descriptions import PROVIDER_DESCRIPTIONS, save_descriptions, stored_descriptions
 from .warehouse.dlt_schema import Layout
@@ -39,6 +44,7 @@ _ON_DEMAND = (
     *(IMPORT_TABLES, CUSTOMERS.tables, ALLOCATIONS.tables, TIER_TABLES),
     *(CONTRACTS.tables, INVOICES.tables, CLOSE_TABLES),
     *([table] for table in (DAILY_REVENUE, LEDGER_TAGS, FILE_WARNINGS, PROVIDER_DESCRIPTIONS)),
+    *([WATCHED_SOURCES], [FORGOTTEN_SUBJECTS, FORGOTTEN_MATCHES]),
 )
 
 
@@ -94,8 +100,17 @@ class Writer:
                         log.warning("New column: %s", column)
                         self.new_columns.append(column)
                 save_descriptions(session, _undescribed(session, layout))
+                if self.settings.watched is not None:
+                    retire_other_sources(session, self.settings.watched)
+                define_status(session, self.settings.stale_after)
                 self.migrated = layout
-            yield session
+            try:
+                yield session
+            except UsagehouseError:  # a failed build is what it must show
+                with suppress(Exception):
+                    store_status(session)
+                raise
+            store_status(session)
 
     @contextmanager
     def changing(
@@ -114,6 +129,7 @@ class Writer:
         """For those that exist only once they are needed."""
         with self.saving() as session:
             migrate(session, layout, _growing(session.providers))
+            define_status(session, self.settings.stale_after)
 
     def rebuild(self, commit: Callable[[Session], None] | None = None) -> None:
         """`changing`, with nothing before the commit."""

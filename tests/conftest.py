@@ -14,6 +14,7 @@ from tests.support.destinations import ClickHouseProject, LakeProject, PostgresP
 from tests.support.project import Project
 from tests.support.sampling import choose_turn, describe_turn, leave_out_other_turns_tests
 from tests.support.servers import clickhouse_server, postgres_server, s3_server
+from tests.support.webhook import Webhook
 from tests.support.writes import Writes
 from usagehouse.pipelines.simulator.simulator import Simulator
 from usagehouse.sources.common.core import secrets
@@ -116,6 +117,11 @@ def writes(monkeypatch):
 @pytest.fixture
 def acme(project, simulator):
     return Acme(project, simulator)
+
+
+@pytest.fixture
+def webhook(project, simulator):
+    return Webhook(project, simulator)
 
 
 @pytest.fixture

@@ -31,6 +31,7 @@ def test_it_has_the_columns_types_and_comments_of_a_real_warehouse(project, case
         "customer_costs",
         "customer_margins",
         "booked_spend",
+        "ledger_status",
     }
     for name, columns in tables.items():
         stored = project.query(

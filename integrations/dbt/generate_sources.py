@@ -1,16 +1,15 @@
 """Writes sources.yml from the definitions that the ledger's tables are made from."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import yaml
 
-from usagehouse.pipelines.ledger.models import MODELS, Model
+from usagehouse.pipelines.ledger.models import MODELS
+from usagehouse.pipelines.ledger.status_view import ABOUT, COMMENTS, LEDGER_STATUS
 from usagehouse.pipelines.reporting.settings import AlertSettings
-from usagehouse.pipelines.state.accounts import ACCOUNT_STATES
-from usagehouse.pipelines.state.cursors import SYNC_CURSORS
-from usagehouse.pipelines.state.runs import SYNC_RUNS
 from usagehouse.sources.common import DATE, FLAG, INTEGER, TEXT, TIME, Table
 
 FILE = Path(__file__).with_name("sources.yml")
@@ -27,14 +26,18 @@ _TYPES = {
 
 # The newest usage would call a quiet account stale, and let a busy one hide a broken one.
 _READ_UNTIL = """\
--- How far the account that is furthest behind has been read. 1970 stands for never.
-select min(coalesce(feeds.read_until, timestamptz '1970-01-01 00:00:00+00'))
-from (select distinct provider, account from {runs}) as runs
-full join {cursors} as feeds using (provider, account)
-left join {states} as states using (provider, account)
-where states.retired_at is null
-    -- A name that was refused before it loaded anything has no usage of its own to miss.
-    and (states.same_as is null or feeds.feed is not null)
+-- How far the account that is furthest behind has been read. 1970 stands for never, and for a
+-- watched source that is stale by its own rhythm.
+select min(
+    case
+        when provider = 'files' and (stale_at is null or stale_at > current_timestamp)
+            then current_timestamp
+        when provider = 'files' or read_until is null then timestamptz '1970-01-01 00:00:00+00'
+        else read_until
+    end
+)
+from {status}
+where state <> 'retired'
 """
 
 
@@ -53,13 +56,12 @@ def sources() -> str:
         "schema": "{{ var('usagehouse_schema', 'usage') }}",
         "config": {
             "freshness": {"error_after": {"count": stale_hours, "period": "hour"}},
-            "loaded_at_query": _READ_UNTIL.format(
-                runs=_beside(SYNC_RUNS),
-                cursors=_beside(SYNC_CURSORS),
-                states=_beside(ACCOUNT_STATES),
-            ),
+            "loaded_at_query": _READ_UNTIL.format(status=_beside(LEDGER_STATUS)),
         },
-        "tables": [_table(model) for model in MODELS],
+        "tables": [
+            *(_table(model.table, model.description, model.comments) for model in MODELS),
+            _table(LEDGER_STATUS, ABOUT, COMMENTS),
+        ],
     }
     document = {"version": 2, "sources": [source]}
     return HEADER + yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=200)
@@ -70,12 +72,12 @@ def _beside(table: Table) -> str:
     return "{{ this.replace_path(identifier='" + table.name + "') }}"
 
 
-def _table(model: Model) -> dict[str, Any]:
+def _table(table: Table, about: str, comments: Mapping[str, str]) -> dict[str, Any]:
     columns = [
-        {"name": name, "data_type": _type(model.table.columns[name]), "description": text}
-        for name, text in model.comments.items()
+        {"name": name, "data_type": _type(table.columns[name]), "description": text}
+        for name, text in comments.items()
     ]
-    return {"name": model.name, "description": model.description, "columns": columns}
+    return {"name": table.name, "description": about, "columns": columns}
 
 
 def _type(kind: pa.DataType) -> str:

@@ -12,14 +12,18 @@ sources:
         count: 26
         period: hour
     loaded_at_query: |
-      -- How far the account that is furthest behind has been read. 1970 stands for never.
-      select min(coalesce(feeds.read_until, timestamptz '1970-01-01 00:00:00+00'))
-      from (select distinct provider, account from {{ this.replace_path(identifier='sync_runs') }}) as runs
-      full join {{ this.replace_path(identifier='sync_cursors') }} as feeds using (provider, account)
-      left join {{ this.replace_path(identifier='account_states') }} as states using (provider, account)
-      where states.retired_at is null
-          -- A name that was refused before it loaded anything has no usage of its own to miss.
-          and (states.same_as is null or feeds.feed is not null)
+      -- How far the account that is furthest behind has been read. 1970 stands for never, and for a
+      -- watched source that is stale by its own rhythm.
+      select min(
+          case
+              when provider = 'files' and (stale_at is null or stale_at > current_timestamp)
+                  then current_timestamp
+              when provider = 'files' or read_until is null then timestamptz '1970-01-01 00:00:00+00'
+              else read_until
+          end
+      )
+      from {{ this.replace_path(identifier='ledger_status') }}
+      where state <> 'retired'
   tables:
   - name: customer_margins
     description: 'What each customer earned and cost in a calendar month, in the reporting currency. Grain: usage_month, customer.'
@@ -300,3 +304,33 @@ sources:
     - name: is_closed
       data_type: boolean
       description: Whether booked_month is closed, so that the row stays as it is.
+  - name: ledger_status
+    description: 'How far the ledger can be trusted. Grain: an account, or a watched source.'
+    columns:
+    - name: provider
+      data_type: text
+      description: The provider's name, or files for a watched source.
+    - name: account
+      data_type: text
+      description: The account's name, or the watched source's.
+    - name: state
+      data_type: text
+      description: retired, failing, stale or ok. The first that applies counts.
+    - name: read_until
+      data_type: timestamp with time zone
+      description: Read without a gap up to here. Null if it never was.
+    - name: proven_through
+      data_type: date
+      description: The last UTC day that equals the provider's own totals.
+    - name: last_error
+      data_type: text
+      description: Why its last sync failed. Null if that succeeded.
+    - name: ledger_behind
+      data_type: boolean
+      description: Whether any part of the ledger is behind. The same in every row.
+    - name: last_run_at
+      data_type: timestamp with time zone
+      description: When an account's last sync ended.
+    - name: stale_at
+      data_type: timestamp with time zone
+      description: When it turns stale, unless more is read.

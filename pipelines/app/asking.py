@@ -14,7 +14,7 @@ from ..imports.history import ListedImport
 from ..ledger.invoice_checks import InvoiceCheck
 from ..ledger.periods import Days
 from ..ledger.problems import LedgerLag, raise_if_behind
-from ..reporting.alerts import Alert
+from ..reporting.alert import Alert
 from ..reporting.books import Books, books
 from ..reporting.caveats import beside, limits_of
 from ..reporting.commitments import Commitment, commitments
@@ -164,9 +164,9 @@ class Asking:
     def alerts(self) -> list[Alert]:
         """It posts none."""
         with self._project() as project:
-            fired, lag = project.alerts()
-        raise_if_behind(lag)
-        return fired
+            verdict = project.alerting.verdict()
+        raise_if_behind(verdict.lag)
+        return verdict.alerts
 
     def status(self) -> list[AccountHealth]:
         with self._project() as project:
@@ -174,7 +174,7 @@ class Asking:
 
     def health(self) -> Health:
         with self._project() as project:
-            return Health(*_accounts(project), project.alerts()[0], project.imports())
+            return Health(*_accounts(project), project.alerting.verdict().alerts, project.imports())
 
     def serve_token(self) -> str | None:
         with self._project():

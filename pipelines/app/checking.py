@@ -13,6 +13,7 @@ from ...sources.common.transport.http import few_retries
 from ..accounts.admission import Admission
 from ..config.accounts import unusable_variables
 from ..ledger.models import DAILY_USAGE
+from ..ledger.old_rates import old_rates_warning
 from ..ledger.rules import RULE_FILES
 from ..ledger.rules.rule_file import RuleFile, Source
 from ..ledger.settings import LedgerSettings
@@ -20,6 +21,7 @@ from ..ledger.tags import stored_tags
 from ..reporting.rule_check import FINDINGS
 from ..results import CheckResult
 from ..state.accounts import AccountId
+from ..state.builds import built_with, read_states
 from ..state.closes import refuse_other_books
 from ..sync.adopting import changed_descriptions, refusal
 from ..sync.worker import with_advice
@@ -34,12 +36,15 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
         Admission(providers, accounts, None),
     )
     mistakes = list(chosen.mistakes)
+    old_rates = list(old_rates_warning(None, _to_convert(chosen, providers, ledger, None)))
     try:
         warehouse.check()
         if warehouse.exists:
             with warehouse.reading() as session:
                 refuse_other_books(session, ledger.timezone, ledger.reporting_currency)
                 admission = Admission(providers, accounts, session)
+                needed = _to_convert(chosen, providers, ledger, built_with(read_states(session))[1])
+                old_rates = list(old_rates_warning(session, needed))
                 changed = changed_descriptions(session, providers.values())
                 mistakes += filter(None, (refusal(session, old, new) for old, new in changed))
     except UsagehouseError as error:
@@ -54,6 +59,7 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
             *partial_keys,
             place,
         ]
+    results += (CheckResult("exchange rates", True, f"Warning: {text}") for text in old_rates)
     results += (CheckResult("description", False, mistake) for mistake in mistakes)
     results += [_attempt(f"files/{s.name}", s.location.address, s.listing) for s in chosen.sources]
     for kind in RULE_FILES:
@@ -61,6 +67,15 @@ def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[
             with warehouse.reading() if place.ok and warehouse.exists else nullcontext() as reader:
                 results += _check_rule_file(kind, source, providers, reader, ledger)
     return results
+
+
+def _to_convert(
+    chosen: Chosen, providers: Registry, ledger: LedgerSettings, stored: str | None
+) -> set[str]:
+    target = ledger.reporting_currency or stored or "USD"
+    billed = {providers[account.provider].currency for account in chosen.accounts} - {None}
+    codes = {"USD" if code in ledger.units_per_usd else code for code in (target, *billed) if code}
+    return codes if len(codes) > 1 and not ledger.fx_rates_url else set()
 
 
 def _check_rule_file(

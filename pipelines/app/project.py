@@ -17,7 +17,7 @@ from ..closing.close import Closing
 from ..config.accounts import all_accounts
 from ..config.providers import by_settings_alone, project_providers
 from ..config.runtime import dlt_runtime
-from ..config.settings import check_spelling, unknown_sources
+from ..config.settings import check_spelling, stale_after, unknown_sources
 from ..files.writing import output_file
 from ..imports.history import ListedImport, list_imports, undo_import
 from ..imports.plan import Overlap
@@ -26,9 +26,10 @@ from ..imports.staging import OnProgress as OnImportProgress
 from ..imports.watched.run import import_watched
 from ..ledger.inputs.uninstalled import uninstalled_note
 from ..ledger.models import MODELS
+from ..ledger.old_rates import old_rates_warning
 from ..ledger.problems import LedgerLag, ledger_problems, raise_if_behind
 from ..ledger.settings import ledger_settings
-from ..reporting.alerts import Alert, current_alerts
+from ..ledger.status_view import status_rows
 from ..reporting.export import Exported, export_focus, export_models
 from ..reporting.history import history
 from ..reporting.journal import ChartOfAccounts, chart_of_accounts, export_journal
@@ -39,7 +40,6 @@ from ..reporting.questions import BEFORE_SHARING, Scope, scope_notes
 from ..reporting.report import Report, build_report
 from ..reporting.settings import AlertSettings, alert_settings, webhook_url
 from ..reporting.statement_files import Written, write_statements
-from ..reporting.webhook import send_new_alerts
 from ..results import CheckResult, ImportResult, SyncResult
 from ..state.accounts import AccountId
 from ..state.builds import build_errors
@@ -53,11 +53,13 @@ from ..sync.verify import Verification, verify, verify_and_repair
 from ..sync.worker import OnProgress as OnSyncProgress
 from ..upkeep.copy import CopyResult, copy_warehouse
 from ..upkeep.copy import OnProgress as OnCopyProgress
+from ..upkeep.forget import Erasure, Preview, forget, preview
 from ..warehouse import Warehouse
 from ..warehouse.backends import chosen_warehouse, copy_target
 from ..warehouse.user_query import run_query
 from ..writer import all_tables
 from .accounts import Accounts
+from .alerting import Alerting
 from .checking import check
 from .choosing import accounts_to_verify, choose, is_imported
 from .providers import Providers, warn_of_unread
@@ -71,6 +73,8 @@ def open_project(
     destination: str | None = None,
     dataset: str | None = None,
     spark_url: str | None = None,
+    *,
+    checks_spelling: bool = True,
 ) -> Iterator["Project"]:
     """The one in the current folder. Arguments win over its settings."""
     providers = project_providers(
@@ -82,7 +86,8 @@ def open_project(
         if stored := _stored_only(warehouse, unknown_sources(providers)):
             warehouse = replace(warehouse, providers=providers.with_(stored))
             stack.enter_context(dlt_runtime(warehouse.providers))
-        check_spelling(warehouse.providers)
+        if checks_spelling:
+            check_spelling(warehouse.providers)
         yield Project(warehouse)
 
 
@@ -116,6 +121,10 @@ class Project:
     @property
     def providers(self) -> Providers:
         return Providers(self.warehouse)
+
+    @property
+    def alerting(self) -> Alerting:
+        return Alerting(self.warehouse, self._alert_settings)
 
     @property
     def closing(self) -> Closing:
@@ -172,17 +181,25 @@ class Project:
     def undo_import(self, import_id: int) -> tuple[int, int]:
         return undo_import(self.warehouse, import_id)
 
-    def status(self) -> Status:
+    def status(self, metrics: str | None = None) -> Status:
         with self.warehouse.reading() as session:
             refuse_mistyped_dataset(session)
             session.require_readable([SYNC_CURSORS, SYNC_RUNS])
             configured = (a for a in all_accounts(session.providers) if not a.is_implicit)
-            return Status(
+            notes = [*map(uninstalled_note, uninstalled_providers(session))]
+            notes += (f"Warning: {text}" for text in old_rates_warning(session))
+            status = Status(
                 account_statuses(session, configured),
                 ledger_problems(session, self.warehouse),
                 len({(part.provider, part.account) for part in import_parts(session)}),
-                list(map(uninstalled_note, uninstalled_providers(session))),
+                notes,
             )
+            rows = status_rows(session, stale_after()) if metrics else []
+        if metrics:
+            from ..reporting.metrics import write_metrics  # its library would slow each start
+
+            write_metrics(output_file(metrics), rows, status.accounts, status.ledger_behind)
+        return status
 
     def verify(
         self, providers: Sequence[str], within: Backfill | None, *, repair: bool
@@ -236,16 +253,6 @@ class Project:
             period, _ = choose_period(ledger.today, month)
             return write_statements(ledger, customer, period, markup, Path(out).expanduser())
 
-    def alerts(self) -> tuple[list[Alert], list[LedgerLag]]:
-        """Those that fire, and why the ledger may be hiding others."""
-        settings, _ = self._alert_settings(), webhook_url()
-        with self.ledger() as ledger:
-            return current_alerts(ledger, settings), ledger.lag
-
-    def post_alerts(self, alerts: Sequence[Alert]) -> int:
-        """Returns how many were new to the webhook, if there is one."""
-        return send_new_alerts(alerts, url, self.warehouse) if (url := webhook_url()) else 0
-
     def export(
         self,
         layout: str,
@@ -281,6 +288,12 @@ class Project:
     ) -> CopyResult:
         target = copy_target(self.warehouse, destination, database, dataset)
         return copy_warehouse(self.warehouse, target, on_progress)
+
+    def preview_forgetting(self, subject: str) -> Preview:
+        return preview(self.warehouse, subject)
+
+    def forget(self, subject: str) -> Erasure:
+        return forget(self.warehouse, subject)
 
     def _journal(self, month: str, path: Path) -> Exported:
         chart = self._chart_of_accounts()

@@ -1,13 +1,11 @@
 """`accounts`, and its subcommands."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from ...sources.common.core.account import section_of
-from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ...sources.common.incremental.coverage import Backfill
 from ..accounts.listing import parse_account
 from ..app import Project
@@ -15,7 +13,7 @@ from ..reporting.formatting import money
 from ..state.accounts import AccountId
 from ..upkeep.rename_and_remove import Holdings, new_account
 from .opening import with_project
-from .output import print_json, print_line, print_table
+from .output import confirm, print_json, print_line, print_table
 from .streams import note
 from .text import counted, minute, period, printable
 
@@ -71,7 +69,7 @@ def remove(project: Project, account: str, yes: bool, as_json: bool) -> None:
     if not as_json or not yes:
         _show(name, held, note if as_json else click.echo)
     if not yes:
-        _confirm(f"Delete all of {name}? Its provider may no longer have this history.")
+        confirm(f"Delete all of {name}? Its provider may no longer have this history.", "removed")
     project.accounts.remove(name)
     _print(as_json, f"Removed {name}.", name, rows=held.rows, spend=held.spend)
     if name in configured:
@@ -102,11 +100,3 @@ def _show(account: AccountId, held: Holdings, say: Callable[[str], None]) -> Non
         say(f"  {counted(rows, 'row')} of {table}")
     for currency, cost in held.spend.items():
         say(f"  {money(cost, currency)} of spend in the ledger")
-
-
-def _confirm(question: str) -> None:
-    note(f"{question} [y/N]")
-    if not (answer := sys.stdin.readline() if sys.stdin else ""):
-        raise SettingsError("No answer came, so nothing was removed. In a script, pass --yes.")
-    if answer.strip().lower() not in ("y", "yes"):
-        raise UsagehouseError("Nothing was removed.")

@@ -19,8 +19,8 @@ _LONGEST_QUERY = 1_000_000
 
 
 @with_project
-def status(project: Project, as_json: bool) -> None:
-    found = project.status()
+def status(project: Project, metrics: str | None, as_json: bool) -> None:
+    found = project.status(metrics)
     if as_json:
         print_json({"accounts": found.accounts, "ledger_behind": found.ledger_behind})
     else:

@@ -17,9 +17,10 @@ import click
 import msgspec
 from rich.cells import cell_len
 
+from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ...sources.common.core.times import iso
 from ..files.writing import FORMULA_START
-from .streams import stdout_error
+from .streams import note, stdout_error
 from .text import UNPRINTABLE, plain_number, printable
 
 _NOT_PLAIN_ASCII = re.compile("[^ -~]")
@@ -135,3 +136,11 @@ def _csv_text(value: Any) -> str:
         return cell_text(value)
     text = f"'{value}" if FORMULA_START.match(value) else value
     return printable(text, keep_lines=True) if sys.stdout.isatty() else text
+
+
+def confirm(question: str, done: str) -> None:
+    note(f"{question} [y/N]")
+    if not (answer := sys.stdin.readline() if sys.stdin else ""):
+        raise SettingsError(f"No answer came, so nothing was {done}. In a script, pass --yes.")
+    if answer.strip().lower() not in ("y", "yes"):
+        raise UsagehouseError(f"Nothing was {done}.")

@@ -1,8 +1,6 @@
-"""`report`, `statement`, `alerts` and `export`."""
+"""`report`, `statement` and `export`."""
 
-import sys
-
-from ...sources.common.core.errors import SettingsError, UsagehouseError
+from ...sources.common.core.errors import SettingsError
 from ..app import Project
 from ..ledger.problems import raise_if_behind
 from ..reporting.questions import dimensions_in, parse_scope
@@ -10,7 +8,6 @@ from ..reporting.statements import parse_markup
 from .opening import with_project
 from .output import print_json, print_line, print_table
 from .report_view import print_report
-from .shell import ALERT
 from .streams import note
 from .text import counted
 
@@ -55,23 +52,6 @@ def statement(
         return
     rows = ((s.customer, f"{s.total:,f} {s.currency}", str(s.page), str(s.csv)) for s in written)
     print_table(("Customer", "Total", "Page", "CSV"), rows, numeric=[1])
-
-
-@with_project
-def alerts(project: Project, as_json: bool) -> None:
-    fired, lag = project.alerts()
-    if as_json:
-        print_json({"ok": not (fired or lag), "alerts": fired, "ledger_behind": lag})
-    elif fired or not lag:
-        for line in [alert.message for alert in fired] or ["No alerts."]:
-            print_line(line)
-    try:
-        if sent := project.post_alerts(fired):
-            note(f"Posted {counted(sent, 'new alert')} to the webhook.")
-    except UsagehouseError as error:
-        note(f"Error: {error} The next run posts what this one could not.")
-    raise_if_behind(lag)
-    sys.exit(ALERT if fired else 0)
 
 
 @with_project

@@ -1,6 +1,6 @@
 """A sync for a person to follow and to read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import astuple
 
@@ -21,9 +21,9 @@ def sync_progress() -> Iterator[OnProgress]:
         yield lambda r, done: update(str(r), r.rows_read, done, _ENDINGS.get(r.status))
 
 
-def print_result(result: SyncResult, as_json: bool) -> None:
+def print_result(result: SyncResult, as_json: bool, more_json: Mapping[str, object] = {}) -> None:
     if as_json:
-        print_json({"ok": result.ok, **vars(result)})
+        print_json({"ok": result.ok, **vars(result), **more_json})
     else:
         headers = ("Account", "Status", "Rows read", "New", "Rejected", "Range (UTC)", "Time")
         if result.accounts:

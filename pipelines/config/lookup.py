@@ -16,6 +16,7 @@ from dlt.common.utils import update_dict_nested
 from tomlkit.exceptions import KeyAlreadyPresent, ParseError, TOMLKitError
 
 from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.secret_files import SUFFIX, read_secret
 from ...sources.common.core.secrets import remember_spellings
 from ..files.reading import decode_text, read_bytes
 
@@ -23,6 +24,7 @@ SECTION = "usagehouse"
 FILES = "files"
 """Stands among the providers under [sources], for bills that come as files."""
 BUCKET_SETTINGS = ("credentials", "kwargs", "client_kwargs")
+PRODUCT_SECRETS = ("webhook_url", "serve_token", "spark_url")
 _FILE_LIMIT_MB = 1
 _SECRETS = "secrets.toml"
 # Options of a destination that decide where rows go or how, which a user may have set for a
@@ -40,7 +42,7 @@ def setting_providers(folders: Sequence[str], sources: Collection[str]) -> list[
     found = _Variables(), *(_SettingsFile(name, folders) for name in (_SECRETS, "config.toml"))
     for provider in found:
         provider.sources = sources
-    return list(found)
+    return [provider for place in found for provider in (_SecretFiles(place), place)]
 
 
 def names_in_files(section: str | None = None) -> list[str]:
@@ -64,20 +66,24 @@ class _OwnSectionsOnly(ConfigProvider):
         if pipeline_name or not _is_own_setting(self.sources, *sections, key):
             return None, ".".join((*sections, key))
         value, name = super().get_value(key, hint, pipeline_name, *sections)  # type: ignore[safe-super]
-        # An account's settings see to their own.
-        if sections[:1] != ("sources",) or {*sections, key}.intersection(BUCKET_SETTINGS):
-            remember_secrets(key, value)
+        _remember_unless_an_accounts(value, *sections, key)
         return value, name
+
+
+def _remember_unless_an_accounts(value: Any, *path: str) -> None:
+    """An account's settings see to their own."""
+    if path[0] != "sources" or set(path).intersection(BUCKET_SETTINGS):
+        remember_secrets(path[-1], value)
 
 
 def _is_own_setting(sources: Collection[str], *path: str) -> bool:
     match path:
         case ("sources", "filesystem", name, *_):  # dlt's usual place for a bucket's
-            return name in BUCKET_SETTINGS
+            return name.removesuffix(SUFFIX) in BUCKET_SETTINGS
         case ("sources", provider, *_):
             return provider in (*sources, FILES)
         case ("destination", "duckdb", *rest):  # its connection is opened here, not by dlt
-            return rest == ["credentials"]
+            return rest in (["credentials"], [f"credentials{SUFFIX}"])
         case ("destination", name, option, *_):
             return name in dlt.destinations.__all__ and option not in _IGNORED_DESTINATION_OPTIONS
     return path[0] == SECTION
@@ -89,7 +95,9 @@ def remember_secrets(name: str, value: Any) -> None:
             remember_secrets(*item)
     elif isinstance(value, str):
         in_url = (found[1] or found[2] for found in _SECRET_IN_URL.finditer(value))
-        for secret in [value] if _SECRET_NAME.search(name) else in_url:
+        for secret in (
+            [value] if _SECRET_NAME.search(name) and not name.endswith(SUFFIX) else in_url
+        ):
             remember_spellings(secret)
 
 
@@ -105,6 +113,36 @@ class _SettingsFile(_OwnSectionsOnly, CustomLoaderDocProvider):
         for path in filter(Path.is_file, (Path(folder, name) for folder in folders)):
             update_dict_nested(self.values, _read_toml(path))
         super().__init__(name, lambda: self.values, supports_secrets=name == _SECRETS)
+
+
+class _SecretFiles(ConfigProvider):
+    """Gives `api_key` from the file that another provider's `api_key_file` names."""
+
+    supports_secrets = supports_sections = True
+
+    def __init__(self, paths: ConfigProvider) -> None:
+        self._paths = paths
+
+    @property
+    def name(self) -> str:
+        return f"the files named in {self._paths.name}"
+
+    def get_value(
+        self, key: str, hint: type[Any], pipeline_name: str | None, *sections: str
+    ) -> tuple[Any, str]:
+        def given(name: str) -> Any:
+            value = self._paths.get_value(name, str, pipeline_name, *sections)[0]
+            return None if value is None or not str(value).strip() else value
+
+        name = ".".join((*sections, key))
+        is_plain = sections[:1] == (SECTION,) and key not in PRODUCT_SECRETS
+        if is_plain or (path := given(key + SUFFIX)) is None:
+            return None, name
+        if not isinstance(given(key), dict | None):
+            raise SettingsError(f"{name} and {name}{SUFFIX} are both set. Remove one.")
+        secret = read_secret(path, name + SUFFIX)
+        _remember_unless_an_accounts(secret, *sections, key)
+        return secret, name
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -4,17 +4,21 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from typing import Any
 
 from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError, nearest, unknown_name
+from ...sources.common.core.secret_files import SUFFIX
+from ...sources.common.core.times import HOUR
 from ...sources.common.interface import dlt_config
-from ...sources.common.interface.account_settings import SETTING_NAMES, setting_names
+from ...sources.common.interface.account_settings import SETTING_NAMES, secret_names, setting_names
 from ...sources.registry import IN_PYTHON
-from .lookup import FILES, SECTION, names_in_files
+from .lookup import FILES, PRODUCT_SECRETS, SECTION, names_in_files
 
 log = logging.getLogger("usagehouse")
 
+STALE_AFTER = timedelta(hours=26)
 PRODUCT_SETTINGS = (
     *("database", "destination", "dataset", "busy_wait_seconds", "memory_limit_mb", "spark_url"),
     *("timezone", "reporting_currency", "rate_card", "refresh_fx_rates", "fx_rates_url"),
@@ -30,6 +34,7 @@ PRODUCT_SETTINGS = (
     ),
     *("reconcile_after_hours", "reconcile_days", "serve_token"),
     *("budgets", "stale_after_hours", "anomaly_days", "anomaly_min_amount", "webhook_url"),
+    "balance_days",
 )
 # dlt's own subsections, which may stand beside ours for use in a pipeline of the user's.
 _DLT_SUBSECTIONS = ("data_writer", "extract", "normalize", "load", "schema")
@@ -39,6 +44,14 @@ _DLT_SOURCES = ("filesystem", "rest_api", "sql_database", "credentials")
 def setting(name: str, default: Any = None) -> Any:
     value = dlt_config.lookup(SECTION, name)
     return default if value is None else value
+
+
+def number_setting(name: str, default: float) -> float:
+    return dlt_config.number(setting(name, default), f"{SECTION}.{name}", least=0, most=1e9)
+
+
+def stale_after() -> timedelta:
+    return timedelta(hours=min(number_setting("stale_after_hours", STALE_AFTER / HOUR), 1e6))
 
 
 def check_spelling(providers: Registry) -> None:
@@ -56,13 +69,16 @@ def check_spelling(providers: Registry) -> None:
         raise SettingsError(
             f"The setting '{name}' stands outside any section. Put it under [{home}]."
         )
-    _check_keys((SECTION,), PRODUCT_SETTINGS)
+    _check_keys((SECTION,), (*PRODUCT_SETTINGS, *_twins(PRODUCT_SECRETS)))
     _warn_of_single_underscores(providers)
     for provider in providers:
         section = ("sources", provider)
         if provider in top_level and provider in IN_PYTHON:
             raise SettingsError(f"[{provider}] is not read. Write [sources.{provider}].")
-        names = setting_names(providers[provider])
+        names = (
+            *setting_names(providers[provider]),
+            *_twins(["headers", "base_url", *sorted(secret_names(providers[provider]))]),
+        )
         _check_keys(section, (*names, "accounts"), also=_DLT_SUBSECTIONS)
         for account in dlt_config.names_in(*section, "accounts"):
             _check_keys((*section, "accounts", account), names)
@@ -85,6 +101,10 @@ def _warn_of_single_underscores(providers: Registry) -> None:
     for name in os.environ:
         if (right := meant.get(_single(name))) and right != name:
             log.warning(f"The variable {name} is not read. Did you mean {right}?")
+
+
+def _twins(secrets: Iterable[str]) -> list[str]:
+    return [name + SUFFIX for name in secrets]
 
 
 def _single(variable: str) -> str:

@@ -13,11 +13,9 @@ from ...sources.files.charges import IMPORTED_ROWS
 from ..ledger.inputs.imported import COUNTED_ROWS, count_current
 from ..ledger.staleness import changing_imports
 from ..state.cursors import refuse_mistyped_dataset
-from ..state.imports import IMPORTS, import_parts
+from ..state.imports import IMPORT_LOCK, IMPORTS, import_parts
 from ..warehouse import Reader, Session, Warehouse, equal
 from ..writer import writing
-
-LOCK = "imports"
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def undo_import(warehouse: Warehouse, import_id: int) -> tuple[int, int]:
             session.update(IMPORTS, equal(import_id=import_id), "undone_at", now())
 
     warehouse.require_existing()
-    with writing(warehouse, [LOCK]) as writer:
+    with writing(warehouse, [IMPORT_LOCK]) as writer:
         with writer.reading() as reader:
             before = {listed.import_id: listed for listed in list_imports(reader)}
         if not (own := before.pop(import_id, None)):

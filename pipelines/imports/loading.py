@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 
 import pyarrow as pa
 
@@ -11,6 +11,7 @@ from ...sources.files.charges import IMPORTED_ROWS
 from ..ledger.inputs.imported import count_current
 from ..ledger.staleness import changing_imports
 from ..state.accounts import AccountChange, account_changes
+from ..state.forgotten import Forgotten
 from ..state.imports import IMPORT_TABLES, IMPORTS, ImportPart, import_parts
 from ..warehouse import Reader, Session, Sql, Warehouse, all_of, any_of, equal
 from ..warehouse.bulk import append_files
@@ -31,13 +32,15 @@ class Imported:
     parts: Sequence[ImportPart] = ()
     """With those that were undone."""
     changes: Sequence[AccountChange] = ()
+    forgotten: Forgotten = field(default_factory=Forgotten)
 
     @classmethod
     def of(cls, warehouse: Warehouse) -> "Imported":
         with warehouse.reading() if warehouse.exists else nullcontext() as session:
             if not session:
                 return cls()
-            return cls(import_parts(session, with_undone=True), account_changes(session))
+            (forgotten := Forgotten.stored(session)).require_finished()
+            return cls(import_parts(session, with_undone=True), account_changes(session), forgotten)
 
     @property
     def next_id(self) -> int:
@@ -45,7 +48,7 @@ class Imported:
 
     def with_parts(self, changed: Sequence[ImportPart]) -> "Imported":
         by_key = {(part.import_id, part.part): part for part in (*self.parts, *changed)}
-        return Imported(list(by_key.values()), self.changes)
+        return replace(self, parts=list(by_key.values()))
 
     @contextmanager
     def planning(self, warehouse: Warehouse) -> Iterator[Reader]:

@@ -12,9 +12,9 @@ from ...sources.files.names import is_manifest
 from ...sources.files.sheet import EmptyFile
 from ..ledger.settings import LedgerSettings
 from ..results import ImportResult
+from ..state.imports import IMPORT_LOCK
 from ..warehouse import Warehouse
 from ..writer import writing
-from .history import LOCK
 from .loading import Imported, load_imports, stored_columns, with_columns_of
 from .outcome import Import, compare_with_apis, warn_of_currencies
 from .plan import Overlap, Plan, make_plan, without_copies
@@ -41,9 +41,10 @@ def import_files(
             f"{manifest} is a manifest. Name only the files that it lists, or have `sync` watch "
             "its folder."
         )
-    with nullcontext() if dry_run else writing(warehouse, [LOCK], ledger) as writer:
+    with nullcontext() if dry_run else writing(warehouse, [IMPORT_LOCK], ledger) as writer:
         imported = Imported.of(warehouse)
-        with staging(writer.folder if writer else None, warehouse.stop, on_progress) as stage:
+        folder = writer.folder if writer else None
+        with staging(folder, warehouse.stop, on_progress, imported.forgotten) as stage:
             files = _staged(stage, sources, options, imported)
         if overlap != "add":
             advice = (

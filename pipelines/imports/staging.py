@@ -22,6 +22,8 @@ from ...sources.files.bill import Charges, read_bill
 from ...sources.files.charges import IMPORTED_ROWS
 from ...sources.files.layouts import BillOptions
 from ...sources.files.locations import File
+from ..state.forgotten import Forgotten
+from ..state.scrubbing import scrubbed
 from ..warehouse.local_duckdb import in_memory
 from ..warehouse.spool import Spool, with_value
 from .bills import FileId, Owner
@@ -85,9 +87,10 @@ class Stage:
         folder: Path | None,
         stop: threading.Event,
         on_progress: OnProgress,
+        forgotten: Forgotten,
     ) -> None:
         self._engine, self._folder, self._stop = engine, folder, stop
-        self._on_progress = on_progress
+        self._on_progress, self._forgotten = on_progress, forgotten
         self._spools = count()
 
     def read(
@@ -106,7 +109,9 @@ class Stage:
 
         def add(charges: Charges) -> None:
             charges = _renamed(charges, renames)
-            rows, hashes = charges.rows, row_hashes(charges, self._engine)
+            # Of the rows as they came, so that a file is still known as a repeat.
+            hashes = row_hashes(charges, self._engine)
+            rows = scrubbed(IMPORTED_ROWS, charges.rows, self._forgotten)
             file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
             _add_to_parts(file, charges, is_named=bool(options.account))
             add_to_tallies(file.tallies, rows, hashes)
@@ -148,10 +153,12 @@ class Stage:
 
 
 @contextmanager
-def staging(folder: Path | None, stop: threading.Event, on_progress: OnProgress) -> Iterator[Stage]:
+def staging(
+    folder: Path | None, stop: threading.Event, on_progress: OnProgress, forgotten: Forgotten
+) -> Iterator[Stage]:
     """Without a folder, the rows are not kept."""
     with in_memory(threads=1) as engine:
-        yield Stage(engine, folder, stop, on_progress)
+        yield Stage(engine, folder, stop, on_progress, forgotten)
 
 
 def file_digest(path: Path) -> str:

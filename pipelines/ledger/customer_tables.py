@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
-from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, Table
+from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, TIME, Table
 from ..state.closes import BOOKINGS, CLOSE_TABLES, MONTH_CLOSES, OPEN_ADJUSTMENTS
 from ..warehouse import Column, Reader, Sql, all_of, any_of, equal
 from ..warehouse.statement import EVERY_ROW, aliased, rows_in
@@ -54,7 +54,14 @@ SHARED_PARTS: Final = "shared_parts"
 CUSTOMER_DAYS: Final = "customer_days"
 CLOSED_MONTHS, CLOSED_BOOKINGS = "closed_months", "closed_bookings"
 _PARTS = replace(SHARED_COSTS, columns={**SHARED_COSTS.columns, "customer": TEXT})
-_TYPES = {DATE: "date", TEXT: "text", INTEGER: "bigint", FLAG: "boolean", NUMBER: "decimal(38, 18)"}
+_TYPES = {
+    TIME: "timestamptz",
+    DATE: "date",
+    TEXT: "text",
+    INTEGER: "bigint",
+    FLAG: "boolean",
+    NUMBER: "decimal(38, 18)",
+}
 
 
 def customer_inputs(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
 from zoneinfo import available_timezones
@@ -10,8 +11,8 @@ from zoneinfo import available_timezones
 from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError, nearest
 from ...sources.common.interface import dlt_config
-from ..config.lookup import SECTION
-from ..config.settings import setting
+from ..config.lookup import FILES, SECTION
+from ..config.settings import setting, stale_after
 from ..warehouse import Reader
 from .exchange_rates import ECB_URL, installed_history, is_convertible
 from .rules import RULE_FILES
@@ -33,6 +34,9 @@ class LedgerSettings:
     """The user's own exchange rates, by currency."""
     fx_rates_url: str | None = None
     """Where to get newer exchange rates than the installed ones, if anywhere."""
+    stale_after: timedelta | None = None
+    watched: Sequence[str] | None = None
+    """The names of the watched sources."""
     moves_no_total: bool = False
     """Stored exchange rates then stay where newer ones are at hand, and no charge falls due."""
 
@@ -66,6 +70,8 @@ def ledger_settings() -> LedgerSettings:
         tags=_tags(),
         units_per_usd=units_per_usd,
         fx_rates_url=str(setting("fx_rates_url", ECB_URL)) if refresh in ("true", "1") else None,
+        stale_after=stale_after(),
+        watched=dlt_config.names_in("sources", FILES),
     )
 
 

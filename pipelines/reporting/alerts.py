@@ -1,21 +1,25 @@
-"""Budgets, anomalies and stale feeds, as things to tell someone."""
+"""Which alerts fire."""
 
 import logging
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterable
+from dataclasses import replace
 
 from ...sources.common.core.times import DAY, HOUR, iso
-from ..imports.watched.freshness import StaleSource, stale_sources
+from ...sources.common.records.tables import REJECTED_RECORDS
+from ..imports.watched.freshness import Freshness, freshness
 from ..ledger.periods import Days, month_of
 from ..ledger.problems import LedgerLag
 from ..state.accounts import accounts_command
 from ..state.imports import IMPORTS, import_parts
 from ..state.proofs import Proof, describe_days
+from ..state.runs import SYNC_RUNS
 from . import anomalies as detector
 from . import forecast
+from .alert import Alert, Kind, Trouble, Verdict
 from .anomalies import Anomaly
+from .balances import low_balances
 from .books import Restatement, restatements
-from .budgets import Budget, budgets, customer_of, is_in_scope
+from .budgets import CUSTOMER, EACH, Budget, budgets, customer_of, is_in_scope
 from .caveats import unconverted
 from .commitments import with_upcoming
 from .drivers import drivers
@@ -23,28 +27,29 @@ from .formatting import measured, money
 from .ledger_reader import IS_USAGE, LedgerReader
 from .series import Series, Watermark
 from .settings import AlertSettings
+from .troubles import failed_syncs, new_unpriced_usage, rejected_records
 
 log = logging.getLogger("usagehouse")
 
 
-@dataclass(frozen=True)
-class Alert:
-    id: str
-    """The same for as long as it is the same trouble."""
-    kind: Literal[
-        "budget_reached",
-        "budget_projected",
-        "anomaly",
-        "stale",
-        "ledger_behind",
-        "difference",
-        "restatement",
-    ]
-    scope: str
-    message: str
+def judge(ledger: LedgerReader, settings: AlertSettings) -> Verdict:
+    may_read = ledger.session.may_read
+    finders: dict[Kind, tuple[bool, Iterable[Trouble]]] = {
+        "sync_failed": (may_read(SYNC_RUNS), failed_syncs(ledger)),
+        "balance_low": (not ledger.lag, low_balances(ledger, settings.balance_days)),
+        "unpriced": (not ledger.lag, new_unpriced_usage(ledger)),
+        "rejected_records": (may_read(REJECTED_RECORDS), rejected_records(ledger)),
+    }
+    troubles = [trouble for can_tell, found in finders.values() if can_tell for trouble in found]
+    return Verdict(
+        [*_current_alerts(ledger, settings), *(a for one in troubles for a in one.alerts)],
+        ledger.lag,
+        {trouble.topic for trouble in troubles},
+        tuple(kind for kind, (can_tell, _) in finders.items() if not can_tell),
+    )
 
 
-def current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]:
+def _current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert]:
     for note in ledger.notes:
         log.warning(note)
     recent = Days(ledger.today - settings.anomaly_days * DAY, ledger.today)
@@ -78,11 +83,19 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
     days = Days(ledger.today - 2 * forecast.HISTORY, month.last)
     spend, unpriced = with_upcoming(ledger.spend(days), ledger), ledger.unpriced(month)
     names = {customer for scope in settings.budgets if (customer := customer_of(scope))}
-    customers = ledger.customers_spend(days, names) if names else {}
+    by_name = ledger.customers_spend(days, None if EACH in names else names) if names else {}
+    customers: dict[str, list[Series]] = {}
+    for name, own in by_name.items():  # here, since engines fold case unalike
+        customers.setdefault(name.casefold(), []).extend(own)
     accounts = {w.name for w in ledger.watermarks} | {series.name for series in spend + unpriced}
-    by_scope = {}
+    by_scope, limits, each = {}, dict(settings.budgets), {}
     for scope in settings.budgets:
-        if customer := customer_of(scope):
+        if (customer := customer_of(scope)) == EACH:
+            others = (name for name in by_name if name.casefold() not in names)
+            each = {f"{CUSTOMER}/{name}": by_name[name] for name in others}
+            limits |= dict.fromkeys(each, limits.pop(scope))
+            continue
+        if customer:
             by_scope[scope] = customers.get(customer, [])
             if customer not in customers:
                 log.warning("The budget '%s' matches no customer with recent usage.", scope)
@@ -92,7 +105,8 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
             log.warning("The budget '%s' matches no account in the warehouse.", scope)
         elif left_out := sorted({s.measure for s in unpriced if is_in_scope(s.name, scope)}):
             log.warning("The budget '%s' leaves out unpriced %s.", scope, ", ".join(left_out))
-    return budgets(settings.budgets, by_scope, ledger.today)
+    found = budgets(limits, by_scope | each, ledger.today)
+    return [budget for budget in found if budget.state != "ok" or budget.scope not in each]
 
 
 def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> list[Anomaly]:
@@ -125,10 +139,11 @@ def stale_feeds(ledger: LedgerReader, settings: AlertSettings) -> list[Watermark
     return [c for c in active if not c.read_until or c.read_until < oldest_fresh]
 
 
-def _stale_sources(ledger: LedgerReader, settings: AlertSettings) -> list[StaleSource]:
+def _stale_sources(ledger: LedgerReader, settings: AlertSettings) -> list[Freshness]:
     if not settings.watched or not ledger.session.may_read(IMPORTS):
         return []
-    return list(stale_sources(settings.watched, import_parts(ledger.session), ledger.now))
+    sources = freshness(settings.watched, import_parts(ledger.session))
+    return [source for source in sources if source.stale_at and source.stale_at < ledger.now]
 
 
 def _lag_alert(lag: LedgerLag, ledger: LedgerReader) -> Alert:
@@ -168,10 +183,10 @@ def _stale_alert(watermark: Watermark) -> Alert:
     return Alert(f"stale:{watermark.name}:{since}", "stale", watermark.name, message)
 
 
-def _stale_source_alert(source: StaleSource) -> Alert:
+def _stale_source_alert(source: Freshness) -> Alert:
     scope, reach = f"files/{source.name}", iso(source.reach) if source.reach else None
     state = "nothing has been imported from it"
-    if reach:
+    if reach and source.patience is not None:
         hours = source.patience // HOUR
         state = f"its last charge ends at {reach}, more than {hours:,} hours ago"
     message = f"{scope} is stale: {state}. Has its export stopped?"

@@ -10,7 +10,7 @@ from ..ledger.periods import month_of
 from .forecast import projected_month
 from .series import Series
 
-TOTAL, CUSTOMER = "total", "customer"
+TOTAL, CUSTOMER, EACH = "total", "customer", "*"
 
 
 @dataclass(frozen=True)

@@ -84,7 +84,7 @@ class LedgerReader:
         self.now = now()
         self.today = self.now.astimezone(self.timezone).date()
         self.statuses = account_statuses(session)
-        self._retired = {(s.provider, s.account) for s in self.statuses if s.retired_at}
+        self.retired = {(s.provider, s.account) for s in self.statuses if s.retired_at}
         self.watermarks = self._watermarks()
         is_hidden = not session.may_read(RECONCILIATIONS)
         self.proofs = (
@@ -169,20 +169,22 @@ class LedgerReader:
         rows = self.totals(Query([days], _ACCOUNT_DAY, sums, {"reporting_cost": NOT_ZERO}))
         return self._series([row | {"meter": SPEND, "unit": self.currency} for row in rows])
 
-    def customers_spend(self, days: Days, customers: Collection[str]) -> dict[str, list[Series]]:
-        """`customers` are casefolded. They are compared here, since engines fold case unalike."""
+    def customers_spend(
+        self, days: Days, wanted: Collection[str] | None
+    ) -> dict[str, list[Series]]:
+        """Of those whose casefolded names are `wanted`, or of all."""
         stored = self.totals(
             Query([days], ["customer"], where={"customer": PRESENT}, of=CUSTOMER_DAYS)
         )
-        names = [row["customer"] for row in stored if row["customer"].casefold() in customers]
-        where, rows = {**IS_CUSTOMERS_COST, "customer": names}, defaultdict(list)
+        names = [r["customer"] for r in stored if not wanted or r["customer"].casefold() in wanted]
+        where, rows = (
+            {**IS_CUSTOMERS_COST, "customer": names if wanted else PRESENT},
+            defaultdict(list),
+        )
         by = ["customer", *_ACCOUNT_DAY]
         for row in self.totals(Query([days], by, _SPEND_SUMS, where, of=CUSTOMER_DAYS)):
             rows[row["customer"]].append(row | {"meter": SPEND, "unit": self.currency})
-        found: dict[str, list[Series]] = {name.casefold(): [] for name in names}
-        for name, own in rows.items():
-            found[name.casefold()] += self._series(own)
-        return found
+        return {name: self._series(rows[name]) for name in names}
 
     def unpriced(self, days: Days) -> list[Series]:
         by, where = (
@@ -240,7 +242,7 @@ class LedgerReader:
         }
         from_apis, found = {(c.provider, c.account) for c in self.watermarks}, []
         for key, by_day in sorted(amounts.items()):
-            is_imported, is_retired = key[:2] not in from_apis, key[:2] in self._retired
+            is_imported, is_retired = key[:2] not in from_apis, key[:2] in self.retired
             end = unfinished.get(key[:2], self.today)
             series = Series(
                 *key, by_day, end, is_retired, is_imported, others[key], contracted[key]
@@ -258,12 +260,12 @@ class LedgerReader:
             # An account that has only been backfilled has no cursor.
             backfilled = None if coverage.origin else coverage.covered.hull
             read_until = backfilled.end if backfilled else coverage.cursor
-            watermarks.append(Watermark(*feed, read_until, feed.owner in self._retired))
+            watermarks.append(Watermark(*feed, read_until, feed.owner in self.retired))
         # A name that was refused before it loaded anything has no usage of its own to miss.
         refused = (name for name, state in account_states(self.session).items() if state.same_as)
         known = {*(watermark.name for watermark in watermarks), *map(str, refused)}
         return watermarks + [
-            Watermark(*FeedId.main(account, self.session.providers), None, account in self._retired)
+            Watermark(*FeedId.main(account, self.session.providers), None, account in self.retired)
             for status in self.statuses
             if str(account := AccountId(status.provider, status.account)) not in known
         ]

@@ -23,11 +23,12 @@ from ..ledger.periods import Days
 from ..ledger.render import Renderer
 from ..ledger.rules.allocations import ALLOCATIONS, BY_USAGE, OWN_COST, Allocation, method_of
 from ..ledger.rules.contracts import CONTRACTS, Contract
-from ..ledger.rules.customers import CUSTOMERS, MATCHED, Rule
+from ..ledger.rules.customers import CUSTOMERS
 from ..ledger.rules.invoices import INVOICES, Invoice
 from ..ledger.rules.matching import Matcher
 from ..ledger.rules.rate_card import RATES
 from ..ledger.rules.rates import Rate, idle_accounts
+from ..ledger.rules.rule import MATCHED, Rule
 from ..ledger.rules.rule_file import RuleFile
 from ..ledger.tags import tag_columns
 from ..ledger.terms import Terms

@@ -11,7 +11,7 @@ from ...sources.common.core import secrets
 from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.common.interface import dlt_config
 from ..config.lookup import SECTION
-from ..config.settings import setting
+from ..config.settings import STALE_AFTER, number_setting, setting, stale_after
 from ..imports.watched.settings import WatchedSource, watched_sources
 from .budgets import CUSTOMER, TOTAL
 
@@ -21,18 +21,16 @@ _SHORTEST_TOKEN = 16
 @dataclass(frozen=True)
 class AlertSettings:
     budgets: Mapping[str, Decimal] = field(default_factory=dict)
-    stale_after: timedelta = timedelta(hours=26)
+    stale_after: timedelta = STALE_AFTER
     anomaly_days: int = 7
     anomaly_min_amount: float = 0
+    balance_days: int = 7
     watched: Sequence[WatchedSource] = ()
     currency: str | None = None
     """That of the budgets, which the ledger has only after the next sync."""
 
 
 def alert_settings(providers: Registry, is_known_otherwise: Callable[[str], bool]) -> AlertSettings:
-    def number(name: str, default: float, least: float) -> float:
-        return dlt_config.number(setting(name, default), f"{SECTION}.{name}", least=least, most=1e9)
-
     if not isinstance(setting("budgets", {}), dict):
         raise SettingsError(f"Budgets go in a section: [{SECTION}.budgets], then total = 500.")
     budgets = {}
@@ -54,9 +52,10 @@ def alert_settings(providers: Registry, is_known_otherwise: Callable[[str], bool
         budgets[scope] = Decimal(str(amount))
     return AlertSettings(
         budgets=budgets,
-        stale_after=timedelta(hours=number("stale_after_hours", 26, least=0)),
-        anomaly_days=int(min(number("anomaly_days", 7, least=0), 366)),
-        anomaly_min_amount=number("anomaly_min_amount", 0, least=0),
+        stale_after=stale_after(),
+        anomaly_days=int(min(number_setting("anomaly_days", 7), 366)),
+        anomaly_min_amount=number_setting("anomaly_min_amount", 0),
+        balance_days=int(min(number_setting("balance_days", 7), 366)),
         watched=watched_sources(),
         currency=str(setting("reporting_currency", "")).upper() or None,
     )

@@ -40,6 +40,7 @@ WATCHED_FILES = Table(
     per_account=False,
 )
 
+IMPORT_LOCK = "imports"
 IMPORT_TABLES = (IMPORTED_ROWS, IMPORTS, LOADED_BY_API, WATCHED_FILES)
 """They exist from the first import on."""
 

@@ -19,12 +19,13 @@ from .builds import LEDGER_ERRORS, LEDGER_STATE, mark_outdated
 from .cursors import SYNC_CURSORS, dropped_tables, resets_for_dropped_tables, save_cursors
 from .proofs import RECONCILIATIONS
 from .runs import SYNC_RUNS
+from .sources import STATUS_SETTINGS
 
 log = logging.getLogger("usagehouse")
 
 STATE_TABLES = (
     *(SYNC_CURSORS, SYNC_RUNS, ALERTS_SENT, ACCOUNT_STATES, ACCOUNT_CHANGES, RECONCILIATIONS),
-    *(WAREHOUSE_FORMAT, LEDGER_STATE, LEDGER_ERRORS),
+    *(WAREHOUSE_FORMAT, LEDGER_STATE, LEDGER_ERRORS, STATUS_SETTINGS),
 )
 
 

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from ...sources.common import Provider, Registry, Table
 from ...sources.common.core.account import Account
@@ -17,8 +17,10 @@ from ..ledger.staleness import tracking_staleness
 from ..results import AccountResult
 from ..state.accounts import AccountId, update_states
 from ..state.cursors import FeedId, SavedCursor, resets_for_dropped_tables, save_cursors
+from ..state.forgotten import Forgotten
 from ..state.proofs import DayResult, save_results
 from ..state.runs import SYNC_RUNS
+from ..state.scrubbing import scrubbed
 from ..warehouse import Session, equal
 from ..warehouse.bulk import free_memory
 from ..warehouse.changes import Change
@@ -71,6 +73,10 @@ class Committer:
     def _load(self, session: Session, batches: dict[AccountId, list[Batch]]) -> list[AccountId]:
         """Returns the accounts that it has refused. Empties `batches`, to free their memory."""
         refused = []
+        if forgotten := Forgotten.stored(session):  # afresh, since another worker may add one
+            forgotten.require_finished()
+            for own in batches.values():
+                own[:] = (replace(b, data=scrubbed(b.table, b.data, forgotten)) for b in own)
         changes = self._plan(session, batches)
         while account := (
             self._reject_repeated_account(session, changes)

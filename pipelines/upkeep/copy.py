@@ -19,12 +19,15 @@ from ..ledger.models import MODELS
 from ..ledger.rules.customers import CUSTOMER_MATCHES
 from ..ledger.rules.invoices import INVOICE_CHECKS
 from ..ledger.rules.rates import TIERED_COSTS
+from ..ledger.status_view import LEDGER_STATUS
 from ..state.builds import LEDGER_ERRORS, LEDGER_STATE, read_states, save_states
 from ..state.closes import OPEN_ADJUSTMENTS
 from ..state.cursors import SYNC_CURSORS, dropped_tables, refuse_mistyped_dataset
 from ..state.imports import LOADED_BY_API
+from ..state.sources import STATUS_SETTINGS
 from ..warehouse import Reader, Warehouse
 from ..warehouse.bulk import append_batches
+from ..warehouse.claim import WRITER_CLAIM
 from ..warehouse.copy_marker import UNFINISHED_COPY, mark_copy, unfinished_copy_source
 from ..warehouse.dlt_schema import layout_of
 from ..warehouse.errors import WarehouseError
@@ -116,13 +119,13 @@ class _Original:
         self.checksums: Mapping[Table, Checksums] = {
             table: checksums(session, table, columns)
             for table, columns in self._stored.items()
-            if table not in (LEDGER_STATE, LEDGER_ERRORS, INVOICE_CHECKS)
+            if table not in (LEDGER_STATE, LEDGER_ERRORS, INVOICE_CHECKS, STATUS_SETTINGS)
         }
         self.ledger_states = read_states(session)
         ours = {
             *(table.name for table in declared),
             *(model.name for model in MODELS),
-            UNFINISHED_COPY.name,
+            *(table.name for table in (UNFINISHED_COPY, WRITER_CLAIM, LEDGER_STATUS)),
         }
         if others := sorted(n for n in session.relation_names - ours if not n.startswith("_dlt")):
             log.warning("These are not Usagehouse's, and are not copied: %s.", ", ".join(others))
@@ -165,7 +168,8 @@ def _is_free(session: Reader, origin: str, target: Warehouse) -> bool:
 
 
 def _occupant(session: Reader) -> str | None:
-    tables = (table_named(n) for n in sorted(session.table_names) if not n.startswith("_dlt"))
+    names = sorted(session.table_names - {WRITER_CLAIM.name})
+    tables = (table_named(name) for name in names if not name.startswith("_dlt"))
     return next((t.name for t in tables if not session.may_read(t) or session.has_rows(t)), None)
 
 

@@ -11,6 +11,10 @@ class WarehouseBusy(WarehouseError):
     """Another process has the warehouse. Try again later."""
 
 
+class OtherWriter(WarehouseBusy):
+    """That process is another run of Usagehouse."""
+
+
 def root_cause(error: BaseException) -> str:
     """dlt wraps the engine's one useful line in pages of advice."""
     while cause := error.__cause__ or getattr(error, "dbapi_exception", None):

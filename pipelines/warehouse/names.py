@@ -23,6 +23,8 @@ from .statement import Quoting, Sql, table_named
 class Names:
     query_errors: ClassVar[tuple[type[Exception], ...]] = (DatabaseException, duckdb.Error)
     has_views: ClassVar[bool] = True
+    """Whether the models can be views."""
+    has_plain_views: ClassVar[bool] = True
     providers = Registry()
     """Those whose raw tables are understood."""
 

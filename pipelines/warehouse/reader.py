@@ -21,6 +21,10 @@ class Reader(Names):
         """Nothing if the table has not been created yet."""
         return self.rows(rows_in(table, where)) if self.has(table) else []
 
+    def latest_rows(self, table: Table) -> list[dict[str, Any]]:
+        """`all_rows`, with what others have committed since this session first read it."""
+        return self.all_rows(table)
+
     def count(self, table: Table, where: Sql = EVERY_ROW) -> int:
         query = Sql("SELECT count(*) AS n FROM $table WHERE $where", table=table, where=where)
         return int(self.rows(query)[0]["n"]) if self.has(table) else 0

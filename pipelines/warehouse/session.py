@@ -108,6 +108,10 @@ class Session(Reader):
         yield
         self._clear_staging()
 
+    def purge(self) -> str:
+        """Erases what is left of changed rows, and returns what stays out of reach."""
+        return "The warehouse keeps the earlier rows for as long as its own time travel reaches."
+
     def drop_dataset(self) -> None:
         self._clear_staging()
         with suppress(DestinationUndefinedEntity):

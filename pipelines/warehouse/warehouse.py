@@ -6,35 +6,40 @@ import os
 import re
 import secrets
 import shutil
-import socket
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
+import dlt
 import duckdb
-import filelock
 from dlt.common.configuration.exceptions import ConfigFieldMissingException
 from dlt.common.destination import AnyDestination, Destination
 from dlt.common.exceptions import DltException, MissingDependencyException
+from dlt.common.schema import Schema
 
 from ...sources.common import Registry
 from ...sources.common.core.errors import SettingsError
 from ..files.paths import temp_root
+from .claim import Claim, foreign_claim
 from .copy_marker import refuse_unfinished_copy
 from .descriptions import with_stored
 from .dialect import Dialect
-from .errors import WarehouseBusy, WarehouseError, root_cause
+from .dlt_schema import SCHEMA_NAME
+from .errors import OtherWriter, WarehouseError, root_cause
 from .format import refuse_newer_format
 from .loader import Loader
 from .lock_wait import LockWait
+from .locks import FileLock, Lock, Taken, machine_lock
 from .reader import Reader
 from .session import Session
 
 _SCRATCH = "usagehouse_check_"
+_ADDRESS = ("host", "port", "database", "project_id", "server_hostname", "catalog")
 
 
 class Extra:
@@ -72,6 +77,8 @@ class Warehouse:
     """Set it to end a sync, and any wait for a lock."""
     receives_copy: bool = False
     """No one else may open a dataset while a copy into it is unfinished."""
+    _claims: list[Claim] = field(default_factory=list, init=False, repr=False, compare=False)
+    """Inside `exclusive`, one if the lock covers only this machine."""
 
     extra: ClassVar[Extra] = Extra("usagehouse")
     session_class: ClassVar[type[Session]] = Session
@@ -128,7 +135,11 @@ class Warehouse:
         """Only inside `exclusive`. Keep it short: others may be waiting."""
         with self._opened(read_only=False) as session:
             session.working_folder = working_folder
+            for claim in self._claims:
+                claim.take_or_renew(session)
             yield session
+            for claim in self._claims:
+                claim.confirm(session)
 
     @contextmanager
     def exclusive(self, names: Sequence[str]) -> Iterator[Path]:
@@ -149,15 +160,9 @@ class Warehouse:
             yield Path(folder)
 
     def is_being_synced(self, session: Reader) -> bool:
-        """As far as the lock shows, which on some destinations covers only this machine."""
-        try:
-            if (path := self._lock_file()).exists():
-                filelock.FileLock(path).acquire(timeout=0).lock.release()
-        except filelock.Timeout:
+        if self._local_lock().is_taken():
             return True
-        except OSError:  # a reader may have no right to it
-            pass
-        return False
+        return not self._lock_file() and bool(foreign_claim(session))
 
     def check(self) -> None:
         """Raises what would stop a sync, as far as can be seen without changing anything."""
@@ -174,11 +179,16 @@ class Warehouse:
         finally:
             replace(scratch, stop=threading.Event()).drop()
 
+    def purge(self) -> str:
+        """Only inside `exclusive`. Returns what is left of changed rows afterwards."""
+        with self.writing() as session:
+            return session.purge()
+
     def drop(self) -> None:
-        with self.exclusive(["drop"]), self.writing() as session:
+        with self.exclusive(["drop"]), self._opened(read_only=False) as session:
             session.drop_dataset()
         with self._translating_errors():
-            self._lock_file().unlink(missing_ok=True)
+            self._local_lock().remove()
 
     @contextmanager
     def _session(self, read_only: bool) -> Iterator[Session]:
@@ -188,28 +198,49 @@ class Warehouse:
     @contextmanager
     def _lock(self, names: Sequence[str]) -> Iterator[str]:
         """Yields a text that no two holders of the lock have at the same time."""
-        path = self._lock_file()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for _ in self._lock_wait():
-            with suppress(filelock.Timeout):
-                lock = filelock.FileLock(path).acquire(timeout=0)
-                break
-        else:
-            raise self._busy(_holder_of(path))
-        with lock:
-            with suppress(OSError):  # Windows lets no one else into a locked file
-                path.write_text(f"PID {os.getpid()} on {socket.gethostname()}", "utf-8")
-            yield str(path)
+        lock = self._local_lock()
+        with ExitStack() as stack:
+            for _ in self._lock_wait():
+                try:
+                    stack.enter_context(lock.held())
+                    break
+                except Taken as error:
+                    holder = str(error)
+            else:
+                raise self._busy(holder)
+            if not self._lock_file():
+                self._claims.append(Claim(str(self)))
+                stack.callback(self._release_claim)
+            yield lock.name
+
+    def _release_claim(self) -> None:
+        if (claim := self._claims.pop()).is_held:
+            # Where this fails the claim lapses, and the run's own error says more.
+            with suppress(WarehouseError), self._opened(read_only=False) as session:
+                claim.release(session)
 
     def _lock_wait(self) -> LockWait:
         return LockWait(self.busy_wait, self.stop)
 
-    def _lock_file(self) -> Path:
-        identity = digest(f"{self.destination} {self.dataset}")
-        return Path(tempfile.gettempdir(), f"usagehouse-{identity}.lock")
+    def _lock_file(self) -> Path | None:
+        """Beside the data, if that has a folder which all of its writers see."""
+        return None
 
-    def _busy(self, holder: str, with_what: str = "") -> WarehouseBusy:
-        return WarehouseBusy(
+    def _local_lock(self) -> Lock:
+        if path := self._lock_file():
+            return FileLock(path)
+        return machine_lock(f"usagehouse-{digest(f'{self.location} {self._server}')}")
+
+    @cached_property
+    def _server(self) -> str:
+        """Without the login, which two writers need not share."""
+        with self._translating_errors():
+            client = dlt.dataset(self._dlt_destination(), self.dataset, Schema(SCHEMA_NAME))
+            credentials = client.destination_client.config.credentials
+        return str([getattr(credentials, name, None) for name in _ADDRESS])
+
+    def _busy(self, holder: str, with_what: str = "") -> OtherWriter:
+        return OtherWriter(
             f"Another sync ({holder}) is using {self}{with_what}; "
             f"waited {self.busy_wait:g} s. Try later."
         )
@@ -247,12 +278,6 @@ class Warehouse:
             raise
         except self.engine_errors as error:
             raise WarehouseError(f"Cannot use {self}: {root_cause(error)}") from error
-
-
-def _holder_of(lock_file: Path) -> str:
-    with suppress(OSError):
-        return lock_file.read_text("utf-8", "replace")[:200] or "process unknown"
-    return "process unknown"
 
 
 def digest(text: str) -> str:

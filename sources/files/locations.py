@@ -241,7 +241,10 @@ class _Bucket(Folder):
         extra, module = _EXTRAS[self._protocol]
         if not importlib.util.find_spec(module):
             raise SettingsError(f'{address} needs an extra: pip install "usagehouse[{extra}]"')
-        section = section if dlt_config.names_in(*section, "credentials") else DLT_SECTION
+        is_own = dlt_config.names_in(*section, "credentials") or dlt_config.lookup(
+            *section, "credentials"
+        )
+        section = section if is_own else DLT_SECTION
         try:
             settings = resolve_configuration(
                 FilesystemConfiguration(),

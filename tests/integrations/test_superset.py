@@ -88,7 +88,7 @@ def warehouse(request, demo, tmp_path, monkeypatch):
         CREATE ROLE analyst LOGIN PASSWORD 'reads';
         GRANT USAGE ON SCHEMA usage TO analyst;
         GRANT SELECT ON usage.daily_usage, usage.customer_costs, usage.customer_margins,
-            usage.sync_cursors TO analyst
+            usage.ledger_status TO analyst
     """)
     yield project, ("duckdb://.*", f"postgresql://analyst:reads@{project.url.split('@')[1]}")
 
@@ -229,7 +229,9 @@ def assert_equals_report(dashboard, project):
     read = {
         (f["provider"], f["account"]): f["read_until"][:16].replace("T", " ") for f in slowest_last
     }
-    assert {(p, account): until for p, account, until in dashboard.table("Freshness")} == read
+    rows = [row for row in dashboard.table("Freshness") if row[0] != "files"]
+    assert {(provider, account): until for provider, account, _, until in rows} == read
+    assert {row[2] for row in rows} == {"ok"}
 
 
 def test_the_dashboard_equals_the_report_before_and_after_a_sync(

@@ -6,5 +6,5 @@ IN_ORDER_OF_USE = (
     *(loading.demo, loading.init, loading.check, loading.sync, imports.import_),
     *(reading.status, reading.verify, reading.sql, reading.report, reading.statement),
     *(reading.alerts, upkeep.close, reading.export, reading.serve, reading.mcp),
-    *(providers.providers, upkeep.accounts, imports.imports, upkeep.copy),
+    *(providers.providers, upkeep.accounts, imports.imports, upkeep.copy, upkeep.forget),
 )

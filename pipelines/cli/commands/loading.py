@@ -45,6 +45,9 @@ def check() -> None:
     multiple=True,
     help="Only this account, as eu or soniox/eu. May be repeated.",
 )
+@click.option(
+    "--alerts", "with_alerts", is_flag=True, help="Then do what `alerts` does, also if it fails."
+)
 @click.option("--spark-url", metavar="URL", help="Spark Connect server to build a lake's ledger.")
 @on_project("loading")
 def sync() -> None:

@@ -14,6 +14,7 @@ where_option = click.option(
 
 
 @click.command(short_help="Show coverage, proof, gaps, errors and balances.")
+@click.option("--metrics", metavar="FILE", help="Also write it there, for Prometheus.")
 @on_project("inspecting")
 def status() -> None:
     """Show each account's covered range, proof, gaps, freshness, last error and balance.
@@ -95,10 +96,11 @@ def statement() -> None:
     """
 
 
-@click.command(short_help="Check budgets, anomalies and stale accounts.")
-@on_project("reporting")
+@click.command(short_help="Check for failed syncs, budgets, anomalies and more.")
+@on_project("alerting")
 def alerts() -> None:
-    """Check monthly budgets, daily anomalies and stale accounts. Exits 3 if any fires.
+    """Check for failed or stale accounts, budgets, anomalies, low balances, unpriced usage and
+    rejected records. Exits 3 if any fires.
 
     With webhook_url set, each alert is also posted there, once.
     """

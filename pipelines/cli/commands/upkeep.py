@@ -1,4 +1,4 @@
-"""`accounts` with its subcommands, `close` and `copy`."""
+"""`accounts` with its subcommands, `close`, `copy` and `forget`."""
 
 import click
 
@@ -94,4 +94,16 @@ def copy() -> None:
     Examples:
       usagehouse copy --destination duckdb --to postgres
       usagehouse copy --to-database backups/2026-03.duckdb
+    """
+
+
+@click.command(short_help="Replace a person's id with a pseudonym, for good.")
+@click.argument("subject")
+@click.option("--yes", "-y", is_flag=True, help="Do not ask.")
+@on_project("forgetting")
+def forget() -> None:
+    """Replace SUBJECT and its name with a pseudonym, after showing what will change and asking.
+
+    No total moves, its customer keeps its cost, and no later sync or import brings it back. It is
+    safe to repeat if it was cut short.
     """

@@ -1,31 +1,38 @@
 """Sources whose deliveries have stopped."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 
-from ....sources.common.core.times import DAY
+from ....sources.common.core.times import DAY, EPOCH
 from ...state.imports import ImportPart
 from ..origin import origin_of
 from .settings import WatchedSource
 
 _WEEK, _MONTH = 7 * DAY, 31 * DAY
 _LONGEST_DELAY = 10 * DAY
+_FOR_EVER = 100 * 366 * DAY
 
 
 @dataclass(frozen=True)
-class StaleSource:
+class Freshness:
     name: str
     reach: datetime | None
     """The end of its last charge."""
-    patience: timedelta
+    patience: timedelta | None
+
+    @property
+    def stale_at(self) -> datetime | None:
+        if self.patience is None or self.patience > _FOR_EVER:
+            return None
+        return self.reach + self.patience if self.reach else EPOCH
 
 
-def stale_sources(
-    sources: Collection[WatchedSource], parts: Sequence[ImportPart], now: datetime
-) -> Iterator[StaleSource]:
-    origins = [(origin, part) for part in parts if (origin := origin_of(part))]
+def freshness(
+    sources: Collection[WatchedSource], parts: Iterable[ImportPart]
+) -> Iterator[Freshness]:
+    origins = [(o, part) for part in parts if not part.undone_at and (o := origin_of(part))]
     for source in sources:
         reaches = {
             min(origin.reach or part.period_end, part.imported_at): part
@@ -36,9 +43,7 @@ def stale_sources(
         patience = source.stale_after
         if patience is None and reach and (rhythm := _rhythm(sorted(reaches), reaches[reach])):
             patience = rhythm + min(max(rhythm, DAY), _LONGEST_DELAY) + DAY
-        if patience not in (None, timedelta.max) and (not reach or now - reach > patience):
-            assert patience is not None
-            yield StaleSource(source.name, reach, patience)
+        yield Freshness(source.name, reach, patience)
 
 
 def _rhythm(reaches: Sequence[datetime], latest: ImportPart) -> timedelta | None:

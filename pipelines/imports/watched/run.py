@@ -4,18 +4,21 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from ....sources.common.core.errors import SettingsError
+from ....sources.common.core.secrets import redact
 from ...ledger.settings import LedgerSettings
 from ...results import SyncResult
-from ...state.imports import IMPORTS, WATCHED_FILES
+from ...state.imports import IMPORT_LOCK, IMPORTS, WATCHED_FILES, ImportPart, import_parts
+from ...state.sources import WATCHED_SOURCES, SourceState, save_source_states, source_states
 from ...warehouse import Session, Warehouse
+from ...warehouse.dlt_schema import layout_of
 from ...writer import writing
-from ..history import LOCK
 from ..loading import Imported, load_imports, stored_columns
 from ..outcome import Import, compare_with_apis, warn_of_currencies
 from ..staging import staging
 from ..versions import stored_versions
 from .findings import Findings
 from .former_names import renamed_parts
+from .freshness import freshness
 from .notes import Note, Notes, import_seals
 from .planning import Planner
 from .reading import read_source
@@ -30,15 +33,16 @@ def import_watched(
     result: SyncResult,
 ) -> None:
     """Adds to `result`. A bad delivery, or a bad source, holds back no other."""
-    with writing(warehouse, [LOCK], ledger) as writer:
+    with writing(warehouse, [IMPORT_LOCK], ledger) as writer:
         imported = Imported.of(warehouse)
         with warehouse.reading() as session:
             notes = [Note(**row) for row in session.all_rows(WATCHED_FILES)]
+            known = set(source_states(session))
         renamed = renamed_parts(sources, imported.parts, notes)
         imported = imported.with_parts(renamed)
         seals = import_seals(imported.parts)
         found = [Findings(source, Notes(source, notes, seals)) for source in sources]
-        with staging(writer.folder, warehouse.stop, _no_progress) as stage:
+        with staging(writer.folder, warehouse.stop, _no_progress, imported.forgotten) as stage:
             for findings in found:
                 next_id = imported.next_id + sum(len(other.candidates) for other in found)
                 try:
@@ -77,10 +81,25 @@ def import_watched(
 
         if imports or changed or renamed:
             load_imports(imports, writer, _no_progress, remember)
+            with warehouse.reading() as session:
+                imported = Imported(import_parts(session))
+        states = _states(found, imported.parts)
+        if not states <= known:
+            writer.add_tables(layout_of([WATCHED_SOURCES]))
+            with writer.saving() as session:
+                save_source_states(session, states - known)
     result.imports += (each.result("imported") for each in imports)
     for findings in found:
         result.file_errors += findings.errors
         result.passed_over += findings.passed_over
+
+
+def _states(found: Sequence[Findings], parts: Sequence[ImportPart]) -> set[SourceState]:
+    fresh = freshness([findings.source for findings in found], parts)
+    return {
+        SourceState(own.name, redact(" ".join(findings.errors)) or None, own.reach, own.stale_at)
+        for findings, own in zip(found, fresh, strict=True)
+    }
 
 
 def _no_progress(what: str, rows: int) -> None:

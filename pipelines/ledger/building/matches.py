@@ -7,8 +7,9 @@ import pyarrow as pa
 from ....sources.common import TEXT
 from ...warehouse import Session
 from ..partition import Partition
-from ..rules.customers import CUSTOMER_MATCHES, Rule
+from ..rules.customers import CUSTOMER_MATCHES
 from ..rules.matching import Matcher
+from ..rules.rule import Rule
 from ..storing import store
 
 KEYS = pa.schema({n: kind for n, kind in CUSTOMER_MATCHES.columns.items() if n != "customer"})

@@ -16,8 +16,9 @@ from ..models import DAILY_USAGE, LINES, Model
 from ..partition import Partition
 from ..precision import has_large_costs
 from ..render import Renderer, sql_file
-from ..rules.customers import CUSTOMER_MATCHES, CUSTOMERS, Rule
+from ..rules.customers import CUSTOMER_MATCHES, CUSTOMERS
 from ..rules.rates import TIERED_COSTS
+from ..rules.rule import Rule
 from ..tags import stored_tags
 from .matches import key_values
 

@@ -30,8 +30,8 @@ from ..rules.allocations import (
     Allocation,
     method_of,
 )
-from ..rules.customers import MATCHED
 from ..rules.matching import Matcher
+from ..rules.rule import MATCHED
 from ..storing import store
 from .matches import key_values
 

@@ -13,7 +13,9 @@ from ...state.builds import built_with, read_states
 from ...warehouse import Reader
 from ...warehouse.warehouse import digest
 from ..customer_tables import ALLOCATION_WEIGHTS, SHARED_COSTS
-from .customers import COMMENT, FILE_LIMIT_MB, Rule, rule_on
+from .customers import COMMENT, FILE_LIMIT_MB, rule_on
+from .pseudonyms import with_stored_pseudonyms
+from .rule import Rule
 from .rule_file import Reading, RuleFile
 from .spreadsheet import VALIDITY, Spreadsheet, Warn, read_spreadsheet
 
@@ -66,7 +68,8 @@ class Allocations(RuleFile[Allocation]):
             tags=reading.tags,
         )
         sheet.warn_if_guessed("customer", *_MATCHED)
-        return list(_allocations(sheet, reading.tags, reading.warn))
+        rules = list(_allocations(sheet, reading.tags, reading.warn))
+        return with_stored_pseudonyms(rules, reading.session)
 
     def stored(self, session: Reader) -> list[Allocation]:
         return sorted(Allocation(**row) for row in session.all_rows(ALLOCATION_RULES))

@@ -4,23 +4,20 @@ import json
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 from pathlib import Path
 
 from ....sources.common import DATE, INTEGER, TEXT, Table
 from ...state.builds import built_with, read_states
 from ...warehouse import Reader
+from .pseudonyms import with_stored_pseudonyms
+from .rule import MATCHED, REFERENCE, Rule
 from .rule_file import Reading, RuleFile
-from .spreadsheet import ALWAYS, FOREVER, VALIDITY, Spreadsheet, Warn, read_spreadsheet
+from .spreadsheet import VALIDITY, Spreadsheet, Warn, read_spreadsheet
 
 log = logging.getLogger("usagehouse")
 
 FILE_LIMIT_MB = 16
-MATCHED = ("subject", "product", "account", "provider", "subject_name", "meter")
-"""In the order in which their stars are numbered. Tags follow, by name."""
-REFERENCE = re.compile(r"\$(\$(?=\d)|[1-9])")
-"""In a customer's name: what a star matched, or with $$ a dollar sign before a digit."""
 
 _CONDITIONS = (*MATCHED, *VALIDITY)
 # A subject such as #support is no comment.
@@ -47,42 +44,14 @@ CUSTOMER_MATCHES = Table(
 )
 
 
-@dataclass(frozen=True, order=True)
-class Rule:
-    """A row of `customer_rules`. Empty text matches anything."""
-
-    line: int
-    subject: str
-    product: str
-    account: str
-    provider: str
-    customer: str
-    subject_name: str = ""
-    meter: str = ""
-    valid_from: date = ALWAYS
-    valid_to: date = FOREVER
-    tags: str = ""
-    """Their patterns as a JSON object, if it has any."""
-
-    @property
-    def tag_patterns(self) -> dict[str, str]:
-        return json.loads(self.tags) if self.tags else {}
-
-    def pattern(self, column: str) -> str:
-        return getattr(self, column) if column in MATCHED else self.tag_patterns.get(column, "")
-
-    @property
-    def is_dated(self) -> bool:
-        return (self.valid_from, self.valid_to) != (ALWAYS, FOREVER)
-
-
 class CustomerRules(RuleFile[Rule]):
     setting, usual_name, title = "customers", "customers.csv", "customers"
     contents = "the customer rules"
     tables = (CUSTOMER_RULES, CUSTOMER_MATCHES)
 
     def read(self, path: Path, reading: Reading) -> list[Rule]:
-        return read_customers(path, reading.warn, reading.tags)
+        rules = read_customers(path, reading.warn, reading.tags)
+        return with_stored_pseudonyms(rules, reading.session)
 
     def tags_in(self, rows: Sequence[Rule]) -> set[str]:
         return {tag for rule in rows for tag in rule.tag_patterns}

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from ..render import TAG_SEPARATOR
-from .customers import MATCHED, REFERENCE, Rule
+from .rule import MATCHED, REFERENCE, Rule
 from .spreadsheet import ALWAYS
 
 Match = tuple[Rule | None, str | None]
@@ -80,7 +80,7 @@ class Matcher:
             if not rule.valid_from <= day <= rule.valid_to:
                 return None
             for column, value in values.items():
-                if (found := _wildcards(rule.pattern(column))(value)) is None:
+                if (found := wildcards(rule.pattern(column))(value)) is None:
                     return None
                 later += found
             return _matcher(rule, later)
@@ -100,24 +100,24 @@ class Matcher:
 
 def _matcher(rule: Rule, later: list[str]) -> Callable[[str], Match | None]:
     """`later` is what the stars of the other columns matched."""
-    wildcards, parts = _wildcards(rule.subject), REFERENCE.split(rule.customer)
+    stars, parts = wildcards(rule.subject), REFERENCE.split(rule.customer)
     if len(parts) == 1:
         fixed = rule, rule.customer
-        return lambda subject: None if wildcards(subject) is None else fixed
+        return lambda subject: None if stars(subject) is None else fixed
     template = "".join(
         f"{{{int(part) - 1}}}" if n % 2 and part != "$" else re.sub("[{}]", r"\g<0>\g<0>", part)
         for n, part in enumerate(parts)
     )
 
     def match(subject: str) -> Match | None:
-        found = wildcards(subject)
+        found = stars(subject)
         return None if found is None else (rule, template.format(*found, *later) or None)
 
     return match
 
 
 @lru_cache(maxsize=65_536)
-def _wildcards(pattern: str) -> Callable[[str], Sequence[str] | None]:
+def wildcards(pattern: str) -> Callable[[str], Sequence[str] | None]:
     """Gives what each star matches. Unlike a regular expression, it never backtracks."""
     if "*" not in pattern:
         return lambda text: () if not pattern or text == pattern else None

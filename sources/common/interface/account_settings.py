@@ -14,6 +14,7 @@ import httpx
 from ..core import secrets
 from ..core.account import DEFAULT_ACCOUNT, Account, section_of
 from ..core.errors import FileTooLarge, SettingsError, unknown_name
+from ..core.secret_files import from_variable
 from ..core.times import now, user_time
 from ..transport.network import trusting_only
 from . import dlt_config
@@ -60,6 +61,10 @@ def load_account(provider: Provider, name: str, overrides: Mapping[str, Any]) ->
 
 def setting_names(provider: Provider) -> tuple[str, ...]:
     return (*SETTING_NAMES, *provider.credentials)
+
+
+def secret_names(provider: Provider) -> set[str]:
+    return {"api_key", *(key for key, own in provider.all_credentials.items() if own.is_secret)}
 
 
 def variables_set(provider: Provider) -> list[str]:
@@ -126,8 +131,7 @@ def make_account(provider: Provider, name: str, given: Mapping[str, Any]) -> Acc
 
 def _configured(provider: Provider, name: str, overrides: Mapping[str, Any] = {}) -> dict[str, Any]:
     own, shared = section_of(provider.name, name), section_of(provider.name, DEFAULT_ACCOUNT)
-    credentials = provider.all_credentials
-    secret = {"api_key", *(key for key in credentials if credentials[key].is_secret)}
+    credentials, secret = provider.all_credentials, secret_names(provider)
     values = {}
     for key in setting_names(provider):
         # Inheriting what identifies an account would load the same charges twice.
@@ -141,7 +145,7 @@ def _configured(provider: Provider, name: str, overrides: Mapping[str, Any] = {}
     ignored = values.keys() | (secret if secret & values.keys() else set())
     if name == DEFAULT_ACCOUNT:
         for key in credentials.keys() - ignored:
-            values[key] = os.environ.get(credentials[key].variable, "").strip() or None
+            values[key] = from_variable(credentials[key].variable)
     return values
 
 

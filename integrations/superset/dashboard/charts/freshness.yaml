@@ -3,7 +3,7 @@ viz_type: table
 params:
   viz_type: table
   query_mode: raw
-  all_columns: [provider, account, read_until]
+  all_columns: [provider, account, state, read_until]
   order_by_cols: ['["read_until", true]']
   row_limit: 10000
   table_timestamp_format: "%Y-%m-%d %H:%M"

@@ -17,7 +17,7 @@ from sqlglot import exp
 from .....sources.common import Table
 from ...dlt_schema import layout_of
 from ...session import Row, Session, decimal, insert, insert_from
-from ...statement import EVERY_ROW, NO_ROW, Column, Sql, all_of, columns
+from ...statement import EVERY_ROW, NO_ROW, Column, Sql, all_of, columns, table_named
 from .destination import NO_DEDUPLICATION
 
 _SETTINGS = {
@@ -64,6 +64,9 @@ class ClickHouseSession(Session):
     def define(
         self, model: Table, about: str, comments: Mapping[str, str], view: Sql | None
     ) -> None:
+        if view:
+            super().define(model, about, comments, view)
+            return
         self.create(layout_of([model]))
         described = (Sql("COMMENT COLUMN $c $t", c=Column(c), t=t) for c, t in comments.items())
         self._alter(model, [Sql("MODIFY COMMENT $about", about=about), *described])
@@ -99,6 +102,16 @@ class ClickHouseSession(Session):
             "* REPLACE (if($where, $new, $c) AS $c)", where=where, new=value, c=Column(column)
         )
         self._rewrite(table, NO_ROW, selected=changed)
+
+    def purge(self) -> str:
+        """A DELETE only hides rows, until their parts are merged."""
+        for name, engine in self._relations.items():
+            if engine.endswith("MERGETREE"):
+                self._execute(Sql("OPTIMIZE TABLE $table FINAL", table=table_named(name)))
+        return (
+            "The tables' parts are merged, and ClickHouse removes the old ones within minutes. "
+            "system.query_log keeps this command's statements, which hold it."
+        )
 
     def drop_dataset(self) -> None:
         self._clear_staging()

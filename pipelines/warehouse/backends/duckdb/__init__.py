@@ -15,6 +15,7 @@ from ...session import Session
 from ...warehouse import Warehouse
 from . import file_sharing
 from .loader import DuckDbLoader
+from .rewriting import rewrite
 from .session import DuckDbSession
 
 
@@ -56,6 +57,12 @@ class Backend(Warehouse):
         for place in filter(Path.exists, (folder, self.path)):
             if not folder.is_dir() or not os.access(place, os.W_OK):
                 raise WarehouseError(f"Cannot write in {place}. Choose another --database.")
+
+    def purge(self) -> str:
+        """DuckDB leaves old values in free blocks and statistics, so the file is written anew."""
+        with self._translating_errors():
+            rewrite(self.path, self.dataset, self._lock_wait(), self.memory_limit)
+        return "The DuckDB file is written anew, so its bytes are gone from there too."
 
     @contextmanager
     def scratch(self) -> Iterator[Warehouse]:

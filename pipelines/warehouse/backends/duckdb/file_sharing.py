@@ -106,17 +106,25 @@ def _swap_in_copy(path: Path, stack: ExitStack) -> bool:
             fcntl.lockf(original, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):  # the holder is a writer
             return False
-        owner = os.fstat(original.fileno())
-        with atomic_write(path, f"{path.name}.swap") as spare:
+        with replacing(path, f"{path.name}.swap") as spare:
             spare.touch(mode=0o600)
             with spare.open("wb") as copy:
                 shutil.copyfileobj(original, copy, 1 << 20)
-            with suppress(PermissionError):
-                os.chown(spare, -1, owner.st_gid)
-                os.chown(spare, owner.st_uid, -1)
         # Held on, so that a writer who opened the old file just now cannot write to an orphan.
         stack.push(attempt.pop_all())
     return True
+
+
+@contextmanager
+def replacing(path: Path, draft_name: str) -> Iterator[Path]:
+    """`atomic_write`, which also keeps the owner where it may."""
+    owner = path.stat()
+    with atomic_write(path, draft_name) as spare:
+        yield spare
+        if sys.platform != "win32":
+            with suppress(PermissionError):
+                os.chown(spare, -1, owner.st_gid)
+                os.chown(spare, owner.st_uid, -1)
 
 
 def _log_path(path: Path, suffix: str) -> Path:

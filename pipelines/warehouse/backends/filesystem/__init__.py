@@ -48,7 +48,6 @@ class Backend(Warehouse):
     def _lake_session(self, memory: duckdb.DuckDBPyConnection, lake: AnyDestination) -> LakeSession:
         return LakeSession(memory, lake, self.dataset)
 
-    def _lock_file(self) -> Path:
-        """An object store has no locks, so there it only keeps this machine's syncs apart."""
+    def _lock_file(self) -> Path | None:
         delta = DeltaTables(self._dlt_destination(), self.dataset)
-        return Path(f"{delta.root.rstrip('/')}.lock") if delta.is_local else super()._lock_file()
+        return Path(f"{delta.root.rstrip('/')}.lock") if delta.is_local else None

@@ -30,7 +30,7 @@ _FILES = (
 
 
 class LakeSession(DuckDbSession):
-    has_views = has_atomic_builds = False
+    has_views = has_plain_views = has_atomic_builds = False
 
     def __init__(
         self, memory: duckdb.DuckDBPyConnection, lake: AnyDestination, dataset: str
@@ -65,6 +65,10 @@ class LakeSession(DuckDbSession):
             if not sizes.null_count:  # another writer may keep no statistics
                 return sum(sizes.to_pylist())
         return super().count(table, where)
+
+    def latest_rows(self, table: Table) -> list[dict[str, Any]]:
+        self._current.discard(table.name)
+        return self.all_rows(table)
 
     def snapshot(self, first: Table) -> AbstractContextManager[object]:
         for table in (first.name, *self._tables):
@@ -125,7 +129,7 @@ class LakeSession(DuckDbSession):
 
     def update(self, table: Table, where: Sql, column: str, value: Any) -> None:
         self.delta.existing(table.name).update(
-            {column: self.dialect.literal(value)},
+            {column: self._text("$value", value=value)},
             predicate=self._text(where),
             writer_properties=SMALL_ROW_GROUPS,
         )
@@ -144,6 +148,14 @@ class LakeSession(DuckDbSession):
     def compact(self) -> None:
         for table in self._written:
             self.delta.compact(table)
+
+    def purge(self) -> str:
+        for table in self._tables.values():
+            table.vacuum(0, dry_run=False, enforce_retention_duration=False, full=True)
+        return (
+            "The lake's earlier data files are deleted. A table's log may hold it for 30 days, "
+            "as a column's least or greatest value, and so may a bucket's old versions of objects."
+        )
 
     def drop_dataset(self) -> None:
         with suppress(FileNotFoundError):

@@ -105,6 +105,22 @@ class PostgresSession(SessionWithPermissions, CsvSession):
 
         return views_set_aside(self, [self._name(model.name) for model in models], edit)
 
+    def purge(self) -> str:
+        query = (
+            "SELECT tablename AS name, pg_has_role(tableowner, 'USAGE') AS is_ours FROM pg_tables "
+            "WHERE schemaname = $dataset ORDER BY 1"
+        )
+        tables = self.rows(query, dataset=self.dataset)
+        for name in (table["name"] for table in tables if table["is_ours"]):
+            self.client.execute_sql(self._text("VACUUM (FULL, ANALYZE) $t", t=table_named(name)))
+        others = ", ".join(table["name"] for table in tables if not table["is_ours"])
+        return (
+            "The tables are written anew. PostgreSQL's write-ahead log, replicas and old "
+            "statistics keep earlier values until they are overwritten, as does an open reader."
+            + f" Have their owner run VACUUM FULL on {others}."
+            * bool(others)
+        )
+
     def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         return self._with_siblings(1)
 

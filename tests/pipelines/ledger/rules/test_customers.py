@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from tests.support.bills import charge, import_rows, totals
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago
-from usagehouse.pipelines.ledger.rules.customers import MATCHED, Rule, read_customers
+from usagehouse.pipelines.ledger.rules.customers import read_customers
 from usagehouse.pipelines.ledger.rules.matching import Matcher
+from usagehouse.pipelines.ledger.rules.rule import MATCHED, Rule
 
 RULES = """\
 Provider;Subject;Product;CUSTOMER

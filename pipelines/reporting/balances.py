@@ -1,0 +1,77 @@
+"""Balances at providers, and prepaid commitments, that are about to run out."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import pairwise
+
+from ...sources.common.core.times import DAY
+from ..ledger.periods import Days
+from ..state.runs import SYNC_RUNS
+from ..state.status import AccountStatus
+from ..warehouse import equal
+from .alert import Trouble
+from .commitments import commitments
+from .formatting import measured
+from .ledger_reader import IS_USAGE, LedgerReader
+from .query import Query, Sum
+
+_HISTORY = 7 * DAY
+_SLACK = 2
+"""It is over only at this many times the days, so that a quiet weekend does not end it."""
+
+
+def low_balances(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
+    for status in ledger.statuses:
+        if status.balance is None or status.retired_at or not days:
+            continue
+        name, unit = f"{status.provider}/{status.account}", status.balance_unit or ""
+        pace = _daily_spend(ledger, status) or _daily_fall(ledger, status)
+        if status.balance <= 0 and not _has_had_a_balance(ledger, status):
+            continue  # it is billed afterwards
+        if status.balance <= 0:
+            yield Trouble("balance_low", name, f"{name}'s balance has run out.", version="out")
+        elif status.balance <= pace * days * _SLACK:
+            message = (
+                f"{name}'s balance of {measured(status.balance, unit)} will run out in about "
+                f"{status.balance / pace:.1f} days, at {measured(pace, unit)} a day."
+            )
+            yield Trouble("balance_low", name, message if status.balance <= pace * days else None)
+    for one in commitments(ledger, Days(ledger.today, ledger.today)) if days else []:
+        if one.runs_out_on and (left := (one.runs_out_on - ledger.today).days) <= days * _SLACK:
+            name = "/".join(filter(None, (one.provider, one.account)))
+            message = (
+                f"The prepaid {measured(one.amount, one.currency)} at {name}, from "
+                f"{one.valid_from}, {one.outlook}."
+            )
+            what = f"{one.valid_from} {one.name or ''}"
+            yield Trouble("balance_low", name, message if abs(left) <= days else None, what)
+
+
+def _daily_spend(ledger: LedgerReader, status: AccountStatus) -> Decimal:
+    """Of the last week's reported cost, if that is in the balance's own currency."""
+    own = {"provider": status.provider, "account": status.account, **IS_USAGE}
+    where = {**own, "currency": status.balance_unit, "cost_basis": "reported"}
+    week = Days(ledger.today - _HISTORY, ledger.today - DAY)
+    [row] = ledger.totals(Query([week], [], {"cost": Sum("cost")}, where))
+    return max(row["cost"], Decimal(0)) / len(week) if row["cost"] else Decimal(0)
+
+
+def _daily_fall(ledger: LedgerReader, status: AccountStatus) -> Decimal:
+    """Between the last week's readings, apart from those with a top-up between them."""
+    readings = ledger.session.rows(
+        "SELECT finished_at, balance FROM $runs WHERE $own AND balance IS NOT NULL "
+        "AND finished_at >= $since ORDER BY finished_at",
+        runs=SYNC_RUNS,
+        own=equal(provider=status.provider, account=status.account),
+        since=ledger.now - _HISTORY - DAY,
+    )
+    falls = [(a, b) for a, b in pairwise(readings) if b["balance"] <= a["balance"]]
+    days = sum((b["finished_at"] - a["finished_at"]) / DAY for a, b in falls)
+    fall = sum((a["balance"] - b["balance"] for a, b in falls), Decimal(0))
+    return fall / Decimal(max(days, 1))  # a busy hour is no pace
+
+
+def _has_had_a_balance(ledger: LedgerReader, status: AccountStatus) -> bool:
+    query = "SELECT 1 AS one FROM $runs WHERE $own AND balance > 0 LIMIT 1"
+    own = equal(provider=status.provider, account=status.account)
+    return bool(ledger.session.rows(query, runs=SYNC_RUNS, own=own))

@@ -1,0 +1,183 @@
+"""What forgetting a subject would change, and whether that can be done with no total moving."""
+
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from ...sources.common import DATE, TEXT, Table
+from ...sources.common.core.errors import SettingsError
+from ...sources.common.records.tables import REJECTED_RECORDS
+from ...sources.files.charges import IMPORTED_ROWS
+from ..ledger.models import DAILY_USAGE
+from ..ledger.render import TAG_SEPARATOR
+from ..ledger.rules.allocations import ALLOCATIONS
+from ..ledger.rules.customers import CUSTOMERS
+from ..ledger.rules.matching import Matcher
+from ..ledger.rules.pseudonyms import OldMatch, old_matches, stored_matches, with_pseudonyms
+from ..ledger.rules.rule import MATCHED, Rule
+from ..ledger.tags import tag_columns
+from ..state.alerts import ALERTS_SENT
+from ..state.closes import BOOKED_STATEMENTS, BOOKINGS, MONTH_CLOSES
+from ..state.forgotten import Forgotten, Hashed, Pseudonyms
+from ..state.runs import SYNC_RUNS
+from ..state.scrubbing import Edit, edits_of, free_text, holds
+from ..warehouse import Column, Reader, any_of, equal
+from ..warehouse.statement import columns
+from ..writer import stored_catalog
+
+_KEPT = (REJECTED_RECORDS, IMPORTED_ROWS, BOOKINGS, BOOKED_STATEMENTS, MONTH_CLOSES)
+_LOGS = (ALERTS_SENT, SYNC_RUNS)
+_COUNTED_BY = ("provider", "account", "product", "meter", "unit", "currency")
+
+Usage = Mapping[str, Any]
+"""A row of `daily_usage`, as far as rules look at it."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    pseudonym: str
+    names: Sequence[str]
+    hashes: Sequence[Hashed]
+    """Those that are not finished yet."""
+    edits: Sequence[Edit]
+    rules: Mapping[Table, Sequence[Rule]]
+    """The stored rules that change, by their table."""
+    matches: Sequence[OldMatch]
+    customers: Sequence[str]
+
+
+def make_plan(session: Reader, subject: str) -> Plan:
+    known = Forgotten.stored(session).rows
+    hashed = Hashed.subject(subject, known[0].salt if known else secrets.token_hex(16))
+    names = sorted(_names_of(session, [subject, hashed.pseudonym]) - {subject, hashed.pseudonym})
+    done = {row.digest for row in known if row.finished_at}
+    # A name that two subjects share keeps the first one's pseudonym.
+    new = [row for row in (hashed, *map(hashed.name, names)) if row.digest not in done]
+    forgotten = Forgotten([*known, *new])
+    own = {name: forgotten.in_place_of_name(name) or hashed.pseudonym for name in names}
+    own[subject] = hashed.pseudonym
+
+    tags = tag_columns(session)
+    before = _usage_naming(session, list(own), tags)
+    after = [_scrubbed(row, subject, own, forgotten, tags) for row in before]
+    _require_unambiguous(session, subject, before, after)
+    changes = {
+        (column, old[column], new_row[column])
+        for old, new_row in zip(before, after, strict=True)
+        for column in ("subject", "subject_name", *tags)
+        if old[column] != new_row[column]
+    }
+    stored: dict[Table, Sequence[Rule]] = {
+        kind.tables[0]: kind.stored(session) for kind in (CUSTOMERS, ALLOCATIONS)
+    }
+    matches = [*old_matches((r for rules in stored.values() for r in rules), changes, forgotten)]
+    every = [*stored_matches(session), *matches]
+    rules = {table: with_pseudonyms(old, forgotten, every) for table, old in stored.items()}
+    if hashed.digest not in (row.digest for row in known):  # or the rules have changed already
+        for table, old_rules in stored.items():
+            outcomes = _outcomes(old_rules, before, tags), _outcomes(rules[table], after, tags)
+            _require_same_customers(*outcomes, forgotten)
+    return Plan(
+        hashed.pseudonym,
+        names,
+        [
+            *new,
+            *(row for row in known if row.pseudonym == hashed.pseudonym and not row.finished_at),
+        ],
+        [
+            edit
+            for table, text_columns in _tables(session)
+            for edit in edits_of(session, table, text_columns, subject, own, forgotten)
+        ],
+        {table: new_rules for table, new_rules in rules.items() if new_rules != stored[table]},
+        matches,
+        sorted({r["customer"] for r in before if r["customer"] and r["subject"] == subject}),
+    )
+
+
+def _tables(session: Reader) -> Iterator[tuple[Table, list[str]]]:
+    """All that is not built from something else."""
+    raw = tuple(table.name for feed in session.providers.feeds.values() for table in feed.tables)
+    for table, schema in stored_catalog(session).layout().items():
+        if session.has(table) and (table.name.startswith(raw) or table in (*_KEPT, *_LOGS)):
+            present = session.column_names(table)
+            yield table, [name for name in free_text(table, schema) if name in present]
+
+
+def _names_of(session: Reader, subjects: Sequence[str]) -> set[str]:
+    """Also in imported rows that no longer count."""
+    places = (DAILY_USAGE.table, ""), (IMPORTED_ROWS, "ledger_")
+    return {
+        row["name"]
+        for table, prefix in places
+        if session.has(table)
+        for row in session.rows(
+            "SELECT DISTINCT $name AS name FROM $table WHERE $subject IN ($texts) AND $name <> ''",
+            name=Column(f"{prefix}subject_name"),
+            table=table,
+            subject=Column(f"{prefix}subject"),
+            texts=subjects,
+        )
+    }
+
+
+def _usage_naming(session: Reader, texts: Sequence[str], tags: Sequence[str]) -> list[Usage]:
+    return list(
+        session.rows(
+            "SELECT DISTINCT $names FROM $days WHERE $naming",
+            names=columns(["usage_date", *MATCHED, "customer", *tags]),
+            days=DAILY_USAGE.table,
+            naming=any_of(*(holds(c, texts) for c in columns(["subject", "subject_name", *tags]))),
+        )
+    )
+
+
+def _scrubbed(
+    row: Usage, subject: str, own: Pseudonyms, forgotten: Forgotten, tags: Sequence[str]
+) -> Usage:
+    is_own = subject in (row[name] for name in ("subject", "subject_name", *tags))
+    changing = (name for name in ("subject", "subject_name", *MATCHED, *tags) if row[name])
+    return {**row, **{n: forgotten.scrubbed(row[n], own if is_own else {}) for n in changing}}
+
+
+def _require_unambiguous(
+    session: Reader, subject: str, before: Sequence[Usage], after: Sequence[Usage]
+) -> None:
+    for column in _COUNTED_BY:
+        is_part = any(a.get(column) != b.get(column) for a, b in zip(before, after, strict=True))
+        if is_part or session.has_rows(DAILY_USAGE.table, equal(**{column: subject})):
+            advice = " Rename that account first." * (column == "account")
+            raise SettingsError(
+                f"It is also in the ledger's {column}, by which usage is priced and added up. "
+                f"Nothing was changed.{advice}"
+            )
+
+
+def _outcomes(
+    rules: Sequence[Rule], usage: Sequence[Usage], tags: Sequence[str]
+) -> list[tuple[int | None, str | None]]:
+    rows = (
+        {name: row[name] or "" for name in MATCHED}
+        | {"usage_date": row["usage_date"], "tags": TAG_SEPARATOR.join(row[t] or "" for t in tags)}
+        for row in usage
+    )
+    schema = pa.schema({"usage_date": DATE, **dict.fromkeys((*MATCHED, "tags"), TEXT)})
+    found = Matcher(rules, tags).each(pa.RecordBatch.from_pylist(list(rows), schema))
+    return [(rule.line if rule else None, customer) for rule, customer in found]
+
+
+def _require_same_customers(
+    before: Sequence[tuple[int | None, str | None]],
+    after: Sequence[tuple[int | None, str | None]],
+    forgotten: Forgotten,
+) -> None:
+    for (line, customer), (new_line, new_customer) in zip(before, after, strict=True):
+        if (line, customer and forgotten.scrubbed(customer)) != (new_line, new_customer):
+            raise SettingsError(
+                f"Under a pseudonym, the rule on line {line or new_line} would give cost to "
+                "another customer. Nothing was changed. Put a rule with the exact subject above "
+                "it, sync, and try again."
+            )

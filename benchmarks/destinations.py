@@ -22,6 +22,17 @@ sys.path.insert(0, str(HERE.parent))
 from tests.support.servers import postgres_server
 
 ROWS = 1_000_000
+MODELS = (
+    *("usage_records", "daily_usage", "monthly_spend"),
+    *("customer_costs", "customer_margins", "booked_spend"),
+)
+_PLAIN_COPY = """
+import psycopg2, sys
+cursor = psycopg2.connect(sys.argv[1], options="-c jit=off").cursor()
+for model in sys.argv[2:]:
+    with open(model, "wb") as file:
+        cursor.copy_expert(f"COPY (SELECT * FROM usage.{model}) TO STDOUT CSV", file)
+"""
 
 
 class Warehouse:
@@ -95,13 +106,28 @@ def first_and_later_loads():
 
 
 def references():
-    with page_server(ROWS, references=0) as pages, postgres_server() as server:
-        for name in ("postgres", "filesystem"):
-            warehouse = Warehouse(name, server)
-            show(f"{name}: a reference each", warehouse.run("sync", pages=pages))
-            show("  then report", warehouse.run("report", "--since", "2000-01-01"))
-            show("  then export", warehouse.run("export", "--format", "parquet", "--out", "bi"))
-            show("  then sql", warehouse.run("sql", "SELECT subject, cost FROM monthly_spend"))
+    """On PostgreSQL, which reads whole rows, and so pays most for many subjects."""
+    with (
+        page_server(ROWS) as shared,
+        page_server(ROWS, references=0) as own,
+        postgres_server() as server,
+    ):
+        few, many = Warehouse("postgres", server), Warehouse("postgres", server)
+        show("50 references: first load", few.run("sync", pages=shared))
+        show("a reference each: first load", many.run("sync", pages=own))
+        for warehouse in (few, many):
+            query(warehouse.url, "VACUUM ANALYZE")  # which would otherwise run during the rest
+        report = "report", "--since", "2000-01-01"
+        reports = medians(partial(few.run, *report), partial(many.run, *report))
+        exports = medians(
+            lambda: measure([sys.executable, "-c", _PLAIN_COPY, many.url, *MODELS], many.folder),
+            partial(many.run, "export", "--format", "parquet", "--out", "bi"),
+        )
+    names = "report, 50 references", "report, a reference each", "plain COPY", "export"
+    for name, cost in zip(names, (*reports, *exports), strict=True):
+        show(name, cost)
+    judge("report: a reference each / 50", reports[1].seconds / reports[0].seconds, at_most=2)
+    judge("export / plain COPY", exports[1].seconds / exports[0].seconds, at_most=2)
 
 
 def larger_lake():

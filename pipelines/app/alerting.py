@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from ...sources.common import Registry
 from ...sources.common.core.errors import UsagehouseError
 from ...sources.common.core.secrets import redact
+from ..config.runtime import dlt_runtime
 from ..reporting.alert import Trouble, Verdict
 from ..reporting.alerts import judge
 from ..reporting.ledger_reader import LedgerReader
@@ -13,6 +15,7 @@ from ..reporting.webhook import Webhook, WebhookError
 from ..results import SyncResult
 from ..warehouse import Warehouse
 from ..warehouse.errors import OtherWriter
+from ..warehouse.warehouse import digest
 
 _WHOLE_SYNC = Trouble("sync_failed", "sync", None)
 """For a failure that the warehouse does not keep, so that only the sync itself can tell."""
@@ -40,8 +43,7 @@ class Alerting:
         untold = [cause for cause in map(redact, [*causes, str(error or "")]) if cause not in told]
         if not untold:
             return verdict, error
-        message = f"The sync failed. {' '.join(dict.fromkeys(untold))}"
-        trouble = replace(_WHOLE_SYNC, message=message)
+        trouble = _failure(" ".join(dict.fromkeys(untold)))
         alerts, lasting = [*trouble.alerts, *verdict.alerts], {*verdict.lasting, trouble.topic}
         return replace(verdict, alerts=alerts, lasting=lasting), error
 
@@ -65,6 +67,18 @@ class Alerting:
         settings, _ = self.settings(), webhook_url()
         with self.warehouse.reading() as session:
             return judge(LedgerReader(session, self.warehouse), settings)
+
+
+def post_without_project(error: Exception) -> None:
+    """For when even the settings cannot be read. The other file may have the webhook."""
+    with dlt_runtime(Registry(), skips_broken_files=True):
+        if url := webhook_url():
+            Webhook(url).send_unnoted(*_failure(redact(str(error))).alerts)
+
+
+def _failure(cause: str) -> Trouble:
+    """Each cause is news, or a mild one would hide a grave one."""
+    return replace(_WHOLE_SYNC, message=f"The sync failed. {cause}", version=digest(cause))
 
 
 def _causes(result: SyncResult) -> list[str]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...sources.common import Provider, Registry
 from ...sources.common.core.errors import SettingsError, Stopped, UsagehouseError
+from ...sources.common.core.secret_files import UnreadableSecret
 from ...sources.common.incremental.coverage import Backfill
 from ...sources.files.layouts import BillOptions
 from ..closing.close import Closing
@@ -185,8 +186,11 @@ class Project:
         with self.warehouse.reading() as session:
             refuse_mistyped_dataset(session)
             session.require_readable([SYNC_CURSORS, SYNC_RUNS])
-            configured = (a for a in all_accounts(session.providers) if not a.is_implicit)
-            notes = [*map(uninstalled_note, uninstalled_providers(session))]
+            configured, notes = [], [*map(uninstalled_note, uninstalled_providers(session))]
+            try:
+                configured = [a for a in all_accounts(session.providers) if not a.is_implicit]
+            except UnreadableSecret as error:  # which whoever monitors need not be able to read
+                notes.append(f"Warning: {error}")
             notes += (f"Warning: {text}" for text in old_rates_warning(session))
             status = Status(
                 account_statuses(session, configured),

@@ -23,7 +23,13 @@ def forget(project: Project, subject: str, yes: bool, as_json: bool) -> None:
     else:
         print_line(f"It is now {done.pseudonym}. {done.remains}")
     for place, cells in done.left.items():
-        note(f"Warning: {place} still has that text in {counted(cells, 'cell')}.")
+        what = f"has it or its name in {counted(cells, 'cell')}" if cells else "is named after it"
+        note(f"Warning: {place} still {what}.")
+    for customer in found.named_after_it:
+        note(
+            f"Warning: A rule names the customer {printable(customer)} after a part of it. If that "
+            "tells who it is, forget that name too."
+        )
     if found.changes_rules:
         note(f"Your rule files still work. Where one spells it out, write {done.pseudonym}.")
     note(
@@ -33,9 +39,11 @@ def forget(project: Project, subject: str, yes: bool, as_json: bool) -> None:
 
 
 def _show(found: Preview, say: Callable[[str], None]) -> None:
-    say("This puts a pseudonym in its place:" if found.rows else "No stored row has it any more.")
+    say("This puts a pseudonym in its place:" if found.rows else "No raw row has it.")
     for table, rows in found.rows.items():
         say(f"  {counted(rows, 'row')} of {table}, in {', '.join(found.columns[table])}")
+    if found.changes_rules:
+        say("  the stored rules that name or match it")
     if found.names:
         say(f"  and in place of its name, {' or '.join(found.names)}")
     if found.customers:

@@ -2,10 +2,13 @@
 
 import gc
 import sys
+from contextlib import ExitStack, suppress
 from typing import Any
 
+from ...sources.common.core.errors import UsagehouseError
 from ...sources.common.incremental.coverage import Backfill
 from ..app import Project, open_project
+from ..app.alerting import post_without_project
 from ..ledger.problems import raise_if_behind
 from ..results import SyncResult
 from .alerting import post, print_alerts
@@ -32,8 +35,14 @@ def _sync_and_alert(as_json: bool, **options: Any) -> None:
     except Exception as error:
         outcome = error
     place = (options[name] for name in ("database", "destination", "dataset"))
-    # A mistyped setting is among the failures to tell of.
-    with open_project(*place, checks_spelling=False) as project, noticing(project.warehouse.stop):
+    with ExitStack() as stack:
+        try:  # a mistyped setting is among the failures to tell of
+            project = stack.enter_context(open_project(*place, checks_spelling=False))
+        except UsagehouseError as error:
+            with suppress(UsagehouseError):
+                post_without_project(error)
+            raise
+        stack.enter_context(noticing(project.warehouse.stop))
         verdict, unjudged = project.alerting.after_sync(outcome)
         if isinstance(outcome, SyncResult):
             more = {"alerts": verdict.alerts, "ledger_behind": verdict.lag}

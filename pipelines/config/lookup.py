@@ -1,7 +1,9 @@
 """Where dlt may look for a setting: the variables and the two files, in our sections only."""
 
+import os
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +39,18 @@ _SECRET_NAME = re.compile("pass|secret|token|key|connection_string", re.IGNORECA
 _SECRET_IN_URL = re.compile(r"://[^:/]*:(.+)@|(?:password|token|secret|sig)=([^&;\s]+)")
 
 
-def setting_providers(folders: Sequence[str], sources: Collection[str]) -> list[ConfigProvider]:
+def setting_providers(
+    folders: Sequence[str], sources: Collection[str], *, skips_broken_files: bool = False
+) -> list[ConfigProvider]:
     """As dlt calls them. The first that has a setting wins."""
-    found = _Variables(), *(_SettingsFile(name, folders) for name in (_SECRETS, "config.toml"))
+    found: list[_OwnSectionsOnly] = [_Variables()]
+    for name in (_SECRETS, "config.toml"):
+        with suppress(*[SettingsError] * skips_broken_files):
+            found.append(_SettingsFile(name, folders))
     for provider in found:
         provider.sources = sources
-    return [provider for place in found for provider in (_SecretFiles(place), place)]
+    # dlt asks each provider thousands of times, so there is none for files that no one names.
+    return [p for place in found for p in (*[_SecretFiles(place)] * place.names_files, place)]
 
 
 def names_in_files(section: str | None = None) -> list[str]:
@@ -59,6 +67,7 @@ class _OwnSectionsOnly(ConfigProvider):
 
     sources: Collection[str] = ()
     """The sections under [sources] that are ours."""
+    names_files = False
 
     def get_value(
         self, key: str, hint: type[Any], pipeline_name: str | None, *sections: str
@@ -102,7 +111,10 @@ def remember_secrets(name: str, value: Any) -> None:
 
 
 class _Variables(_OwnSectionsOnly, EnvironProvider):
-    pass
+    def __init__(self) -> None:
+        self.names_files = any(
+            "__" in name and name.endswith(SUFFIX.upper()) for name in os.environ
+        )
 
 
 class _SettingsFile(_OwnSectionsOnly, CustomLoaderDocProvider):
@@ -112,6 +124,7 @@ class _SettingsFile(_OwnSectionsOnly, CustomLoaderDocProvider):
         self.values: dict[str, Any] = {}
         for path in filter(Path.is_file, (Path(folder, name) for folder in folders)):
             update_dict_nested(self.values, _read_toml(path))
+        self.names_files = f"{SUFFIX}'" in repr(self.values)
         super().__init__(name, lambda: self.values, supports_secrets=name == _SECRETS)
 
 

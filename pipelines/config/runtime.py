@@ -34,21 +34,25 @@ _DLT_OPTIONS = {
 
 
 @contextmanager
-def dlt_runtime(providers: Registry, *, user_settings: bool = True) -> Iterator[None]:
+def dlt_runtime(
+    providers: Registry, *, user_settings: bool = True, skips_broken_files: bool = False
+) -> Iterator[None]:
     # dlt's log of resolved settings holds tracebacks, and through them every batch ever loaded.
     no_log = TraceLogContext()
     no_log.logging_enabled = False
+    context = _Context(providers, user_settings, skips_broken_files)
     with (
         Container().injectable_context(no_log),
-        Container().injectable_context(PluggableRunContext(_Context(providers, user_settings))),
+        Container().injectable_context(PluggableRunContext(context)),
     ):
         yield
 
 
 class _Context(RunContext):
-    def __init__(self, providers: Registry, user_settings: bool) -> None:
+    def __init__(self, providers: Registry, user_settings: bool, is_lenient: bool) -> None:
         super().__init__(".")
         self._providers, self._user_settings = providers, user_settings
+        self._is_lenient = is_lenient
 
     # dlt would take these from DLT_* variables, which may be set for the user's own pipelines.
     run_dir = local_dir = "."
@@ -74,5 +78,7 @@ class _Context(RunContext):
 
     def initial_providers(self) -> list[ConfigProvider]:
         folders = self.global_dir, self.settings_dir
-        users = setting_providers(folders, self._providers) if self._user_settings else []
+        users = []
+        if self._user_settings:
+            users = setting_providers(folders, self._providers, skips_broken_files=self._is_lenient)
         return [CustomLoaderDocProvider("usagehouse", lambda: _DLT_OPTIONS), *users]

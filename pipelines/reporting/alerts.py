@@ -1,8 +1,9 @@
 """Which alerts fire."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from decimal import Decimal
 
 from ...sources.common.core.times import DAY, HOUR, iso
 from ...sources.common.records.tables import REJECTED_RECORDS
@@ -10,6 +11,7 @@ from ..imports.watched.freshness import Freshness, freshness
 from ..ledger.periods import Days, month_of
 from ..ledger.problems import LedgerLag
 from ..state.accounts import accounts_command
+from ..state.forgotten import FORGOTTEN_SUBJECTS, Forgotten
 from ..state.imports import IMPORTS, import_parts
 from ..state.proofs import Proof, describe_days
 from ..state.runs import SYNC_RUNS
@@ -72,7 +74,7 @@ def _current_alerts(ledger: LedgerReader, settings: AlertSettings) -> list[Alert
 def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budget]:
     if not settings.budgets:
         return []
-    month = month_of(ledger.today)
+    month, limits = month_of(ledger.today), _with_pseudonyms(settings.budgets, ledger)
     if settings.currency not in (None, ledger.currency):
         log.warning(
             f"The budgets are compared with spend in {ledger.currency}, because the ledger is not "
@@ -82,14 +84,14 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
         log.warning(f"No budget counts {cost.normalize():f} {currency}, for lack of a rate.")
     days = Days(ledger.today - 2 * forecast.HISTORY, month.last)
     spend, unpriced = with_upcoming(ledger.spend(days), ledger), ledger.unpriced(month)
-    names = {customer for scope in settings.budgets if (customer := customer_of(scope))}
+    names = {customer for scope in limits if (customer := customer_of(scope))}
     by_name = ledger.customers_spend(days, None if EACH in names else names) if names else {}
     customers: dict[str, list[Series]] = {}
     for name, own in by_name.items():  # here, since engines fold case unalike
         customers.setdefault(name.casefold(), []).extend(own)
     accounts = {w.name for w in ledger.watermarks} | {series.name for series in spend + unpriced}
-    by_scope, limits, each = {}, dict(settings.budgets), {}
-    for scope in settings.budgets:
+    by_scope, each = {}, {}
+    for scope in list(limits):
         if (customer := customer_of(scope)) == EACH:
             others = (name for name in by_name if name.casefold() not in names)
             each = {f"{CUSTOMER}/{name}": by_name[name] for name in others}
@@ -107,6 +109,15 @@ def current_budgets(ledger: LedgerReader, settings: AlertSettings) -> list[Budge
             log.warning("The budget '%s' leaves out unpriced %s.", scope, ", ".join(left_out))
     found = budgets(limits, by_scope | each, ledger.today)
     return [budget for budget in found if budget.state != "ok" or budget.scope not in each]
+
+
+def _with_pseudonyms(limits: Mapping[str, Decimal], ledger: LedgerReader) -> dict[str, Decimal]:
+    is_known = any(map(customer_of, limits)) and ledger.session.may_read(FORGOTTEN_SUBJECTS)
+    forgotten, found = Forgotten.stored(ledger.session) if is_known else Forgotten(), {}
+    for scope, limit in limits.items():
+        kind, _, name = scope.partition("/")
+        found[f"{kind}/{forgotten.scrubbed(name)}" if customer_of(scope) else scope] = limit
+    return found
 
 
 def anomalies_in(days: Days, ledger: LedgerReader, settings: AlertSettings) -> list[Anomaly]:

@@ -60,10 +60,10 @@ def export_models(
         if why := _cannot_narrow(model, days, ledger.scope):
             left = " The file of that name is from an earlier export." * path.exists()
             log.warning(f"{model.name} is left out, because {why}.{left}")
-        else:
-            yield Exported(
-                path, _write(session.stream(model, _narrowed(model, days, ledger)), _ALL, path)
-            )
+            continue
+        with session.scan(model, _narrowed(model, days, ledger)) as rows:
+            count = _write(rows, _ALL, path)
+        yield Exported(path, count)
 
 
 def _cannot_narrow(model: Table, days: Days, scope: Collection[str]) -> str | None:
@@ -88,8 +88,8 @@ def export_focus(ledger: LedgerReader, days: Days, path: Path) -> Exported:
     vendors = [Sql(template, name=p.name, title=p.title) for p in session.providers.values()]
     tables = {USAGE_RECORDS.name: _ALL, "vendors": union(vendors)}
     query = Renderer(ledger.timezone.key, is_large).query(sql_file("exports/focus.sql"), tables)
-    records = session.stream(USAGE_RECORDS.typed(has_large_costs=is_large, tags=()), where)
-    return Exported(path, _write(records, query, path, keep_point=True), unpriced)
+    with session.scan(USAGE_RECORDS.typed(has_large_costs=is_large, tags=()), where) as records:
+        return Exported(path, _write(records, query, path, keep_point=True), unpriced)
 
 
 def _write(rows: pa.RecordBatchReader, query: Sql, path: Path, *, keep_point: bool = False) -> int:

@@ -1,7 +1,8 @@
 """What reports and alerts read. None of it is raw rows, so their number hardly matters."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from datetime import date
@@ -43,10 +44,13 @@ from ..state.cursors import (
 from ..state.proofs import RECONCILIATIONS
 from ..state.status import account_statuses
 from ..warehouse import Reader, Sql, Warehouse
+from ..warehouse.session import CsvSession
 from ..warehouse.statement import aliased, columns, union
 from .groupings import GROUPINGS, grouping
+from .periods import EVER
 from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Is, Query, Sum
 from .series import Series, Watermark
+from .summary import Summary, summary_of
 
 SPEND = "spend"
 BOOKS: Final = "books"
@@ -62,6 +66,7 @@ class LedgerReader:
     def __init__(self, session: Reader, warehouse: Warehouse) -> None:
         self.session, self.whole = session, self
         self.scope: Mapping[str, list[str | None]] = {}
+        self.summary: Summary | None = None
         self.lag = ledger_problems(session, warehouse)
         session.require_readable([DAILY_USAGE.table])
         zone, currency = built_with(read_states(session))
@@ -157,9 +162,25 @@ class LedgerReader:
     def zone_of(self, provider: str) -> ZoneInfo:
         return self.session.providers.zone_of(provider, self.timezone)
 
+    @contextmanager
+    def asking_often(self, since: date) -> Iterator[None]:
+        """Wraps many questions about the days from then on."""
+        if not isinstance(self.session, CsvSession):
+            yield
+            return
+        with summary_of(self.session, self._days, Days(since, EVER.last)) as self.whole.summary:
+            try:
+                yield
+            finally:
+                self.whole.summary = None
+
     def totals(self, query: Query) -> list[dict[str, Any]]:
         """In the order of their groups, unless the query ranks them."""
-        rows = self.session.rows(query.sql(self._source(query), self.scope))
+        source, summary = self._source(query), self.whole.summary
+        if summary and source is self._days and summary.can_answer(query, self.scope):
+            rows = summary.answer(query, self.scope)
+        else:
+            rows = self.session.rows(query.sql(source, self.scope))
         if not query.largest:  # here, since engines differ in how they sort text and null
             rows.sort(key=lambda row: [(row[name] is None, row[name] or "") for name in query.by])
         return rows

@@ -14,6 +14,7 @@ from ..ledger.rules.invoices import INVOICE_TOTALS, INVOICES
 from ..state.proofs import Proof
 from . import forecast
 from .alerts import anomalies_in, current_budgets, stale_feeds
+from .anomalies import HISTORY as ANOMALY_HISTORY
 from .anomalies import Anomaly
 from .books import Books, books
 from .breakdown import MOST_ROWS, Breakdown, breakdown, by_provider
@@ -117,7 +118,8 @@ def build_report(
     settings: AlertSettings,
     by: Sequence[str] = (),
 ) -> Report:
-    with localcontext(EXACT):
+    since = min(previous.first - 2 * forecast.HISTORY, period.first - 2 * ANOMALY_HISTORY)
+    with localcontext(EXACT), ledger.asking_often(since):
         return _report(ledger, period, previous, settings, by)
 
 

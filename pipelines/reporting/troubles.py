@@ -15,6 +15,7 @@ from ..state.accounts import AccountId, account_states
 from ..state.runs import latest_runs
 from ..state.sources import source_states
 from ..warehouse import Reader, Sql, all_of, equal
+from ..warehouse.warehouse import digest
 from .alert import Trouble
 from .ledger_reader import LedgerReader
 from .query import NOT_ZERO, Extreme, Query
@@ -34,7 +35,8 @@ def failed_syncs(ledger: LedgerReader) -> Iterator[Trouble]:
     for state in source_states(session):
         if state.error and not state.retired_at:
             scope = f"{FILES}/{state.source}"
-            yield Trouble("sync_failed", scope, f"{scope} failed to sync. {state.error}")
+            message = f"{scope} failed to sync. {state.error}"
+            yield Trouble("sync_failed", scope, message, version=digest(state.error))
 
 
 def new_unpriced_usage(ledger: LedgerReader) -> Iterator[Trouble]:
@@ -72,8 +74,8 @@ def rejected_records(ledger: LedgerReader) -> Iterator[Trouble]:
         if is_quiet and row["n"] <= _MOST_LOOKED_UP and _have_been_loaded(session, account):
             continue
         message = (
-            f"{account} has {row['n']:,} in rejected_records that no total counts, the latest from "
-            f"{row['latest']:%Y-%m-%d}. One reason: {row['why']}."
+            f"{account} has records that no total counts: {row['n']:,} in rejected_records, the "
+            f"latest from {row['latest']:%Y-%m-%d}. One reason: {row['why']}."
         )
         fires = row["latest"] >= ledger.now - RECENT and account not in ledger.retired
         yield Trouble("rejected_records", str(account), message if fires else None)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from urllib.parse import quote, unquote
 
 from ...sources.common import FLAG, TEXT, TIME, Table
 from ..warehouse import Reader
@@ -18,10 +19,10 @@ FORGOTTEN_SUBJECTS = Table(
     key=("digest",),
     per_account=False,
 )
-DISTINCTIVE_LENGTH = 8
-"""A shorter text, such as 42, turns up by chance, so it is not looked for inside others."""
-
-_ADDRESS = re.compile(r"(?<![\w.+%-])[\w.+%-]+@[\w-]+(?:\.[\w-]+)+")
+_START, _END = r"(?<![\w.+%-])", r"(?![\w@-]|\.\w)"
+_ADDRESS = re.compile(_START + r"[\w.+%-]+(?:'[\w.+%-]+)*@[\w-]+(?:\.[\w-]+)+")
+_AS_NAME = "\0"
+"""A text may be forgotten both as one subject's name, and as a subject itself."""
 _JSON_TEXT = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 Pseudonyms = Mapping[str, str]
@@ -44,7 +45,7 @@ class Hashed:
         return cls(found := _digest(text, salt), salt, f"forgotten{found[:12]}", False)
 
     def name(self, text: str) -> "Hashed":
-        return Hashed(_digest(text, self.salt), self.salt, self.pseudonym, True)
+        return Hashed(_digest(_AS_NAME + text, self.salt), self.salt, self.pseudonym, True)
 
 
 class Forgotten:
@@ -69,7 +70,7 @@ class Forgotten:
         return self._subjects.get(_digest(text, self._salt))
 
     def in_place_of_name(self, text: str) -> str | None:
-        return self._names.get(_digest(text, self._salt))
+        return self._names.get(_digest(_AS_NAME + text, self._salt))
 
     def mentioned_in(self, cell: str) -> Pseudonyms:
         """As all of it, as a text in its JSON, or as an e-mail address."""
@@ -88,10 +89,29 @@ class Forgotten:
             return own[cell]
         if own and cell.startswith(("{", "[")):
             cell = _JSON_TEXT.sub(lambda found: _in_json(found[0], own), cell)
-        for text in sorted(own, key=len, reverse=True):
-            if len(text) >= DISTINCTIVE_LENGTH or "@" in text:
-                cell = re.sub(rf"(?<![\w.+%-]){re.escape(text)}(?![\w@-]|\.\w)", own[text], cell)
+        for text in sorted(filter(is_a_word, own), key=len, reverse=True):
+            cell = as_word(text).sub(own[text], cell)
         return cell
+
+
+def is_distinctive(text: str) -> bool:
+    """Any other may turn up by chance, in a row that is someone else's."""
+    return len(text) >= 8 or "@" in text
+
+
+def is_a_word(text: str) -> bool:
+    """Any other, such as 42, may turn up by chance inside a longer text."""
+    return is_distinctive(text) or (len(text) >= 4 and not text.isdigit())
+
+
+def as_word(text: str) -> re.Pattern[str]:
+    return re.compile(f"{_START}(?:{'|'.join(map(re.escape, spellings(text)))}){_END}")
+
+
+def spellings(text: str) -> list[str]:
+    """As it is, in JSON and in a URL."""
+    in_json = (json.dumps(text, ensure_ascii=is_ascii)[1:-1] for is_ascii in (True, False))
+    return sorted({text, *in_json, quote(text, safe="", errors="replace")})
 
 
 def _digest(text: str, salt: str) -> str:
@@ -102,6 +122,8 @@ def _mentions(cell: str) -> Iterator[str]:
     yield cell
     if "@" in cell:
         yield from _ADDRESS.findall(cell)
+    if "%40" in cell:
+        yield from _ADDRESS.findall(unquote(cell))
     if cell.startswith(("{", "[")):
         yield from map(_unquoted, _JSON_TEXT.findall(cell))
 

@@ -1,8 +1,7 @@
 """Puts pseudonyms into rows: those that arrive, and those that are stored. Both come out alike."""
 
-import json
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -12,8 +11,8 @@ from ...sources.common import TEXT, Table
 from ...sources.common.records.tables import ACCOUNT, LIST_PATH
 from ...sources.files.charges import IMPORTED_ROWS
 from ..warehouse import Column, Reader, Session, Sql, all_of, any_of
-from ..warehouse.statement import joined
-from .forgotten import DISTINCTIVE_LENGTH, Forgotten, Pseudonyms
+from ..warehouse.statement import EVERY_ROW, joined
+from .forgotten import Forgotten, Pseudonyms, is_distinctive, spellings
 
 _SUBJECT, _NAME, _CUSTOMER = "ledger_subject", "ledger_subject_name", "ledger_customer"
 _OURS = (ACCOUNT, LIST_PATH, "provider", "table_name", "record_hash")
@@ -31,7 +30,7 @@ def free_text(table: Table, columns: pa.Schema) -> list[str]:
 def _may_name(table: Table, column: str, text: str) -> bool:
     """A bill's cells are all text, so another row's amount may well equal a short id."""
     is_bills_cell = table.name == IMPORTED_ROWS.name and column not in (_SUBJECT, _CUSTOMER)
-    return not is_bills_cell or len(text) >= DISTINCTIVE_LENGTH or "@" in text
+    return not is_bills_cell or is_distinctive(text)
 
 
 def scrubbed(table: Table, rows: pa.Table, forgotten: Forgotten) -> pa.Table:
@@ -60,9 +59,13 @@ def _scrubbed_row(
     naming = (cell for name, cell in cells.items() if _may_name(table, name, cell))
     own = {cell: found for cell in naming if (found := forgotten.pseudonym(cell))}
     if own:
-        if (found := own.get(cells.get(_SUBJECT, ""))) and _NAME in cells:
-            own.setdefault(cells[_NAME], found)  # also a name that is new
-        own = {**forgotten.names_among(cells.values()), **own}
+        names = {
+            cells[column]: own[cells[subject]]
+            for column, subjects in table.names.items()
+            for subject in subjects
+            if column in cells and cells.get(subject) in own
+        }
+        own = names | {**forgotten.names_among(cells.values()), **own}
     return row | {
         name: forgotten.scrubbed(cell, own)
         for name, cell in cells.items()
@@ -100,12 +103,17 @@ def edits_of(
     subject: str,
     own: Pseudonyms,
     forgotten: Forgotten,
+    *,
+    is_prose: bool,
 ) -> list[Edit]:
-    """They may be applied in any order, and again. `own` has the subject and its names."""
+    """They may be applied in any order, and again. `own` has the subject and its names. In prose,
+    which nothing reads again, every row is treated as the subject's own.
+    """
     markers = [name for name in columns if _may_name(table, name, subject)]
     both = [subject, own[subject]]
     is_own = any_of(*(Sql("$c IN ($both)", c=Column(name), both=both) for name in markers))
-    holding = columns_holding(session, table, columns, list(own))
+    is_own = EVERY_ROW if is_prose else is_own
+    holding = columns_holding(session, table, {n: holds(Column(n), list(own)) for n in columns})
     edits: list[Edit] = []
     for name in holding:
         query = (
@@ -128,31 +136,19 @@ def edits_of(
     return edits
 
 
-def columns_holding(
-    session: Reader,
-    table: Table,
-    columns: Collection[str],
-    texts: Sequence[str],
-    *,
-    any_case: bool = False,
-) -> dict[str, int]:
-    """Those with a cell that has any of the texts in it, and the number of those cells."""
-    if not columns:
-        return {}
-    texts = [text.lower() for text in texts] if any_case else texts
-    cells = (Sql("lower($c)" if any_case else "$c", c=Column(name)) for name in columns)
+def columns_holding(session: Reader, table: Table, conditions: Mapping[str, Sql]) -> list[str]:
+    """Those whose condition some row meets, from one pass over the table."""
+    template = "count(CASE WHEN $holds THEN 1 END) AS $name"
     counts = [
-        Sql("count(CASE WHEN $holds THEN 1 END) AS $n", holds=holds(cell, texts), n=Column(f"n{n}"))
-        for n, cell in enumerate(cells)
+        Sql(template, holds=it, name=Column(f"n{n}")) for n, it in enumerate(conditions.values())
     ]
-    [row] = session.rows("SELECT $counts FROM $table", counts=counts, table=table)
-    return {name: count for name, count in zip(columns, row.values(), strict=True) if count}
+    rows = session.rows("SELECT $counts FROM $table", counts=counts, table=table) if counts else []
+    return [name for row in rows for name, n in zip(conditions, row.values(), strict=True) if n]
 
 
 def holds(cell: Column | Sql, texts: Sequence[str]) -> Sql:
-    spellings = {
-        s for t in texts for s in (t, *(json.dumps(t, ensure_ascii=a)[1:-1] for a in (True, False)))
-    }
     # Not LIKE or a search function, which each engine has in its own way.
     template = "replace($cell, $text, '') <> $cell"
-    return any_of(*(Sql(template, cell=cell, text=text) for text in sorted(spellings)))
+    return any_of(
+        *(Sql(template, cell=cell, text=text) for own in texts for text in spellings(own))
+    )

@@ -5,10 +5,9 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from ...sources.common import TEXT, Table
+from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.core.times import now
-from ...sources.common.records.tables import arrow_types
 from ..ledger.building.queries import Queries
 from ..ledger.inputs.uninstalled import require_installed
 from ..ledger.models import DAILY_USAGE, USAGE_RECORDS
@@ -17,17 +16,16 @@ from ..ledger.rules.pseudonyms import FORGOTTEN_MATCHES
 from ..ledger.storing import store
 from ..state.builds import read_states, save_states
 from ..state.cursors import refuse_mistyped_dataset
-from ..state.forgotten import DISTINCTIVE_LENGTH, FORGOTTEN_SUBJECTS, Forgotten
+from ..state.forgotten import FORGOTTEN_SUBJECTS, Forgotten, is_distinctive
 from ..state.imports import IMPORT_LOCK
-from ..state.scrubbing import columns_holding
 from ..warehouse import Reader, Session, Sql, Warehouse, any_of, equal
 from ..warehouse.dlt_schema import layout_of
 from ..warehouse.errors import WarehouseError
 from ..warehouse.loader import create_missing
 from ..warehouse.session import as_rows
-from ..warehouse.statement import table_named
 from ..writer import writing
 from .forget_plan import Plan, make_plan
+from .traces import traces
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,8 @@ class Preview:
     columns: dict[str, list[str]]
     names: list[str]
     customers: list[str]
+    """Those that keep its cost under their own names."""
+    named_after_it: list[str]
     changes_rules: bool
 
 
@@ -45,7 +45,7 @@ class Erasure:
     pseudonym: str
     rows: dict[str, int]
     left: dict[str, int]
-    """By `table.column`, the cells that still have the text in them."""
+    """By `table.column`, the cells that still have it or its name."""
     remains: str
     """What the engine keeps out of reach."""
 
@@ -63,7 +63,8 @@ def preview(warehouse: Warehouse, subject: str) -> Preview:
                 edit.column not in columns[edit.table.name]
             )
         names, customers = list(plan.names), list(plan.customers)
-        return Preview(_rows(session, plan), dict(columns), names, customers, bool(plan.rules))
+        rows, after_it = _rows(session, plan), list(plan.named_after_it)
+        return Preview(rows, dict(columns), names, customers, after_it, bool(plan.rules))
 
 
 def forget(warehouse: Warehouse, subject: str) -> Erasure:
@@ -82,7 +83,7 @@ def forget(warehouse: Warehouse, subject: str) -> Erasure:
                 with session.transaction():
                     _apply(session, plan)
         with writer.as_found() as session:
-            left = _left(session, subject)
+            left = traces(session, subject, plan.names)
         return Erasure(plan.pseudonym, rows, left, warehouse.purge())
 
 
@@ -102,7 +103,8 @@ def _plan(session: Reader, subject: str) -> Plan:
     is_subject = session.has_rows(
         DAILY_USAGE.table, any_of(equal(subject=subject), equal(customer=subject))
     )
-    if is_known or (plan.edits and (is_subject or _is_distinctive(subject) or _is_imported(plan))):
+    is_certain = is_subject or is_distinctive(subject) or _is_imported(plan)
+    if is_known or ((plan.edits or plan.rules) and is_certain):
         return plan
     if is_subject:
         raise SettingsError(
@@ -113,10 +115,6 @@ def _plan(session: Reader, subject: str) -> Plan:
         "The warehouse has no such subject, so nothing was changed. It must match exactly, as "
         "`usagehouse report --by subject` shows it."
     )
-
-
-def _is_distinctive(subject: str) -> bool:
-    return len(subject) >= DISTINCTIVE_LENGTH or "@" in subject
 
 
 def _is_imported(plan: Plan) -> bool:
@@ -166,13 +164,3 @@ def _totals(session: Reader) -> set[tuple[Any, ...]]:
         )
         found |= {tuple(row.values()) for row in rows}
     return found
-
-
-def _left(session: Reader, subject: str) -> dict[str, int]:
-    """In any table of the dataset, the user's own too, and in any case of letters."""
-    left: dict[str, int] = {}
-    for name, stored in session.columns(("",)).items() if _is_distinctive(subject) else ():
-        texts = [column for column, kind in arrow_types(stored).items() if kind == TEXT]
-        found = columns_holding(session, table_named(name), texts, [subject], any_case=True)
-        left |= {f"{name}.{column}": count for column, count in found.items()}
-    return left

@@ -16,7 +16,13 @@ from ..ledger.render import TAG_SEPARATOR
 from ..ledger.rules.allocations import ALLOCATIONS
 from ..ledger.rules.customers import CUSTOMERS
 from ..ledger.rules.matching import Matcher
-from ..ledger.rules.pseudonyms import OldMatch, old_matches, stored_matches, with_pseudonyms
+from ..ledger.rules.pseudonyms import (
+    OldMatch,
+    old_matches,
+    renamed_matches,
+    stored_matches,
+    with_pseudonyms,
+)
 from ..ledger.rules.rule import MATCHED, Rule
 from ..ledger.tags import tag_columns
 from ..state.alerts import ALERTS_SENT
@@ -28,8 +34,8 @@ from ..warehouse import Column, Reader, any_of, equal
 from ..warehouse.statement import columns
 from ..writer import stored_catalog
 
-_KEPT = (REJECTED_RECORDS, IMPORTED_ROWS, BOOKINGS, BOOKED_STATEMENTS, MONTH_CLOSES)
-_LOGS = (ALERTS_SENT, SYNC_RUNS)
+_KEPT = (REJECTED_RECORDS, IMPORTED_ROWS, BOOKINGS, BOOKED_STATEMENTS)
+_LOGS = (ALERTS_SENT, SYNC_RUNS, MONTH_CLOSES)
 _COUNTED_BY = ("provider", "account", "product", "meter", "unit", "currency")
 
 Usage = Mapping[str, Any]
@@ -47,6 +53,8 @@ class Plan:
     """The stored rules that change, by their table."""
     matches: Sequence[OldMatch]
     customers: Sequence[str]
+    named_after_it: Sequence[str]
+    """Those customers whose names a rule takes from a part of it."""
 
 
 def make_plan(session: Reader, subject: str) -> Plan:
@@ -74,12 +82,17 @@ def make_plan(session: Reader, subject: str) -> Plan:
         kind.tables[0]: kind.stored(session) for kind in (CUSTOMERS, ALLOCATIONS)
     }
     matches = [*old_matches((r for rules in stored.values() for r in rules), changes, forgotten)]
-    every = [*stored_matches(session), *matches]
+    known_matches = stored_matches(session)
+    matches += renamed_matches(stored[CUSTOMERS.tables[0]], known_matches, forgotten)
+    every = list({match.key: match for match in (*known_matches, *matches)}.values())
     rules = {table: with_pseudonyms(old, forgotten, every) for table, old in stored.items()}
     if hashed.digest not in (row.digest for row in known):  # or the rules have changed already
         for table, old_rules in stored.items():
             outcomes = _outcomes(old_rules, before, tags), _outcomes(rules[table], after, tags)
             _require_same_customers(*outcomes, forgotten)
+    customers = {row["customer"] for row in before if row["subject"] == subject} - {None}
+    customers = {name for name in customers if forgotten.scrubbed(name) == name}
+    parts = {part for match in matches for part in match.parts}
     return Plan(
         hashed.pseudonym,
         names,
@@ -90,11 +103,14 @@ def make_plan(session: Reader, subject: str) -> Plan:
         [
             edit
             for table, text_columns in _tables(session)
-            for edit in edits_of(session, table, text_columns, subject, own, forgotten)
+            for edit in edits_of(
+                session, table, text_columns, subject, own, forgotten, is_prose=table in _LOGS
+            )
         ],
         {table: new_rules for table, new_rules in rules.items() if new_rules != stored[table]},
         matches,
-        sorted({r["customer"] for r in before if r["customer"] and r["subject"] == subject}),
+        sorted(customers),
+        sorted(name for name in customers if any(part in name for part in parts)),
     )
 
 
@@ -130,7 +146,9 @@ def _usage_naming(session: Reader, texts: Sequence[str], tags: Sequence[str]) ->
             "SELECT DISTINCT $names FROM $days WHERE $naming",
             names=columns(["usage_date", *MATCHED, "customer", *tags]),
             days=DAILY_USAGE.table,
-            naming=any_of(*(holds(c, texts) for c in columns(["subject", "subject_name", *tags]))),
+            naming=any_of(
+                *(holds(c, texts) for c in columns(["subject", "subject_name", "customer", *tags]))
+            ),
         )
     )
 
@@ -175,6 +193,10 @@ def _require_same_customers(
     forgotten: Forgotten,
 ) -> None:
     for (line, customer), (new_line, new_customer) in zip(before, after, strict=True):
+        if line == new_line and new_customer and forgotten.pseudonym(new_customer):
+            raise SettingsError(
+                f"The rule on line {line} makes that name of a subject. Forget the subject first."
+            )
         if (line, customer and forgotten.scrubbed(customer)) != (new_line, new_customer):
             raise SettingsError(
                 f"Under a pseudonym, the rule on line {line or new_line} would give cost to "

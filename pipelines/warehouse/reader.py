@@ -1,6 +1,6 @@
 """Reading the warehouse, as far as all SQL destinations are alike."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -65,12 +65,18 @@ class Reader(Names):
         return pa.RecordBatchReader.from_batches(schema, batches())
 
     def stream(self, table: Table, where: Sql = EVERY_ROW) -> pa.RecordBatchReader:
-        query = Sql("$all WHERE $where", all=self._select(table), where=where)
-        return self.batches(query, pa.schema(table.columns))
+        return self.batches(self._select(table, where), pa.schema(table.columns))
 
-    def scan(self, table: Table) -> AbstractContextManager[Iterable[pa.RecordBatch]]:
-        """`stream`, in the engine's quickest way, for a reader on this thread."""
-        return nullcontext(self.stream(table))
+    def scan(
+        self, table: Table, where: Sql = EVERY_ROW
+    ) -> AbstractContextManager[pa.RecordBatchReader]:
+        return self.scan_query(self._select(table, where), pa.schema(table.columns))
+
+    def scan_query(
+        self, query: Sql, schema: pa.Schema
+    ) -> AbstractContextManager[pa.RecordBatchReader]:
+        """`batches`, in the engine's quickest way."""
+        return nullcontext(self.batches(query, schema))
 
     def user_cursor(self, query: str, *, no_files: bool) -> AbstractContextManager[Any]:
         """Raises unless the query writes nothing, also to a file."""
@@ -86,7 +92,9 @@ class Reader(Names):
     def _streaming_cursor(self, query: str) -> AbstractContextManager[Any]:
         return self.client.execute_query(query)
 
-    def _select(self, table: Table) -> Sql:
+    def _select(self, table: Table, where: Sql) -> Sql:
         stored = self.column_names(table)
         wanted = [Column(name) if name in stored else aliased(None, name) for name in table.columns]
-        return Sql("SELECT $wanted FROM $table", wanted=wanted, table=table)
+        return Sql(
+            "SELECT $wanted FROM $table WHERE $where", wanted=wanted, table=table, where=where
+        )

@@ -115,6 +115,7 @@ class Layout:
                 costs=root.costs,
                 currency=currency,
                 lists=children,
+                names=self._names,
                 signature=signature,
             )
         return Table(
@@ -126,6 +127,7 @@ class Layout:
             currency=currency,
             signature=(KEY, WHEN, *root.costs),
             lists=children,
+            names=self._names,
         )
 
     def reads_more_than(self, other: "Layout") -> bool:
@@ -151,6 +153,15 @@ class Layout:
         else:
             record = with_fields(record, **dict.fromkeys(own, ""))
         return next(name for name, value in flatten(record, reserved).items() if value)
+
+    @property
+    def _names(self) -> dict[str, tuple[str, ...]]:
+        def columns(template: str) -> tuple[str, ...]:
+            return tuple(self.column(field) for field, _ in _texts(None, template))
+
+        counted_by = columns(self.endpoint.product)
+        names = (name for name in columns(self.endpoint.subject_name) if name not in counted_by)
+        return dict.fromkeys(names, columns(self.endpoint.subject))
 
     def _part(self, each: Path) -> ChildTable:
         roles = {

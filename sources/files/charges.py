@@ -48,6 +48,7 @@ IMPORTED_ROWS = Table(
     },
     key=(),
     time="ledger_recorded_at",
+    names={"ledger_subject_name": ("ledger_subject",)},
 )
 
 

@@ -28,6 +28,7 @@ COSTS = daily_table(
     },
     costs=("amount__value",),
     currency="amount__currency",
+    names={"project_name": ("project_id",)},
     signature=("project_id", "line_item", "amount__value"),
 )
 PROJECTS = names_table("openai_projects")

@@ -30,6 +30,7 @@ USAGE = Table(
     key=("starting_at", "position"),
     time="starting_at",
     group=("starting_at",),
+    names={"voice_name": ("voice_id",)},
     signature=("starting_at", "voice_id", "model", "api_key_fingerprint", "minutes_used"),
 )
 

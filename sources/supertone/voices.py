@@ -16,7 +16,12 @@ LARGEST_RANGE = 30 * times.DAY
 # Supertone adds minutes up in floating point, so a day can differ from its hours in far digits.
 _TOLERANCE_MINUTES = Decimal("0.000001")
 
-VOICES = Table("supertone_voices", {"voice_id": TEXT, "name": TEXT}, key=("voice_id",))
+VOICES = Table(
+    "supertone_voices",
+    {"voice_id": TEXT, "name": TEXT},
+    key=("voice_id",),
+    names={"name": ("voice_id",)},
+)
 
 
 class VoiceNames:

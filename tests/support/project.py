@@ -61,7 +61,9 @@ class Project:
 
     def run(self, *arguments, code=0, typed=None):
         result = CliRunner().invoke(main, list(map(str, arguments)), typed, catch_exceptions=False)
-        assert code in (None, result.exit_code), result.output
+        assert code is None or result.exit_code in (code if isinstance(code, tuple) else [code]), (
+            result.output
+        )
         assert "Traceback" not in result.output
         assert "Unexpected" not in result.output, result.output
         return result

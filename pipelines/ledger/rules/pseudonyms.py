@@ -35,7 +35,19 @@ class OldMatch:
     pattern: str
     new_value: str
     stars: str
-    """As JSON, what each star matched, where a customer is named after that."""
+    """As JSON, what each star matched, where a customer is named after that. Once that customer
+    is forgotten too, it is its pseudonym.
+    """
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.matched, self.pattern, self.new_value
+
+    @property
+    def parts(self) -> list[str]:
+        """Those of the old value that are kept."""
+        stars = json.loads(self.stars)
+        return [s for s in stars if s and s != self.new_value] if isinstance(stars, list) else []
 
 
 def with_stored_pseudonyms(rules: Sequence[AnyRule], session: Reader | None) -> list[AnyRule]:
@@ -57,7 +69,8 @@ def with_pseudonyms(
     found = set()
     for rule in (_scrubbed(rule, forgotten) for rule in rules):
         choices = ([None, *by_pattern.get((c, rule.pattern(c)), ())] for c in _columns(rule))
-        found |= {_twin(rule, {m.matched: m for m in own if m}) for own in product(*choices)}
+        twins = (_twin(rule, {m.matched: m for m in own if m}) for own in product(*choices))
+        found |= {replace(twin, customer=forgotten.scrubbed(twin.customer)) for twin in twins}
     return sorted(found)
 
 
@@ -80,6 +93,18 @@ def old_matches(
                 yield OldMatch(column, pattern, new, json.dumps(kept))
 
 
+def renamed_matches(
+    rules: Iterable[Rule], matches: Iterable[OldMatch], forgotten: Forgotten
+) -> Iterator[OldMatch]:
+    """Those that give a customer who is now forgotten."""
+    for rule, match in product((r for r in rules if REFERENCE.search(r.customer)), matches):
+        is_its_rule = match.parts and rule.pattern(match.matched) == match.pattern
+        if is_its_rule and (
+            name := forgotten.pseudonym(_twin(rule, {match.matched: match}).customer)
+        ):
+            yield replace(match, stars=json.dumps(name))
+
+
 def _columns(rule: Rule) -> tuple[str, ...]:
     return *MATCHED, *sorted(rule.tag_patterns)
 
@@ -95,14 +120,17 @@ def _scrubbed(rule: AnyRule, forgotten: Forgotten) -> AnyRule:
 def _twin(rule: AnyRule, matches: Mapping[str, OldMatch]) -> AnyRule:
     if not matches:
         return rule
-    stars, left = ["$$"], 0
+    stars, left, renamed = ["$$"], 0, None
     for column in _columns(rule):
-        if match := matches.get(column):
-            stars += (REFERENCE.sub(r"$\g<0>", text) for text in json.loads(match.stars))
-        else:
-            count = rule.pattern(column).count("*")
+        count = rule.pattern(column).count("*")
+        if not (match := matches.get(column)):
             stars, left = [*stars, *(f"${left + n + 1}" for n in range(count))], left + count
+        elif isinstance(kept := json.loads(match.stars), str):
+            stars, renamed = [*stars, *[kept] * count], kept
+        else:
+            stars += (REFERENCE.sub(r"$\g<0>", text) for text in kept)
     customer = REFERENCE.sub(lambda n: stars[0 if n[1] == "$" else int(n[1])], rule.customer)
+    customer = renamed if renamed and renamed in customer else customer
     return _with(rule, {column: match.new_value for column, match in matches.items()}, customer)
 
 

@@ -10,6 +10,10 @@ SUFFIX = "_file"
 _LIMIT_MB = 1
 
 
+class UnreadableSecret(SettingsError):
+    pass
+
+
 def read_secret(path: object, setting: str) -> str:
     """The path is not quoted back: it could be the secret itself, pasted into the wrong line."""
     try:
@@ -21,9 +25,9 @@ def read_secret(path: object, setting: str) -> str:
         text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or "It is not a text file"
-        raise SettingsError(f"Cannot read the file that {setting} names: {cause}.") from None
+        raise UnreadableSecret(f"Cannot read the file that {setting} names: {cause}.") from None
     if not text.strip():  # taken for unset, it would drop the account without a word
-        raise SettingsError(f"The file that {setting} names is empty.")
+        raise UnreadableSecret(f"The file that {setting} names is empty.")
     return text.rstrip("\r\n")
 
 

@@ -17,7 +17,7 @@ _REFUSED = "refused"
 
 
 def names_table(name: str) -> Table:
-    return Table(name, {"id": TEXT, "name": TEXT}, key=("id",))
+    return Table(name, {"id": TEXT, "name": TEXT}, key=("id",), names={"name": ("id",)})
 
 
 def read_names(

@@ -58,6 +58,8 @@ class Table:
     """Two accounts' rows that agree in these are the same charge. Ids alone may coincide."""
     volatile: tuple[str, ...] = ()
     """These change with every read, so a change in them alone is not loaded."""
+    names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By a column that holds a subject's name, those that may hold the subject."""
     lists: Mapping[str, ChildTable] = field(default_factory=dict)
     per_account: bool = True
     is_public: bool = False

@@ -67,6 +67,18 @@ def test_a_failure_of_the_whole_sync_is_posted_and_only_a_sync_ends_it(project, 
         assert webhook.news(*BOTH, code=0) == [f"Resolved. It was: {began}"]
 
 
+def test_a_mild_failure_hides_no_later_one_not_even_broken_toml(project, case, webhook):
+    soniox = case("soniox")
+    project.write("customers.csv", "subjct,customer\na,b")
+    assert "subjct" in webhook.news(*BOTH, code=2)[0]
+
+    project.set(soniox.section, api_key="", api_key_file="gone")
+    assert "api_key_file" in webhook.news(*BOTH, code=2)[0]
+    assert "api_key_file" in project.run("status", "--metrics", "usage.prom").stderr
+    project.write(".dlt/config.toml", "[oops")
+    assert "not valid TOML" in webhook.news(*BOTH, code=2)[0]
+
+
 @pytest.mark.duckdb_only
 def test_a_warehouse_that_cannot_be_opened_is_posted_at_every_run(project, case, webhook):
     case("soniox")
@@ -124,7 +136,7 @@ def test_rejected_records_are_over_once_the_provider_has_mended_them(project, ca
     project.set("usagehouse", reconcile_after_hours="off")
     soniox.tamper(lambda request, reply: spoil(request, reply := copied(reply)) or reply)
     [began] = webhook.news(*BOTH, code=3)
-    assert "soniox/default has 1 in rejected_records" in began
+    assert "soniox/default has records that no total counts: 1 in" in began
     assert "cost_usd is unusable: n/a" in began
     assert webhook.news(*BOTH, code=3) == []
 

@@ -2,6 +2,7 @@ import json
 import random
 from collections import Counter
 from decimal import Decimal
+from urllib.parse import quote
 
 import duckdb
 import pytest
@@ -163,6 +164,70 @@ def test_a_customer_named_after_it_keeps_its_books_and_its_share(project):
     [statement] = project.json("statement", pseudonym, "--month", "2026-03")["statements"]
     assert statement["total"] == 60
     project.run("alerts")
+
+
+@pytest.mark.parametrize(("rule", "customer"), [("$1", "jo.o'neil"), ("User $1", "User jo.o'neil")])
+def test_a_customer_named_after_a_part_of_it_is_pointed_out_and_can_follow(project, rule, customer):
+    address, today = "jo.o'neil@x.example", midnight(0).date()
+    project.write("customers.csv", f"subject,customer\n*@x.example,{rule}")
+    project.write("allocations.csv", f"split_by,customer,share\nshares,{customer},1")
+    budgets = f'[usagehouse.budgets]\n"customer/*" = 1\n"customer/{customer}" = 9000'
+    project.write(".dlt/config.toml", budgets)
+    rows = f"{today},{address},5,\n{today},,2,mailto:{address}\n{today},,1,?u={quote(address)}"
+    bill(project, f"day,subject,cost,note\n{rows}", kept=["note"])
+    assert "subject first" in project.run("forget", customer, "--yes", code=2).stderr
+
+    assert f"names the customer {customer} after" in project.run("forget", address, "-y").stderr
+    pseudonym = forget(project, customer)
+    project.sync()
+
+    assert (costs(project), places_of(project, "neil")) == ({pseudonym: 8}, [])
+    project.run("alerts")
+
+
+def test_a_name_that_is_new_or_also_a_subject_does_not_come_back(project, case):
+    supertone = case("supertone")
+    supertone.add(ago(minutes=70), voice_id="voice-of-kim")
+
+    def named(name):
+        def rename(request, reply):
+            def with_name(found):
+                return found | {"voice_name": name} if "minutes_used" in found else found
+
+            return Reply(json.loads(reply.encoded(), object_hook=with_name))
+
+        supertone.tamper(rename)
+        project.sync()
+
+    named("Kim Park")
+    assert "supertone_usage" in places_of(project, "Kim Park")
+    bill(project, "day,subject,subject_name,cost\n2026-03-05,kim@home.example,Kim Park,1")
+    forget(project, "voice-of-kim")
+    forget(project, "Kim Park")
+    named("Kim Lee")
+    bill(project, "day,subject,subject_name,cost\n2026-04-05,kim@home.example,Kim Park,1")
+
+    assert places_of(project, "Kim") == []
+
+
+def test_traces_are_named_and_other_people_are_not_taken_for_them(project, case):
+    extra = {"uid": 10482913, "perms": {"bob@x.example": "admin"}}
+    soniox = case("soniox")
+    soniox.add(ago(days=1), client_reference_id="10482913", **extra)
+    for subject in ("bob@x.example", "jimbob@x.example"):
+        soniox.add(ago(days=1), client_reference_id=subject)
+    project.sync()
+    rows = "2026-03-05,u_4711,Li Wei,1,by Li Wei <u_4711>.\n2026-03-05,u_5,,1,for U_4711"
+    bill(project, f"day,subject,subject_name,cost,note\n{rows}", kept=["note"])
+
+    def left(subject):
+        return project.json("forget", subject, "--yes")["left"]
+
+    assert left("10482913") == {"soniox_usage_logs.uid": 1}
+    assert [(place.partition("__")[0], n) for place, n in left("bob@x.example").items()] == [
+        ("soniox_usage_logs.perms", 0)
+    ]
+    assert left("u_4711") == {"imported_rows.note": 1}
 
 
 def test_a_short_id_changes_only_its_own_rows(project):

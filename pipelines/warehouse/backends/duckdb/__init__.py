@@ -62,7 +62,7 @@ class Backend(Warehouse):
         """DuckDB leaves old values in free blocks and statistics, so the file is written anew."""
         with self._translating_errors():
             rewrite(self.path, self.dataset, self._lock_wait(), self.memory_limit)
-        return "The DuckDB file is written anew, so its bytes are gone from there too."
+        return "The DuckDB file is written anew, without the bytes that were replaced."
 
     @contextmanager
     def scratch(self) -> Iterator[Warehouse]:

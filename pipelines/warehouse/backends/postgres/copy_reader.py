@@ -14,9 +14,7 @@ _CHUNK_BYTES = 8 << 20
 
 
 @contextmanager
-def read_copy(
-    copy_out: Callable[[Any], None], schema: pa.Schema
-) -> Iterator[Iterator[pa.RecordBatch]]:
+def read_copy(copy_out: Callable[[Any], None], schema: pa.Schema) -> Iterator[pa.RecordBatchReader]:
     chunks = _Chunks()
     with ThreadPoolExecutor(1) as pool:
         copying = pool.submit(chunks.fill, copy_out)
@@ -27,7 +25,7 @@ def read_copy(
             copying.result()
 
         try:
-            yield batches()
+            yield pa.RecordBatchReader.from_batches(schema, batches())
         finally:
             chunks.abandon()
 

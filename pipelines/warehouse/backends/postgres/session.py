@@ -59,8 +59,10 @@ class PostgresSession(SessionWithPermissions, CsvSession):
             self.client.execute_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield
 
-    def scan(self, table: Table) -> AbstractContextManager[Iterable[pa.RecordBatch]]:
-        return read_copy(partial(self.copy_out, self._select(table)), pa.schema(table.columns))
+    def scan_query(
+        self, query: Sql, schema: pa.Schema
+    ) -> AbstractContextManager[pa.RecordBatchReader]:
+        return read_copy(partial(self.copy_out, query), schema)
 
     def copy_out(self, query: Sql, file: BinaryIO) -> None:
         self._copy(Sql("($query) TO STDOUT", query=query), file)

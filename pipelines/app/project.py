@@ -237,12 +237,13 @@ class Project:
         page: str | Path | None = None,
         settings: AlertSettings | None = None,
         scope: Scope | None = None,
+        *,
+        in_full: bool = True,
     ) -> Report:
         settings = settings or self._alert_settings()
         with self.ledger(scope) as ledger:
-            report = build_report(
-                ledger, *choose_period(ledger.today, month, since, until), settings, by
-            )
+            periods = choose_period(ledger.today, month, since, until)
+            report = build_report(ledger, *periods, settings, by, ranks_subjects=in_full)
             past = history(ledger, report.period) if page else None
         if page and past:
             write_page(report, past, self.warehouse.providers, output_file(str(page)))

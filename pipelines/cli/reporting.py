@@ -24,7 +24,10 @@ def report(
     html: str | None,
     as_json: bool,
 ) -> None:
-    figures = project.report(month, since, until, dimensions_in(by), html, scope=parse_scope(where))
+    scope, shows_all = parse_scope(where), in_full or as_json or bool(html)
+    figures = project.report(
+        month, since, until, dimensions_in(by), html, scope=scope, in_full=shows_all
+    )
     if html:
         note(f"Wrote {html}")
     if as_json:

@@ -1,7 +1,7 @@
 """The figures of a report, before they are laid out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal, localcontext
 
@@ -117,10 +117,16 @@ def build_report(
     previous: Days,
     settings: AlertSettings,
     by: Sequence[str] = (),
+    *,
+    ranks_subjects: bool = True,
 ) -> Report:
+    """There may be millions of subjects, so rank them only where they are shown."""
     since = min(previous.first - 2 * forecast.HISTORY, period.first - 2 * ANOMALY_HISTORY)
     with localcontext(EXACT), ledger.asking_often(since):
-        return _report(ledger, period, previous, settings, by)
+        report = _report(ledger, period, previous, settings, by)
+        return replace(
+            report, top_subjects=_top(ledger, period, "subject") if ranks_subjects else []
+        )
 
 
 def _report(
@@ -156,7 +162,7 @@ def _report(
         projected_total=forecast.projected_month(spend, ledger.today) if is_month_to_date else None,
         providers=providers,
         top_products=_top(ledger, period, "product"),
-        top_subjects=_top(ledger, period, "subject"),
+        top_subjects=[],
         unpriced=unpriced_usage(ledger, period),
         budgets=current_budgets(ledger, settings) if is_month_to_date and is_whole else [],
         anomalies=anomalies_in(period, ledger, settings),

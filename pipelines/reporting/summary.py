@@ -61,10 +61,10 @@ class Summary:
             sums=[Sql("sum($c)", c=column) for column in columns(_SUMS)],
             rows=self._rows,
             when=within(self._days),
-            signs=[Sql("$c > 0, $c < 0", c=column) for column in columns(_AMOUNTS)],
+            signs=[Sql("sign($c)", c=column) for column in columns(_AMOUNTS)],
         )
         schema = pa.schema({name: types[name] for name in (*_KEYS, *_SUMS)})
-        with self._session.scan_query(query, schema) as rows:
+        with self._session.with_few_groups(), self._session.scan_query(query, schema) as rows:
             self._engine.from_arrow(rows).create(_ROWS.template)
         self._is_filled = True
 

@@ -78,6 +78,10 @@ class Reader(Names):
         """`batches`, in the engine's quickest way."""
         return nullcontext(self.batches(query, schema))
 
+    def with_few_groups(self) -> AbstractContextManager[None]:
+        """Wraps a query of many rows that has few groups, though it groups by many columns."""
+        return nullcontext()
+
     def user_cursor(self, query: str, *, no_files: bool) -> AbstractContextManager[Any]:
         """Raises unless the query writes nothing, also to a file."""
         read_only.require_reading(query, self.dialect.name)

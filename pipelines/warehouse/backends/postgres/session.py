@@ -64,6 +64,16 @@ class PostgresSession(SessionWithPermissions, CsvSession):
     ) -> AbstractContextManager[pa.RecordBatchReader]:
         return read_copy(partial(self.copy_out, query), schema)
 
+    @contextmanager
+    def with_few_groups(self) -> Iterator[None]:
+        """The planner expects nearly a group for each row, and sorts for five times as long."""
+        with self.transaction():
+            self.rows(
+                "SELECT set_config(name, 'off', true) FROM pg_settings WHERE name IN ($names)",
+                names=["enable_sort", "enable_incremental_sort"],
+            )
+            yield
+
     def copy_out(self, query: Sql, file: BinaryIO) -> None:
         self._copy(Sql("($query) TO STDOUT", query=query), file)
 

@@ -74,10 +74,10 @@ class Dbt:
         return json.loads((self.project.folder / f"target/{name}.json").read_text())
 
     def freshness(self, code):
-        """The status and the time, which all three tables must share."""
+        """The status and the time, which all tables must share."""
         self.run("source", "freshness", code=code)
         results = self.artifact("sources")["results"]
-        assert sorted(r["unique_id"].split(".")[-1] for r in results) == sorted(MODELS)
+        assert {r["unique_id"].split(".")[-1] for r in results} >= {*MODELS, "ledger_status"}
         [(status, time)] = {(r["status"], r["max_loaded_at"]) for r in results}
         return status, datetime.fromisoformat(time)
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.support.browsing import QUIET
+from tests.browser.conftest import QUIET
 from tests.support.cases import Soniox
 from tests.support.destinations import PostgresProject
 from tests.support.project import REPOSITORY, Project, ago

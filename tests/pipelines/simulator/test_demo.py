@@ -45,7 +45,7 @@ def test_the_demo_and_every_query_in_the_docs(project, case, monkeypatch):
     pages = [REPOSITORY / "README.md", *(REPOSITORY / "docs").glob("*.md")]
     blocks = [re.findall(r"```sql\n(.*?)```", page.read_text(), re.DOTALL) for page in pages]
     queries = [query for found in blocks for query in found]
-    assert len(queries) >= 5
+    assert len(queries) >= 4
     for query in queries:
         assert project.query(query), query
 

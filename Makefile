@@ -48,7 +48,7 @@ test: .venv/installed
 	$(BIN)/pytest $(PARALLEL) -m "not slow"
 
 test-slow: .venv/installed
-	$(BIN)/pytest $(PARALLEL) -m slow
+	$(BIN)/pytest $(PARALLEL) $(SAMPLED) -m slow
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -86,6 +86,7 @@ test-all-engines: .venv/installed
 # The oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv-lowest/installed
 	$(LOWEST)/pytest $(PARALLEL) -m "not slow" $(ON_LOWEST) \
+		--ignore tests/pipelines/reporting/test_troubles.py \
 		-k "not equal_duckdbs or postgres or lake"
 
 test-buckets: .venv-extras/installed .venv-seaweedfs/installed .venv-azurite/installed

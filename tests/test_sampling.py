@@ -25,8 +25,9 @@ class Item:
         self.path, self.name, self.callspec = Path(path), name, SimpleNamespace(params=params)
 
 
-def config(turn, warehouse="duckdb", clickhouse="current", sample=True):
+def config(turn, warehouse="duckdb", clickhouse="current", sample=True, markexpr=""):
     option = SimpleNamespace(turn=turn, warehouse=warehouse, clickhouse=clickhouse, sample=sample)
+    option.markexpr = markexpr
     return SimpleNamespace(option=option, hook=mock.Mock())
 
 
@@ -69,6 +70,16 @@ def test_the_long_tests_of_destinations_and_upgrades_all_come_up(start):
 
     for version in ("current", "25.8"):
         assert runs(items, start, "duckdb", version).keys() == set(items)
+
+
+@any_start
+def test_two_turns_run_each_slow_test_once(start):
+    path = "tests/pipelines/sync/test_crashes.py"
+    items = [Item(path, name) for name in names_in(path)]
+
+    found = [item for turn in (start, start + 1) for item in chosen(items, turn, markexpr="slow")]
+
+    assert Counter(found) == Counter(items)
 
 
 def test_a_worker_takes_the_turn_that_it_is_given():

@@ -119,7 +119,7 @@ class _Original:
         self.checksums: Mapping[Table, Checksums] = {
             table: checksums(session, table, columns)
             for table, columns in self._stored.items()
-            if table not in (LEDGER_STATE, LEDGER_ERRORS, INVOICE_CHECKS, STATUS_SETTINGS)
+            if table not in (LEDGER_STATE, LEDGER_ERRORS, INVOICE_CHECKS)
         }
         self.ledger_states = read_states(session)
         ours = {
@@ -146,7 +146,14 @@ class _Original:
             and (state.models, state.raw_rows) == (queries.fingerprint(name), raw_rows(own))
             for name, own in queries.inputs.items()
         )
-        derived = (*_REBUILT, FX_RATES, LOADED_BY_API, CONTRACT_CHARGES, WAREHOUSE_FORMAT)
+        derived = (
+            *_REBUILT,
+            FX_RATES,
+            LOADED_BY_API,
+            CONTRACT_CHARGES,
+            WAREHOUSE_FORMAT,
+            STATUS_SETTINGS,
+        )
         excused = () if is_ledger_current else [table.name for table in derived]
         return not any(table.difference and table.table not in excused for table in tables)
 

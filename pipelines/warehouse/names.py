@@ -25,6 +25,8 @@ class Names:
     has_views: ClassVar[bool] = True
     """Whether the models can be views."""
     has_plain_views: ClassVar[bool] = True
+    wraps_overflows: ClassVar[bool] = False
+    """Whether a decimal that is too large may become another number, without an error."""
     providers = Registry()
     """Those whose raw tables are understood."""
 

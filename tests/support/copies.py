@@ -29,7 +29,7 @@ def contents(project):
     return {
         table: Counter(frozenset(row.items()) for row in project.rows(f"FROM {table}"))
         for table in tables
-        if table != "unfinished_copy"
+        if table not in ("unfinished_copy", "writer_claim")
     }
 
 

@@ -1,7 +1,7 @@
 """`--sample` shares the cross-engine tests out over the commits, to keep CI within its time.
 
-Each commit is a turn. In any `TURNS` turns in a row, every test runs on every engine. Without the
-option, every engine runs all.
+Each commit is a turn. In any `TURNS` turns in a row, every test runs on every engine, and each slow
+test runs in every other turn. Without the option, all run.
 """
 
 import subprocess
@@ -52,9 +52,13 @@ def _is_due(option, item):
     if item.path.parent.name == "destinations":
         if item.name in CLICKHOUSE_RELAY:
             return (item.name == _in_turn(CLICKHOUSE_RELAY, turn)) == (option.clickhouse == "25.8")
+        if file == "test_one_writer":
+            return option.clickhouse == "current" and _slot(item.name, turn) % 4 == 0
         return all(item.name == _in_turn(r, turn) for r in RELAYS if item.name in r)
 
     name = item.name
+    if option.markexpr == "slow":
+        return _slot(name, turn) % 2 == 0
     if item.path.parent.name == "upgrade":
         is_always = item.callspec.params["project"] == "duckdb" or name.startswith(ALWAYS_UPGRADED)
         return is_always or _slot(name, turn) == 0

@@ -96,8 +96,11 @@ class Build:
         stale = [name for name, state in self._states.items() if state.stale]
         failures = self._rebuild_providers(self._states)
         failures |= self._rebuild_providers(charged := self._charge_contracts(apart_from=failures))
-        if {*stale, *charged} & {*self._may_be_large} and not self._has_large_costs:
+        if (large := {*stale, *charged} & {*self._may_be_large}) and not self._has_large_costs:
             self._require_room(self._size_as_built())
+            if self._session.wraps_overflows:  # a charge and its refund would hide each other's
+                for name in large - failures.keys():
+                    self._require_room(self._size_of(name))
         failures = self._rebuild_across_providers() | failures
         self._save_states()
         return failures

@@ -40,6 +40,7 @@ _AGGREGATE = re.compile(r"\b(min|max)\(")
 
 class ClickHouseSession(Session):
     has_views = False
+    wraps_overflows = True
 
     def __enter__(self) -> Self:
         credentials = self.client.credentials

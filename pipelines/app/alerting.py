@@ -27,8 +27,7 @@ class Alerting:
     settings: Callable[[], AlertSettings]
 
     def verdict(self) -> Verdict:
-        verdict = self._judge()
-        return replace(verdict, unjudged=(*verdict.unjudged, _WHOLE_SYNC.topic))
+        return _without_whole_sync(self._judge())
 
     def after_sync(self, outcome: SyncResult | Exception) -> tuple[Verdict, Exception | None]:
         """Also gives the error that kept the other alerts from being judged."""
@@ -37,7 +36,7 @@ class Alerting:
         except UsagehouseError as found:
             verdict, error = Verdict([], []), found
         if isinstance(outcome, OtherWriter):  # whose own run will tell
-            return replace(verdict, unjudged=(*verdict.unjudged, _WHOLE_SYNC.topic)), error
+            return _without_whole_sync(verdict), error
         causes = [str(outcome)] if isinstance(outcome, Exception) else _causes(outcome)
         told = " ".join(alert.message for alert in verdict.alerts)
         untold = [cause for cause in map(redact, [*causes, str(error or "")]) if cause not in told]
@@ -74,6 +73,10 @@ def post_without_project(error: Exception) -> None:
     with dlt_runtime(Registry(), skips_broken_files=True):
         if url := webhook_url():
             Webhook(url).send_unnoted(*_failure(redact(str(error))).alerts)
+
+
+def _without_whole_sync(verdict: Verdict) -> Verdict:
+    return replace(verdict, unjudged=(*verdict.unjudged, _WHOLE_SYNC.topic))
 
 
 def _failure(cause: str) -> Trouble:

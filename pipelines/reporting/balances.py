@@ -21,22 +21,31 @@ _SLACK = 2
 
 
 def low_balances(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
+    if days:
+        yield from _at_providers(ledger, days)
+        yield from _prepayments(ledger, days)
+
+
+def _at_providers(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
     for status in ledger.statuses:
-        if status.balance is None or status.retired_at or not days:
+        if status.balance is None or status.retired_at:
             continue
         name, unit = f"{status.provider}/{status.account}", status.balance_unit or ""
-        pace = _daily_spend(ledger, status) or _daily_fall(ledger, status)
-        if status.balance <= 0 and not _has_had_a_balance(ledger, status):
-            continue  # it is billed afterwards
         if status.balance <= 0:
-            yield Trouble("balance_low", name, f"{name}'s balance has run out.", version="out")
-        elif status.balance <= pace * days * _SLACK:
+            if _has_had_a_balance(ledger, status):  # or else it is billed afterwards
+                yield Trouble("balance_low", name, f"{name}'s balance has run out.", version="out")
+            continue
+        pace = _daily_spend(ledger, status) or _daily_fall(ledger, status)
+        if status.balance <= pace * days * _SLACK:
             message = (
                 f"{name}'s balance of {measured(status.balance, unit)} will run out in about "
                 f"{status.balance / pace:.1f} days, at {measured(pace, unit)} a day."
             )
             yield Trouble("balance_low", name, message if status.balance <= pace * days else None)
-    for one in commitments(ledger, Days(ledger.today, ledger.today)) if days else []:
+
+
+def _prepayments(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
+    for one in commitments(ledger, Days(ledger.today, ledger.today)):
         if one.runs_out_on and (left := (one.runs_out_on - ledger.today).days) <= days * _SLACK:
             name = "/".join(filter(None, (one.provider, one.account)))
             message = (

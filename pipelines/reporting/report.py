@@ -1,7 +1,7 @@
 """The figures of a report, before they are laid out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal, localcontext
 
@@ -123,10 +123,7 @@ def build_report(
     """There may be millions of subjects, so rank them only where they are shown."""
     since = min(previous.first - 2 * forecast.HISTORY, period.first - 2 * ANOMALY_HISTORY)
     with localcontext(EXACT), ledger.asking_often(since):
-        report = _report(ledger, period, previous, settings, by)
-        return replace(
-            report, top_subjects=_top(ledger, period, "subject") if ranks_subjects else []
-        )
+        return _report(ledger, period, previous, settings, by, ranks_subjects)
 
 
 def _report(
@@ -135,6 +132,7 @@ def _report(
     previous: Days,
     settings: AlertSettings,
     all_by: Sequence[str],
+    ranks_subjects: bool,
 ) -> Report:
     ledger.require_dimensions(all_by, "--by")
     by, is_whole = all_by[-1] if all_by else None, not ledger.scope
@@ -162,7 +160,7 @@ def _report(
         projected_total=forecast.projected_month(spend, ledger.today) if is_month_to_date else None,
         providers=providers,
         top_products=_top(ledger, period, "product"),
-        top_subjects=[],
+        top_subjects=_top(ledger, period, "subject") if ranks_subjects else [],
         unpriced=unpriced_usage(ledger, period),
         budgets=current_budgets(ledger, settings) if is_month_to_date and is_whole else [],
         anomalies=anomalies_in(period, ledger, settings),

@@ -59,9 +59,8 @@ def preview(warehouse: Warehouse, subject: str) -> Preview:
         plan = _plan(session, subject)
         columns: dict[str, list[str]] = defaultdict(list)
         for edit in plan.edits:
-            columns[edit.table.name] += [edit.column] * (
-                edit.column not in columns[edit.table.name]
-            )
+            if edit.column not in columns[edit.table.name]:
+                columns[edit.table.name].append(edit.column)
         names, customers = list(plan.names), list(plan.customers)
         rows, after_it = _rows(session, plan), list(plan.named_after_it)
         return Preview(rows, dict(columns), names, customers, after_it, bool(plan.rules))

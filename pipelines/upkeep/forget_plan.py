@@ -157,7 +157,7 @@ def _scrubbed(
     row: Usage, subject: str, own: Pseudonyms, forgotten: Forgotten, tags: Sequence[str]
 ) -> Usage:
     is_own = subject in (row[name] for name in ("subject", "subject_name", *tags))
-    changing = (name for name in ("subject", "subject_name", *MATCHED, *tags) if row[name])
+    changing = (name for name in (*MATCHED, *tags) if row[name])
     return {**row, **{n: forgotten.scrubbed(row[n], own if is_own else {}) for n in changing}}
 
 

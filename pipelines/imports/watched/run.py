@@ -85,7 +85,8 @@ def import_watched(
                 imported = Imported(import_parts(session))
         states = _states(found, imported.parts)
         if not states <= known:
-            writer.add_tables(layout_of([WATCHED_SOURCES]))
+            if not known:
+                writer.add_tables(layout_of([WATCHED_SOURCES]))
             with writer.saving() as session:
                 save_source_states(session, states - known)
     result.imports += (each.result("imported") for each in imports)

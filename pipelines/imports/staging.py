@@ -142,6 +142,7 @@ class Stage:
             if last:
                 last.result()
             file.digest = digest.result() if last else file_digest(path)
+        pa.default_memory_pool().release_unused()
         refuse_repeated_days(members.values(), "Unpack the archive into a watched folder")
         file.spooled = spool.files if spool else []
         for key in file.parts:

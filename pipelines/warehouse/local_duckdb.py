@@ -17,6 +17,7 @@ NO_DOWNLOADS: dict[str, str | bool | int | float | list[str]] = {
 }
 THREADS = min(4, os.cpu_count() or 1)
 _USUAL_COLUMNS = 40
+_THREADS_FOR_WIDE_TABLES = 2  # with more, the import of a cloud's bill takes over 700 MB
 
 
 @contextmanager
@@ -25,16 +26,22 @@ def memory_limited(
     megabytes: int | None,
     spill_folder: Path | None = None,
     threads: int | None = None,
+    *,
+    writes: bool = False,
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """Closes the connection at the end. DuckDB makes `spill_folder` only once it is needed."""
     folder = spill_folder or temp_root() / f"usagehouse_spill_{uuid.uuid4().hex}"
-    threads = threads or THREADS
     try:
         with connection:
+            columns, threads = _widest_table(connection), threads or THREADS
+            if writes and columns > _USUAL_COLUMNS and not megabytes:
+                threads = min(threads, _THREADS_FOR_WIDE_TABLES)
+            # What DuckDB cannot spill grows with columns and threads.
+            megabytes = megabytes or 96 + threads * (40 + columns)
             connection.execute(
                 "SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false; "
                 f"SET threads = {threads}; SET temp_directory = {DUCKDB.literal(str(folder))}; "
-                f"SET memory_limit = '{megabytes or _default_limit(connection, threads)}MB'"
+                f"SET memory_limit = '{megabytes}MB'"
             )
             yield connection
     finally:
@@ -51,8 +58,7 @@ def in_memory(
         yield connection
 
 
-def _default_limit(connection: duckdb.DuckDBPyConnection, threads: int) -> int:
-    """What DuckDB cannot spill grows with columns and threads."""
+def _widest_table(connection: duckdb.DuckDBPyConnection) -> int:
     widest = "SELECT coalesce(max(column_count), 0) FROM duckdb_tables()"
     [(columns,)] = connection.execute(widest).fetchall()
-    return 96 + threads * (40 + max(int(columns), _USUAL_COLUMNS))
+    return max(int(columns), _USUAL_COLUMNS)

@@ -1,5 +1,6 @@
 """What every kind of file is read into: a header, and batches of cells as text."""
 
+from functools import lru_cache
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -99,7 +100,8 @@ class Sheet:
 
 
 def cleaned(cell: str | None) -> str:
-    return _INVISIBLE.sub("", cell or "").strip()
+    text = cell or ""
+    return (text if text.isascii() else _INVISIBLE.sub("", text)).strip()
 
 
 def header_score(cells: Sequence[str | None], likeness: Likeness) -> tuple[int, int]:
@@ -108,6 +110,7 @@ def header_score(cells: Sequence[str | None], likeness: Likeness) -> tuple[int, 
     return likeness(names), sum(any(map(str.isalpha, name)) for name in names)
 
 
+@lru_cache(maxsize=4096)  # the search for the header asks about the same names on each row
 def name_key(header: str) -> str:
     """Equal for `Valid From`, `validFrom` and `valid_from`."""
     return re.sub(r"[\s_-]+", "", header).casefold()

@@ -49,7 +49,9 @@ def connect(
             stack.enter_context(_room_for_logs(path))
         spill_folder = None if read_only else alias.with_name(f"{path.name}.tmp")
         connection = _open_when_free(path, alias, read_only, wait, stack)
-        stack.enter_context(memory_limited(connection, megabytes, spill_folder))
+        stack.enter_context(
+            memory_limited(connection, megabytes, spill_folder, writes=not read_only)
+        )
         if not read_only:
             # Either would hold rows in memory that can be written at once.
             connection.execute("SET preserve_insertion_order = false")

@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from .....sources.common import Table
 from ...changes import matching_columns
-from ...local_duckdb import THREADS
 from ...reader import ROWS_PER_BATCH
 from ...session import Session, decimal
 from ...statement import EVERY_ROW, Sql, columns
@@ -51,7 +50,8 @@ class DuckDbSession(Session):
 
     def parallel_writers(self) -> AbstractContextManager[Sequence[Session]]:
         self.leave_row_groups_unmerged()
-        return self._with_siblings(THREADS - 1)
+        [(threads,)] = self.connection.execute("SELECT current_setting('threads')").fetchall()
+        return self._with_siblings(threads - 1)
 
     def leave_row_groups_unmerged(self) -> None:
         """Until the next commit. Merging each large write with the last would write it twice."""

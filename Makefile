@@ -98,8 +98,9 @@ test-browser: .venv-extras/installed
 test-schedulers: .venv-extras/installed .venv-actionlint/installed .venv-promtool/installed
 	$(EXTRAS)/pytest tests/schedulers
 
-bench: .venv/installed
+bench: .venv/installed .venv-singer/installed
 	$(BIN)/python benchmarks/volume.py
+	$(BIN)/python benchmarks/singer.py
 	$(BIN)/python benchmarks/described.py
 	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/explorer.py
@@ -174,4 +175,9 @@ clean:
 .venv-conformance/installed: requirements/conformance.txt
 	$(PYTHON312) -m venv .venv-conformance
 	.venv-conformance/bin/pip install --quiet --no-compile --requirement requirements/conformance.txt
+	touch $@
+
+.venv-singer/installed: requirements/singer.txt
+	$(PYTHON) -m venv .venv-singer
+	.venv-singer/bin/pip install --quiet --requirement requirements/singer.txt
 	touch $@

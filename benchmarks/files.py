@@ -105,7 +105,7 @@ def compare_import(shape):
     size = sum(file.stat().st_size for file in files) / 1e9
     show(f"DuckDB's read_csv, {FOCUS_ROWS:,} rows, {size:.1f} GB, {len(files)} file(s)", plain)
     show("usagehouse import", ours)
-    judge("import / read_csv", ours.seconds / plain.seconds, at_most=3)
+    judge("import / read_csv", ours.seconds / plain.seconds, at_most=2.5)
     judge("peak MB", ours.megabytes, at_most=700)
     for file in files:
         file.unlink()

@@ -115,7 +115,7 @@ def first_loads():
     judge(
         "usagehouse / bare script, 2,000,000 rows",
         first[large].seconds / first[large_bare].seconds,
-        at_most=1.0,
+        at_most=0.8,
     )
     judge("ten times the rows: time", first[large].seconds / first[small].seconds, at_most=10)
     judge(
@@ -145,7 +145,7 @@ def references():
         show(
             f"  then {' '.join(command[:3])[:40]}", measure([USAGEHOUSE, *command], loads[1].folder)
         )
-    judge("a reference each / 50 references", many.seconds / few.seconds, at_most=1.5)
+    judge("a reference each / 50 references", many.seconds / few.seconds, at_most=1.25)
     judge("peak MB with a reference each", many.megabytes, at_most=700)
 
 

@@ -1,5 +1,6 @@
 """A description's text to its keys, each of the right type."""
 
+from functools import cache
 import re
 import tomllib
 from decimal import Decimal
@@ -78,7 +79,7 @@ def _section(value: Any, kind: inspect.StructType, key: str) -> dict[str, Any]:
         value = {"type": value}
     if not isinstance(value, dict):
         raise Mistake(key, f"it must be a table, such as [{key}].")
-    hints, checked = kind.cls.__struct_fields__, {}
+    hints, checked = _hints(kind.cls), {}
     for name in (*value, *(name for name in hints if fields[name].required)):
         where = f"{key}.{name}".lstrip(".")
         if name not in fields:
@@ -86,9 +87,13 @@ def _section(value: Any, kind: inspect.StructType, key: str) -> dict[str, Any]:
         if name not in value:
             raise Mistake(where, "it is missing.")
         checked[name] = _checked(value[name], fields[name].type, where)
-        [hint] = (field.type for field in msgspec.structs.fields(kind.cls) if field.name == name)
-        _require_type(checked[name], hint, where)
+        _require_type(checked[name], hints[name], where)
     return checked
+
+
+@cache  # every command reads the descriptions that ship
+def _hints(section: type[msgspec.Struct]) -> dict[str, Any]:
+    return {field.name: field.type for field in msgspec.structs.fields(section)}
 
 
 def _require_type(value: Any, hint: Any, key: str) -> None:

@@ -29,7 +29,7 @@ from ..warehouse.spool import Spool, with_value
 from .bills import FileId, Owner
 from .evidence import SAMPLE_SIZE, Sample, hull
 from .row_hash import key_hashes, row_hashes
-from .tallying import add_to_tallies
+from .tallying import Tallier
 from .versions import BillFile, refuse_repeated_days
 
 MOST_PARTS = 2_000
@@ -104,6 +104,7 @@ class Stage:
     ) -> StagedFile:
         file, last = StagedFile(str(source), id_, is_included=options.included), None
         members: dict[str, BillFile] = {}
+        talliers: dict[str | None, Tallier] = {None: Tallier(file.tallies)}
         stem = self._folder and self._folder / str(next(self._spools))
         spool = Spool(IMPORTED_ROWS, stem) if stem else None
 
@@ -114,9 +115,12 @@ class Stage:
             rows = scrubbed(IMPORTED_ROWS, charges.rows, self._forgotten)
             file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
             _add_to_parts(file, charges, is_named=bool(options.account))
-            add_to_tallies(file.tallies, rows, hashes)
-            if name := charges.member:
-                add_to_tallies(members.setdefault(name, BillFile(name, id_)).tallies, rows, hashes)
+            if (member := charges.member) and member not in members:
+                talliers[member] = Tallier(
+                    members.setdefault(member, BillFile(member, id_)).tallies
+                )
+            for key in {None, member}:
+                talliers[key].add(rows, hashes)
             if sample:
                 file.row_sample = file.row_sample.plus(_least(hashes))
                 file.key_sample = file.key_sample.plus(_least(key_hashes(charges, self._engine)))
@@ -142,6 +146,8 @@ class Stage:
             if last:
                 last.result()
             file.digest = digest.result() if last else file_digest(path)
+        for tallier in talliers.values():
+            tallier.flush()
         pa.default_memory_pool().release_unused()
         refuse_repeated_days(members.values(), "Unpack the archive into a watched folder")
         file.spooled = spool.files if spool else []

@@ -1,4 +1,4 @@
-"""Sums a batch up as `versions` does for stored rows."""
+"""Sums batches up as `versions` does for stored rows."""
 
 from collections.abc import Sequence
 
@@ -9,13 +9,32 @@ from ...sources.common import DATE, TEXT, Span
 from .bills import Owner, Tally
 from .evidence import MOST_NAMES, NAME_ROLES, TICK, Day, columns_for
 
+_MOST_GATHERED = 50_000
 _OWNER = list(Owner._fields)
 _STARTS = {"since": "min", "till": "max"}
 _DAY = _STARTS | {"ending": "max"} | dict.fromkeys(("n", "cost", "hashes"), "sum")
 _DAY |= dict.fromkeys(("corrections", "charges"), "sum")
 
 
-def add_to_tallies(tallies: dict[Owner, Tally], rows: pa.Table, hashes: pa.ChunkedArray) -> None:
+class Tallier:
+    """Batches' groups are gathered, since they repeat, and Python is slow to take each."""
+
+    def __init__(self, tallies: dict[Owner, Tally]) -> None:
+        self._tallies = tallies
+        self._groups: list[pa.Table] = []
+
+    def add(self, rows: pa.Table, hashes: pa.ChunkedArray) -> None:
+        self._groups.append(_groups_of(rows, hashes))
+        if sum(map(len, self._groups)) >= _MOST_GATHERED:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._groups:
+            _add_groups(self._tallies, pa.concat_tables(self._groups))
+            self._groups.clear()
+
+
+def _groups_of(rows: pa.Table, hashes: pa.ChunkedArray) -> pa.Table:
     starts, payer = rows["ledger_period_start"], rows["ledger_billing_account"]
     cost = _of("amount", rows)
     is_correction = pc.less(cost, 0).fill_null(False)
@@ -36,22 +55,21 @@ def add_to_tallies(tallies: dict[Owner, Tally], rows: pa.Table, hashes: pa.Chunk
             "charges": pc.and_not(pc.not_equal(cost, 0).fill_null(True), is_correction),
         }
     )
-    groups = _grouped(batch, [*_OWNER, "issuer", "day", *NAME_ROLES], _DAY)
-    owners = set()
+    return _grouped(batch, [*_OWNER, "issuer", "day", *NAME_ROLES], _DAY)
+
+
+def _add_groups(tallies: dict[Owner, Tally], groups: pa.Table) -> None:
     for group in _grouped(groups, [*_OWNER, "issuer", "day"], _DAY).to_pylist():
-        owners.add(owner := Owner.of(group))
-        tallies.setdefault(owner, Tally()).add_day(Day.of(group), group["issuer"])
+        tallies.setdefault(Owner.of(group), Tally()).add_day(Day.of(group), group["issuer"])
     for role in (role for role in NAME_ROLES if groups[role].null_count < len(groups)):
-        if all(tallies[owner].names.get(role, {}) is None for owner in owners):
-            continue
         names = _grouped(groups.filter(groups[role].is_valid()), [*_OWNER, role], _STARTS)
-        if len(names) > MOST_NAMES * len(owners):
-            for owner in owners:
-                tallies[owner].add_names(role, None)
-            continue
-        for group in names.to_pylist():
-            when = Span(group["since"], group["till"] + TICK)
-            tallies[Owner.of(group)].add_names(role, [(group[role], when)])
+        lists = _grouped(names, _OWNER, dict.fromkeys((role, *_STARTS), "list"))
+        for n, owner in enumerate(lists.select(_OWNER).to_pylist()):
+            found = None
+            if len(lists[role][n]) <= MOST_NAMES:
+                own = zip(*(lists[name][n].as_py() for name in (role, *_STARTS)), strict=True)
+                found = [(name, Span(since, till + TICK)) for name, since, till in own]
+            tallies[Owner.of(owner)].add_names(role, found)
 
 
 def _of(role: str, rows: pa.Table) -> pa.ChunkedArray:

@@ -6,9 +6,10 @@ from itertools import pairwise
 
 from ...sources.common.core.times import DAY
 from ..ledger.periods import Days
-from ..state.runs import SYNC_RUNS
+from ..state.accounts import AccountId
+from ..state.runs import SYNC_RUNS, latest_runs
 from ..state.status import AccountStatus
-from ..warehouse import equal
+from ..warehouse import Sql, equal
 from .alert import Trouble
 from .commitments import commitments
 from .formatting import measured
@@ -27,6 +28,7 @@ def low_balances(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
 
 
 def _at_providers(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
+    readings = latest_runs(ledger.session, Sql("balance IS NOT NULL"))
     for status in ledger.statuses:
         if status.balance is None or status.retired_at:
             continue
@@ -41,6 +43,9 @@ def _at_providers(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
                 f"{name}'s balance of {measured(status.balance, unit)} will run out in about "
                 f"{status.balance / pace:.1f} days, at {measured(pace, unit)} a day."
             )
+            read_at = readings[AccountId(status.provider, status.account)]["finished_at"]
+            if read_at < ledger.now - DAY:
+                message += f" That is as of {read_at:%Y-%m-%d}, when the balance was last read."
             yield Trouble("balance_low", name, message if status.balance <= pace * days else None)
 
 

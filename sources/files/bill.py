@@ -1,35 +1,33 @@
 """A bill's file as batches of `imported_rows`. One row of the file is one charge."""
 
+from .currencies import CurrencyReader
+from .periods import PeriodReader
 import logging
 import re
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..common import DATE, NUMBER, PRECISE_NUMBER, TEXT, TIME
+from ..common import NUMBER, PRECISE_NUMBER, TEXT
 from ..common.core.account import DEFAULT_ACCOUNT
 from ..common.core.errors import SettingsError
-from .amounts import CURRENCY_SIGNS, AmountReader, Amounts
+from .amounts import AmountReader, Amounts
 from .charges import raw_names
 from .companies import api_provider, company_key, seller_name
 from .fields import Fields, each_distinct
 from .layouts import MEASURES, BillOptions, layout_of, name_complaint
-from .moments import MomentReader, Moments
 from .opening import BILL_LIMIT_MB
 from .reader import open_sheet
 from .sheet import Rows, Sheet
-from .suggestions import currency_in
 from .terms import TermReader
 from .totals import TotalRows
 
 log = logging.getLogger("usagehouse")
 
-_TIMES = ("period_start", "period_end", "recorded_at", "billed_from", "billed_until")
 _EXPORTS_APOSTROPHE = re.compile(r"^'(?=\s*[=+@-]|[\t\r\n])")
 _ID_AS_FLOAT = re.compile(r"\d{6,}\.0|\d([.,]\d+)?[eE]\+\d\d")
 _LEDGER_BASES = ("rate_card", "included")
@@ -66,13 +64,13 @@ class _Bill:
         self._is_focus = bool(known and known.is_focus)
         usual_mark = "." if known or sheet.separator == "," else None
         self._amounts = AmountReader(options.decimal_mark, usual_mark)
-        self._moments = MomentReader(options.date_order, known.date_order if known else None)
+        self._periods = PeriodReader(known, options.date_order)
         given = self._layout.columns
         self._measure = next(role for role in ("cost", "revenue", "quantity") if role in given)
         self._numbers = [role for role in MEASURES if role != "revenue" or role in given]
+        self._currencies = CurrencyReader(sheet.header, self._layout, options, self._measure)
         self._totals = TotalRows(sheet, self._amounts, self._measure)
         self._names = raw_names(sheet.header)
-        self._has_only_midnights: bool | None = None
         self._has_warned = False
         self._terms = TermReader(sheet.path, self._layout, self._names, options, self._amounts)
         self._unseen_tags = {role for role in options.map if self._layout.columns[role][0].tag}
@@ -99,10 +97,10 @@ class _Bill:
 
     def _batch(self, rows: Rows) -> Charges | None:
         fields = every = Fields(self._sheet, self._layout, rows)
-        is_dated = self._moments.are_moments(every["period_start"])
+        is_dated = self._periods.are_dated(every)
         if is_dated.false_count:
             fields = every.filter(is_dated)
-        self._moments.learn((fields[role] for role in _TIMES), fields.complain(*_TIMES))
+        self._periods.learn(fields)
         self._amounts.learn(
             (fields[role] for role in self._numbers), fields.complain(*self._numbers)
         )
@@ -130,7 +128,7 @@ class _Bill:
             "billing_account", lambda text: text.rpartition("/")[2] or None
         )
         account = self._name(fields, "account", pc.coalesce(fields["account"], last_part))
-        times, billed_until = self._times(fields)
+        times, billed_until = self._periods.read(fields)
         ledger = times | {
             "billing_account": fields["billing_account"],
             **{role: self._text(fields, role) for role in ("product", "subject", "subject_name")},
@@ -139,7 +137,7 @@ class _Bill:
             "quantity": quantity.values,
             "cost": cost.values,
             "precise_cost": cost.precise,
-            "currency": self._common_currency(fields, amounts),
+            "currency": self._currencies.read(fields, amounts),
             "cost_basis": fields.converted(
                 "cost_basis", lambda b: b if b in _LEDGER_BASES else None
             ),
@@ -231,80 +229,6 @@ class _Bill:
         # People write a measure's name into rules. Other meters are part of their rows' hashes.
         return re.sub(r"_field_[0-9a-f]{6}$", "", name) if self._options.included else name
 
-    def _times(self, fields: Fields) -> tuple[dict[str, pa.Array], pa.Array]:
-        read: dict[str, Moments] = {
-            role: self._moments.read(fields[role], fields.complain(role)) for role in _TIMES
-        }
-        start, written_end = read["period_start"], read["period_end"]
-        # A bill for 1 to 31 March includes the 31st, and one for 1 March to 1 April has no 1 April.
-        includes_end = pc.or_(
-            pc.equal(written_end.starts, start.starts), pc.equal(pc.day(written_end.ends), 1)
-        )
-        end = pc.coalesce(
-            pc.if_else(includes_end, written_end.ends, written_end.starts), start.ends
-        )
-        end = _later(end, start.starts)
-        if self._has_only_midnights is None:
-            self._has_only_midnights = not self._is_focus and not start.midnights.null_count
-        if self._has_only_midnights:  # as a spreadsheet writes dates
-            is_instant = pc.and_(start.midnights.is_valid(), pc.equal(end, start.starts))
-            end = pc.if_else(is_instant, pc.add(start.starts, timedelta(days=1)), end)
-        is_whole_days = pc.or_(start.is_date, pc.greater(pc.hours_between(start.starts, end), 22))
-        recorded_at = pc.coalesce(read["recorded_at"].starts, start.starts)
-        keeps_date = pc.and_(is_whole_days, pc.equal(recorded_at, start.starts))
-        billed_at, billed_until = start.starts, end
-        if self._is_focus:
-            fields.require("billed_from", billed_at := read["billed_from"].starts)
-            billed_until = pc.coalesce(read["billed_until"].starts, billed_at)
-        elif self._known:
-            billed_at, billed_until = _billing_period(read)
-        times = {
-            "period_start": start.starts,
-            "period_end": end.cast(TIME),
-            "recorded_at": recorded_at,
-            "date": pc.if_else(keeps_date, start.midnights, pa.scalar(None, DATE)),
-            "billed_at": billed_at,
-        }
-        return times, _later(billed_until, pc.add(billed_at, timedelta(microseconds=1)))
-
-    def _common_currency(self, fields: Fields, amounts: Mapping[str, Amounts]) -> pa.Array:
-        codes = self._currency(fields, "cost", amounts["cost"])
-        if "revenue" not in amounts:
-            return codes
-        earned = self._currency(fields, "revenue", amounts["revenue"])
-        if (row := pc.index(pc.not_equal(codes, earned), True).as_py()) >= 0:
-            advice = "Import the file twice, under two providers, and map one of them each time."
-            complaint = f"it is in {earned[row]}, and the cost in {codes[row]}. {advice}"
-            raise fields.problem(row, "revenue", complaint)
-        return pc.coalesce(codes, earned)
-
-    def _currency(self, fields: Fields, role: str, money: Amounts) -> pa.Array:
-        def code(text: str) -> str:
-            if not re.fullmatch("[A-Za-z]{3}", found := CURRENCY_SIGNS.get(text, [text])[0]):
-                raise fields.complain("currency")(text, "is not a currency code such as USD.")
-            return found.upper()
-
-        codes = fields.converted("currency", code)
-        if role not in self._layout.columns:
-            return codes
-        given = (self._options.currency or "").upper()
-        if given and (row := pc.index(pc.not_equal(codes, given), True).as_py()) >= 0:
-            raise fields.problem(row, "currency", f"it says {codes[row]}, and --currency {given}.")
-        in_header = currency_in(self._sheet.header[self._layout.columns[role][0].place])
-        is_beside_cost = role != self._measure  # of which --currency may speak alone
-        if named := (is_beside_cost and in_header) or given or in_header:
-            codes = codes.fill_null(named)
-        for sign in money.signs.unique().drop_null().tolist():
-            meanings, has_it = CURRENCY_SIGNS.get(sign, (sign,)), pc.equal(money.signs, sign)
-            has_it = has_it.fill_null(False)
-            codes = pc.if_else(pc.and_(has_it, codes.is_null()), meanings[0], codes)
-            is_other = pc.and_(has_it, pc.invert(pc.is_in(codes, pa.array(meanings))))
-            if (row := pc.index(is_other, True).as_py()) >= 0:
-                raise fields.problem(row, role, f"'{fields[role][row]}' is not in {codes[row]}.")
-        if (row := pc.index(pc.and_(money.values.is_valid(), codes.is_null()), True).as_py()) >= 0:
-            raise fields.problem(row, role, "nothing says which currency. Pass --currency CODE.")
-        return codes
-
     def _detail(self, rows: Rows) -> pa.Array:
         cells = [rows.columns[column.place] for column in self._layout.columns.get("detail", ())]
         if not cells:
@@ -314,20 +238,6 @@ class _Bill:
         return joined if self._known else pc.replace_substring_regex(joined, r"[^\pL1-9]+", "")
 
 
-def _billing_period(read: dict[str, Moments]) -> tuple[pa.Array, pa.Array]:
-    """Azure names a period's last day, and may name no period until it has been invoiced."""
-    month = pc.floor_temporal(read["period_start"].starts, unit="month")
-    start, end = pc.coalesce(read["billed_from"].starts, month), read["billed_until"]
-    next_month = pc.floor_temporal(pc.add(start, timedelta(days=32)), unit="month")
-    return start, pc.coalesce(
-        pc.if_else(pc.equal(pc.day(end.starts), 1), end.starts, end.ends), next_month
-    )
-
-
 def _float_complaint(name: str) -> str | None:
     """It would be a second name for one account, under which the same bill counts again."""
     return "is an id that was saved as a number." if _ID_AS_FLOAT.fullmatch(name) else None
-
-
-def _later(first: pa.Array, second: pa.Array) -> pa.Array:
-    return pc.if_else(pc.less(first, second), second, first)

@@ -196,13 +196,19 @@ class Year:
             & self.forgotten
         )
 
-    def quiet_sync_seconds(self):
-        def once():
+    def quiet_sync(self):
+        """Its seconds, and their ratio to a fixed sum's, since a machine's pace changes."""
+
+        def seconds(action):
             began = time.perf_counter()
-            self.project.sync()
+            action()
             return time.perf_counter() - began
 
-        return statistics.median(once() for _ in range(7))
+        pairs = [
+            (seconds(self.project.sync), seconds(lambda: sum(n * n for n in range(5_000_000))))
+            for _ in range(9)
+        ]
+        return map(statistics.median, zip(*((a, a / b) for a, b in pairs), strict=True))
 
 
 def test_a_year(project, case, watched, webhook):
@@ -213,6 +219,7 @@ def test_a_year(project, case, watched, webhook):
         if not year.failing and (day % 10 == 0 or day == DAYS):
             year.check()
         if day in (30, DAYS):
-            print(f"Day {day}: a quiet sync takes {year.quiet_sync_seconds():.2f} s", flush=True)
+            seconds, sums = year.quiet_sync()
+            print(f"Day {day}: a quiet sync takes {seconds:.2f} s, or {sums:.2f} sums", flush=True)
     project.run("verify")
     print({name: count for name, count in year.events.items() if not name.startswith("run ")})

@@ -170,7 +170,10 @@ def _rate(
         meters |= imported().get(provider, {})
         meter = next((name for name in meters if name_key(name) == name_key(meter)), meter)
     if provider not in providers and not meters:
-        raise unknown_name("provider", provider, [*providers, *imported()], row["provider"].where)
+        error = unknown_name("provider", provider, [*providers, *imported()], row["provider"].where)
+        raise SettingsError(
+            f"{error} A vendor whose bills are files is known once one is imported."
+        )
     currency = row["currency"].text.upper()
     if not is_convertible(currency):
         raise row["currency"].problem(f"'{currency}' is not a code that the ECB quotes, like USD.")

@@ -178,6 +178,13 @@ def test_credits_are_judged_by_their_readings_without_top_ups(project, case):
 
     [alert] = project.json("alerts", code=3)["alerts"]
     assert "in about 0.7 days, at 566.6" in alert["message"]  # 1,700 in three days
+    assert "as of" not in alert["message"]
+
+    project.execute("UPDATE sync_runs SET finished_at = finished_at - INTERVAL 2 DAY")
+    supertone.tamper(lambda *_: Reply({}, 403), "/v1/credits")
+    project.sync()
+    [alert] = project.json("alerts", code=3)["alerts"]
+    assert f"as of {midnight(2):%Y-%m-%d}, when the balance was last read" in alert["message"]
     project.set("usagehouse", balance_days=0)
     project.run("alerts")
 

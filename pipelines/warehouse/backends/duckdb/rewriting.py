@@ -1,5 +1,6 @@
 """Copies all that a DuckDB file holds into a new one, which then takes its place."""
 
+import shutil
 from pathlib import Path
 
 import duckdb
@@ -29,18 +30,17 @@ def rewrite(path: Path, dataset: str, wait: LockWait, megabytes: int | None) -> 
             "WHERE database_name = current_database()"
         )
         [(old, version)] = connection.execute(query).fetchall()
-        copying = Sql(
-            "CHECKPOINT; SET preserve_insertion_order = true; "
-            "ATTACH $file AS $new (STORAGE_VERSION $version); COPY FROM DATABASE $old TO $new",
-            file=f"duckdb:{alias}",
-            version=version,
-            old=Column(old),
-            new=Column(_NEW),
+        names = {"old": Column(old), "new": Column(_NEW)}
+        attaching = "CHECKPOINT; ATTACH $file AS $new (STORAGE_VERSION $version)"
+        connection.execute(
+            _QUOTING.text(Sql(attaching, file=f"duckdb:{alias}", version=version, **names))
         )
-        connection.execute(_QUOTING.text(copying))
+        shutil.copymode(path, spare)  # before it holds anything
+        copying = "SET preserve_insertion_order = true; COPY FROM DATABASE $old TO $new"
+        connection.execute(_QUOTING.text(Sql(copying, **names)))
         if _contents(connection, old) != _contents(connection, _NEW):
             raise WarehouseError(f"A new copy of {path} lacks something, so the old file stays.")
-        connection.execute(_QUOTING.text(Sql("DETACH $new", new=Column(_NEW))))
+        connection.execute(_QUOTING.text(Sql("DETACH $new", **names)))
 
 
 def _contents(connection: duckdb.DuckDBPyConnection, database: str) -> dict[object, int | None]:

@@ -39,7 +39,7 @@ ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/p
 
 .PHONY: demo test lint conformance wheel-check soak bench bench-destinations schema pin clean
 .PHONY: test-slow test-postgres test-lake test-clickhouse test-buckets test-browser test-schedulers test-upgrade test-lowest
-.PHONY: test-all-engines
+.PHONY: test-older-clickhouse test-all-engines
 
 demo: .venv/installed
 	$(BIN)/usagehouse demo
@@ -70,9 +70,11 @@ test-lake: .venv-extras/installed
 	$(ON_ENGINES) --warehouse lake $(SHARED)
 	$(ON_ENGINES) tests/destinations -k "not postgres and not clickhouse"
 
-test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed .venv-clickhouse-25.8/installed
+test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed
 	$(ON_ENGINES) --warehouse clickhouse $(SHARED)
 	$(ON_ENGINES) tests/destinations -k clickhouse
+
+test-older-clickhouse: .venv-extras/installed .venv-clickhouse-25.8/installed
 	$(ON_ENGINES) --clickhouse 25.8 --warehouse clickhouse $(SHARED)
 	$(ON_ENGINES) --clickhouse 25.8 tests/destinations -k clickhouse
 
@@ -81,7 +83,7 @@ test-upgrade: .venv-extras/installed
 
 test-all-engines: .venv/installed
 	$(BIN)/pytest $(PARALLEL) $(SHARED)
-	$(MAKE) test-postgres test-lake test-clickhouse test-upgrade SAMPLE=
+	$(MAKE) test-postgres test-lake test-clickhouse test-older-clickhouse test-upgrade SAMPLE=
 
 # The oldest version of each dependency that pyproject.toml allows.
 test-lowest: .venv-lowest/installed

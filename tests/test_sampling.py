@@ -38,6 +38,8 @@ def chosen(items, *options, **named):
 
 def runs(items, start, *engine):
     turns = range(start, start + sampling.TURNS)
+    if "25.8" in engine:
+        turns = [turn for turn in range(start, start + 2 * sampling.TURNS) if turn % 2 == 0]
     return Counter(item for turn in turns for item in chosen(items, turn, *engine))
 
 
@@ -57,7 +59,7 @@ def test_every_shared_test_runs_on_every_engine(start):
 
 @any_start
 def test_the_long_tests_of_destinations_and_upgrades_all_come_up(start):
-    long = {name for relay in (*sampling.RELAYS, sampling.CLICKHOUSE_RELAY) for name in relay}
+    long = {name for relay in sampling.RELAYS for name in relay}
     existing = {n for path in REPOSITORY.glob("tests/destinations/*.py") for n in names_in(path)}
     assert {name.partition("[")[0] for name in long} <= existing
     items = [Item("tests/destinations/test_any.py", name) for name in (*long, "test_short")]
@@ -73,11 +75,12 @@ def test_the_long_tests_of_destinations_and_upgrades_all_come_up(start):
 
 
 @any_start
-def test_two_turns_run_each_slow_test_once(start):
+def test_a_few_turns_run_each_slow_test_once(start):
     path = "tests/pipelines/sync/test_crashes.py"
     items = [Item(path, name) for name in names_in(path)]
 
-    found = [item for turn in (start, start + 1) for item in chosen(items, turn, markexpr="slow")]
+    turns = range(start, start + sampling.SLOW_TURNS)
+    found = [item for turn in turns for item in chosen(items, turn, markexpr="slow")]
 
     assert Counter(found) == Counter(items)
 

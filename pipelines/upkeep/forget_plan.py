@@ -72,15 +72,10 @@ def make_plan(session: Reader, subject: str) -> Plan:
     before = _usage_naming(session, list(own), tags)
     after = [_scrubbed(row, subject, own, forgotten, tags) for row in before]
     _require_unambiguous(session, subject, before, after)
-    changes = {
-        (column, old[column], new_row[column])
-        for old, new_row in zip(before, after, strict=True)
-        for column in ("subject", "subject_name", *tags)
-        if old[column] != new_row[column]
-    }
     stored: dict[Table, Sequence[Rule]] = {
         kind.tables[0]: kind.stored(session) for kind in (CUSTOMERS, ALLOCATIONS)
     }
+    changes = _changed_values(before, after, tags)
     matches = [*old_matches((r for rules in stored.values() for r in rules), changes, forgotten)]
     known_matches = stored_matches(session)
     matches += renamed_matches(stored[CUSTOMERS.tables[0]], known_matches, forgotten)
@@ -93,13 +88,11 @@ def make_plan(session: Reader, subject: str) -> Plan:
     customers = {row["customer"] for row in before if row["subject"] == subject} - {None}
     customers = {name for name in customers if forgotten.scrubbed(name) == name}
     parts = {part for match in matches for part in match.parts}
+    unfinished = (r for r in known if r.pseudonym == hashed.pseudonym and not r.finished_at)
     return Plan(
         hashed.pseudonym,
         names,
-        [
-            *new,
-            *(row for row in known if row.pseudonym == hashed.pseudonym and not row.finished_at),
-        ],
+        [*new, *unfinished],
         [
             edit
             for table, text_columns in _tables(session)
@@ -112,6 +105,18 @@ def make_plan(session: Reader, subject: str) -> Plan:
         sorted(customers),
         sorted(name for name in customers if any(part in name for part in parts)),
     )
+
+
+def _changed_values(
+    before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, Any]], tags: Sequence[str]
+) -> set[tuple[str, str, str]]:
+    """Each as its column, the old value and the new."""
+    return {
+        (column, old[column], new_row[column])
+        for old, new_row in zip(before, after, strict=True)
+        for column in ("subject", "subject_name", *tags)
+        if old[column] != new_row[column]
+    }
 
 
 def _tables(session: Reader) -> Iterator[tuple[Table, list[str]]]:

@@ -1,5 +1,6 @@
 """Opens a file, unpacks it as it is read, and refuses one that is past its limits."""
 
+import gzip
 from isal import igzip, isal_zlib
 import io
 from collections.abc import Iterator
@@ -73,7 +74,8 @@ def open_source(path: Path, limit_mb: int, name: str | None = None) -> Iterator[
 class _Gunzipped(io.RawIOBase):
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._gzip = igzip.IGzipFile(fileobj=source.stored)  # three times as fast as zlib
+        # Three times as fast as Python's own.
+        self._gzip: gzip.GzipFile = igzip.open(source.stored)  # type: ignore[no-untyped-call]
 
     def readable(self) -> bool:
         return True
@@ -81,7 +83,7 @@ class _Gunzipped(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             count = self._gzip.readinto(buffer)
-        except (EOFError, igzip.BadGzipFile, isal_zlib.error) as error:
+        except (EOFError, gzip.BadGzipFile, isal_zlib.error) as error:  # type: ignore[misc]
             raise SettingsError(f"{self._source.path} is damaged or cut short: {error}.") from None
         self._source.require_within_limit(self._gzip.tell())
         self._source.require_usual_ratio(self._gzip.tell(), self._source.stored.tell())

@@ -1,7 +1,8 @@
 """`--sample` shares the cross-engine tests out over the commits, to keep CI within its time.
 
-Each commit is a turn. In any `TURNS` turns in a row, every test runs on every engine, and each slow
-test runs in every other turn. Without the option, all run.
+Each commit is a turn. In any `TURNS` turns in a row, every test runs on every engine. CI starts the
+older ClickHouse only in even turns, so it takes twice as many. Each slow test runs in every
+`SLOW_TURNS`th turn. Without the option, all run.
 """
 
 import subprocess
@@ -9,7 +10,7 @@ import zlib
 
 from tests.support.project import REPOSITORY
 
-TURNS = 8
+TURNS, SLOW_TURNS = 8, 3
 ENGINES = ("postgres", "lake", "clickhouse")
 OLDER_CLICKHOUSE = "clickhouse 25.8"
 # On each of ENGINES in every turn.
@@ -22,9 +23,8 @@ _MOVED = "test_every_row_and_digit_arrives_and_the_next_sync_carries_on[duckdb {
 RELAYS = (
     [_MOVED.format("postgres lake"), _MOVED.format("s3 postgres"), _EQUAL.format("postgres")],
     [*map(_EQUAL.format, ("spark", "s3", "lake", "spark_s3", "spark")), _SOUND.format("lake")],
+    [form.format("clickhouse") for form in (_SOUND, _EQUAL, _MOVED)],
 )
-# One of these runs on the older ClickHouse, and the other two on the current one.
-CLICKHOUSE_RELAY = [form.format("clickhouse") for form in (_SOUND, _EQUAL, _MOVED)]
 
 
 def choose_turn(config):
@@ -49,16 +49,16 @@ def leave_out_other_turns_tests(config, items):
 
 def _is_due(option, item):
     turn, file = option.turn, item.path.stem
+    if option.clickhouse == "25.8":
+        turn //= 2
     if item.path.parent.name == "destinations":
-        if item.name in CLICKHOUSE_RELAY:
-            return (item.name == _in_turn(CLICKHOUSE_RELAY, turn)) == (option.clickhouse == "25.8")
         if file == "test_one_writer":
             return option.clickhouse == "current" and _slot(item.name, turn) % 4 == 0
         return all(item.name == _in_turn(r, turn) for r in RELAYS if item.name in r)
 
     name = item.name
     if option.markexpr == "slow":
-        return _slot(name, turn) % 2 == 0
+        return _slot(name, turn, SLOW_TURNS) == 0
     if item.path.parent.name == "upgrade":
         is_always = item.callspec.params["project"] == "duckdb" or name.startswith(ALWAYS_UPGRADED)
         return is_always or _slot(name, turn) == 0
@@ -73,9 +73,9 @@ def _engine(option):
     return OLDER_CLICKHOUSE if is_older else option.warehouse
 
 
-def _slot(name, turn):
+def _slot(name, turn, turns=TURNS):
     """By the name and not by its place in a list, so that a new test moves no other."""
-    return (zlib.crc32(name.encode()) + turn) % TURNS
+    return (zlib.crc32(name.encode()) + turn) % turns
 
 
 def _in_turn(relay, turn):

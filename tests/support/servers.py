@@ -65,7 +65,7 @@ def postgres_server():
 def clickhouse_server(version):
     """Yields its native and HTTP ports."""
     engine = REPOSITORY / f".venv-clickhouse-{version}"
-    assert engine.exists(), "`make test-clickhouse` installs the engine."
+    assert engine.exists(), "`make test-all-engines` installs the engines."
     ports, script = (free_port(), free_port()), Path(__file__).with_name("clickhouse_server.py")
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         environment = {"PYTHONPATH": str(engine), "HOME": folder, "TZ": "Pacific/Auckland"}

@@ -119,7 +119,7 @@ class TagReader:
         cell, kind = Column(place.column), self._stored[place.column]
         if place.key_in_json:
             pattern = f'"(?:user[:_])?{_in_any_case(place.key_in_json)}"{_VALUE}'
-            found = "filled(json_text(first_group($cell, $pattern)))"
+            found = "filled(json_text(json_member($cell, $pattern)))"
             return renderer.query(found, cell=cell, pattern=pattern)
         text = "as_numeral($cell)" if pa.types.is_decimal(kind) else "filled(cast($cell as text))"
         return renderer.query(text, cell=cell)

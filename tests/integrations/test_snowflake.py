@@ -55,6 +55,8 @@ def statements(project, monkeypatch):
         lambda node: node if isinstance(node.parent, exp.Cast) else narrowed(node),
     )
     monkeypatch.setattr("fakesnow.transforms.numeric_agg_implicit_cast", lambda node: node)
+    # It would unescape a pattern's backslashes a second time.
+    monkeypatch.setattr("fakesnow.transforms.regex_substr", lambda node: node)
     project.set("runtime", dlthub_telemetry="false")
     project.set("usagehouse", destination="snowflake")
     project.set("destination.snowflake", stage_name="ANALYTICS.FILES.LOADS")

@@ -9,6 +9,6 @@ create macro month_of(day) as date_trunc(day, month);
 create macro replace_all(haystack, pattern, replacement) as
     regexp_replace(haystack, pattern, replacement);
 
-create macro first_group(haystack, pattern) as regexp_extract(haystack, pattern);
+create macro json_member(haystack, pattern) as regexp_extract(haystack, pattern);
 
 create macro from_json_string(value) as json_value(value, '$');

@@ -111,7 +111,8 @@ create macro as_share(part, whole, divisor) as
 
 create macro in_byte_order(name) as name;
 
-create macro first_group(haystack, pattern) as regexp_extract(haystack, pattern, 1);
+-- The pattern matches a quoted key, a colon and a value, and captures only the value.
+create macro json_member(haystack, pattern) as regexp_extract(haystack, pattern, 1);
 
 -- Of a JSON value that is a text, a number or a truth value.
 create macro json_text(value) as

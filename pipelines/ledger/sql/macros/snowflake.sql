@@ -7,4 +7,8 @@ create macro microseconds(moment) as date_part(epoch_microsecond, moment);
 create macro replace_all(haystack, pattern, replacement) as
     regexp_replace(haystack, pattern, replacement);
 
-create macro from_json_string(value) as cast(parse_json(value) as text);
+create macro from_json_string(value) as cast(parse_json(concat('[', value, ']'))[0] as text);
+
+-- Its patterns are POSIX's, in which every group captures.
+create macro json_member(haystack, pattern) as
+    regexp_replace(regexp_substr(haystack, replace(pattern, '(?:', '(')), '^"[^"]*"\\s*:\\s*', '');

@@ -16,6 +16,8 @@ from usagehouse.pipelines.simulator.common.wire import Reply
 from usagehouse.sources.common.core import times
 
 DAYS = int(os.environ.get("SOAK_DAYS", "365"))
+EVERY = int(os.environ.get("SOAK_EVERY", "1"))
+"""Days from one run to the next. Up to nine, reconciling still finds each late row."""
 SEED = int(os.environ.get("SOAK_SEED", "1"))
 FEE, DOLLARS_PER_EURO, FREE_MINUTES = Decimal(20), Decimal("1.25"), 30
 FIRMS = ("north", "south", "west")
@@ -122,6 +124,7 @@ class Year:
             case = rng.choice(self.cases)
             project.run("accounts", "rename", case.name, f"name{day}")
             case.unconfigure()
+            project.unset(case.section, "max_attempts")
             case.account = f"name{day}"
             case.configure(start_date=self.start.date(), max_attempts=1)
 
@@ -215,6 +218,8 @@ def test_a_year(project, case, watched, webhook):
     year = Year(project, case, watched, webhook)
     for day in range(1, DAYS + 1):
         year.live(day)
+        if day % EVERY and day not in (30, DAYS) and year.now().day != 6:
+            continue
         year.run(day)
         if not year.failing and (day % 10 == 0 or day == DAYS):
             year.check()

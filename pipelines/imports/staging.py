@@ -116,9 +116,8 @@ class Stage:
             file.columns |= dict(zip(rows.column_names, rows.schema.types, strict=True))
             _add_to_parts(file, charges, is_named=bool(options.account))
             if (member := charges.member) and member not in members:
-                talliers[member] = Tallier(
-                    members.setdefault(member, BillFile(member, id_)).tallies
-                )
+                members[member] = BillFile(member, id_)
+                talliers[member] = Tallier(members[member].tallies)
             for key in {None, member}:
                 talliers[key].add(rows, hashes)
             if sample:

@@ -1,15 +1,15 @@
 """Balances at providers, and prepaid commitments, that are about to run out."""
 
 from collections.abc import Iterator
+from datetime import datetime
 from decimal import Decimal
 from itertools import pairwise
 
 from ...sources.common.core.times import DAY
 from ..ledger.periods import Days
-from ..state.accounts import AccountId
-from ..state.runs import SYNC_RUNS, latest_runs
+from ..state.runs import SYNC_RUNS
 from ..state.status import AccountStatus
-from ..warehouse import Sql, equal
+from ..warehouse import equal
 from .alert import Trouble
 from .commitments import commitments
 from .formatting import measured
@@ -28,7 +28,6 @@ def low_balances(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
 
 
 def _at_providers(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
-    readings = latest_runs(ledger.session, Sql("balance IS NOT NULL"))
     for status in ledger.statuses:
         if status.balance is None or status.retired_at:
             continue
@@ -43,8 +42,7 @@ def _at_providers(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
                 f"{name}'s balance of {measured(status.balance, unit)} will run out in about "
                 f"{status.balance / pace:.1f} days, at {measured(pace, unit)} a day."
             )
-            read_at = readings[AccountId(status.provider, status.account)]["finished_at"]
-            if read_at < ledger.now - DAY:
+            if (read_at := _last_read(ledger, status)) < ledger.now - DAY:
                 message += f" That is as of {read_at:%Y-%m-%d}, when the balance was last read."
             yield Trouble("balance_low", name, message if status.balance <= pace * days else None)
 
@@ -83,6 +81,13 @@ def _daily_fall(ledger: LedgerReader, status: AccountStatus) -> Decimal:
     days = sum((b["finished_at"] - a["finished_at"]) / DAY for a, b in falls)
     fall = sum((a["balance"] - b["balance"] for a, b in falls), Decimal(0))
     return fall / Decimal(max(days, 1))  # a busy hour is no pace
+
+
+def _last_read(ledger: LedgerReader, status: AccountStatus) -> datetime:
+    query = "SELECT max(finished_at) AS read_at FROM $runs WHERE $own AND balance IS NOT NULL"
+    own = equal(provider=status.provider, account=status.account)
+    read_at: datetime = ledger.session.rows(query, runs=SYNC_RUNS, own=own)[0]["read_at"]
+    return read_at
 
 
 def _has_had_a_balance(ledger: LedgerReader, status: AccountStatus) -> bool:

@@ -33,11 +33,13 @@ def memory_limited(
     folder = spill_folder or temp_root() / f"usagehouse_spill_{uuid.uuid4().hex}"
     try:
         with connection:
-            columns, threads = _widest_table(connection), threads or THREADS
-            if writes and columns > _USUAL_COLUMNS and not megabytes:
-                threads = min(threads, _THREADS_FOR_WIDE_TABLES)
-            # What DuckDB cannot spill grows with columns and threads.
-            megabytes = megabytes or 96 + threads * (40 + columns)
+            threads = threads or THREADS
+            if not megabytes:
+                columns = _widest_table(connection)
+                if writes and columns > _USUAL_COLUMNS:
+                    threads = min(threads, _THREADS_FOR_WIDE_TABLES)
+                # What DuckDB cannot spill grows with columns and threads.
+                megabytes = 96 + threads * (40 + columns)
             connection.execute(
                 "SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false; "
                 f"SET threads = {threads}; SET temp_directory = {DUCKDB.literal(str(folder))}; "

@@ -1,9 +1,9 @@
 """A description's text to its keys, each of the right type."""
 
-from functools import cache
 import re
 import tomllib
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
 import msgspec

@@ -1,9 +1,9 @@
 """The blocks of a CSV file that Arrow reads as `delimited` would, and twenty times as fast."""
 
 import io
-from itertools import islice
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import pyarrow as pa

@@ -1,7 +1,5 @@
 """A bill's file as batches of `imported_rows`. One row of the file is one charge."""
 
-from .currencies import CurrencyReader
-from .periods import PeriodReader
 import logging
 import re
 from collections.abc import Iterator, Mapping
@@ -18,9 +16,11 @@ from ..common.core.errors import SettingsError
 from .amounts import AmountReader, Amounts
 from .charges import raw_names
 from .companies import api_provider, company_key, seller_name
+from .currencies import CurrencyReader
 from .fields import Fields, each_distinct
 from .layouts import MEASURES, BillOptions, layout_of, name_complaint
 from .opening import BILL_LIMIT_MB
+from .periods import PeriodReader
 from .reader import open_sheet
 from .sheet import Rows, Sheet
 from .terms import TermReader

@@ -1,13 +1,14 @@
 """Opens a file, unpacks it as it is read, and refuses one that is past its limits."""
 
 import gzip
-from isal import igzip, isal_zlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
+
+from isal import igzip, isal_zlib
 
 from ..common.core.errors import FileTooLarge, SettingsError
 

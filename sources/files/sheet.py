@@ -1,9 +1,9 @@
 """What every kind of file is read into: a header, and batches of cells as text."""
 
-from functools import lru_cache
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice, zip_longest
 
 import pyarrow as pa

@@ -14,7 +14,7 @@ from usagehouse.pipelines.ledger.customer_tables import booking_inputs, customer
 from usagehouse.pipelines.ledger.inputs.base import mapping_in
 from usagehouse.pipelines.ledger.inputs.described import mapping_of
 from usagehouse.pipelines.ledger.models import DAILY_USAGE, LINES, MODELS
-from usagehouse.pipelines.ledger.render import Renderer, sql_file
+from usagehouse.pipelines.ledger.render import SQL_FOLDER, Renderer, sql_file
 from usagehouse.pipelines.ledger.rules.rates import TIERED_COSTS
 from usagehouse.pipelines.warehouse.backends import backend
 from usagehouse.pipelines.warehouse.dlt_schema import dlt_schema
@@ -67,6 +67,20 @@ def test_the_models_render_and_parse_with_exact_types(destination):
             assert not re.search(r"\bNUMERIC\b|NUMERIC\(", sql)
     for value in ("it's \\ 100%", datetime(2026, 1, 1, tzinfo=UTC), Decimal("0.1"), 10**27):
         assert sqlglot.parse_one(f"SELECT {spelling.literal(value)}", dialect).selects
+
+
+def test_each_engines_macros_replace_duckdbs_own():
+    # One that a rename left behind is ignored, and DuckDB's spelling is sent in its place.
+    declared = {
+        file.stem: set(re.findall(r"^create macro (\w+\(.*?\))", file.read_text(), re.MULTILINE))
+        for file in (SQL_FOLDER / "macros").glob("*.sql")
+    }
+
+    unknown = {(engine, m) for engine in declared for m in declared[engine] - declared["duckdb"]}
+
+    assert {(engine, m.split("(")[0]) for engine, m in unknown} == {
+        ("clickhouse", "shift_by_lookup")
+    }
 
 
 @pytest.mark.parametrize("destination", CLOUDS)

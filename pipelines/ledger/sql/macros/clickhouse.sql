@@ -29,6 +29,6 @@ create macro shift_by_lookup(moment, starts, seconds) as
         transform(roundDown(intDiv(toUnixTimestamp64Micro(moment), 1000000), starts), starts, seconds, 0)
     );
 
-create macro first_group(haystack, pattern) as arrayElement(extractAll(ifNull(haystack, ''), pattern), 1);
+create macro json_member(haystack, pattern) as arrayElement(extractAll(ifNull(haystack, ''), pattern), 1);
 
 create macro from_json_string(value) as JSONExtractString(value);

@@ -9,6 +9,6 @@ create macro as_stored_time(moment) as cast(moment as timestamptz(6));
 
 create macro in_byte_order(name) as name collate "C";
 
-create macro first_group(haystack, pattern) as substring(haystack from pattern);
+create macro json_member(haystack, pattern) as substring(haystack from pattern);
 
 create macro from_json_string(value) as cast(concat('[', value, ']') as json) ->> 0;

@@ -13,7 +13,7 @@ from tests.support.daily_cases import DAILY_CASES
 from tests.support.destinations import ClickHouseProject, LakeProject, PostgresProject
 from tests.support.project import Project
 from tests.support.sampling import choose_turn, describe_turn, leave_out_other_turns_tests
-from tests.support.servers import clickhouse_server, postgres_server, s3_server
+from tests.support.servers import clickhouse_server, postgres_server, s3_server, sail_server
 from tests.support.webhook import Webhook
 from tests.support.writes import Writes
 from usagehouse.pipelines.simulator.simulator import Simulator
@@ -31,9 +31,8 @@ _KEYS = ("_API_KEY", "_API_TOKEN", "_ADMIN_KEY")
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--warehouse", choices=["duckdb", "postgres", "lake", "clickhouse"], default="duckdb"
-    )
+    warehouses = ["duckdb", "postgres", "lake", "spark", "clickhouse"]
+    parser.addoption("--warehouse", choices=warehouses, default="duckdb")
     parser.addoption("--clickhouse", choices=["current", "25.8"], default="current")
     parser.addoption("--sample", action="store_true", help="See tests/support/sampling.py.")
     parser.addoption("--turn", type=int, help="Of the sample. By default, the number of commits.")
@@ -106,6 +105,10 @@ def project(request, tmp_path, monkeypatch):
             return ClickHouseProject(tmp_path, monkeypatch, request.getfixturevalue("clickhouse"))
         case "lake":
             return LakeProject(tmp_path, monkeypatch)
+        case "spark":
+            lake = LakeProject(tmp_path, monkeypatch, name="spark")
+            lake.set("usagehouse", spark_url=request.getfixturevalue("spark"))
+            return lake
     return Project(tmp_path, monkeypatch)
 
 
@@ -139,6 +142,12 @@ def postgres():
 def clickhouse(request):
     with clickhouse_server(request.config.getoption("--clickhouse")) as ports:
         yield ports
+
+
+@pytest.fixture(scope="session")
+def spark():
+    with sail_server() as url:
+        yield url
 
 
 @pytest.fixture(scope="session")

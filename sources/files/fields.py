@@ -82,9 +82,7 @@ def each_distinct(texts: pa.Array, convert: Callable[[str], str | None]) -> pa.A
 
 def _is_uniform(texts: pa.Array) -> bool:
     """As a bill's payer, currency and period are. Comparing is far quicker than hashing."""
-    if not len(texts) or texts[0] != texts[-1]:
-        return False
-    return len(texts) in (texts.null_count, pc.equal(texts, texts[0]).true_count)
+    return bool(len(texts) and texts[0] == texts[-1] and texts[1:].equals(texts[:-1]))
 
 
 def _tag(key: str, tags: str) -> str | None:

@@ -124,7 +124,6 @@ class Year:
             case = rng.choice(self.cases)
             project.run("accounts", "rename", case.name, f"name{day}")
             case.unconfigure()
-            project.unset(case.section, "max_attempts")
             case.account = f"name{day}"
             case.configure(start_date=self.start.date(), max_attempts=1)
 

@@ -18,6 +18,7 @@ class Case:
         self.simulator = simulator
         self.project = project
         self.api = simulator.apis[self.provider]
+        self._configured = {"api_key"}
 
     @property
     def name(self):
@@ -32,11 +33,11 @@ class Case:
         values = self.simulator.settings(self.provider)
         values |= {"start_date": midnight(HISTORY_DAYS).date(), **settings}
         self.project.set(self.section, **values)
+        self._configured |= values.keys()
 
     def unconfigure(self):
-        self.project.unset(
-            self.section, "api_key", "start_date", *self.simulator.settings(self.provider)
-        )
+        usual = self.simulator.settings(self.provider)
+        self.project.unset(self.section, "start_date", *usual, *self._configured)
 
     def move_to(self, account, *, rotated=False):
         """In the settings alone. With `rotated`, under another key to the same usage."""

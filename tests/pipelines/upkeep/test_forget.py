@@ -12,6 +12,7 @@ from tests.support.crashes import each_cut, working_files
 from tests.support.months import bill, booked
 from tests.support.project import ago, midnight
 from usagehouse.pipelines.simulator.common.wire import Reply
+from usagehouse.pipelines.warehouse.backends.duckdb import rewriting
 
 ANA, NAME = "ana.núñez@acme.example", "Ana Núñez-Vale"
 
@@ -126,6 +127,23 @@ def test_its_bytes_leave_the_file_and_all_else_stays(project, case):
     assert project.database.stat().st_mode & 0o777 == 0o640
     with duckdb.connect(project.database, read_only=True) as file:
         assert "v1.2.0" in str(file.sql("SELECT tags FROM duckdb_databases()").fetchall())
+
+
+@pytest.mark.duckdb_only
+def test_the_new_file_is_private_while_it_is_filled(project, case, monkeypatch):
+    case("soniox").add(ago(days=1), client_reference_id=ANA)
+    project.sync()
+    project.database.chmod(0o600)
+    modes = set()
+
+    def contents(*arguments, count=rewriting._contents):
+        modes.update(file.stat().st_mode & 0o777 for file in project.folder.glob("*.new"))
+        return count(*arguments)
+
+    monkeypatch.setattr(rewriting, "_contents", contents)
+    forget(project)
+
+    assert modes == {0o600}
 
 
 def test_a_voice_loses_its_name_in_the_list_of_voices_too(project, case):

@@ -5,7 +5,7 @@ with weights as (
     from measured
     group by usage_date, split_by, customer
     -- A negative share would have the others pay more than the whole.
-    having sum(weight) > 0
+    having sum(measured.weight) > 0
 ),
 
 whole_numbers as (

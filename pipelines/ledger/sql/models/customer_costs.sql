@@ -42,4 +42,4 @@ select
     cast(charge_type as text)
 from left_over
 group by usage_date, provider, account, product, charge_type
-having sum(reporting_cost) <> 0
+having sum(left_over.reporting_cost) <> 0

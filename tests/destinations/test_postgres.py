@@ -5,6 +5,7 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.destinations import PostgresProject
 from tests.support.ledger import assert_roll_ups_match
+from tests.support.months import CONTRACTS, bill
 from tests.support.project import ago, wait_until
 from tests.support.servers import free_port
 from usagehouse.pipelines.simulator.common.wire import Reply
@@ -115,6 +116,16 @@ def test_comments_users_views_and_alerts(project, case, simulator):
     assert "mine" in project.tables()
     assert project.execute("SELECT col_description('daily_usage'::regclass, 1)")[0][0]
     assert len(simulator.log) == 1
+
+
+def test_inputs_come_and_go_under_a_users_view(project):
+    bill(project, "day,cost\n2026-03-02,10")
+    project.execute("CREATE VIEW mine AS SELECT provider, cost FROM usage.usage_records")
+
+    for contract, total in (("llm,,fee,,5,USD,2026-03-01,2026-03-31", 15), ("", 10)):
+        project.write("contracts.csv", CONTRACTS + contract)
+        project.sync()
+        assert project.execute("SELECT sum(cost) FROM mine") == [(total,)]
 
 
 def test_missing_or_wrong_credentials_are_explained(project, case, monkeypatch):

@@ -71,7 +71,11 @@ def test_a_setting_with_an_accent_is_read_under_an_ascii_locale(project):
 
 _LIBRARY_CALL = """
 import sys
-sys.addaudithook(lambda event, args: event in ("os.putenv", "os.unsetenv") and print(args[0]))
+def watch(event, args):
+    # NumPy, where it is installed, sets this one for as long as it is being imported.
+    if event in ("os.putenv", "os.unsetenv") and args[0] != b"OPENBLAS_MAIN_FREE":
+        print(args[0])
+sys.addaudithook(watch)
 import usagehouse
 usagehouse.sync().raise_on_failure()
 """

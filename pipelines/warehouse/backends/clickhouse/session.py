@@ -73,6 +73,8 @@ class ClickHouseSession(Session):
         self._alter(model, [Sql("MODIFY COMMENT $about", about=about), *described])
 
     def retype(self, table: Table, names: Collection[str], kind: pa.DataType) -> None:
+        """A deleted row is only hidden, and one that does not fit would block the table."""
+        self._rewrite(table, NO_ROW)
         template = "MODIFY COLUMN $column Nullable($kind)"
         self._alter(table, [Sql(template, column=c, kind=decimal(kind)) for c in columns(names)])
 

@@ -47,6 +47,26 @@ class PostgresSession(SessionWithPermissions, CsvSession):
         query = "SELECT schemaname FROM pg_tables WHERE tablename = $name ORDER BY 1"
         return [row["schemaname"] for row in self.rows(query, name=table.name)]
 
+    def define(
+        self, model: Table, about: str, comments: Mapping[str, str], view: Sql | None
+    ) -> None:
+        if view and self.has(model):
+            view = self._with_text_types_of(model, view)
+        super().define(model, about, comments, view)
+
+    def _with_text_types_of(self, model: Table, view: Sql) -> Sql:
+        """A view's column must keep its type, but a union is text or varchar as its inputs are."""
+        stored = self.rows(
+            "SELECT attname AS name, atttypid = 'text'::regtype AS is_text FROM pg_attribute "
+            "WHERE attrelid = $view::regclass AND atttypid = ANY('{text,varchar}'::regtype[])",
+            view=self._name(model.name),
+        )
+        casts = {
+            c["name"]: "$c::text AS $c" if c["is_text"] else "$c::varchar AS $c" for c in stored
+        }
+        selected = [Sql(casts.get(name, "$c"), c=Column(name)) for name in model.columns]
+        return Sql("SELECT $selected FROM ($view) AS model", selected=selected, view=view)
+
     def matching(self, table: Table, rows: pa.Table, wanted: Sequence[str]) -> pa.Table:
         # While a table grows quickly its statistics lag, and the planner would read all of it.
         with self.transaction():

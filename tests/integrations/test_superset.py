@@ -207,8 +207,9 @@ def assert_equals_report(dashboard, project):
         nameless = [shown.pop(key) for key in list(shown) if key[-1] in (NULL, "(no customer)")]
         unassigned = float(breakdown["unassigned"]["cost"])
         assert sum(nameless) == pytest.approx(unassigned, abs=HALF_A_CENT * len(nameless))
-        # The report leaves out what cost nothing.
-        assert shown == to_the_cent(dict.fromkeys(shown, 0) | expected)
+        # The report leaves out what costs nothing, unless it cost something the month before.
+        nothing = dict.fromkeys([*shown, *expected], 0)
+        assert nothing | shown == to_the_cent(nothing | expected)
 
     margins = {
         row["customer"] or "(no customer)": float(row["margin"])

@@ -31,6 +31,10 @@ SHARED = -m "not duckdb_only" tests/sources/test_shared_suite.py tests/sources/t
 	tests/pipelines/ledger/test_invoices.py tests/pipelines/closing/test_close.py \
 	tests/usagehouse/test_four_ways.py tests/pipelines/upkeep/test_forget.py \
 	tests/pipelines/ledger/test_status_view.py tests/pipelines/reporting/test_troubles.py
+# Spark is too slow for all of these. Its decimals and unions are the strictest, and these need them.
+ON_SPARK := tests/pipelines/ledger/test_allocations.py::test_each_kind_of_split_and_what_stays_unassigned \
+	tests/pipelines/ledger/test_contracts.py::test_the_lines_follow_the_usage_the_calendar_and_the_file \
+	tests/pipelines/closing/test_close.py::test_a_closed_month_stays_and_what_changes_it_is_booked_in_the_next
 # Tests that between them use every dependency.
 ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/pipelines/cli \
 	tests/pipelines/config tests/pipelines/ledger/rules tests/pipelines/ledger/test_exchange_rates.py tests/pipelines/reporting tests/pipelines/warehouse \
@@ -68,6 +72,7 @@ test-postgres: .venv-extras/installed
 
 test-lake: .venv-extras/installed
 	$(ON_ENGINES) --warehouse lake $(SHARED)
+	$(EXTRAS)/pytest $(PARALLEL) --warehouse spark $(ON_SPARK)
 	$(ON_ENGINES) tests/destinations -k "not postgres and not clickhouse"
 
 test-clickhouse: .venv-extras/installed .venv-clickhouse-current/installed

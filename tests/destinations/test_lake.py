@@ -1,4 +1,6 @@
 import os
+import random
+from fractions import Fraction
 
 import pytest
 
@@ -7,6 +9,9 @@ from tests.support.destinations import LakeProject
 from tests.support.ledger import assert_roll_ups_match
 from tests.support.project import ago
 from tests.support.servers import free_port, sail_server
+from usagehouse.pipelines.ledger.render import Renderer
+from usagehouse.pipelines.warehouse.dialect import Dialect
+from usagehouse.pipelines.warehouse.statement import Quoting
 
 
 @pytest.fixture
@@ -76,3 +81,22 @@ def test_a_lake_without_a_place_is_explained(project, case, monkeypatch):
     monkeypatch.delenv("DESTINATION__FILESYSTEM__BUCKET_URL")
 
     assert "lacks destination.filesystem.bucket_url" in project.run("sync", code=2).stderr
+
+
+def test_spark_divides_whole_numbers_of_up_to_37_digits_exactly(spark):
+    from pyspark.sql.connect.session import SparkSession
+
+    draw, pairs = random.Random(0), []
+    for _ in range(1000):
+        digits = draw.randint(1, 37)
+        divisor = draw.randint(1, 10**digits)
+        exact = divisor * draw.randint(0, 10 ** draw.randint(0, min(26, 37 - digits)))
+        rest = draw.choice([0, divisor - 1, draw.randrange(divisor)])
+        pairs.append((draw.choice([1, -1]) * (exact + rest), divisor))
+    values = ", ".join(f"('{a}', '{b}')" for a, b in pairs)
+    query = Renderer().query("SELECT a, b, integer_divide(as_integer(a), as_integer(b))")
+    sql = f"{Quoting(Dialect('spark')).text(query)} FROM VALUES {values} AS pairs (a, b)"
+
+    quotients = {(int(a), int(b)): q for a, b, q in SparkSession(spark).sql(sql).collect()}
+
+    assert quotients == {(a, b): int(Fraction(a, b)) for a, b in pairs}

@@ -22,7 +22,7 @@ def book(session: Session, close_id: int, month: Days) -> Decimal:
     days = Partition("", month.first, month.last, ZoneInfo("UTC"))
     own = Queries.as_built(session, read_states(session)).model(BOOKED_SPEND, days, [DAILY_USAGE])
     values = {"close_id": close_id, "names": columns(OPEN_ADJUSTMENTS.columns)}
-    template = "SELECT $close_id AS close_id, $names FROM ($rows) AS booked"
+    template = "SELECT CAST($close_id AS BIGINT) AS close_id, $names FROM ($rows) AS booked"
     parts = own, rows_in(OPEN_ADJUSTMENTS, EVERY_ROW)
     rows = union(Sql(template, rows=part, **values) for part in parts)
     session.overwrite(BOOKINGS, rows, is_ours := equal(close_id=close_id))

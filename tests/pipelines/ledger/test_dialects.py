@@ -79,7 +79,10 @@ def test_each_engines_macros_replace_duckdbs_own():
     unknown = {(engine, m) for engine in declared for m in declared[engine] - declared["duckdb"]}
 
     assert {(engine, m.split("(")[0]) for engine, m in unknown} == {
-        ("clickhouse", "shift_by_lookup")
+        ("clickhouse", "shift_by_lookup"),
+        ("spark", "shortened"),
+        ("spark", "rough_quotient"),
+        ("spark", "small_quotient"),
     }
 
 

@@ -50,7 +50,9 @@ def seaweedfs():
             url, requests = relay
             assign = f"http://127.0.0.1:{ports['master.port']}/dir/assign"
             wait_until(lambda: httpx.get(assign, timeout=60).is_success)
-            files = fsspec.filesystem("s3", key=key, secret=secret, endpoint_url=url)
+            # A first upload may stall. If it were sent again, it could land after its successor.
+            patient = {"config_kwargs": {"read_timeout": 120}}
+            files = fsspec.filesystem("s3", key=key, secret=secret, endpoint_url=url, **patient)
             yield Store("s3", files, {"credentials": S3_KEYS | {"endpoint_url": url}}, requests)
 
 

@@ -1,3 +1,4 @@
+import re
 import signal
 from datetime import timedelta
 from decimal import Decimal
@@ -80,7 +81,8 @@ def test_each_day_gets_a_result_and_status_and_the_report_show_the_proof(project
     for command in ("status", "report"):
         found = proof(project, cases[0], command)
         assert (found["proven_from"], found["proven_through"]) == (str(day(35)), str(day(1)))
-        assert str(day(1)) in project.run(command).stdout
+    assert re.search(rf"soniox/default .* {day(1)} ", project.run("status").stdout)
+    assert re.search(rf"soniox/default +{day(1)} +{day(35)}", project.run("report", "--all").stdout)
 
 
 @pytest.mark.slow

@@ -9,7 +9,7 @@ from ...sources.common.core.times import DAY
 from ..ledger.periods import Days
 from ..state.runs import SYNC_RUNS
 from ..state.status import AccountStatus
-from ..warehouse import equal
+from ..warehouse import Sql, all_of, equal
 from .alert import Trouble
 from .commitments import commitments
 from .formatting import measured
@@ -32,17 +32,19 @@ def _at_providers(ledger: LedgerReader, days: int) -> Iterator[Trouble]:
         if status.balance is None or status.retired_at:
             continue
         name, unit = f"{status.provider}/{status.account}", status.balance_unit or ""
+        own = equal(provider=status.provider, account=status.account)
         if status.balance <= 0:
-            if _has_had_a_balance(ledger, status):  # or else it is billed afterwards
+            has_had_one = ledger.session.has_rows(SYNC_RUNS, all_of(own, Sql("balance > 0")))
+            if has_had_one:  # or else it is billed afterwards
                 yield Trouble("balance_low", name, f"{name}'s balance has run out.", version="out")
             continue
-        pace = _daily_spend(ledger, status) or _daily_fall(ledger, status)
+        pace = _daily_spend(ledger, status) or _daily_fall(ledger, own)
         if status.balance <= pace * days * _SLACK:
             message = (
                 f"{name}'s balance of {measured(status.balance, unit)} will run out in about "
                 f"{status.balance / pace:.1f} days, at {measured(pace, unit)} a day."
             )
-            if (read_at := _last_read(ledger, status)) < ledger.now - DAY:
+            if (read_at := _last_read(ledger, own)) < ledger.now - DAY:
                 message += f" That is as of {read_at:%Y-%m-%d}, when the balance was last read."
             yield Trouble("balance_low", name, message if status.balance <= pace * days else None)
 
@@ -68,13 +70,13 @@ def _daily_spend(ledger: LedgerReader, status: AccountStatus) -> Decimal:
     return max(row["cost"], Decimal(0)) / len(week) if row["cost"] else Decimal(0)
 
 
-def _daily_fall(ledger: LedgerReader, status: AccountStatus) -> Decimal:
+def _daily_fall(ledger: LedgerReader, own: Sql) -> Decimal:
     """Between the last week's readings, apart from those with a top-up between them."""
     readings = ledger.session.rows(
         "SELECT finished_at, balance FROM $runs WHERE $own AND balance IS NOT NULL "
         "AND finished_at >= $since ORDER BY finished_at",
         runs=SYNC_RUNS,
-        own=equal(provider=status.provider, account=status.account),
+        own=own,
         since=ledger.now - _HISTORY - DAY,
     )
     falls = [(a, b) for a, b in pairwise(readings) if b["balance"] <= a["balance"]]
@@ -83,14 +85,7 @@ def _daily_fall(ledger: LedgerReader, status: AccountStatus) -> Decimal:
     return fall / Decimal(max(days, 1))  # a busy hour is no pace
 
 
-def _last_read(ledger: LedgerReader, status: AccountStatus) -> datetime:
+def _last_read(ledger: LedgerReader, own: Sql) -> datetime:
     query = "SELECT max(finished_at) AS read_at FROM $runs WHERE $own AND balance IS NOT NULL"
-    own = equal(provider=status.provider, account=status.account)
     read_at: datetime = ledger.session.rows(query, runs=SYNC_RUNS, own=own)[0]["read_at"]
     return read_at
-
-
-def _has_had_a_balance(ledger: LedgerReader, status: AccountStatus) -> bool:
-    query = "SELECT 1 AS one FROM $runs WHERE $own AND balance > 0 LIMIT 1"
-    own = equal(provider=status.provider, account=status.account)
-    return bool(ledger.session.rows(query, runs=SYNC_RUNS, own=own))

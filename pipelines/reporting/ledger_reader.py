@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from datetime import date
-from decimal import Decimal
 from functools import cached_property
 from typing import Any, Final
 from zoneinfo import ZoneInfo
@@ -44,13 +43,14 @@ from ..state.cursors import (
 from ..state.proofs import RECONCILIATIONS
 from ..state.status import account_statuses
 from ..warehouse import Reader, Sql, Warehouse
+from ..warehouse.local_duckdb import in_memory
 from ..warehouse.session import CsvSession
 from ..warehouse.statement import aliased, columns, union
 from .groupings import GROUPINGS, grouping
 from .periods import EVER
 from .query import IS_CUSTOMERS_COST, NOT_ZERO, PRESENT, Is, Query, Sum
 from .series import Series, Watermark
-from .summary import Summary, summary_of
+from .summary import Summary
 
 SPEND = "spend"
 BOOKS: Final = "books"
@@ -168,7 +168,8 @@ class LedgerReader:
         if not isinstance(self.session, CsvSession):
             yield
             return
-        with summary_of(self.session, self._days, Days(since, EVER.last)) as self.whole.summary:
+        with in_memory() as engine:
+            self.whole.summary = Summary(self.session, self._days, Days(since, EVER.last), engine)
             try:
                 yield
             finally:
@@ -198,20 +199,15 @@ class LedgerReader:
             Query([days], ["customer"], where={"customer": PRESENT}, of=CUSTOMER_DAYS)
         )
         names = [r["customer"] for r in stored if not wanted or r["customer"].casefold() in wanted]
-        where, rows = (
-            {**IS_CUSTOMERS_COST, "customer": names if wanted else PRESENT},
-            defaultdict(list),
-        )
-        by = ["customer", *_ACCOUNT_DAY]
+        where = {**IS_CUSTOMERS_COST, "customer": names if wanted else PRESENT}
+        by, rows = ["customer", *_ACCOUNT_DAY], defaultdict(list)
         for row in self.totals(Query([days], by, _SPEND_SUMS, where, of=CUSTOMER_DAYS)):
             rows[row["customer"]].append(row | {"meter": SPEND, "unit": self.currency})
         return {name: self._series(rows[name]) for name in names}
 
     def unpriced(self, days: Days) -> list[Series]:
-        by, where = (
-            [*_ACCOUNT_DAY, "meter", "unit"],
-            {"cost_basis": "unpriced", "quantity": NOT_ZERO},
-        )
+        by = [*_ACCOUNT_DAY, "meter", "unit"]
+        where = {"cost_basis": "unpriced", "quantity": NOT_ZERO}
         return self._series(self.totals(Query([days], by, {"amount": Sum("quantity")}, where)))
 
     def shares_cost(self, by: Collection[str]) -> bool:
@@ -245,16 +241,9 @@ class LedgerReader:
         return union(Sql(template, names=columns(names), rows=part) for part in parts)
 
     def _series(self, rows: list[dict[str, Any]]) -> list[Series]:
-        amounts: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
-        others: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
-        contracted: dict[tuple[str, str, str, str], dict[date, Decimal]] = defaultdict(dict)
+        groups = defaultdict(list)
         for row in rows:
-            key = row["provider"], row["account"], row["meter"], row["unit"]
-            amounts[key][row["usage_date"]] = row["amount"]
-            if row.get("not_usage"):
-                others[key][row["usage_date"]] = row["not_usage"]
-            if row.get("by_contract"):
-                contracted[key][row["usage_date"]] = row["by_contract"]
+            groups[row["provider"], row["account"], row["meter"], row["unit"]].append(row)
         unfinished = {
             (c.provider, c.account): c.read_until.astimezone(self.zone_of(c.provider)).date()
             for c in self.watermarks
@@ -262,12 +251,13 @@ class LedgerReader:
             and c.feed == FeedId.main(AccountId(c.provider, c.account), self.session.providers).feed
         }
         from_apis, found = {(c.provider, c.account) for c in self.watermarks}, []
-        for key, by_day in sorted(amounts.items()):
+        for key, own in sorted(groups.items()):
+            by_day = {r["usage_date"]: r["amount"] for r in own}
+            others = {r["usage_date"]: r["not_usage"] for r in own if r.get("not_usage")}
+            contracted = {r["usage_date"]: r["by_contract"] for r in own if r.get("by_contract")}
             is_imported, is_retired = key[:2] not in from_apis, key[:2] in self.retired
             end = unfinished.get(key[:2], self.today)
-            series = Series(
-                *key, by_day, end, is_retired, is_imported, others[key], contracted[key]
-            )
+            series = Series(*key, by_day, end, is_retired, is_imported, others, contracted)
             if is_imported:  # a file is taken to be complete up to its last usage
                 end = max(series.usage.by_day or by_day) + DAY
             found.append(replace(series, unfinished_from=min(self.today, end)))

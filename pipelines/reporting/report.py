@@ -123,66 +123,56 @@ def build_report(
     """There may be millions of subjects, so rank them only where they are shown."""
     since = min(previous.first - 2 * forecast.HISTORY, period.first - 2 * ANOMALY_HISTORY)
     with localcontext(EXACT), ledger.asking_often(since):
-        return _report(ledger, period, previous, settings, by, ranks_subjects)
-
-
-def _report(
-    ledger: LedgerReader,
-    period: Days,
-    previous: Days,
-    settings: AlertSettings,
-    all_by: Sequence[str],
-    ranks_subjects: bool,
-) -> Report:
-    ledger.require_dimensions(all_by, "--by")
-    by, is_whole = all_by[-1] if all_by else None, not ledger.scope
-    asked = breakdown(ledger, by, period, previous) if by else None
-    customers = None
-    if ledger.has_customers:
-        known = asked if by == "customer" else None
-        customers = (known or breakdown(ledger, "customer", period, previous, TOP)).top(TOP)
-    names = [row.name or "" for row in customers.rows] if customers else []
-    customer_costs = by_provider(ledger, names, period) if customers else {}
-    is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
-    spend = ledger.spend(Days(previous.first - 2 * forecast.HISTORY, period.last))
-    if is_month_to_date and ledger.scope.keys() <= {"provider"}:
-        spend = with_upcoming(spend, ledger)
-    providers = _providers(ledger, spend, period, previous, is_month_to_date)
-    return Report(
-        generated_at=ledger.now,
-        timezone=ledger.timezone.key,
-        currency=ledger.currency,
-        period=period,
-        previous_period=previous,
-        total=sum((series.total(period) for series in spend), Decimal(0)),
-        previous_total=sum((series.total(previous) for series in spend), Decimal(0)),
-        estimated_total=sum((provider.estimated_cost for provider in providers), Decimal(0)),
-        projected_total=forecast.projected_month(spend, ledger.today) if is_month_to_date else None,
-        providers=providers,
-        top_products=_top(ledger, period, "product"),
-        top_subjects=_top(ledger, period, "subject") if ranks_subjects else [],
-        unpriced=unpriced_usage(ledger, period),
-        budgets=current_budgets(ledger, settings) if is_month_to_date and is_whole else [],
-        anomalies=anomalies_in(period, ledger, settings),
-        cut_offs=ledger.watermarks,
-        stale=stale_feeds(ledger, settings),
-        notes=[*scope_notes(ledger, period, all_by), *caveats(ledger, period, previous)],
-        ledger_behind=ledger.lag,
-        proofs=ledger.proofs,
-        drivers=drivers(ledger, period, previous),
-        top_customers=customers,
-        customer_providers=[CustomerSpend(*item) for item in customer_costs.items()],
-        breakdown=asked,
-        unconverted=unconverted(ledger, period),
-        margins=margins(ledger, period, MOST_ROWS if by == "customer" else TOP)
-        if ledger.scope.keys() <= {"customer"}
-        else None,
-        books=books(ledger, period, by) if is_whole else None,
-        invoices=invoices_in(ledger, period) if is_whole else [],
-        commitments=list(commitments(ledger, period)) if is_whole else [],
-        where=ledger.scope,
-        groups=groups(ledger, all_by, period, previous, MOST_ROWS) if all_by[1:] else None,
-    )
+        ledger.require_dimensions(by, "--by")
+        last, is_whole = by[-1] if by else None, not ledger.scope
+        asked = breakdown(ledger, last, period, previous) if last else None
+        customers = None
+        if ledger.has_customers:
+            known = asked if last == "customer" else None
+            customers = (known or breakdown(ledger, "customer", period, previous, TOP)).top(TOP)
+        names = [row.name or "" for row in customers.rows] if customers else []
+        customer_costs = by_provider(ledger, names, period) if customers else {}
+        is_month_to_date = period == Days(month_of(ledger.today).first, ledger.today)
+        spend = ledger.spend(Days(previous.first - 2 * forecast.HISTORY, period.last))
+        if is_month_to_date and ledger.scope.keys() <= {"provider"}:
+            spend = with_upcoming(spend, ledger)
+        providers = _providers(ledger, spend, period, previous, is_month_to_date)
+        projected = forecast.projected_month(spend, ledger.today) if is_month_to_date else None
+        return Report(
+            generated_at=ledger.now,
+            timezone=ledger.timezone.key,
+            currency=ledger.currency,
+            period=period,
+            previous_period=previous,
+            total=sum((series.total(period) for series in spend), Decimal(0)),
+            previous_total=sum((series.total(previous) for series in spend), Decimal(0)),
+            estimated_total=sum((provider.estimated_cost for provider in providers), Decimal(0)),
+            projected_total=projected,
+            providers=providers,
+            top_products=_top(ledger, period, "product"),
+            top_subjects=_top(ledger, period, "subject") if ranks_subjects else [],
+            unpriced=unpriced_usage(ledger, period),
+            budgets=current_budgets(ledger, settings) if is_month_to_date and is_whole else [],
+            anomalies=anomalies_in(period, ledger, settings),
+            cut_offs=ledger.watermarks,
+            stale=stale_feeds(ledger, settings),
+            notes=[*scope_notes(ledger, period, by), *caveats(ledger, period, previous)],
+            ledger_behind=ledger.lag,
+            proofs=ledger.proofs,
+            drivers=drivers(ledger, period, previous),
+            top_customers=customers,
+            customer_providers=[CustomerSpend(*item) for item in customer_costs.items()],
+            breakdown=asked,
+            unconverted=unconverted(ledger, period),
+            margins=margins(ledger, period, MOST_ROWS if last == "customer" else TOP)
+            if ledger.scope.keys() <= {"customer"}
+            else None,
+            books=books(ledger, period, last) if is_whole else None,
+            invoices=invoices_in(ledger, period) if is_whole else [],
+            commitments=list(commitments(ledger, period)) if is_whole else [],
+            where=ledger.scope,
+            groups=groups(ledger, by, period, previous, MOST_ROWS) if by[1:] else None,
+        )
 
 
 def invoices_in(ledger: LedgerReader, period: Days) -> list[InvoiceCheck]:

@@ -4,8 +4,7 @@ A report asks a dozen questions, and a row store reads millions of subjects' row
 reads them once. Rows of unlike signs stay apart, so that a condition on an amount still holds.
 """
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 import duckdb
@@ -16,7 +15,6 @@ from ..ledger.periods import Days
 from ..ledger.precision import has_large_costs
 from ..warehouse import Reader, Sql
 from ..warehouse.dialect import DUCKDB
-from ..warehouse.local_duckdb import in_memory
 from ..warehouse.statement import Quoting, columns
 from .query import Filter, Is, Query, Sum, within
 
@@ -30,6 +28,8 @@ _ROWS = Sql("summary")
 
 
 class Summary:
+    """`days` must reach to the end of time. Nothing is read until the first question."""
+
     def __init__(
         self, session: Reader, rows: Sql, days: Days, engine: duckdb.DuckDBPyConnection
     ) -> None:
@@ -67,13 +67,6 @@ class Summary:
         with self._session.with_few_groups(), self._session.scan_query(query, schema) as rows:
             self._engine.from_arrow(rows).create(_ROWS.template)
         self._is_filled = True
-
-
-@contextmanager
-def summary_of(session: Reader, rows: Sql, days: Days) -> Iterator[Summary]:
-    """`days` must reach to the end of time. Nothing is read until the first question."""
-    with in_memory() as engine:
-        yield Summary(session, rows, days, engine)
 
 
 def _look_only_at_signs(filters: Iterable[Filter]) -> bool:

@@ -11,6 +11,7 @@ from .forecast import projected_month
 from .series import Series
 
 TOTAL, CUSTOMER, EACH = "total", "customer", "*"
+State = Literal["ok", "projected", "reached"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Budget:
     limit: Decimal
     spent: Decimal
     projected: Decimal
-    state: Literal["ok", "projected", "reached"]
+    state: State
 
 
 def customer_of(scope: str) -> str | None:
@@ -40,10 +41,7 @@ def budgets(
         series = spend[scope]
         spent = sum((one.total(month_of(today)) for one in series), Decimal(0))
         limit, projected = limits[scope], projected_month(series, today)
-        if spent > 0 and spent >= limit:
-            found.append(Budget(scope, limit, spent, projected, "reached"))
-        else:
-            found.append(
-                Budget(scope, limit, spent, projected, "projected" if projected > limit else "ok")
-            )
+        is_reached = spent > 0 and spent >= limit
+        state: State = "reached" if is_reached else "projected" if projected > limit else "ok"
+        found.append(Budget(scope, limit, spent, projected, state))
     return found

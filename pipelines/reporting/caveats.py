@@ -58,9 +58,8 @@ def beside(ledger: LedgerReader, period: Days, previous: Days) -> Iterator[str]:
     if period == previous:
         return
     unknown = {"records": Sum("record_count", previous)}
-    if count := ledger.totals(Query([previous], [], unknown, {"reporting_cost": None}))[0][
-        "records"
-    ]:
+    [row] = ledger.totals(Query([previous], [], unknown, {"reporting_cost": None}))
+    if count := row["records"]:
         yield f"The comparison leaves out {count:,} unpriced or unconverted records of {previous}."
     later = Days(ledger.today + DAY, EVER.last)
     if period.last == ledger.today:

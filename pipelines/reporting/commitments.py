@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -63,32 +63,22 @@ def with_upcoming(spend: Sequence[Series], ledger: LedgerReader) -> list[Series]
         for sign, charged in ((1, terms.with_more(more, month.last + DAY)), (-1, terms)):
             for charge in (charge for charge in charged.charges if charge.usage_date in month):
                 upcoming[charge.account] += sign * _reporting_cost(charge, terms, ledger)
-        found += (
-            Series(
-                provider,
-                name,
-                SPEND,
-                ledger.currency,
-                {},
-                ledger.today,
-                upcoming=as_amount(cost, 10),
-            )
-            for name, cost in upcoming.items()
-            if cost
-        )
+        for name, cost in upcoming.items():
+            if cost:
+                empty = Series(provider, name, SPEND, ledger.currency, {}, ledger.today)
+                found.append(replace(empty, upcoming=as_amount(cost, 10)))
     return found
 
 
 def commitments(ledger: LedgerReader, period: Days) -> Iterator[Commitment]:
     """The prepayments whose term touches the period, as they stand today."""
     for provider, terms in ledger.terms.items():
-        if ends := [
-            own.contract.valid_to for own in terms.prepayments if own.contract.term & period
-        ]:
+        if touching := [own for own in terms.prepayments if own.contract.term & period]:
+            ends = (own.contract.valid_to for own in touching)
             last = min(max(ends), ledger.today + _LONGEST_OUTLOOK)
             ahead = terms.with_more(_at_todays_pace(ledger, provider, last), terms.today)
             expected = {own.contract: own for own in ahead.prepayments}
-            for own in (own for own in terms.prepayments if own.contract.term & period):
+            for own in touching:
                 yield _commitment(own, expected.get(own.contract, own), last, ledger.today)
 
 

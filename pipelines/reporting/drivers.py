@@ -50,10 +50,8 @@ class Drivers:
             largest = [d for d in drivers[:3] if d.change >= self.change / 10 > 0]
             return ", ".join(f"{d.name or nameless} ({signed(d.change, unit)})" for d in largest)
 
-        products, customers = (
-            named(self.products, "no product"),
-            named(self.customers, "no customer"),
-        )
+        products = named(self.products, "no product")
+        customers = named(self.customers, "no customer")
         return (
             f"Against {self.against}: {self.split(unit) or 'no change'}"
             + f"; mostly {products}" * bool(products)

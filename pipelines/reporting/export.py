@@ -94,23 +94,17 @@ def export_focus(ledger: LedgerReader, days: Days, path: Path) -> Exported:
 
 def _write(rows: pa.RecordBatchReader, query: Sql, path: Path, *, keep_point: bool = False) -> int:
     """A DuckDB in memory writes the files, so they are the same from every destination."""
+    text = Quoting(DUCKDB).text
     with atomic_write(path) as file, for_duckdb(file) as draft, in_memory(threads=1) as writer:
-        text, options = (
-            Quoting(DUCKDB).text,
-            "FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 50000",
-        )
+        how = Sql("FORMAT parquet, COMPRESSION zstd, ROW_GROUP_SIZE 50000")
         if path.suffix.lower() != ".parquet":
             writer.register("ledger", rows.schema.empty_table())
             cells = list(_as_text(writer.sql(text(query)).to_arrow_table().schema, keep_point))
-            query, options = (
-                Sql("SELECT $cells FROM ($q)", cells=cells, q=query),
-                "FORMAT csv, HEADER",
-            )
+            query = Sql("SELECT $cells FROM ($q)", cells=cells, q=query)
+            how = Sql("FORMAT csv, HEADER")
         writer.register("ledger", rows)
         try:
-            copy = Sql(
-                "COPY ($query) TO $file ($how)", query=query, file=str(draft), how=Sql(options)
-            )
+            copy = Sql("COPY ($query) TO $file ($how)", query=query, file=str(draft), how=how)
             return int(writer.execute(text(copy)).fetchall()[0][0])
         except duckdb.IOException as error:
             raise UsagehouseError(f"Cannot write {path}: {root_cause(error)}") from None

@@ -1,6 +1,7 @@
 """The days that a report covers, and the days that it is compared with."""
 
 import re
+from contextlib import suppress
 from datetime import date
 
 from ...sources.common.core.errors import SettingsError
@@ -52,9 +53,7 @@ def month_named(text: str, today: date, name: str = "--month") -> Days:
 
 
 def _day(text: str | date, name: str) -> date:
-    try:
+    with suppress(ValueError):
         if (day := date.fromisoformat(str(text).strip().removesuffix(" 00:00:00"))).year >= 1970:
             return day
-    except ValueError:
-        pass
     raise SettingsError(f"{name} is '{text}', which is not a date. Write it like 2026-03-01.")

@@ -145,15 +145,16 @@ def allocation_findings(session: Reader, rules: Sequence[Allocation]) -> Iterato
 def _missing_measures(session: Reader, rules: Sequence[Allocation]) -> Iterator[tuple[str, str]]:
     """Each with what is to be said of it."""
     wanted = {r.split_by: r.line for r in reversed(rules) if method_of(r.split_by) == BY_USAGE}
+    if not wanted:
+        return
     query = (
         "SELECT provider, lower(meter) AS meter, count(customer) AS named, "
         "count(DISTINCT unit) AS units FROM $days WHERE quantity > 0 GROUP BY 1, 2"
     )
-    rows = session.rows(query, days=DAILY_USAGE.table) if wanted else []
+    rows = session.rows(query, days=DAILY_USAGE.table)
     measures = {f"{row['provider']}/{row['meter']}": row for row in rows}
     query = "SELECT provider, count(customer) AS named, 1 AS units FROM $days GROUP BY 1"
-    rows = session.rows(query, days=DAILY_USAGE.table) if wanted else []
-    costs = {f"{row['provider']}/{OWN_COST}": row for row in rows}
+    costs = {f"{r['provider']}/{OWN_COST}": r for r in session.rows(query, days=DAILY_USAGE.table)}
     measures |= {name: row for name, row in costs.items() if name in wanted}
     usable = [name for name, row in measures.items() if row["named"]]
     for split_by, line in sorted(wanted.items()):

@@ -25,6 +25,7 @@ from .ledger_reader import LedgerReader
 from .query import PRESENT, Query, Sum
 
 _CUSTOMERS_AT_ONCE = 250
+_BASIS_NOTES = {"included": ["included"], "rate_card": ["estimated"]}
 _WAYS = {
     BY_COST: "by your direct cost",
     EVENLY: "equally among active customers",
@@ -62,11 +63,11 @@ def parse_markup(text: str | None) -> Decimal:
     return percent
 
 
-def customers_in(ledger: LedgerReader, periods: Sequence[Days]) -> list[str]:
+def _customers_in(ledger: LedgerReader, period: Days) -> set[str]:
     """With usage, cost or revenue."""
-    named = Query(periods, ["customer"], where={"customer": PRESENT})
+    named = Query([period], ["customer"], where={"customer": PRESENT})
     queries = named, replace(named, of=CUSTOMER_DAYS)
-    return sorted({row["customer"] for query in queries for row in ledger.totals(query)})
+    return {row["customer"] for query in queries for row in ledger.totals(query)}
 
 
 class BookedLines:
@@ -92,7 +93,7 @@ class CurrentLines:
             title, said = ledger.session.providers.title(row["provider"]), row["usage_month"]
             line = Line("adjustment", title, amount=row["cost"], explanation=f"For {said:%B %Y}")
             self._adjustments[row["customer"]].append(line)
-        self.customers = sorted({*customers_in(ledger, [period]), *filter(None, self._adjustments)})
+        self.customers = sorted({*_customers_in(ledger, period), *filter(None, self._adjustments)})
         ever = ledger.session.rows(
             "SELECT DISTINCT customer FROM $usage WHERE customer IS NOT NULL",
             usage=DAILY_USAGE.table,
@@ -122,22 +123,20 @@ class CurrentLines:
             **{"quantity": Sum("quantity"), "cost": Sum()},
             "unconverted": Sum("cost", where={"reporting_cost": None}),
         }
-        for row in self._ledger.totals(
-            Query([self._period], by, measures, {"customer": customers})
-        ):
+        query = Query([self._period], by, measures, {"customer": customers})
+        for row in self._ledger.totals(query):
             notes = [row["charge_type"]] * (row["charge_type"] != "usage")
-            notes += {"included": ["included"], "rate_card": ["estimated"]}.get(
-                row["cost_basis"], []
-            )
+            notes += _BASIS_NOTES.get(row["cost_basis"], [])
             cost = row["cost"] or Decimal(0)
             quantity = None if row["quantity"] is None else row["quantity"].normalize(EXACT)
             # OpenAI's meters repeat the model's name.
             meter = "" if self._known.names_another(row["meter"], row["customer"]) else row["meter"]
             line = Line("direct", *self._names(row), meter, quantity, row["unit"])
-            if cost or not (row["cost_basis"] == "unpriced" or row["unconverted"]):
+            is_unknown = row["cost_basis"] == "unpriced" or row["unconverted"]
+            if cost or not is_unknown:
                 yield row["customer"], replace(line, amount=cost, explanation=", ".join(notes))
                 line = replace(line, quantity=None)
-            if row["cost_basis"] == "unpriced" or row["unconverted"]:
+            if is_unknown:
                 yield row["customer"], replace(line, explanation="not priced yet, and in no total")
 
     def _shared(self, customers: list[str]) -> Iterator[tuple[str, Line]]:

@@ -14,7 +14,7 @@ from ..config.lookup import FILES
 from ..state.accounts import AccountId, account_states
 from ..state.runs import latest_runs
 from ..state.sources import source_states
-from ..warehouse import Reader, Sql, all_of, equal
+from ..warehouse import Reader, Sql, equal
 from ..warehouse.warehouse import digest
 from .alert import Trouble
 from .ledger_reader import LedgerReader
@@ -94,7 +94,7 @@ def _have_been_loaded(session: Reader, account: AccountId) -> bool:
         if not table or table.group or not session.may_read(table):
             return False
         key = _key_of(row["record"], table)
-        if not key or not session.has_rows(table, all_of(equal(account=account.account, **key))):
+        if not key or not session.has_rows(table, equal(account=account.account, **key)):
             return False
     return True
 

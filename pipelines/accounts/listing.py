@@ -39,10 +39,8 @@ def list_accounts(warehouse: Warehouse, configured: Sequence[Account]) -> list[L
     providers, uninstalled = warehouse.providers, list[str]()
     if warehouse.exists:
         with warehouse.reading() as session:
-            stored, admission = (
-                stored_accounts(session),
-                Admission(session.providers, configured, session),
-            )
+            stored = stored_accounts(session)
+            admission = Admission(session.providers, configured, session)
             providers, uninstalled = session.providers, uninstalled_providers(session)
     in_settings, listing = set(map(AccountId.of, configured)), []
     for name in sorted({*stored, *in_settings}):

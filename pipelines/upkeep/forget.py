@@ -53,7 +53,8 @@ class Erasure:
 def preview(warehouse: Warehouse, subject: str) -> Preview:
     with warehouse.reading() as session:
         refuse_mistyped_dataset(session)
-        if "charge_type" not in _ledger_columns(session):
+        days = DAILY_USAGE.table
+        if not session.has(days) or "charge_type" not in session.column_names(days):
             raise SettingsError("The ledger is not up to date. Run `usagehouse sync` first.")
         require_installed(session)
         plan = _plan(session, subject)
@@ -61,9 +62,8 @@ def preview(warehouse: Warehouse, subject: str) -> Preview:
         for edit in plan.edits:
             if edit.column not in columns[edit.table.name]:
                 columns[edit.table.name].append(edit.column)
-        names, customers = list(plan.names), list(plan.customers)
-        rows, after_it = _rows(session, plan), list(plan.named_after_it)
-        return Preview(rows, dict(columns), names, customers, after_it, bool(plan.rules))
+        rows, after_it = _rows(session, plan), plan.named_after_it
+        return Preview(rows, dict(columns), plan.names, plan.customers, after_it, bool(plan.rules))
 
 
 def forget(warehouse: Warehouse, subject: str) -> Erasure:
@@ -84,10 +84,6 @@ def forget(warehouse: Warehouse, subject: str) -> Erasure:
         with writer.as_found() as session:
             left = traces(session, subject, plan.names)
         return Erasure(plan.pseudonym, rows, left, warehouse.purge())
-
-
-def _ledger_columns(session: Reader) -> set[str]:
-    return session.column_names(DAILY_USAGE.table) if session.has(DAILY_USAGE.table) else set()
 
 
 def _plan(session: Reader, subject: str) -> Plan:
@@ -131,7 +127,7 @@ def _rows(session: Reader, plan: Plan) -> dict[str, int]:
 def _apply(session: Session, plan: Plan) -> None:
     """Where there are no transactions, the hashes without an end keep other runs off."""
     before = _totals(session)
-    session.upsert(FORGOTTEN_SUBJECTS, list({h.digest: asdict(h) for h in plan.hashes}.values()))
+    session.upsert(FORGOTTEN_SUBJECTS, list(map(asdict, plan.hashes)))
     session.upsert(FORGOTTEN_MATCHES, list(map(asdict, set(plan.matches))))
     states = read_states(session).values()
     for state in states:
@@ -146,8 +142,7 @@ def _apply(session: Session, plan: Plan) -> None:
         raise WarehouseError(
             f"That text also decides how usage is counted, so totals move. {undone}."
         )
-    finished = {h.digest: asdict(replace(h, finished_at=now())) for h in plan.hashes}
-    session.upsert(FORGOTTEN_SUBJECTS, list(finished.values()))
+    session.upsert(FORGOTTEN_SUBJECTS, [asdict(replace(h, finished_at=now())) for h in plan.hashes])
 
 
 def _totals(session: Reader) -> set[tuple[Any, ...]]:

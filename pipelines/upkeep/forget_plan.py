@@ -40,20 +40,22 @@ _COUNTED_BY = ("provider", "account", "product", "meter", "unit", "currency")
 
 Usage = Mapping[str, Any]
 """A row of `daily_usage`, as far as rules look at it."""
+Outcome = tuple[int | None, str | None]
+"""The line of the rule that matches, and the customer that it gives."""
 
 
 @dataclass(frozen=True)
 class Plan:
     pseudonym: str
-    names: Sequence[str]
+    names: list[str]
     hashes: Sequence[Hashed]
     """Those that are not finished yet."""
     edits: Sequence[Edit]
     rules: Mapping[Table, Sequence[Rule]]
     """The stored rules that change, by their table."""
     matches: Sequence[OldMatch]
-    customers: Sequence[str]
-    named_after_it: Sequence[str]
+    customers: list[str]
+    named_after_it: list[str]
     """Those customers whose names a rule takes from a part of it."""
 
 
@@ -92,7 +94,7 @@ def make_plan(session: Reader, subject: str) -> Plan:
     return Plan(
         hashed.pseudonym,
         names,
-        [*new, *unfinished],
+        list({row.digest: row for row in (*new, *unfinished)}.values()),
         [
             edit
             for table, text_columns in _tables(session)
@@ -108,7 +110,7 @@ def make_plan(session: Reader, subject: str) -> Plan:
 
 
 def _changed_values(
-    before: Sequence[Mapping[str, Any]], after: Sequence[Mapping[str, Any]], tags: Sequence[str]
+    before: Sequence[Usage], after: Sequence[Usage], tags: Sequence[str]
 ) -> set[tuple[str, str, str]]:
     """Each as its column, the old value and the new."""
     return {
@@ -145,16 +147,13 @@ def _names_of(session: Reader, subjects: Sequence[str]) -> set[str]:
     }
 
 
-def _usage_naming(session: Reader, texts: Sequence[str], tags: Sequence[str]) -> list[Usage]:
-    return list(
-        session.rows(
-            "SELECT DISTINCT $names FROM $days WHERE $naming",
-            names=columns(["usage_date", *MATCHED, "customer", *tags]),
-            days=DAILY_USAGE.table,
-            naming=any_of(
-                *(holds(c, texts) for c in columns(["subject", "subject_name", "customer", *tags]))
-            ),
-        )
+def _usage_naming(session: Reader, texts: Sequence[str], tags: Sequence[str]) -> Sequence[Usage]:
+    searched = columns(["subject", "subject_name", "customer", *tags])
+    return session.rows(
+        "SELECT DISTINCT $names FROM $days WHERE $naming",
+        names=columns(["usage_date", *MATCHED, "customer", *tags]),
+        days=DAILY_USAGE.table,
+        naming=any_of(*(holds(column, texts) for column in searched)),
     )
 
 
@@ -179,9 +178,7 @@ def _require_unambiguous(
             )
 
 
-def _outcomes(
-    rules: Sequence[Rule], usage: Sequence[Usage], tags: Sequence[str]
-) -> list[tuple[int | None, str | None]]:
+def _outcomes(rules: Sequence[Rule], usage: Sequence[Usage], tags: Sequence[str]) -> list[Outcome]:
     rows = (
         {name: row[name] or "" for name in MATCHED}
         | {"usage_date": row["usage_date"], "tags": TAG_SEPARATOR.join(row[t] or "" for t in tags)}
@@ -193,9 +190,7 @@ def _outcomes(
 
 
 def _require_same_customers(
-    before: Sequence[tuple[int | None, str | None]],
-    after: Sequence[tuple[int | None, str | None]],
-    forgotten: Forgotten,
+    before: Sequence[Outcome], after: Sequence[Outcome], forgotten: Forgotten
 ) -> None:
     for (line, customer), (new_line, new_customer) in zip(before, after, strict=True):
         if line == new_line and new_customer and forgotten.pseudonym(new_customer):

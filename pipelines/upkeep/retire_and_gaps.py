@@ -75,9 +75,8 @@ def _editing(
     with writing(warehouse, [account]) as writer:
         with writer.reading() as reader:
             refuse_while_changing(reader, account)
-            require_known(
-                account, {*(stored := stored_accounts(reader)), *also_known}, reader.providers
-            )
+            stored = stored_accounts(reader)
+            require_known(account, {*stored, *also_known}, reader.providers)
             is_api = account in also_known or account.provider in uninstalled_providers(reader)
             if not is_api and is_only_imported(stored[account], reader.providers):
                 raise SettingsError(f"{account} comes from files, so no sync asks for it.")

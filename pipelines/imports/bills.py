@@ -10,7 +10,7 @@ from ...sources.common.core.times import END_OF_TIME, EPOCH, SECOND
 from ...sources.files.companies import company_key
 from ..warehouse import Sql, all_of, any_of, equal
 from ..warehouse.statement import EVERY_ROW, during
-from .evidence import MOST_NAMES, Day, Fingerprint, hull
+from .evidence import MOST_NAMES, Day, hull
 
 ALWAYS = Spans([Span(EPOCH, END_OF_TIME)])
 
@@ -80,10 +80,6 @@ class Bill(Tally):
         """Of a marketplace's many sellers, the cloud's."""
         owner = min(self.owners, key=lambda o: (company_key(o.provider) not in self.issuers, o))
         return f"{owner.provider}/{owner.account}"
-
-    @property
-    def fingerprint(self) -> Fingerprint:
-        return Fingerprint.of_all(day.fingerprint for day in self.days.values())
 
     @property
     def span(self) -> Span:

@@ -16,7 +16,7 @@ from .bills import ALWAYS, Bill, FileId, days_of, in_files
 from .evidence import Fingerprint
 from .shortfall import shortfall
 from .staging import StagedFile
-from .versions import Version, stored_versions
+from .versions import BillFile, Version, stored_versions
 
 log = logging.getLogger("usagehouse")
 
@@ -43,11 +43,9 @@ class Cut(NamedTuple):
     @property
     def condition_for_replaced(self) -> Sql:
         """For the rows that these had taken the place of."""
+        ids = sorted({import_id for import_id, _ in self.version.ids})
         return all_of(
-            Sql(
-                "replaced_by IN ($ids)",
-                ids=sorted({import_id for import_id, _ in self.version.ids}),
-            ),
+            Sql("replaced_by IN ($ids)", ids=ids),
             self.bill.condition(self.during, any_seller=True),
             during("ledger_billed_at", *self.bill.period),
         )
@@ -96,21 +94,19 @@ def make_plan(
     }
     whole = Fingerprint.of_all(file.fingerprint for file in files)
     old_files = [file for version in stored for file in version.files if file.id in held]
-    digests = {file.digest: file.id[0] for file in old_files}
+    has_same_rows = whole == Fingerprint.of_all(held.values())
+    # A restated bill may differ only in what the ledger does not read, such as its tags.
+    has_same_bytes = {file.digest for file in files} <= {file.digest for file in old_files}
+    if has_same_rows and (has_same_bytes or overlap != "replace"):
+        return Plan([], sorted(by_import))
     if overlap == "replace":
-        # A restated bill may differ only in what the ledger does not read, such as its tags.
-        has_new_bytes = any(file.digest not in digests for file in files)
-        if whole == Fingerprint.of_all(held.values()) and not has_new_bytes:
-            return Plan([], sorted(by_import))
         return Plan(files, cuts=_replaced(files, pairs))
 
-    if whole == Fingerprint.of_all(held.values()):
-        return Plan([], sorted(by_import))
     if repeated := [n for n, fingerprint in by_import.items() if fingerprint == whole]:
         return Plan([], repeated)
     known: dict[object, int] = {fingerprint: id_[0] for id_, fingerprint in held.items()}
     # A cloud's own export that was mapped by hand has other hashes, so its bytes tell.
-    known |= {f.digest: f.id[0] for f in old_files if not any(o.billing_account for o in f.tallies)}
+    known |= {f.digest: f.id[0] for f in old_files if not _has_payer(f)}
     repeats = {
         file: known.get(file.fingerprint) or (_has_payer(file) and known.get(file.digest))
         for file in files
@@ -122,7 +118,7 @@ def make_plan(
     return Plan(files, sorted({import_id for import_id in repeats.values() if import_id}))
 
 
-def _has_payer(file: StagedFile) -> bool:
+def _has_payer(file: BillFile) -> bool:
     return any(owner.billing_account for owner in file.tallies)
 
 

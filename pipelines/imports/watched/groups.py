@@ -18,25 +18,26 @@ from .stager import Stager
 
 def read_group(stager: Stager, group: Sequence[File], *, was_named: bool) -> None:
     """The rows tell whether a plain number counts parts or versions."""
-    findings, part = stager.findings, names.part_name(group[0].name)
+    findings, numbered = stager.findings, names.part_name(group[0].name)
     fresh = [file for file in group if not findings.notes.is_settled(file)]
     standing = [stager.standing[file.name] for file in group if file.name in stager.standing]
     are_versions = any(not origin.is_part for origin in standing)
+    part = None if are_versions else numbered
     only_adds = all((file in fresh) != (file.name in stager.standing) for file in group)
     to_read = fresh if only_adds or are_versions else group
 
     staged, has_failed = _staged(stager, to_read, was_named=was_named)
-    if has_failed and part and not are_versions and (part.is_sure or not only_adds):
+    if has_failed and part and (part.is_sure or not only_adds):
         return  # the other parts are not the whole
     if not _are_unchanged(findings, staged):
         return
     _leave_out_copies(findings, staged)
 
-    alone = Origin(delivery=part.delivery if part else "")
+    alone = Origin(delivery=numbered.delivery if numbered else "")
     singles = {file: stager.version({file: s}, s.name, alone) for file, s in staged.items()}
-    if part and part.is_sure and not are_versions:
+    if part and part.is_sure:
         _refuse_shared_rows(findings, staged.values())
-    if part and staged and not are_versions and (part.is_sure or _are_parts(findings, singles)):
+    if part and staged and (part.is_sure or _are_parts(findings, singles)):
         name = f"{next(iter(staged))} (with its other parts)" if len(staged) > 1 else None
         version = stager.version(staged, name, Origin(delivery=part.delivery, is_part=True))
         findings.candidates.append(Candidate(findings, staged, version))

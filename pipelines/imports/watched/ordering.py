@@ -26,7 +26,7 @@ def order_of_downloads(one: Version, other: Version) -> bool | None:
     return numbers[0] > numbers[1] if ours == theirs and numbers[0] != numbers[1] else None
 
 
-def _evidence(one: Version, other: Version, newest: str | None) -> list[tuple[Any, Any]]:
+def _evidence(one: Version, other: Version, newest: str | None) -> list[list[Any]]:
     files, runs = (one.file, other.file), (one.run, other.run)
     pairs: list[list[Any]] = [
         [run and not run.is_amortized for run in runs],  # the ledger has what is billed
@@ -44,7 +44,7 @@ def _evidence(one: Version, other: Version, newest: str | None) -> list[tuple[An
         parts = [names.part_name(file) for file in files]
         if parts[0] and parts[1] and parts[0].delivery == parts[1].delivery:
             pairs.append([parts[0].number, parts[1].number])
-    return [(ours, theirs) for ours, theirs in pairs]
+    return pairs
 
 
 def _natural(name: str) -> list[tuple[str, int]]:

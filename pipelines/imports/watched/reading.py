@@ -1,7 +1,7 @@
 """Sorts a source's files: into runs where there are manifests, and else into groups by name."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from posixpath import join
 
 from ....sources.common.core.errors import FileTooLarge, SettingsError
@@ -31,7 +31,7 @@ def read_source(stager: Stager) -> None:
     if all(map(findings.notes.is_settled, (*manifest_files, *data_files))):
         return
 
-    found, broken = _manifests(stager, manifest_files, present, picked)
+    found, broken = _manifests(findings, manifest_files, picked)
     for deliveries in deliveries_of(found, present):
         read_export(stager, deliveries)
 
@@ -40,7 +40,7 @@ def read_source(stager: Stager) -> None:
     for file in (file for file in data_files if file.name not in in_runs):
         if picked is None and (reason := _why_no_bill(file)):
             findings.pass_over(file, reason)
-        elif _stands_alone(stager, file, found, broken):
+        elif _stands_alone(findings, file, found, broken):
             part = names.part_name(file.name)
             groups[part.delivery if part else file.name].append(file)
     for group in groups.values():
@@ -52,13 +52,13 @@ def read_source(stager: Stager) -> None:
 
 
 def _manifests(
-    stager: Stager, files: Iterable[File], present: Collection[str], picked: set[str] | None
+    findings: Findings, files: Iterable[File], picked: set[str] | None
 ) -> tuple[list[Manifest], list[File]]:
     """Also gives those that cannot be read."""
-    findings, found, broken = stager.findings, [], []
+    found, broken = [], []
     for file in files:
         try:
-            manifest = None if names.is_hidden(file.name) else _manifest(findings, file, present)
+            manifest = None if names.is_hidden(file.name) else _manifest(findings, file)
         except SettingsError as error:
             findings.errors.append(str(error))
             broken.append(file)
@@ -70,12 +70,12 @@ def _manifests(
     return found, broken
 
 
-def _manifest(findings: Findings, file: File, present: Collection[str]) -> Manifest | None:
+def _manifest(findings: Findings, file: File) -> Manifest | None:
     if file.size > manifests.LIMIT_MB << 20:
         raise FileTooLarge(file, manifests.LIMIT_MB)
     with file.on_disk(None) as path:
         findings.manifest_digests[file] = file_digest(path)
-        return manifests.read_manifest(file.name, path.read_bytes(), present, str(file))
+        return manifests.read_manifest(file.name, path.read_bytes(), findings.present, str(file))
 
 
 def _why_no_bill(file: File) -> str | None:
@@ -87,10 +87,9 @@ def _why_no_bill(file: File) -> str | None:
 
 
 def _stands_alone(
-    stager: Stager, file: File, found: Sequence[Manifest], broken: Sequence[File]
+    findings: Findings, file: File, found: Sequence[Manifest], broken: Sequence[File]
 ) -> bool:
     """Whether it is to be judged without a manifest."""
-    findings = stager.findings
     if file.name.startswith(tuple(join(manifests.data_folder(m.name), "") for m in broken)):
         findings.wait([file], "its manifest cannot be read")
     elif any(manifest.is_place_of(file.name) for manifest in found):

@@ -58,12 +58,9 @@ def _source(name: str) -> WatchedSource:
     section, where = ("sources", FILES, name), f"[sources.{FILES}.{name}]"
     if name in _SETTINGS and not dlt_config.names_in(*section):
         raise SettingsError(f"Give each source of files a name, as in [sources.{FILES}.aws].")
-    for key in set(dlt_config.names_in(*section)) - {
-        *_SETTINGS,
-        *BUCKET_SETTINGS,
-        "credentials_file",
-    }:
-        raise unknown_name("setting", key, (*_SETTINGS, *BUCKET_SETTINGS), where)
+    valid = (*_SETTINGS, *BUCKET_SETTINGS)
+    for key in set(dlt_config.names_in(*section)) - {*valid, "credentials_file"}:
+        raise unknown_name("setting", key, valid, where)
     given = {key: dlt_config.lookup(*section, key) for key in _SETTINGS}
 
     def choice(key: str, first: str, second: str) -> Any:

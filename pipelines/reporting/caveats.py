@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from ...sources.common.core.errors import nearest
 from ...sources.common.core.times import DAY, EPOCH
+from ..config.settings import stale_after
 from ..ledger.exchange_rates import OLD_RATE, is_quoted
 from ..ledger.inputs.contracted import BY_CONTRACT
 from ..ledger.periods import Days
@@ -18,7 +19,6 @@ from .margins import revenue_caveats
 from .periods import EVER
 from .query import NOT_ZERO, PRESENT, Extreme, Is, Query, Sum
 from .questions import scope_notes, unknown_notes
-from .settings import AlertSettings
 
 _MOST_PRODUCTS_CHECKED = 200
 
@@ -115,7 +115,7 @@ def _late_starts(ledger: LedgerReader, days: Days) -> Iterator[str]:
 
 
 def _early_ends(ledger: LedgerReader, days: Days) -> Iterator[str]:
-    due = min(days.span(ledger.timezone).end, ledger.now - AlertSettings.stale_after)
+    due = min(days.span(ledger.timezone).end, ledger.now - stale_after())
     behind = (w for w in ledger.watermarks if not w.is_retired and (w.read_until or EPOCH) < due)
     if names := ", ".join(dict.fromkeys(watermark.name for watermark in behind)):
         yield f"Not read to this period's end, so usage may be missing: {names}."

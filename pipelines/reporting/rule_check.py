@@ -107,8 +107,9 @@ def customer_findings(session: Reader, rules: Sequence[Rule]) -> Iterator[str]:
 def allocation_findings(session: Reader, rules: Sequence[Allocation]) -> Iterator[str]:
     if "charge_type" not in session.column_names(DAILY_USAGE.table):
         return  # until its first sync, an earlier release's ledger cannot be split
-    missing = dict(_missing_measures(session, rules))
-    yield from missing.values()
+    warnings = list(_measure_warnings(session, rules))
+    yield from (text for _, text in warnings)
+    missing = {measure for measure, _ in warnings}
     winners, left = set(), defaultdict[tuple[str, str, str | None], Decimal](Decimal)
     for cost, amount, (winner,) in matched_costs(session, tag_columns(session), rules):
         winners.add(winner and winner.line)
@@ -142,8 +143,8 @@ def allocation_findings(session: Reader, rules: Sequence[Allocation]) -> Iterato
             yield f"{money(left[name], currency)}: {provider}/{account}, {product or 'no product'}"
 
 
-def _missing_measures(session: Reader, rules: Sequence[Allocation]) -> Iterator[tuple[str, str]]:
-    """Each with what is to be said of it."""
+def _measure_warnings(session: Reader, rules: Sequence[Allocation]) -> Iterator[tuple[str, str]]:
+    """Each comes after its measure, if nothing can be split by that."""
     wanted = {r.split_by: r.line for r in reversed(rules) if method_of(r.split_by) == BY_USAGE}
     if not wanted:
         return

@@ -91,6 +91,7 @@ def test_a_ledger_that_is_behind_raises_and_status_says_why(project, case, monke
     project.set("usagehouse", stale_after_hours=0)
     project.sync()  # which an open connection does not hold up
     assert rows(ledger.alerts(), "kind", "scope") == [("stale", soniox.name)]
+    assert b"may be missing: soniox/default" in ledger.spend().schema.metadata[b"caveats"]
     soniox.api.seed(1, scale=0.1)
     leave_ledger_unbuilt(monkeypatch)
     project.sync("--since", midnight(2).date())

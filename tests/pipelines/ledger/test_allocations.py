@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from tests.support import months
 from tests.support.crashes import is_cut_short
 from tests.support.faults import wrong_macro
 from tests.support.project import ago, midnight
@@ -212,6 +213,18 @@ def test_mistakes_are_named_and_check_says_what_is_left(project):
     project.write("allocations.csv", "split_by,tag_team\neven,a")
     assert 'Add "team" to the list' in project.run("sync", code=2).stderr
     assert borne(project) == {"Acme": 10, None: 37}
+
+
+@pytest.mark.duckdb_only
+def test_check_names_every_measure_that_mixes_units(project):
+    rows = (f"2026-03-02,Acme,{meter},1,{unit},0" for meter in "ab" for unit in ("GB", "hours"))
+    months.bill(project, "\n".join(["day,customer,meter,quantity,unit,cost", *rows]))
+    project.write("allocations.csv", "product,split_by\nchat,llm/a\nvoice,llm/b")
+
+    said = project.run("check").stdout
+
+    assert "llm/a on line 2 comes in several units" in said
+    assert "llm/b on line 3 comes in several units" in said
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])

@@ -16,10 +16,11 @@ from pathlib import Path
 import currency_converter
 import httpx
 
-from ...sources.common import DATE, TEXT, Table
+from ...sources.common import Table
 from ...sources.common.core.errors import SettingsError
 from ...sources.common.records.tables import WHOLE_NUMBER
 from ...sources.common.transport.network import client_options
+from ..state.columns import columns_of
 
 log = logging.getLogger("usagehouse")
 
@@ -34,21 +35,6 @@ _DOWNLOAD_ERRORS = (
 )
 
 
-FX_RATES = Table(
-    "fx_rates",
-    {
-        "usage_date": DATE,
-        "currency": TEXT,
-        "reporting_currency": TEXT,
-        "rate_date": DATE,
-        "numerator": WHOLE_NUMBER,
-        "denominator": WHOLE_NUMBER,
-    },
-    key=("usage_date", "currency", "reporting_currency"),
-    per_account=False,
-)
-
-
 @dataclass(frozen=True)
 class FxRate:
     """A row of `fx_rates`."""
@@ -59,6 +45,14 @@ class FxRate:
     rate_date: date
     numerator: int
     denominator: int
+
+
+FX_RATES = Table(
+    "fx_rates",
+    columns_of(FxRate) | {"numerator": WHOLE_NUMBER, "denominator": WHOLE_NUMBER},
+    key=("usage_date", "currency", "reporting_currency"),
+    per_account=False,
+)
 
 
 class History:

@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from ...sources.common import TEXT, TIME, Account, Table
+from ...sources.common import TEXT, Account, Table
 from ..warehouse import Reader, Session
+from .columns import columns_of
 
 
 class AccountId(NamedTuple):
@@ -22,27 +23,6 @@ class AccountId(NamedTuple):
         return f"{self.provider}/{self.account}"
 
 
-ACCOUNT_STATES = Table(
-    "account_states",
-    {
-        "provider": TEXT,
-        "retired_at": TIME,
-        "reconciled_at": TIME,
-        "same_as": TEXT,
-        "doubled_at": TIME,
-    },
-    key=("provider",),
-    is_public=True,
-)
-ACCOUNT_CHANGES = Table(
-    "account_changes",
-    {"provider": TEXT, "old_name": TEXT, "new_name": TEXT, "started_at": TIME, "finished_at": TIME},
-    key=("provider", "old_name"),
-    per_account=False,
-    is_public=True,
-)
-
-
 @dataclass(frozen=True)
 class AccountState:
     retired_at: datetime | None = None
@@ -53,6 +33,12 @@ class AccountState:
     """Set if it was found to hold such rows already."""
 
 
+ACCOUNT_STATES = Table(
+    "account_states",
+    {"provider": TEXT} | columns_of(AccountState),
+    key=("provider",),
+    is_public=True,
+)
 StateUpdates = Mapping[AccountId, Mapping[str, Any]]
 """New values for some of the fields."""
 
@@ -80,6 +66,15 @@ class AccountChange:
     def unfinished_message(self) -> str:
         words = ("rename", self.old, self.new_name) if self.new_name else ("remove", self.old)
         return f"{accounts_command(*words)} was cut short. Run it again."
+
+
+ACCOUNT_CHANGES = Table(
+    "account_changes",
+    columns_of(AccountChange),
+    key=("provider", "old_name"),
+    per_account=False,
+    is_public=True,
+)
 
 
 def accounts_command(*words: object) -> str:

@@ -4,9 +4,10 @@ from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from decimal import Decimal
 
-from ...sources.common import DATE, INTEGER, NUMBER, TEXT, TIME, Table
+from ...sources.common import DATE, INTEGER, NUMBER, TEXT, Table
 from ...sources.common.core.errors import SettingsError
 from ..warehouse import Reader, Session
+from .columns import columns_of
 
 BOOKED_BY = ("provider", "account", "product", "customer", "charge_type")
 _BOOKED = {
@@ -14,27 +15,6 @@ _BOOKED = {
     **dict.fromkeys(BOOKED_BY, TEXT),
     "reporting_cost": NUMBER,
 }
-
-MONTH_CLOSES = Table(
-    "month_closes",
-    {"close_id": INTEGER, "booked_month": DATE, "closed_at": TIME, "reopened_at": TIME}
-    | {"total": NUMBER, **dict.fromkeys(("currency", "timezone", "accepted", "evidence"), TEXT)}
-    | {"prepaid": TEXT},
-    key=("close_id",),
-    per_account=False,
-)
-"""A close's rows in the other tables count once it is listed here, which takes one commit."""
-BOOKINGS = Table("bookings", {"close_id": INTEGER, **_BOOKED}, key=(), per_account=False)
-OPEN_ADJUSTMENTS = Table("open_adjustments", _BOOKED, key=(), per_account=False)
-"""By how much the ledger of the closed months has come to differ from their bookings."""
-BOOKED_STATEMENTS = Table(
-    "booked_statements",
-    {"close_id": INTEGER, "customer": TEXT, "lines": TEXT},
-    key=(),
-    per_account=False,
-)
-CLOSE_TABLES = (MONTH_CLOSES, BOOKINGS, OPEN_ADJUSTMENTS, BOOKED_STATEMENTS)
-"""They exist from the first close on."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +34,21 @@ class Close:
     """The checklist, as JSON."""
     prepaid: str
     """By provider, how much of its prepayments was booked before it, and with it. As JSON."""
+
+
+MONTH_CLOSES = Table("month_closes", columns_of(Close), key=("close_id",), per_account=False)
+"""A close's rows in the other tables count once it is listed here, which takes one commit."""
+BOOKINGS = Table("bookings", {"close_id": INTEGER, **_BOOKED}, key=(), per_account=False)
+OPEN_ADJUSTMENTS = Table("open_adjustments", _BOOKED, key=(), per_account=False)
+"""By how much the ledger of the closed months has come to differ from their bookings."""
+BOOKED_STATEMENTS = Table(
+    "booked_statements",
+    {"close_id": INTEGER, "customer": TEXT, "lines": TEXT},
+    key=(),
+    per_account=False,
+)
+CLOSE_TABLES = (MONTH_CLOSES, BOOKINGS, OPEN_ADJUSTMENTS, BOOKED_STATEMENTS)
+"""They exist from the first close on."""
 
 
 def all_closes(session: Reader) -> list[Close]:

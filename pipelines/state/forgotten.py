@@ -9,16 +9,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from urllib.parse import quote, unquote
 
-from ...sources.common import FLAG, TEXT, TIME, Table
+from ...sources.common import Table
 from ..warehouse import Reader
 from ..warehouse.errors import WarehouseError
+from .columns import columns_of
 
-FORGOTTEN_SUBJECTS = Table(
-    "forgotten_subjects",
-    {**dict.fromkeys(("digest", "salt", "pseudonym"), TEXT), "is_name": FLAG, "finished_at": TIME},
-    key=("digest",),
-    per_account=False,
-)
 _START, _END = r"(?<![\w.+%-])", r"(?![\w@-]|\.\w)"
 _ADDRESS = re.compile(_START + r"[\w.+%-]+(?:'[\w.+%-]+)*@[\w-]+(?:\.[\w-]+)+")
 _AS_NAME = "\0"
@@ -46,6 +41,11 @@ class Hashed:
 
     def name(self, text: str) -> "Hashed":
         return Hashed(_digest(_AS_NAME + text, self.salt), self.salt, self.pseudonym, True)
+
+
+FORGOTTEN_SUBJECTS = Table(
+    "forgotten_subjects", columns_of(Hashed), key=("digest",), per_account=False
+)
 
 
 class Forgotten:

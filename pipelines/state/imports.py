@@ -5,44 +5,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
-from ...sources.common import FLAG, INTEGER, NUMBER, TEXT, TIME, Span, Spans, Table
+from ...sources.common import TEXT, TIME, Span, Spans, Table
+from ...sources.common.records.tables import ACCOUNT
 from ...sources.files.charges import IMPORTED_ROWS
 from ..warehouse import Reader, Session
 from ..warehouse.session import as_rows
+from .columns import columns_of
 from .cursors import ApiCoverage
-
-IMPORTS = Table(
-    "imports",
-    {
-        **dict.fromkeys(("import_id", "part", "import_file"), INTEGER),
-        **dict.fromkeys(("file", "file_digest", "provider", "billing_account"), TEXT),
-        **dict.fromkeys(("period_start", "period_end"), TIME),
-        **{"row_count": INTEGER, "cost": NUMBER, "currency": TEXT, "is_apart_from_api": FLAG},
-        **{"delivery": TEXT, "imported_at": TIME, "undone_at": TIME},
-        **{"revenue": NUMBER, "is_included": FLAG},
-    },
-    key=("import_id", "part"),
-)
-
-LOADED_BY_API = Table(
-    "loaded_by_api",
-    {"provider": TEXT, "period_start": TIME, "period_end": TIME},
-    key=("provider", "period_start"),
-)
-
-WATCHED_FILES = Table(
-    "watched_files",
-    {
-        **dict.fromkeys(("source", "file", "stamp", "digest", "outcome", "imports"), TEXT),
-        "noted_at": TIME,
-    },
-    key=("source", "file"),
-    per_account=False,
-)
-
-IMPORT_LOCK = "imports"
-IMPORT_TABLES = (IMPORTED_ROWS, IMPORTS, LOADED_BY_API, WATCHED_FILES)
-"""They exist from the first import on."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +47,29 @@ class ImportPart:
     @property
     def period(self) -> Span:
         return Span(self.period_start, self.period_end)
+
+
+IMPORTS = Table("imports", columns_of(ImportPart, without=ACCOUNT), key=("import_id", "part"))
+
+LOADED_BY_API = Table(
+    "loaded_by_api",
+    {"provider": TEXT, "period_start": TIME, "period_end": TIME},
+    key=("provider", "period_start"),
+)
+
+WATCHED_FILES = Table(
+    "watched_files",
+    {
+        **dict.fromkeys(("source", "file", "stamp", "digest", "outcome", "imports"), TEXT),
+        "noted_at": TIME,
+    },
+    key=("source", "file"),
+    per_account=False,
+)
+
+IMPORT_LOCK = "imports"
+IMPORT_TABLES = (IMPORTED_ROWS, IMPORTS, LOADED_BY_API, WATCHED_FILES)
+"""They exist from the first import on."""
 
 
 def import_parts(session: Reader, *, with_undone: bool = False) -> list[ImportPart]:

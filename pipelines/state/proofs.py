@@ -6,23 +6,12 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date, datetime
 from typing import Literal
 
-from ...sources.common import DATE, TEXT, TIME, Span, Table
+from ...sources.common import Span, Table
 from ...sources.common.core.times import DAY, END_OF_TIME, midnight, now
+from ...sources.common.records.tables import ACCOUNT
 from ..warehouse import Reader, Session, equal
 from .accounts import AccountId
-
-RECONCILIATIONS = Table(
-    "reconciliations",
-    {
-        "provider": TEXT,
-        "utc_day": DATE,
-        "status": TEXT,
-        "detail": TEXT,
-        "checked_at": TIME,
-        "repaired_at": TIME,
-    },
-    key=("provider", "utc_day"),
-)
+from .columns import columns_of
 
 DayStatus = Literal["tied", "repaired", "differing", "not checkable"]
 ACCEPTED = "the difference was accepted"
@@ -39,6 +28,11 @@ class DayResult:
     detail: str | None
     checked_at: datetime
     repaired_at: datetime | None = None
+
+
+RECONCILIATIONS = Table(
+    "reconciliations", columns_of(DayResult, without=ACCOUNT), key=("provider", "utc_day")
+)
 
 
 @dataclass

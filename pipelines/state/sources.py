@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 
-from ...sources.common import INTEGER, TEXT, TIME, Table
+from ...sources.common import INTEGER, TEXT, Table
 from ...sources.common.core.times import now
 from ..warehouse import Reader, Session
+from .columns import columns_of
 
 STATUS_SETTINGS = Table(
     "status_settings",
@@ -14,17 +15,6 @@ STATUS_SETTINGS = Table(
     key=("definition",),
     per_account=False,
 )
-WATCHED_SOURCES = Table(
-    "watched_sources",
-    {
-        "source": TEXT,
-        "error": TEXT,
-        **dict.fromkeys(("read_until", "stale_at", "retired_at"), TIME),
-    },
-    key=("source",),
-    per_account=False,
-)
-"""It exists from the first sync of a watched source on."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +24,12 @@ class SourceState:
     read_until: datetime | None
     stale_at: datetime | None
     retired_at: datetime | None = None
+
+
+WATCHED_SOURCES = Table(
+    "watched_sources", columns_of(SourceState), key=("source",), per_account=False
+)
+"""It exists from the first sync of a watched source on."""
 
 
 def source_states(session: Reader) -> list[SourceState]:

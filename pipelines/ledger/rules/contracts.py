@@ -7,9 +7,10 @@ from decimal import Decimal
 from itertools import combinations
 from pathlib import Path
 
-from ....sources.common import DATE, NUMBER, TEXT, Table
+from ....sources.common import Table
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.files import cells
+from ...state.columns import columns_of
 from ...warehouse import Reader
 from ..inputs.contracted import CONTRACT_CHARGES
 from ..periods import Days
@@ -18,14 +19,6 @@ from .spreadsheet import ALWAYS, VALIDITY
 from .vendor_rows import VendorRows
 
 KINDS = FEE, MINIMUM, DISCOUNT, PREPAID = "fee", "minimum", "discount", "prepaid"
-
-CONTRACT_TERMS = Table(
-    "contract_terms",
-    {"provider": TEXT, "only_account": TEXT, "kind": TEXT, "name": TEXT}
-    | {"amount": NUMBER, "currency": TEXT, **dict.fromkeys(VALIDITY, DATE)},
-    key=(),
-    per_account=False,
-)
 
 
 @dataclass(frozen=True)
@@ -45,6 +38,9 @@ class Contract:
     @property
     def term(self) -> Days:
         return Days(self.valid_from, self.valid_to)
+
+
+CONTRACT_TERMS = Table("contract_terms", columns_of(Contract), key=(), per_account=False)
 
 
 class Contracts(RuleFile[Contract]):

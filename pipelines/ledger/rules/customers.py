@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ....sources.common import DATE, INTEGER, TEXT, Table
+from ....sources.common import DATE, TEXT, Table
 from ...state.builds import built_with, read_states
+from ...state.columns import columns_of
 from ...warehouse import Reader
 from .pseudonyms import with_stored_pseudonyms
 from .rule import MATCHED, REFERENCE, Rule
@@ -24,15 +25,7 @@ _CONDITIONS = (*MATCHED, *VALIDITY)
 COMMENT = re.compile(r"\s*#(\s|[^,;\t|]*$)")
 
 
-CUSTOMER_RULES = Table(
-    "customer_rules",
-    {"line": INTEGER, **dict.fromkeys(("subject", "product", "account", "provider"), TEXT)}
-    | dict.fromkeys(("customer", "subject_name", "meter"), TEXT)
-    | dict.fromkeys(("valid_from", "valid_to"), DATE)
-    | {"tags": TEXT},
-    key=(),
-    per_account=False,
-)
+CUSTOMER_RULES = Table("customer_rules", columns_of(Rule), key=(), per_account=False)
 
 # A missing product or subject is empty text here, so that every engine can join by hashing.
 CUSTOMER_MATCHES = Table(

@@ -10,19 +10,13 @@ from ....sources.common import DATE, NUMBER, TEXT, Table
 from ....sources.common.core.errors import SettingsError
 from ....sources.files import cells
 from ....sources.files.cells import Cell
+from ...state.columns import columns_of
 from ...warehouse import Reader
 from ..periods import month_of
 from .rule_file import Reading, RuleFile
 from .spreadsheet import ALWAYS, FOREVER
 from .vendor_rows import VendorRows
 
-INVOICE_TOTALS = Table(
-    "invoice_totals",
-    {"provider": TEXT, "only_account": TEXT, "usage_month": DATE, "invoice_id": TEXT}
-    | {"currency": TEXT, "total": NUMBER, "tax": NUMBER},
-    key=(),
-    per_account=False,
-)
 INVOICE_CHECKS = Table(
     "invoice_checks",
     {"usage_month": DATE, **dict.fromkeys(("provider", "account", "invoice_ids", "status"), TEXT)}
@@ -44,6 +38,9 @@ class Invoice:
     currency: str
     total: Decimal
     tax: Decimal
+
+
+INVOICE_TOTALS = Table("invoice_totals", columns_of(Invoice), key=(), per_account=False)
 
 
 class Invoices(RuleFile[Invoice]):

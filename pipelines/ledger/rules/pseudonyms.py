@@ -11,18 +11,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, TypeVar
 
-from ....sources.common import TEXT, Table
+from ....sources.common import Table
+from ...state.columns import columns_of
 from ...state.forgotten import Forgotten
 from ...warehouse import Reader
 from .matching import wildcards
 from .rule import MATCHED, REFERENCE, Rule
 
-FORGOTTEN_MATCHES = Table(
-    "forgotten_matches",
-    dict.fromkeys(("matched", "pattern", "new_value", "stars"), TEXT),
-    key=("matched", "pattern", "new_value"),
-    per_account=False,
-)
 AnyRule = TypeVar("AnyRule", bound=Rule)
 
 
@@ -48,6 +43,14 @@ class OldMatch:
         """Those of the old value that are kept."""
         stars = json.loads(self.stars)
         return [s for s in stars if s and s != self.new_value] if isinstance(stars, list) else []
+
+
+FORGOTTEN_MATCHES = Table(
+    "forgotten_matches",
+    columns_of(OldMatch),
+    key=("matched", "pattern", "new_value"),
+    per_account=False,
+)
 
 
 def with_stored_pseudonyms(rules: Sequence[AnyRule], session: Reader | None) -> list[AnyRule]:

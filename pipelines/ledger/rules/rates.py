@@ -11,30 +11,10 @@ from typing import Any
 
 from ....sources.common import DATE, NUMBER, TEXT, Table
 from ....sources.common.records.tables import WHOLE_NUMBER
+from ...state.columns import columns_of
 from ...warehouse import Reader
 from ..models import DAILY_USAGE
 from .spreadsheet import ALWAYS, FOREVER
-
-# An amount is multiplied by numerator / denominator, which is exact where a rate is not.
-RATE_CARD = Table(
-    "rate_card",
-    {
-        "provider": TEXT,
-        "meter": TEXT,
-        "product": TEXT,
-        "valid_from": DATE,
-        "valid_until": DATE,
-        "numerator": WHOLE_NUMBER,
-        "denominator": WHOLE_NUMBER,
-        "currency": TEXT,
-        "quantity_limit": NUMBER,
-        "pricing_unit": TEXT,
-        "only_account": TEXT,
-        "tiers": TEXT,
-    },
-    key=("provider",),
-    per_account=False,
-)
 
 RATE_TIERS = Table(
     "rate_tiers",
@@ -82,6 +62,16 @@ class Rate:
     @property
     def scope(self) -> Scope:
         return self.provider, self.meter, self.only_account, self.product
+
+
+# An amount is multiplied by numerator / denominator, which is exact where a rate is not.
+RATE_CARD = Table(
+    "rate_card",
+    columns_of(Rate)
+    | {"numerator": WHOLE_NUMBER, "denominator": WHOLE_NUMBER, "quantity_limit": NUMBER},
+    key=("provider",),
+    per_account=False,
+)
 
 
 class Prices:

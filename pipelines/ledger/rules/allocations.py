@@ -9,15 +9,14 @@ from pathlib import Path
 from ....sources.common import DATE, INTEGER, NUMBER, TEXT, Table
 from ....sources.common.core.errors import SettingsError, nearest
 from ....sources.files import cells
-from ...state.builds import built_with, read_states
 from ...warehouse import Reader
 from ...warehouse.warehouse import digest
 from ..customer_tables import ALLOCATION_WEIGHTS, SHARED_COSTS
-from .customers import COMMENT, FILE_LIMIT_MB, rule_on
+from .customers import OrderedRules, read_rule_sheet, rule_on
 from .pseudonyms import with_stored_pseudonyms
 from .rule import Rule
-from .rule_file import Reading, RuleFile
-from .spreadsheet import VALIDITY, Spreadsheet, Warn, read_spreadsheet
+from .rule_file import Reading
+from .spreadsheet import VALIDITY, Spreadsheet, Warn
 
 BY_COST, EVENLY, BY_SHARES, BY_USAGE = "cost", "even", "shares", "usage"
 OWN_COST = "usage_cost"
@@ -51,49 +50,23 @@ def method_of(split_by: str) -> str:
     return BY_USAGE if "/" in split_by else split_by.partition(":")[0]
 
 
-class Allocations(RuleFile[Allocation]):
+class Allocations(OrderedRules[Allocation]):
     setting, usual_name, title = "allocations", "allocations.csv", "allocations"
     contents = "the allocation rules"
     tables = (ALLOCATION_RULES, SHARED_COSTS, ALLOCATION_WEIGHTS)
 
     def read(self, path: Path, reading: Reading) -> list[Allocation]:
-        sheet = read_spreadsheet(
-            path,
-            ["split_by"],
-            [*_MATCHED, *VALIDITY, "customer", "share"],
-            conditions=[*_MATCHED, *VALIDITY],
-            limit_mb=FILE_LIMIT_MB,
-            comment=COMMENT,
-            warn=reading.warn,
-            tags=reading.tags,
-        )
-        sheet.warn_if_guessed("customer", *_MATCHED)
-        rules = list(_allocations(sheet, reading.tags, reading.warn))
+        warn, tags = reading.warn, reading.tags
+        sheet = read_rule_sheet(path, "split_by", _MATCHED, warn, tags, ("customer", "share"))
+        rules = list(_allocations(sheet, tags, warn))
         return with_stored_pseudonyms(rules, reading.session)
 
     def stored(self, session: Reader) -> list[Allocation]:
         return sorted(Allocation(**row) for row in session.all_rows(ALLOCATION_RULES))
 
-    def tags_in(self, rows: Sequence[Allocation]) -> set[str]:
-        return {tag for rule in rows for tag in rule.tag_patterns}
-
-    def differ(self, old: Sequence[Allocation], new: Sequence[Allocation]) -> bool:
-        return [replace(rule, line=0) for rule in old] != [replace(rule, line=0) for rule in new]
-
     def affects(self, old: Sequence[Allocation], new: Sequence[Allocation], provider: str) -> bool:
         """They move no row of a provider's own."""
         return False
-
-    def announcement(
-        self,
-        session: Reader,
-        old: Sequence[Allocation],
-        new: Sequence[Allocation],
-        path: Path | None,
-    ) -> str | None:
-        what = f"are now {path}" if new else "are cleared"
-        has_history = built_with(read_states(session))[0]
-        return f"The allocation rules {what}, for all history." if has_history else None
 
 
 ALLOCATIONS = Allocations()
@@ -101,8 +74,8 @@ ALLOCATIONS = Allocations()
 
 def _allocations(sheet: Spreadsheet, tags: Sequence[str], warn: Warn) -> Iterator[Allocation]:
     rules = [
-        Allocation(**vars(rule_on(sheet, line, row["customer"], tags)), split_by=_how(sheet, line))
-        for line, row in sheet.rows.items()
+        Allocation(**vars(rule_on(sheet, line, tags)), split_by=_how(sheet, line))
+        for line in sheet.rows
     ]
     first_lines: dict[Allocation, int] = {}
     for _, neighbours in groupby(rules, lambda rule: (rule.conditions, rule.split_by)):
@@ -136,9 +109,7 @@ def _how(sheet: Spreadsheet, line: int) -> str:
 def _with_shares(sheet: Spreadsheet, group: Sequence[Allocation], warn: Warn) -> list[Allocation]:
     written = [sheet.cell(rule.line, "share") for rule in group]
     plain = [replace(cell, text=cell.text.removesuffix("%").strip()) for cell in written]
-    mark = cells.decimal_mark(c.text for c in plain) or (
-        "." if sheet.sheet.separator == "," else None
-    )
+    mark = sheet.decimal_mark(cell.text for cell in plain)
     shares: dict[str, Decimal] = {}
     for rule, cell in zip(group, plain, strict=True):
         if rule.customer in shares:

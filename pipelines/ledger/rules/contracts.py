@@ -69,9 +69,6 @@ class Contracts(RuleFile[Contract]):
         """Their warnings come within a build's transaction, in which no table can be made."""
         return (*self.tables, FILE_WARNINGS) if rows else ()
 
-    def differ(self, old: Sequence[Contract], new: Sequence[Contract]) -> bool:
-        return set(old) != set(new)
-
     def affects(self, old: Sequence[Contract], new: Sequence[Contract], provider: str) -> bool:
         return any(contract.provider == provider for contract in set(old) ^ set(new))
 
@@ -90,7 +87,7 @@ CONTRACTS = Contracts()
 
 
 def _contract(rows: VendorRows, line: int) -> Contract:
-    cell = rows.filled(line, "kind")
+    cell = rows.sheet.filled(line, "kind")
     if (kind := cell.text.lower()) not in KINDS:
         raise unknown_name("kind", cell.text, KINDS, cell.where)
     amount = _percent(rows, line) if kind == DISCOUNT else rows.money(line, "amount")
@@ -99,17 +96,15 @@ def _contract(rows: VendorRows, line: int) -> Contract:
     first, last = rows.sheet.validity(line)
     if kind == PREPAID and first == ALWAYS:
         raise rows.sheet.cell(line, "valid_from").problem("a prepayment needs its first day.")
-    name, currency = (
-        rows.sheet.rows[line]["name"],
-        None if kind == DISCOUNT else rows.currency(line),
-    )
+    name = rows.sheet.rows[line]["name"] or None
+    currency = None if kind == DISCOUNT else rows.currency(line)
     return Contract(
-        rows.provider(line), rows.account(line), kind, name or None, amount, currency, first, last
+        rows.provider(line), rows.account(line), kind, name, amount, currency, first, last
     )
 
 
 def _percent(rows: VendorRows, line: int) -> Decimal:
-    cell = rows.filled(line, "amount")
+    cell = rows.sheet.filled(line, "amount")
     percent = cells.number(replace(cell, text=cell.text.removesuffix("%").strip()), rows.mark)
     if percent > 100:
         raise cell.problem(f"'{cell.text}' is more than 100 percent.")

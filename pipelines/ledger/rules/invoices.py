@@ -70,9 +70,6 @@ class Invoices(RuleFile[Invoice]):
     def stored(self, session: Reader) -> list[Invoice]:
         return [Invoice(**row) for row in session.all_rows(INVOICE_TOTALS)]
 
-    def differ(self, old: Sequence[Invoice], new: Sequence[Invoice]) -> bool:
-        return set(old) != set(new)
-
     def affects(self, old: Sequence[Invoice], new: Sequence[Invoice], provider: str) -> bool:
         """They move no row, but a new currency needs its exchange rates."""
         return bool(self.currencies_in(new, provider) - self.currencies_in(old, provider))
@@ -98,7 +95,8 @@ def _invoice(rows: VendorRows, line: int) -> Invoice:
         raise rows.sheet.cell(line, "tax").problem(
             "it must be a part of the total, and in a credit note negative like it."
         )
-    month, number = _month(rows.filled(line, "month")), rows.filled(line, "invoice_id").text
+    month = _month(rows.sheet.filled(line, "month"))
+    number = rows.sheet.filled(line, "invoice_id").text
     return Invoice(
         rows.provider(line), rows.account(line), month, number, rows.currency(line), total, tax
     )

@@ -76,9 +76,6 @@ class RateCard(RuleFile[Rate]):
     def currencies_in(self, rows: Sequence[Rate], provider: str) -> set[str]:
         return {rate.currency for rate in rows if rate.provider == provider}
 
-    def differ(self, old: Sequence[Rate], new: Sequence[Rate]) -> bool:
-        return set(old) != set(new)
-
     def affects(self, old: Sequence[Rate], new: Sequence[Rate], provider: str) -> bool:
         return any(rate.provider == provider for rate in set(old) ^ set(new))
 
@@ -108,7 +105,7 @@ def read_rate_card(
     card.warn_if_guessed("product", "account")
     rows = {line: {name: card.cell(line, name) for name in row} for line, row in card.rows.items()}
     numbers = [c.text for r in rows.values() for c in (_price(r), r["per"], r["from_quantity"])]
-    mark = cells.decimal_mark(numbers) or ("." if card.sheet.separator == "," else None)
+    mark = card.decimal_mark(numbers)
 
     claims: dict[Scope, dict[date, dict[Decimal, _Tier]]] = defaultdict(lambda: defaultdict(dict))
     for line, row in rows.items():

@@ -14,7 +14,7 @@ from ....sources.common.records.tables import WHOLE_NUMBER
 from ...state.columns import columns_of
 from ...warehouse import Reader
 from ..models import DAILY_USAGE
-from .spreadsheet import ALWAYS, FOREVER
+from .spreadsheet import bounded
 
 RATE_TIERS = Table(
     "rate_tiers",
@@ -116,7 +116,11 @@ def tier_rows(rates: Iterable[Rate]) -> Iterator[dict[str, Any]]:
 
 
 def stored_rates(session: Reader) -> list[Rate]:
-    return [_bounded(Rate(**row)) for row in session.all_rows(RATE_CARD)]
+    """The first release stored 1900 or 9999 for an open end."""
+    return [
+        replace(rate, valid_from=bounded(rate.valid_from), valid_until=bounded(rate.valid_until))
+        for rate in (Rate(**row) for row in session.all_rows(RATE_CARD))
+    ]
 
 
 def providers_repriced(session: Reader, old: Collection[Rate], new: Collection[Rate]) -> list[str]:
@@ -138,9 +142,3 @@ def idle_accounts(session: Reader, rates: Iterable[Rate]) -> Iterator[str]:
         for provider, account in sorted(named - used):
             if others := ", ".join(sorted(name for owner, name in used if owner == provider)):
                 yield f"The rate card's account '{account}' has no usage. {provider} has: {others}."
-
-
-def _bounded(rate: Rate) -> Rate:
-    """The first release stored 1900 or 9999 for an open end."""
-    start, end = (min(max(day, ALWAYS), FOREVER) for day in (rate.valid_from, rate.valid_until))
-    return replace(rate, valid_from=start, valid_until=end)

@@ -79,13 +79,13 @@ class RuleFile(ABC, Generic[Row]):
         """Whether the change may alter that provider's part of the ledger."""
 
     @abstractmethod
-    def differ(self, old: Sequence[Row], new: Sequence[Row]) -> bool: ...
-
-    @abstractmethod
     def announcement(
         self, session: Reader, old: Sequence[Row], new: Sequence[Row], path: Path | None
     ) -> str | None:
         """What the user is to be told of a change."""
+
+    def differ(self, old: Sequence[Row], new: Sequence[Row]) -> bool:
+        return set(old) != set(new)
 
     def tables_for(self, rows: Sequence[Row]) -> Sequence[Table]:
         """Those that must exist for these rows."""

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -21,6 +21,8 @@ ALWAYS, FOREVER = date(1970, 1, 1), date(2149, 1, 1)
 """As wide as every engine's dates are."""
 VALIDITY = ("valid_from", "valid_to")
 _LONGEST_CELL = 500
+# A subject such as #support is no comment, and neither is an invoice's id that starts with #.
+_COMMENT = re.compile(r"\s*#(\s|[^,;\t|]*$)")
 
 Warn = Callable[[str], object]
 
@@ -38,6 +40,14 @@ class Spreadsheet:
     def cell(self, line: int, column: str) -> Cell:
         return Cell(self.rows[line][column], self.sheet.where(line, column))
 
+    def filled(self, line: int, column: str) -> Cell:
+        if not (cell := self.cell(line, column)).text:
+            raise cell.problem("it is empty.")
+        return cell
+
+    def decimal_mark(self, numbers: Iterable[str]) -> str | None:
+        return cells.decimal_mark(numbers) or ("." if self.sheet.separator == "," else None)
+
     def validity(self, line: int) -> tuple[date, date]:
         """A row's first and last day. A user may write 1900 or 9999 for an open end."""
         start, end = self.cell(line, "valid_from"), self.cell(line, "valid_to")
@@ -45,7 +55,7 @@ class Spreadsheet:
         last = cells.day(end, last=True) if end.text else date.max
         if last < first:
             raise end.problem(f"{last} is before the valid_from, {first}.")
-        return min(max(first, ALWAYS), FOREVER), min(max(last, ALWAYS), FOREVER)
+        return bounded(first), bounded(last)
 
     def warn_if_guessed(self, *columns: str) -> None:
         """Of the first text that would be wrong if the file's code page is not the one assumed."""
@@ -58,6 +68,10 @@ class Spreadsheet:
                 return
 
 
+def bounded(day: date) -> date:
+    return min(max(day, ALWAYS), FOREVER)
+
+
 def read_spreadsheet(
     path: Path,
     required: Sequence[str],
@@ -65,8 +79,8 @@ def read_spreadsheet(
     *,
     conditions: Sequence[str],
     limit_mb: int,
-    comment: re.Pattern[str],
     warn: Warn,
+    comment: re.Pattern[str] = _COMMENT,
     tags: Sequence[str] | None = None,
     may_be_other: bool = False,
 ) -> Spreadsheet:

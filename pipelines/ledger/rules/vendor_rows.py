@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ....sources.common.core.errors import nearest
 from ....sources.files.amounts import CURRENCY_SIGNS, written_amount
-from ....sources.files.cells import Cell
 from ....sources.files.charges import IMPORTED_ROWS
 from ....sources.files.companies import company_key
 from ...state.builds import read_states
@@ -18,7 +17,6 @@ from .spreadsheet import read_spreadsheet
 
 _FILE_LIMIT_MB = 2
 _LARGEST_AMOUNT = 10**14
-_COMMENT = re.compile(r"\s*#(\s|[^,;\t|]*$)")  # an invoice's id may start with #
 
 
 class VendorRows:
@@ -38,7 +36,6 @@ class VendorRows:
             optional,
             conditions=[name for name in (*required, *optional) if name not in amounts],
             limit_mb=_FILE_LIMIT_MB,
-            comment=_COMMENT,
             warn=reading.warn,
             may_be_other=True,
         )
@@ -46,14 +43,9 @@ class VendorRows:
         session = reading.session
         self._known = {*reading.providers, *(read_states(session) if session else ())}
 
-    def filled(self, line: int, column: str) -> Cell:
-        if not (cell := self.sheet.cell(line, column)).text:
-            raise cell.problem("it is empty.")
-        return cell
-
     def provider(self, line: int) -> str:
         """It may be a vendor that only charges a fee, or whose first bill is yet to come."""
-        cell = self.filled(line, "provider")
+        cell = self.sheet.filled(line, "provider")
         if (name := cell.text.lower()) in self._known or name in self._just_imported:
             return name
         if "/" in name:
@@ -69,7 +61,7 @@ class VendorRows:
         return re.sub(f"(?i)^{re.escape(row['provider'])}/", "", row["account"]) or None
 
     def currency(self, line: int) -> str:
-        cell = self.filled(line, "currency")
+        cell = self.sheet.filled(line, "currency")
         code = cell.text.upper()
         if code not in self._reading.own_currencies and not is_convertible(code):
             raise cell.problem(
@@ -80,7 +72,7 @@ class VendorRows:
 
     def money(self, line: int, column: str) -> Decimal:
         """Such as -$1,200.02, (0.70) or 1.200,02 €."""
-        cell, currency = self.filled(line, column), self.currency(line)
+        cell, currency = self.sheet.filled(line, column), self.currency(line)
         if not (written := written_amount(cell.text)):
             raise cell.problem(f"'{cell.text}' is not an amount.")
         if written.sign and currency not in CURRENCY_SIGNS.get(written.sign, [written.sign]):

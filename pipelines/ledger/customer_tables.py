@@ -3,17 +3,16 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Final
-from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 
-from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, TIME, Table
+from ...sources.common import DATE, FLAG, INTEGER, NUMBER, TEXT, Table
 from ..state.closes import BOOKINGS, CLOSE_TABLES, MONTH_CLOSES, OPEN_ADJUSTMENTS
 from ..warehouse import Column, Reader, Sql, all_of, any_of, equal
 from ..warehouse.statement import EVERY_ROW, aliased, rows_in
-from .partition import Partition
+from .partition import Partition, for_all_providers
 from .periods import Days
-from .render import Renderer, sql_file
+from .render import CAST_TYPES, Renderer, sql_file
 
 SHARED_COSTS = Table(
     "shared_costs",
@@ -54,21 +53,14 @@ SHARED_PARTS: Final = "shared_parts"
 CUSTOMER_DAYS: Final = "customer_days"
 CLOSED_MONTHS, CLOSED_BOOKINGS = "closed_months", "closed_bookings"
 _PARTS = replace(SHARED_COSTS, columns={**SHARED_COSTS.columns, "customer": TEXT})
-_TYPES = {
-    TIME: "timestamptz",
-    DATE: "date",
-    TEXT: "text",
-    INTEGER: "bigint",
-    FLAG: "boolean",
-    NUMBER: "decimal(38, 18)",
-}
+_TYPES = {kind: name for name, kind in CAST_TYPES.items()} | {NUMBER: "decimal(38, 18)"}
 
 
 def customer_inputs(
     session: Reader, daily_usage: Sql, periods: Sequence[Days | Partition], *, is_split: bool = True
 ) -> dict[str, Sql]:
     """By the names under which models read them. Without `periods`, they are for all days."""
-    days = [Partition("", p.first, p.last, ZoneInfo("UTC")) for p in periods]
+    days = list(map(for_all_providers, periods))
     when = any_of(*(own.rows() for own in days)) if days else EVERY_ROW
     months = (all_of(equal(measured_by="month"), own.whole_months().rows()) for own in days)
     limits = {ALLOCATION_WEIGHTS: any_of(when, *months)}

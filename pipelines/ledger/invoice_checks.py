@@ -97,7 +97,7 @@ class Billed:
     """Invoices that are compared together, and which of the ledger's costs they are for."""
 
     invoices: Sequence[Invoice]
-    accounts: Collection[str]
+    accounts: set[str]
     other_currencies: Collection[str]
     """Of the costs that another invoice of these accounts is for."""
     takes_any_currency: bool
@@ -223,7 +223,7 @@ class _Comparison:
     def _causes(self, month: Days, billed: Billed, cost: Fraction) -> Iterator[str]:
         rows = [row for row in self._costs[month.first] if row.account in billed.accounts]
         if not rows:
-            others = ", ".join(sorted(self._names.known - {*billed.accounts}))
+            others = ", ".join(sorted(self._names.known - billed.accounts))
             yield (
                 "The ledger has nothing for it in that month."
                 + f" Its accounts are: {others}." * bool(others)
@@ -243,9 +243,7 @@ class _Comparison:
         before = month_of(month.first - DAY)
         for earlier in self._billed(before):
             short = self._as_billed(before, earlier)[0] - earlier.net
-            is_alike = earlier.currency == billed.currency and {*earlier.accounts} == {
-                *billed.accounts
-            }
+            is_alike = earlier.currency == billed.currency and earlier.accounts == billed.accounts
             if is_alike and billed.ties(cost + short):
                 yield f"The invoice for {before.first:%B} differs the other way, so the two tie."
         yield from self._other_zone(month, billed, cost)

@@ -10,10 +10,10 @@ import pyarrow as pa
 import sqlglot
 from sqlglot import exp
 
-from ...sources.common import DATE, FLAG, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Table
+from ...sources.common import DATE, INTEGER, NUMBER, PRECISE_NUMBER, TEXT, TIME, Table
 from ..warehouse.dialect import DUCKDB
 from .customer_tables import CUSTOMER_DAYS, SHARED_PARTS
-from .render import SQL_FOLDER, TAG_COLUMNS
+from .render import CAST_TYPES, SQL_FOLDER, TAG_COLUMNS
 
 LINES = "provider_lines"
 """What the first model reads: the lines of all inputs."""
@@ -25,7 +25,6 @@ _MACRO_TYPES = {
     **{"as_cost": PRECISE_NUMBER, "as_amount": NUMBER, "as_quantity": NUMBER},
     **{"month_of": DATE, "local_date": DATE},
 }
-_CAST_TYPES = {"text": TEXT, "date": DATE, "bigint": INTEGER, "boolean": FLAG, "timestamptz": TIME}
 _LINE_TYPES = {
     "usage_date": DATE,
     **dict.fromkeys(("period_start", "period_end", "recorded_at"), TIME),
@@ -146,9 +145,9 @@ def _type(model: str, column: exp.Expr, known: Mapping[str, pa.DataType]) -> pa.
         return _MACRO_TYPES[value.name]
     if isinstance(value, exp.Count):
         return INTEGER
-    if isinstance(value, exp.Cast) and (kind := value.to.sql(DUCKDB.name).lower()) in _CAST_TYPES:
-        return _CAST_TYPES[kind]
-    ways = f"one of {', '.join(_MACRO_TYPES)}, or a cast to one of {', '.join(_CAST_TYPES)}"
+    if isinstance(value, exp.Cast) and (kind := value.to.sql(DUCKDB.name).lower()) in CAST_TYPES:
+        return CAST_TYPES[kind]
+    ways = f"one of {', '.join(_MACRO_TYPES)}, or a cast to one of {', '.join(CAST_TYPES)}"
     is_plain = isinstance(value, exp.Column)
     _require(is_plain or name in known, model, f"give {name} a type, with {ways}")
     return known.get(value.name if is_plain else name, TEXT)

@@ -1,6 +1,6 @@
 """Some days of one provider, and the conditions that pick their rows."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -8,7 +8,7 @@ from ...sources.common import Span, Spans
 from ...sources.common.core.times import DAY, END_OF_TIME, EPOCH
 from ..warehouse import Column, Sql, all_of, equal
 from ..warehouse.statement import during
-from .periods import month_of
+from .periods import Days, month_of
 
 ALL_DAYS = EPOCH.date(), END_OF_TIME.date() - DAY
 _MOST_RUNS = 8
@@ -46,14 +46,14 @@ class Partition(NamedTuple):
 
     def timed(self, column: str, margin: timedelta = timedelta()) -> Sql:
         """A filter on a time also lets the engine skip the rest of a raw table."""
-        start, end = (datetime.combine(d, time(), self.zone) for d in (self.first, self.last + DAY))
-        return during(
-            column,
-            Span(
-                EPOCH if self.first in ALL_DAYS else start.astimezone(UTC) - margin,
-                END_OF_TIME if self.last in ALL_DAYS else end.astimezone(UTC) + margin,
-            ),
-        )
+        span = Days(self.first, self.last).span(self.zone)
+        start = EPOCH if self.first in ALL_DAYS else span.start - margin
+        end = END_OF_TIME if self.last in ALL_DAYS else span.end + margin
+        return during(column, Span(start, end))
+
+
+def for_all_providers(days: Days | Partition) -> Partition:
+    return Partition("", days.first, days.last, ZoneInfo("UTC"))
 
 
 def partitions(provider: str, days: Spans, zone: ZoneInfo) -> list[Partition]:

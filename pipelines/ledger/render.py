@@ -14,6 +14,7 @@ from typing import Any
 import sqlglot
 from sqlglot import exp
 
+from ...sources.common import DATE, FLAG, INTEGER, TEXT, TIME
 from ...sources.files.charge_types import CHARGE_TYPES
 from ..warehouse import Sql
 from ..warehouse.dialect import DUCKDB, Dialect
@@ -23,6 +24,7 @@ from . import zones
 
 SQL_FOLDER = Path(__file__).with_name("sql")
 TAG_COLUMNS, TAG_SEPARATOR = "tag_columns", "\x1f"
+CAST_TYPES = {"text": TEXT, "date": DATE, "bigint": INTEGER, "boolean": FLAG, "timestamptz": TIME}
 _MACRO = re.compile(r"^create macro (\w+)\((.*?)\) as\s(.*?);$", re.MULTILINE | re.DOTALL)
 _STAND_IN = re.compile(r"""(["`]?)\bstand_in_(\w+)\1""", re.IGNORECASE)
 

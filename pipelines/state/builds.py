@@ -8,9 +8,10 @@ from typing import Any
 
 from ...sources.common import INTEGER, TEXT, TIME, Provider, Span, Spans, Table
 from ...sources.common.core.secrets import redact
-from ...sources.common.core.times import DAY, END_OF_TIME, EPOCH, midnight
+from ...sources.common.core.times import END_OF_TIME, EPOCH
 from ..warehouse import Reader, Session
 from ..warehouse.session import as_rows
+from .proofs import whole_day
 
 LEDGER_STATE = Table(
     "ledger_state",
@@ -54,10 +55,10 @@ class LedgerState:
         return self.stale == _ALL_DAYS
 
     def mark_stale(self, days: Iterable[date]) -> None:
-        self.stale |= (Span(midnight(day), midnight(day) + DAY) for day in days)
+        self.stale |= map(whole_day, days)
 
     def mark_unsplit(self, days: Iterable[date]) -> None:
-        self.unsplit |= (Span(midnight(day), midnight(day) + DAY) for day in days)
+        self.unsplit |= map(whole_day, days)
 
     def mark_all_stale(self) -> None:
         self.stale = _ALL_DAYS

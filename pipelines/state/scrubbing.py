@@ -113,16 +113,16 @@ def edits_of(
     both = [subject, own[subject]]
     is_own = any_of(*(Sql("$c IN ($both)", c=Column(name), both=both) for name in markers))
     is_own = EVERY_ROW if is_prose else is_own
-    holding = columns_holding(session, table, {n: holds(Column(n), list(own)) for n in columns})
+    holding = {name: holds(Column(name), list(own)) for name in columns}
     edits: list[Edit] = []
-    for name in holding:
+    for name in columns_holding(session, table, holding):
         query = (
             "SELECT DISTINCT $c AS cell, CASE WHEN $is_own THEN 1 ELSE 0 END AS is_own "
             "FROM $table WHERE $holds"
         )
         values = {"c": Column(name), "is_own": is_own, "table": table}
         changes: dict[bool, dict[str, str]] = defaultdict(dict)
-        for row in session.rows(query, holds=holds(Column(name), list(own)), **values):
+        for row in session.rows(query, holds=holding[name], **values):
             cell, in_own_row = row["cell"], bool(row["is_own"])
             if in_own_row or _may_name(table, name, cell):
                 new = forgotten.scrubbed(cell, own if in_own_row else {})

@@ -18,7 +18,7 @@ from ..customer_tables import (
 )
 from ..models import CUSTOMER_COSTS, DAILY_USAGE, MODELS, Model
 from ..money import written
-from ..partition import Partition, partitions
+from ..partition import Partition, for_all_providers, partitions
 from ..periods import month_of
 from ..render import sql_file
 from ..rules.allocations import Allocation
@@ -81,7 +81,7 @@ class AcrossProviders:
             rows = rows_in(table, all_of(when, Sql(only.get(table, "1 = 1"))))
             query = "SELECT DISTINCT usage_date FROM ($rows) AS days"
             firsts |= {r["usage_date"].replace(day=1) for r in self._session.rows(query, rows=rows)}
-        return (Partition("", first, first, _UTC).whole_months() for first in sorted(firsts))
+        return (for_all_providers(month_of(first)) for first in sorted(firsts))
 
     def _adjust(self, months: Partition) -> None:
         session, queries, everywhere = self._session, self._queries, months.rows("usage_month")

@@ -2,7 +2,6 @@
 
 from datetime import date
 from decimal import Decimal
-from zoneinfo import ZoneInfo
 
 from ....sources.common import Table
 from ....sources.files.amounts import total
@@ -11,7 +10,7 @@ from ...state.closes import BOOKINGS, OPEN_ADJUSTMENTS
 from ...warehouse import Session, Sql, equal
 from ...warehouse.statement import EVERY_ROW, columns, rows_in, union
 from ..models import BOOKED_SPEND, DAILY_USAGE
-from ..partition import Partition
+from ..partition import for_all_providers
 from ..periods import Days
 from ..storing import LedgerDiffers
 from .queries import Queries
@@ -19,7 +18,7 @@ from .queries import Queries
 
 def book(session: Session, close_id: int, month: Days) -> Decimal:
     """The month's own spend and all open adjustments. Returns their total."""
-    days = Partition("", month.first, month.last, ZoneInfo("UTC"))
+    days = for_all_providers(month)
     own = Queries.as_built(session, read_states(session)).model(BOOKED_SPEND, days, [DAILY_USAGE])
     values = {"close_id": close_id, "names": columns(OPEN_ADJUSTMENTS.columns)}
     template = "SELECT CAST($close_id AS BIGINT) AS close_id, $names FROM ($rows) AS booked"

@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from functools import cache, partial
-from zoneinfo import ZoneInfo
+from functools import cache
 
 from ....sources.common import Spans
 from ....sources.common.core.errors import SettingsError
@@ -67,7 +66,7 @@ class Build:
         self._states = {name: replace(self._saved[name]) for name in self._inputs}
         builder = OffloadingBuilder if isinstance(session, CsvSession) else Builder
         self._builder = builder(session, self._queries)
-        self._rows_by_day = cache(partial(self._queries.rows_by_day, session))
+        self._rows_by_day = cache(self._queries.rows_by_day)
         self._kept = {
             n: i.why_not_built for n, own in self._inputs.items() for i in own if i.why_not_built
         }
@@ -261,13 +260,10 @@ class Build:
     def _stale(self, provider: str) -> list[Partition]:
         stale = self._states[provider].stale
         days = with_rest_of_months(stale) if self._tiered(provider) else stale
-        return partitions(provider, days, self._zone_of(provider))
+        return partitions(provider, days, self._queries.zone_of(provider))
 
     def _stale_days(self, provider: str) -> list[date]:
         return [day for days in self._stale(provider) for day in self._rows_by_day(days)]
-
-    def _zone_of(self, provider: str) -> ZoneInfo:
-        return self._session.providers.zone_of(provider, ZoneInfo(self._queries.renderer.timezone))
 
     @property
     def _has_large_costs(self) -> bool:
@@ -287,7 +283,7 @@ class Build:
         roomy = replace(
             self._queries, renderer=replace(self._queries.renderer, has_large_costs=True)
         )
-        days = Partition(provider, *ALL_DAYS, self._zone_of(provider))
+        days = Partition(provider, *ALL_DAYS, self._queries.zone_of(provider))
         return magnitude(self._session, roomy.model(USAGE_RECORDS, days))
 
     def _save_states(self) -> None:

@@ -3,9 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
-from zoneinfo import ZoneInfo
 
-from ...state.builds import built_with, read_states, save_states
+from ...state.builds import read_states, save_states
 from ...warehouse import Reader, Session
 from ...warehouse.statement import columns, table_named
 from ..models import DAILY_USAGE
@@ -42,13 +41,13 @@ def ledger_drift(
         *map(table_named, session.table_names)
     ):
         return [], used
-    queries, zone = Queries.as_built(session, states), ZoneInfo(built_with(states)[0] or "UTC")
+    queries = Queries.as_built(session, states)
     drifts, compared = [], set()
     for name, inputs in queries.inputs.items():
         is_built = states[name].models == queries.fingerprint(name) and not states[name].stale
         if name in (providers or states) and is_built and not any(i.why_not_built for i in inputs):
             compared.add(name)
-            days = Partition(name, within.first, within.last, session.providers.zone_of(name, zone))
+            days = Partition(name, within.first, within.last, queries.zone_of(name))
             has_rows = name in used or session.has_rows(DAILY_USAGE.table, days.rows())
             if has_rows and (changed := _changed_days(session, queries, days)):
                 drifts.append(Drift(name, changed))
@@ -65,7 +64,7 @@ def mark_drift(session: Session, drifts: Collection[Drift]) -> None:
 
 def _changed_days(session: Reader, queries: Queries, whole: Partition) -> list[date]:
     table, found = queries.table(DAILY_USAGE), list[date]()
-    partitions = Partitioner(whole, queries.rows_by_day(session, whole), _MOST_RAW_ROWS)
+    partitions = Partitioner(whole, queries.rows_by_day(whole), _MOST_RAW_ROWS)
     for days in partitions:
         rows = session.rows(
             _DIFFERING_DAYS,

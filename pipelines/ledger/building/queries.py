@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from zoneinfo import ZoneInfo
 
 from ....sources.common import Table
 from ...state.builds import LedgerState, built_with
@@ -64,6 +65,9 @@ class Queries:
         zone, currency = built_with(states)
         return cls.of(session, states, zone or "UTC", currency or "USD", CUSTOMERS.stored(session))
 
+    def zone_of(self, provider: str) -> ZoneInfo:
+        return self.session.providers.zone_of(provider, ZoneInfo(self.renderer.timezone))
+
     def table(self, model: Model) -> Table:
         return model.typed(has_large_costs=self.renderer.has_large_costs, tags=self.renderer.tags)
 
@@ -106,12 +110,12 @@ class Queries:
     def rated(self, lines: Sql) -> Sql:
         return self.renderer.query(sql_file("rates/rated_lines.sql"), {LINES: lines})
 
-    def rows_by_day(self, session: Reader, days: Partition) -> dict[date, int]:
+    def rows_by_day(self, days: Partition) -> dict[date, int]:
         """Of the raw tables."""
         counts = Counter[date]()
         for source in self.inputs[days.provider]:
             for query in source.rows_by_day(days, self.renderer):
-                counts.update({row["usage_date"]: row["n"] for row in session.rows(query)})
+                counts.update({row["usage_date"]: row["n"] for row in self.session.rows(query)})
         return {day: count for day, count in counts.items() if day and days.has(day)}
 
     def _line_inputs(self, lines: Sql, days: Sql) -> dict[str, Sql]:

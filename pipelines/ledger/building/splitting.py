@@ -103,22 +103,11 @@ def matched_costs(
             {name: batch[name].fill_null("") for name in (*MATCHED, "tags")}
             | {"usage_date": batch["usage_date"]}
         )
-        winners: Iterator[tuple[Any, ...]] = zip(
-            *([rule for rule, _ in matcher.each(usage)] for matcher in matchers), strict=True
-        )
-        names = (
-            "usage_date",
-            "provider",
-            "account",
-            "charge_type",
-            "is_monthly",
-            "product",
-            "cost",
-        )
-        rows = zip(*(batch[name].tolist() for name in names), winners, strict=True)
-        for *pool, product, cost, rules in rows:
-            split_by = rules[-1].split_by if rules[-1] else None
-            yield Cost._make([*pool, split_by, product]), cost, rules
+        matches = ([rule for rule, _ in matcher.each(usage)] for matcher in matchers)
+        winners: list[tuple[Any, ...]] = list(zip(*matches, strict=True))
+        split_by = [rules[-1].split_by if rules[-1] else None for rules in winners]
+        fields = (split_by if name == "split_by" else batch[name].tolist() for name in Cost._fields)
+        yield from zip(map(Cost, *fields), batch["cost"].tolist(), winners, strict=True)
 
 
 def days_split_otherwise(

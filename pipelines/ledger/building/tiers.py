@@ -34,15 +34,10 @@ def save_tiers(session: Session, rates: Sequence[Rate]) -> None:
 
 def price_tiers(session: Session, queries: Queries, meters: Sequence[str], days: Partition) -> None:
     if meters:
+        from_first = days._replace(first=days.first.replace(day=1))
+        tables = {RATED_LINES: queries.rated(queries.lines(from_first))}
         query = queries.renderer.query(
-            sql_file("rates/tiered_costs.sql"),
-            {
-                RATED_LINES: queries.rated(
-                    queries.lines(days._replace(first=days.first.replace(day=1)))
-                )
-            },
-            meters=meters,
-            days=days.dated("usage_date"),
+            sql_file("rates/tiered_costs.sql"), tables, meters=meters, days=days.dated("usage_date")
         )
         session.overwrite(TIERED_COSTS, query, days.rows())
     elif session.has_rows(TIERED_COSTS, days.rows()):

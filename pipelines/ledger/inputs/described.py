@@ -1,6 +1,6 @@
 """A description's lines as a mapping, like those in `sql/providers`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 from ....sources.described.fields import choice_of, path_of, pieces_of
@@ -13,7 +13,7 @@ from ...warehouse.statement import EVERY_ROW, NO_ROW, Quoting, aliased, columns,
 
 _text = Quoting(DUCKDB, column=str).text
 _NULL = Sql("cast(null as text)")
-_NO_COST = Sql("as_cost(null)")
+_NO_COST, _NO_QUANTITY = Sql("as_cost(null)"), Sql("as_quantity(null)")
 _LINE = """
     select
         record.account as account, $record_id as record_id, $at as recorded_at,
@@ -89,47 +89,44 @@ class _Endpoint:
                 is_included = all_of(Sql("$cost is null", cost=cost), has_total)
             is_used = Sql("$q <> 0 or $c <> 0 or $other <> 0", q=quantity, c=cost, other=list_cost)
             where = all_of(self._applies(line), is_used if line.quantity else EVERY_ROW)
-            yield self._line(
-                line,
-                self._rows(line),
-                where,
-                quantity=quantity,
-                cost=cost,
-                list_cost=list_cost,
-                is_included=is_included,
-            )
-        other = Line(meter="other")
+            yield self._line(line, self._rows(line), where, quantity, cost, list_cost, is_included)
+        other, rows = Line(meter="other"), self._rows(None)
+        unknown = [self._is_pending] * bool(described.pending)
         if described.total:
             rows, rest = self._remainder()
-            yield self._line(
-                other, rows, all_of(self.is_final, Sql("$rest <> 0", rest=rest)), cost=rest
-            )
-        unknown = [self._is_pending] * bool(described.pending)
-        if described.total:  # and no line says so
-            unknown.append(
+            has_rest = all_of(self.is_final, Sql("$rest <> 0", rest=rest))
+            yield self._line(other, rows, has_rest, cost=rest)
+            unknown.append(  # it lacks its total, and no line says what it cost
                 Sql("$total is null and $listed is null", total=self._total, listed=self._listed)
             )
         if unknown:
-            rows = self._remainder()[0] if described.total else self._rows(other)
             yield self._line(other, rows, any_of(*unknown))
 
     def charges(self) -> Iterator[Sql]:
         """A record's total, or else its lines' costs."""
         lacks_total = Sql("$total is null", total=self._total)
-        yield Sql(
-            _CHARGE, at=self._at, cost=self._total, rows=self._rows(None), where=self.is_final
-        )
-        for line in (line for line in self._described.lines if line.cost):
-            where = all_of(self._applies(line), lacks_total)
-            yield Sql(
-                _CHARGE,
-                at=self._at,
-                cost=self._cost(line.cost, line),
-                rows=self._rows(line),
-                where=where,
-            )
+        records = self._rows(None)
+        yield Sql(_CHARGE, at=self._at, cost=self._total, rows=records, where=self.is_final)
+        for cost, rows, applies in self._lines_costs():
+            where = all_of(applies, lacks_total)
+            yield Sql(_CHARGE, at=self._at, cost=cost, rows=rows, where=where)
 
-    def _line(self, line: Line, rows: Sql, where: Sql, **values: Sql) -> Sql:
+    def _lines_costs(self) -> Iterator[tuple[Sql, Sql, Sql]]:
+        """Of each line that has one: the cost, its rows, and the condition on them."""
+        for line in self._described.lines:
+            if line.cost:
+                yield self._cost(line.cost, line), self._rows(line), self._applies(line)
+
+    def _line(
+        self,
+        line: Line,
+        rows: Sql,
+        where: Sql,
+        quantity: Sql = _NO_QUANTITY,
+        cost: Sql = _NO_COST,
+        list_cost: Sql = _NO_COST,
+        is_included: Sql = NO_ROW,
+    ) -> Sql:
         described, layout = self._described, self._layout
         names = {
             name: self._name(own, line)
@@ -142,22 +139,13 @@ class _Endpoint:
             place = f"/{'.'.join(each)}/" if len(self._table.lists) > 1 else "/"
             record_id = Sql("concat($id, $place, item.list_path)", id=record_id, place=place)
         fixed = layout.currency or None
-        usual = {
-            "quantity": Sql("as_quantity(null)"),
-            "cost": _NO_COST,
-            "list_cost": _NO_COST,
-            "is_included": NO_ROW,
-        }
-        values = usual | values
         return Sql(
             _LINE,
             **names,
-            **values
-            | {
-                "is_included": Sql(
-                    "case when $it then true else false end", it=values["is_included"]
-                )
-            },
+            quantity=quantity,
+            cost=cost,
+            list_cost=list_cost,
+            is_included=Sql("case when $it then true else false end", it=is_included),
             record_id=record_id,
             at=self._at,
             hours=24 * layout.is_daily,
@@ -183,20 +171,11 @@ class _Endpoint:
         own_key = [aliased(_column("record", name), name) for name in ("account", *key)]
         template = "select $key, $cost as cost from $rows where $where"
         costs = [
-            Sql(
-                template,
-                key=own_key,
-                cost=self._cost(line.cost, line),
-                rows=self._rows(line),
-                where=self._applies(line),
-            )
-            for line in self._described.lines
-            if line.cost
+            Sql(template, key=own_key, cost=cost, rows=own_rows, where=where)
+            for cost, own_rows, where in self._lines_costs()
         ]
         if costs:
-            is_same = all_of(
-                *(Sql("$a = $b", a=_column("listed", n), b=_column("record", n)) for n in key)
-            )
+            is_same = _joins_record("listed", [(name, name) for name in key])
             rows = Sql(
                 _WITH_LINES_COSTS,
                 table=self._table,
@@ -212,9 +191,7 @@ class _Endpoint:
         if not (each := path_of(line.each) if line else ()):
             return Sql("$table as record", table=self._table)
         pairs = [("account", "account"), *((f"parent_{name}", name) for name in self._table.key)]
-        is_own = all_of(
-            *(Sql("$a = $b", a=_column("item", a), b=_column("record", b)) for a, b in pairs)
-        )
+        is_own = _joins_record("item", pairs)
         template = "$table as record join $items as item on $is_own"
         return Sql(template, table=self._table, items=self._layout.table_of(each), is_own=is_own)
 
@@ -274,7 +251,7 @@ class _Endpoint:
 
     def _quantity(self, line: Line) -> Sql:
         if not line.quantity:
-            return Sql("as_quantity(null)")
+            return _NO_QUANTITY
         if isinstance(line.quantity, int):
             return Sql("as_quantity($it)", it=line.quantity * line.quantity_scale)
         value = Sql("as_quantity($it)", it=self._number(line.quantity, line))
@@ -289,3 +266,8 @@ class _Endpoint:
 
 def _column(owner: str, name: str) -> Sql:
     return Sql("$owner.$name", owner=Sql(owner), name=Column(name))
+
+
+def _joins_record(other: str, pairs: Iterable[tuple[str, str]]) -> Sql:
+    """Each pair is a column of `other`, and the record's that it must equal."""
+    return all_of(*(Sql("$a = $b", a=_column(other, a), b=_column("record", b)) for a, b in pairs))

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ..common import (
-    Api, Page, Report, Span, Table, errors, get_field, jsontext, listed_page, paginate,
+    Api, Page, Report, Span, Table, all_records, errors, get_field, jsontext, listed_page,
     required_field, times, with_fields,
 )  # fmt: skip
 from .tables import COSTS
@@ -49,7 +49,7 @@ def report(
         refreshed_at = min(refreshed_at, said)
         return listed_page(reply, "next_page")
 
-    rows = [_dated(row, measures) for found in paginate(page) for row in found.records]
+    rows = [_dated(row, measures) for row in all_records(page)]
     return Report.of(table, window, rows), refreshed_at
 
 

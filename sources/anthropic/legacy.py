@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import Any
 
 from ..common import (
-    Api, Page, Report, Span, Table, errors, get_field, listed_page, paginate, required_list, times,
-    with_fields,
+    Api, Page, Report, Span, Table, all_records, errors, get_field, listed_page, required_list,
+    times, with_fields,
 )  # fmt: skip
 from .tables import COSTS
 
@@ -32,7 +32,7 @@ def report(api: Api, table: Table, window: Span, group_by: Sequence[str]) -> Rep
 
     # A quiet day has a bucket too, so a day without one is not spoken for.
     days: dict[datetime, list[Any]] = {}
-    for bucket in (bucket for found in paginate(page) for bucket in found.records):
+    for bucket in all_records(page):
         day = times.record_time(get_field(bucket, "starting_at"))
         if not day or day != times.floor(day, times.DAY):
             raise errors.BadReply("A bucket does not start at a UTC midnight.")

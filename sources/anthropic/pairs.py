@@ -12,8 +12,8 @@ from functools import partial
 from typing import Any
 
 from ..common import (
-    LARGEST_WINDOW, Api, Event, Page, ReadContext, Report, Span, Spans, Unavailable, errors,
-    get_field, listed_page, paginate, read_names, reconcile, restated_days, times,
+    LARGEST_WINDOW, Api, Event, ReadContext, Report, Span, Spans, Unavailable, errors, listed_names,
+    read_names, reconcile, restated_days, times,
 )  # fmt: skip
 from . import analytics, legacy
 from .tables import COSTS, USAGE, WORKSPACES
@@ -34,7 +34,7 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
 
 def probe(api: Api) -> None:
     if _first_analytics_day(api) == times.END_OF_TIME:
-        legacy.report(api, COSTS, _yesterday(), ())
+        legacy.report(api, COSTS, times.yesterday(), ())
 
 
 def compare_totals(
@@ -42,12 +42,11 @@ def compare_totals(
 ) -> Iterator[reconcile.Comparison]:
     """Against the ungrouped total of each day, from the pair that the day was read from."""
     span, (by_legacy, by_analytics) = span.widened_to(times.DAY), _split(stored.state)
-    reachable = Span(_yesterday().end - analytics.HISTORY, times.END_OF_TIME)
-    cents = partial(get_field, name="amount")
+    reachable = Span(times.yesterday().end - analytics.HISTORY, times.END_OF_TIME)
 
     def compare(totals: Report, window: Span) -> Iterator[reconcile.Comparison]:
         ours = stored.daily(COSTS, window, "amount")
-        return reconcile.compare_report("cents", totals, cents, ours, _TOLERANCE_CENTS)
+        return reconcile.compare_report("cents", totals, "amount", ours, _TOLERANCE_CENTS)
 
     try:
         for window in (span & by_legacy).split(LARGEST_WINDOW):
@@ -105,24 +104,14 @@ def _split(state: Mapping[str, Any]) -> tuple[Span, Span]:
 
 def _first_analytics_day(api: Api) -> datetime:
     try:
-        analytics.report(api, COSTS, _yesterday(), ())
+        analytics.report(api, COSTS, times.yesterday(), ())
     except errors.ProviderError as error:
         if error.status not in _REFUSALS:
             raise
         return times.END_OF_TIME
-    return max(analytics.BEGINS, _yesterday().end - analytics.HISTORY)
+    return max(analytics.BEGINS, times.yesterday().end - analytics.HISTORY)
 
 
-def _yesterday() -> Span:
-    today = times.floor(times.now(), times.DAY)
-    return Span(today - times.DAY, today)
-
-
-def _workspace_names(api: Api) -> dict[Any, Any]:
-    def page(after: str | None) -> Page:
-        every = {"include_archived": True, "include_default": True}
-        reply = api.get("/v1/organizations/workspaces", **every, limit=1000, after_id=after)
-        return listed_page(reply, "last_id")
-
-    workspaces = (workspace for found in paginate(page) for workspace in found.records)
-    return {str(get_field(w, "id")): get_field(w, "name") for w in workspaces}
+def _workspace_names(api: Api) -> dict[str, Any]:
+    every = {"include_archived": True, "include_default": True}
+    return listed_names(api, "/v1/organizations/workspaces", "after_id", **every, limit=1000)

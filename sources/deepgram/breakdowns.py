@@ -89,9 +89,9 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
 
 
 def probe(api: Api) -> None:
-    today = times.floor(times.now(), times.DAY)
+    yesterday = times.yesterday()
     for project in projects(api):
-        _report(api, USAGE, project, Span(today - times.DAY, today))
+        _report(api, USAGE, project, yesterday)
 
 
 def compare_totals(
@@ -106,8 +106,8 @@ def compare_totals(
         if totals:
             measure = "dollars" if totals.table is TOTALS else "requests"
             ours = stored.daily(totals.table, window, measure, project_id=project)
-            label, amount = f"{measure} of {project}", partial(get_field, name=measure)
-            yield from reconcile.compare_report(label, totals, amount, ours, _TOLERANCE)
+            label = f"{measure} of {project}"
+            yield from reconcile.compare_report(label, totals, measure, ours, _TOLERANCE)
 
     for project in projects(api):
         yield from reconcile.by_window(span, partial(compare, project), WINDOW)

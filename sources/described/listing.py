@@ -145,6 +145,5 @@ class Lister:
             )
 
     def _halves(self, span: Span) -> list[Span]:
-        middle = span.start + span.length // self._step // 2 * self._step
-        can_split = self._window == "closed" and middle > span.start
-        return [Span(span.start, middle), Span(middle, span.end)] if can_split else []
+        first, second = span.halves(self._step)
+        return [first, second] if first and self._window == "closed" else []

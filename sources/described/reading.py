@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ..common import (
-    Covered, Event, ReadContext, Records, Report, Span, Spans, Unavailable, errors, get_field,
-    in_windows, restated_days, times,
+    Event, ReadContext, Records, Report, Span, Spans, Unavailable, covered_before, errors,
+    get_field, in_windows, restated_days, times,
 )  # fmt: skip
 from ..common.incremental.feed import Postponed
 from .endpoints import EndpointReader
@@ -52,23 +52,16 @@ class Reading:
             yield self._after_refusal(error, window)
 
     def _events(self, endpoint: EndpointReader, window: Span) -> Iterator[Event]:
-        is_alone = len(self._endpoints) == 1 and endpoint.layout.endpoint.order == "oldest_first"
-        can_resume = is_alone and window_of(endpoint.layout.endpoint) == "closed"
+        listing = endpoint.layout.endpoint
+        is_alone = len(self._endpoints) == 1 and listing.order == "oldest_first"
+        can_resume = is_alone and window_of(listing) == "closed" and endpoint.is_in_order
         for part in endpoint.ranges(window):
             for events in endpoint.events(part, self._context.bounds):
                 self._require_usable(endpoint, events)
                 yield Records(endpoint.table, events)
-                last = (
-                    get_field(events[-1], WHEN)
-                    if events and can_resume and endpoint.is_in_order
-                    else None
-                )
-                # Records that share the last time may go on in the next page.
-                if (
-                    isinstance(last, datetime)
-                    and window.start < (reached := times.floor(last, times.SECOND)) < window.end
-                ):
-                    yield Covered(Span(window.start, reached))
+                last = get_field(events[-1], WHEN) if events and can_resume else None
+                if isinstance(last, datetime):
+                    yield from covered_before(window, last)
 
     def _require_usable(self, endpoint: EndpointReader, events: Sequence[Any]) -> None:
         """Until one record has had a key and a time, their lack is the description's mistake."""

@@ -131,8 +131,7 @@ class Comparer:
                 for n in fields
             ):
                 return own
-            middle = days.start + days.length.days // 2 * times.DAY
-            return _merged(map(by_day, (Span(days.start, middle), Span(middle, days.end))))
+            return _merged(map(by_day, days.halves(times.DAY)))
 
         return _merged(map(by_day, lister.ranges(span)))
 

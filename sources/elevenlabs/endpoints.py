@@ -65,8 +65,7 @@ def _first_day_by_cost(api: Api, window: Span) -> datetime:
         return False
 
     days = list(window.split(times.DAY))
-    today = Span(start := times.floor(times.now(), times.DAY), start + times.DAY)
-    if not is_refused(today):  # so the refusal had another cause
+    if not is_refused(times.day_of(times.now())):  # so the refusal had another cause
         return window.end
     first = 0 if is_refused(days[0]) else bisect.bisect(days, False, 1, key=is_refused)
     return window.start + first * times.DAY

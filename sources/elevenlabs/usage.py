@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
-from functools import cache, partial
+from functools import cache
 
 from ..common import (
     COUNT, PRECISE_NUMBER, TEXT, Api, Event, ReadContext, Report, Span, Spans,
-    daily_table, errors, get_field, reconcile, restated_days, times,
+    daily_table, errors, reconcile, restated_days, times,
 )  # fmt: skip
 from .endpoints import has_cost_billing, rows_by_billing
 
@@ -54,8 +54,7 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
 
 
 def probe(api: Api) -> None:
-    today = times.floor(times.now(), times.DAY)
-    _report(api, Span(today, today + times.DAY), ())
+    _report(api, times.day_of(times.now()), ())
 
 
 def compare_totals(
@@ -66,8 +65,8 @@ def compare_totals(
     def compare(window: Span) -> Iterator[reconcile.Comparison]:
         totals, _ = _report(api, window, ())
         for measure in ("total_cost", "total_charge_count"):
-            theirs, ours = partial(get_field, name=measure), stored.daily(USAGE, window, measure)
-            yield from reconcile.compare_report(measure, totals, theirs, ours, _TOLERANCE)
+            ours = stored.daily(USAGE, window, measure)
+            yield from reconcile.compare_report(measure, totals, measure, ours, _TOLERANCE)
 
     return reconcile.by_window(span, compare)
 

@@ -57,15 +57,15 @@ class _Comparer:
             for day in _days(span):
                 yield day, {m: Decimal(self._daily(m).get(day, 0)) for m in self._measures()}
         else:
-            middle = span.start + span.length // times.DAY // 2 * times.DAY
-            earlier = dict(self.bisect(Span(span.start, middle)))
+            first_half, second_half = span.halves(times.DAY)
+            earlier = dict(self.bisect(first_half))
             yield from earlier.items()
             # The later half is what the earlier one leaves, which takes no request.
             rest = theirs and {
                 measure: total - sum(day.get(measure, 0) for day in earlier.values())
                 for measure, total in theirs.items()
             }
-            yield from self.bisect(Span(middle, span.end), rest)
+            yield from self.bisect(second_half, rest)
 
     def compare(self, window: Span, reported: dict[date, Totals]) -> Iterator[reconcile.Comparison]:
         days = _days(window)

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from ..common import (
-    Api, Page, Report, Span, Spans, Table, as_count, errors, get_field, listed_page, paginate,
+    Api, Page, Report, Span, Spans, Table, all_records, as_count, errors, get_field, listed_page,
     required_list, times,
 )  # fmt: skip
 
@@ -34,15 +34,15 @@ def report(
     # A quiet day has a bucket too, so a day without one is not spoken for.
     days: dict[datetime, list[Any]] = {}
     clipped = []
-    for bucket in (bucket for found in paginate(page) for bucket in found.records):
+    for bucket in all_records(page):
         span = Span(_time(bucket, "start_time"), _time(bucket, "end_time"))
-        day = Span(start := times.floor(span.start, times.DAY), start + times.DAY)
+        day = times.day_of(span.start)
         if span.end > day.end:
             raise errors.BadReply(f"The bucket from {span} is not one UTC day.")
-        if not span or start not in window:
+        if not span or day.start not in window:
             continue
-        if span == day or (span.start == start and day.end > times.now()):
-            days[start] = required_list(bucket, "result" if "result" in bucket else "results")
+        if span == day or (span.start == day.start and day.end > times.now()):
+            days[day.start] = required_list(bucket, "result" if "result" in bucket else "results")
         else:
             clipped.append(day)
     # Only money is worth a gap, which fails every sync until it is filled.

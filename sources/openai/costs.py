@@ -6,9 +6,8 @@ from functools import partial
 from typing import Any
 
 from ..common import (
-    NUMBER, PRECISE_NUMBER, TEXT, Api, Event, Page, ReadContext, Report, Span,
-    Spans, daily_table, get_field, listed_page, names_table, paginate, read_names, reconcile,
-    restated_days, times,
+    NUMBER, PRECISE_NUMBER, TEXT, Api, Event, ReadContext, Report, Span, Spans, daily_table,
+    listed_names, names_table, read_names, reconcile, restated_days, times,
 )  # fmt: skip
 from .buckets import ROOT, report
 
@@ -43,8 +42,7 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
 
 
 def probe(api: Api) -> None:
-    today = times.floor(times.now(), times.DAY)
-    report(api, "costs", COSTS, Span(today - times.DAY, today), ())
+    report(api, "costs", COSTS, times.yesterday(), ())
 
 
 def compare_totals(
@@ -55,19 +53,10 @@ def compare_totals(
     def compare(window: Span) -> Iterator[reconcile.Comparison]:
         totals = report(api, "costs", COSTS, window, ())
         ours = stored.daily(COSTS, window, "amount__value")
-        return reconcile.compare_report("amount", totals, _amount, ours, _TOLERANCE)
+        return reconcile.compare_report("amount", totals, "amount.value", ours, _TOLERANCE)
 
     return reconcile.by_window(span, compare)
 
 
-def _amount(result: Any) -> Any:
-    return get_field(get_field(result, "amount"), "value")
-
-
-def _project_names(api: Api) -> dict[Any, Any]:
-    def page(after: str | None) -> Page:
-        reply = api.get(f"{ROOT}/projects", include_archived=True, limit=100, after=after)
-        return listed_page(reply, "last_id")
-
-    projects = (project for found in paginate(page) for project in found.records)
-    return {str(get_field(project, "id")): get_field(project, "name") for project in projects}
+def _project_names(api: Api) -> dict[str, Any]:
+    return listed_names(api, f"{ROOT}/projects", "after", include_archived=True, limit=100)

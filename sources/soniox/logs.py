@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..common import (
-    COUNT, NUMBER, TEXT, TIME, Api, Covered, Event, Loads, Page, PageDecoder, ReadContext, Records,
-    Span, Spans, Table, Unavailable, errors, get_field, in_windows, jsontext, paginate,
+    COUNT, NUMBER, TEXT, TIME, Api, Event, Loads, Page, PageDecoder, ReadContext, Records, Span,
+    Spans, Table, Unavailable, covered_before, errors, get_field, in_windows, jsontext, paginate,
     required_list, times,
 )  # fmt: skip
 
@@ -80,9 +80,8 @@ def _pages(api: Api, loads: Loads, window: Span) -> Iterator[Event]:
     for page in paginate(partial(_page, api, loads, window)):
         yield Records(USAGE_LOGS, page.records)
         last = times.record_time(get_field(page.records[-1], "end_time")) if page.records else None
-        # Entries that share the last time may go on in the next page, so it is not included.
-        if page.next and last and window.start < times.floor(last, times.SECOND) < window.end:
-            yield Covered(Span(window.start, times.floor(last, times.SECOND)))
+        if page.next and last:
+            yield from covered_before(window, last)
 
 
 def _page(api: Api, loads: Loads, window: Span, cursor: str | None, limit: int = PAGE_SIZE) -> Page:

@@ -4,7 +4,7 @@ import base64
 import re
 from typing import Any
 
-from ..common import Account, Api, Page, errors, get_field, paginate, remember, required_list
+from ..common import Account, Api, Page, all_records, errors, get_field, remember, required_list
 
 ROOT = "/2010-04-01/Accounts"
 _SID = re.compile(r"AC[0-9a-fA-F]{32}")
@@ -49,7 +49,7 @@ def listed(api: Api, path: str, field: str, **query: Any) -> list[Any]:
         reply = api.get(link) if link else api.get(path, **query, PageSize=1000)
         return Page(required_list(reply, field), str(reply.get("next_page_uri") or ""))
 
-    return [item for found in paginate(page) for item in found.records]
+    return list(all_records(page))
 
 
 def family(api: Api) -> dict[str, Any] | None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..common import (
     FLAG, NUMBER, TEXT, TIME, Api, Event, Notice, ReadContext, Report, Span, Spans,
-    daily_table, errors, exact_number, gathered, get_field, names_table, read_names, reconcile,
+    daily_table, errors, exact_number, gathered, names_table, read_names, reconcile,
     required_field, restated_days, times, with_fields,
 )  # fmt: skip
 from .access import ROOT, auth_token, family, listed, own_sid
@@ -74,8 +74,7 @@ def read(context: ReadContext, due: Spans) -> Iterator[Event]:
 
 
 def probe(api: Api) -> None:
-    today = times.floor(times.now(), times.DAY)
-    _totals(api, Span(today - times.DAY, today))
+    _totals(api, times.yesterday())
 
 
 def compare_totals(
@@ -84,8 +83,8 @@ def compare_totals(
     """Against each day's total price, subaccounts included."""
 
     def compare(window: Span) -> Iterator[reconcile.Comparison]:
-        price, ours = partial(get_field, name="price"), stored.daily(TOTALS, window, "price")
-        return reconcile.compare_report("price", _totals(api, window), price, ours)
+        ours = stored.daily(TOTALS, window, "price")
+        return reconcile.compare_report("price", _totals(api, window), "price", ours)
 
     return reconcile.by_window(span, compare)
 

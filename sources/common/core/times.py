@@ -89,11 +89,24 @@ class Span:
     def widened_to(self, step: timedelta) -> "Span":
         return Span(floor(self.start, step), ceil(self.end, step))
 
+    def halves(self, step: timedelta) -> tuple["Span", "Span"]:
+        """The first is of whole steps, and so is empty unless there are two."""
+        middle = self.start + self.length // step // 2 * step
+        return Span(self.start, middle), Span(middle, self.end)
+
     def split(self, size: timedelta) -> Iterator["Span"]:
         start = self.start
         while start < self.end:
             yield Span(start, min(start + size, self.end))
             start += size
+
+
+def day_of(moment: datetime) -> Span:
+    return Span(start := floor(moment, DAY), start + DAY)
+
+
+def yesterday() -> Span:
+    return day_of(now() - DAY)
 
 
 class Spans:

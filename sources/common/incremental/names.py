@@ -8,8 +8,9 @@ from ..core.errors import ProviderError
 from ..core.secrets import fingerprint
 from ..records.batches import Records
 from ..records.tables import TEXT, Table
-from ..transport.http import few_retries
+from ..transport.http import Api, few_retries
 from .feed import Event, Notice, ReadContext
+from .paging import Page, all_records, get_field, listed_page
 
 # Some providers name an account after its owner's address until someone renames it.
 _EMAIL_ADDRESS = re.compile(r"\S@\S+\.\w")
@@ -18,6 +19,15 @@ _REFUSED = "refused"
 
 def names_table(name: str) -> Table:
     return Table(name, {"id": TEXT, "name": TEXT}, key=("id",), names={"name": ("id",)})
+
+
+def listed_names(api: Api, path: str, after_param: str, **query: Any) -> dict[str, Any]:
+    """By id, from a list whose next page is asked for with its `last_id` in `after_param`."""
+
+    def page(after: str | None) -> Page:
+        return listed_page(api.get(path, **query, **{after_param: after}), "last_id")
+
+    return {str(get_field(item, "id")): get_field(item, "name") for item in all_records(page)}
 
 
 def read_names(

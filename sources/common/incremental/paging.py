@@ -42,6 +42,10 @@ def paginate(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
         tokens.add(hash(str(token)))
 
 
+def all_records(fetch: Callable[[Any], Page]) -> Iterator[Any]:
+    return (record for page in paginate(fetch) for record in page.records)
+
+
 def _repeats(page: Page) -> int:
     """How often the same page may come. Under one total, each repeat takes another's place."""
     if not page.records:

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from ..core.errors import BadReply, PagingError, WindowTooLarge
-from ..core.times import DAY, HOUR, Span, Spans
+from ..core.times import DAY, HOUR, SECOND, Span, Spans, floor
 from .fan_in import Ended, FanIn
 from .feed import Covered, Event, Failed, Postponed, Unavailable
 
@@ -45,6 +45,12 @@ def in_windows(
             oldest = min(producers.running, key=lambda window: window.span)
             for window, event in producers.take(oldest if in_order else None):
                 yield from plan.after(window, event)
+
+
+def covered_before(window: Span, last: datetime) -> Iterator[Covered]:
+    """Records that share a page's `last` time may go on in the next page, so it is not included."""
+    if window.start < (reached := floor(last, SECOND)) < window.end:
+        yield Covered(Span(window.start, reached))
 
 
 @dataclass(eq=False)

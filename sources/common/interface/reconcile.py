@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import reduce
 from typing import Any, Protocol
 
 from ..core.errors import BadReply, WindowTooLarge
 from ..core.times import DAY, Span, midnight
+from ..incremental.paging import get_field
 from ..incremental.restated import Report
 from ..incremental.windows import LARGEST_WINDOW
 from ..records.columns import exact_number
@@ -67,17 +69,14 @@ def compare(
 
 
 def compare_report(
-    measure: str,
-    report: Report,
-    amount: Callable[[Any], Any],
-    ours: Daily,
-    tolerance: Decimal = Decimal(0),
+    measure: str, report: Report, field: str, ours: Daily, tolerance: Decimal = Decimal(0)
 ) -> Iterator[Comparison]:
-    """`amount` takes the measure out of one of the report's rows. None counts as zero."""
-    theirs = {
-        day.date(): sum((reported_number(amount(row) or 0) for row in rows), Decimal(0))
-        for day, rows in report.days.items()
-    }
+    """`field`, such as `amount.value`, has the measure in each row. None counts as zero."""
+
+    def amount(row: Any) -> Decimal:
+        return reported_number(reduce(get_field, field.split("."), row) or 0)
+
+    theirs = {day.date(): sum(map(amount, rows), Decimal(0)) for day, rows in report.days.items()}
     return compare(measure, theirs, ours, tolerance=tolerance)
 
 

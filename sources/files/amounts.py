@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import reduce
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -143,15 +144,8 @@ class AmountReader:
         return rounded, EXACT.quantize(value, Decimal("1e-28")) if has_more else None, written.sign
 
 
-def is_amount(text: str) -> bool:
-    return written_amount(text) is not None
-
-
 def total(amounts: Iterable[Decimal | None]) -> Decimal:
-    result = Decimal(0)
-    for amount in filter(None, amounts):
-        result = EXACT.add(result, amount)
-    return result
+    return reduce(EXACT.add, filter(None, amounts), Decimal(0))
 
 
 def known_total(amounts: Iterable[Decimal | None]) -> Decimal | None:

@@ -39,10 +39,7 @@ class ArchiveSheet(Sheet):
         self._lines_before: list[int] = []
         """For each sheet. Lines are numbered through the archive, so that each has its own."""
         with self._reading():
-            self._archive = zipfile.ZipFile(source.stored)
-            unpacked = sum(member.file_size for member in self._archive.infolist())
-            source.require_within_limit(unpacked)
-            source.require_usual_ratio(unpacked, source.size)
+            self._archive = source.checked_zip()
             self._has_several = len(tables := self._tables()) > 1
             self._members = iter(tables)
             if not (first := self._next_sheet(0)):

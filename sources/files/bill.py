@@ -16,7 +16,7 @@ from ..common.core.errors import SettingsError
 from .amounts import AmountReader, Amounts
 from .charges import raw_names
 from .companies import api_provider, company_key, seller_name
-from .currencies import CurrencyReader
+from .currencies import read_currencies
 from .fields import Fields, each_distinct
 from .layouts import MEASURES, BillOptions, layout_of, name_complaint
 from .opening import BILL_LIMIT_MB
@@ -68,7 +68,6 @@ class _Bill:
         given = self._layout.columns
         self._measure = next(role for role in ("cost", "revenue", "quantity") if role in given)
         self._numbers = [role for role in MEASURES if role != "revenue" or role in given]
-        self._currencies = CurrencyReader(sheet.header, self._layout, options, self._measure)
         self._totals = TotalRows(sheet, self._amounts, self._measure)
         self._names = raw_names(sheet.header)
         self._has_warned = False
@@ -137,7 +136,7 @@ class _Bill:
             "quantity": quantity.values,
             "cost": cost.values,
             "precise_cost": cost.precise,
-            "currency": self._currencies.read(fields, amounts),
+            "currency": read_currencies(fields, amounts, self._options.currency),
             "cost_basis": fields.converted(
                 "cost_basis", lambda b: b if b in _LEDGER_BASES else None
             ),

@@ -49,12 +49,14 @@ class Fields:
             row = pc.index(values.is_null(), True).as_py()
             raise self.problem(row, role, f"it is empty.{advice}")
 
-    def problem(self, row: int, role: str, complaint: str) -> SettingsError:
+    def header(self, role: str) -> str | None:
+        """None if the file has no such column."""
         columns = self._layout.columns.get(role)
-        header = self._sheet.header[columns[0].place] if columns else None
-        return SettingsError(
-            f"{self._sheet.where(self.rows.lines[row].as_py(), header)}: {complaint}"
-        )
+        return self._sheet.header[columns[0].place] if columns else None
+
+    def problem(self, row: int, role: str, complaint: str) -> SettingsError:
+        where = self._sheet.where(self.rows.lines[row].as_py(), self.header(role))
+        return SettingsError(f"{where}: {complaint}")
 
     def _cells(self, column: Column) -> pa.Array:
         cells = self.rows.columns[column.place]

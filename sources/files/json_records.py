@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import Any
 
 from ..common.core.errors import SettingsError
+from ..common.records.jsontext import storable
 from .cells import unambiguous
 from .decoding import decoded
 from .opening import LONGEST_ROW_MB, MOST_COLUMNS, Source
@@ -31,6 +32,8 @@ def is_json(source: Source) -> bool:
 
 
 class JsonSheet(Sheet):
+    _line_word, _column_word = "record", "field"
+
     def __init__(self, source: Source) -> None:
         super().__init__(source.path)
         self._source = source
@@ -44,9 +47,6 @@ class JsonSheet(Sheet):
             raise EmptyFile(self.path)
         self._names = list(names)
         self._take_header(0, self._names)
-
-    def where(self, line: int, column: str | None = None) -> str:
-        return f"{self.path}{f', record {line}' * bool(line)}{f', field {column}' * bool(column)}"
 
     def batches(self, *, null_word: bool = False) -> Iterator[Rows]:
         records = enumerate(self._records(), 1)
@@ -143,13 +143,13 @@ def _fields(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str | No
         if isinstance(value, dict):
             yield from _fields(value, f"{prefix}{name}.")
         else:
-            yield _storable(prefix + name), None if value is None else _cell(value)
+            yield storable(prefix + name), None if value is None else _cell(value)
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, _Number):
         return unambiguous(str(value))
-    return _storable(value if isinstance(value, str) else _as_json(value))
+    return storable(value if isinstance(value, str) else _as_json(value))
 
 
 def _as_json(value: Any) -> str:
@@ -158,8 +158,3 @@ def _as_json(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{{', '.join(f'{_as_json(k)}: {_as_json(v)}' for k, v in value.items())}}}"
     return value if isinstance(value, _Number) else json.dumps(value, ensure_ascii=False)
-
-
-def _storable(text: str) -> str:
-    """JSON can spell a NUL, and half of a character."""
-    return text if text.isprintable() else re.sub("[\0\ud800-\udfff]", "\ufffd", text)

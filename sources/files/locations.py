@@ -89,8 +89,7 @@ class Folder(ABC):
         """None if there is no such folder."""
 
     @abstractmethod
-    @contextmanager
-    def on_disk(self, file: File, working_folder: Path | None) -> Iterator[Path]: ...
+    def on_disk(self, file: File, working_folder: Path | None) -> AbstractContextManager[Path]: ...
 
 
 @dataclass(frozen=True)
@@ -206,9 +205,8 @@ class _LocalFolder(Folder):
             names += [Path(folder, file).relative_to(self._root).as_posix() for file in files]
         return list(filter(None, map(self.file, names)))
 
-    @contextmanager
-    def on_disk(self, file: File, working_folder: Path | None) -> Iterator[Path]:
-        yield self._paths[file.name]
+    def on_disk(self, file: File, working_folder: Path | None) -> AbstractContextManager[Path]:
+        return nullcontext(self._paths[file.name])
 
 
 class _StandardInput(Folder):
@@ -221,12 +219,10 @@ class _StandardInput(Folder):
     def files(self, depth: int | None = None) -> None:
         return None
 
-    @contextmanager
-    def on_disk(self, file: File, working_folder: Path | None) -> Iterator[Path]:
+    def on_disk(self, file: File, working_folder: Path | None) -> AbstractContextManager[Path]:
         if not sys.stdin or sys.stdin.isatty():
             raise SettingsError("Nothing is piped in, so - stands for no file.")
-        with _copied(nullcontext(sys.stdin.buffer), str(file), working_folder) as path:
-            yield path
+        return _copied(nullcontext(sys.stdin.buffer), str(file), working_folder)
 
 
 class _Bucket(Folder):
@@ -284,12 +280,10 @@ class _Bucket(Folder):
             if info["type"] == "file" and not path.endswith("/")
         ] or None
 
-    @contextmanager
-    def on_disk(self, file: File, working_folder: Path | None) -> Iterator[Path]:
+    def on_disk(self, file: File, working_folder: Path | None) -> AbstractContextManager[Path]:
         if file.size > BILL_LIMIT_MB << 20:
             raise FileTooLarge(file, BILL_LIMIT_MB)
-        with _copied(self._opened(file), str(file), working_folder) as path:
-            yield path
+        return _copied(self._opened(file), str(file), working_folder)
 
     @contextmanager
     def _opened(self, file: File) -> Iterator[BinaryIO]:

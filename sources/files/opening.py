@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -42,6 +43,13 @@ class Source:
         """From its start."""
         self.stored.seek(0)
         return io.BufferedReader(_Gunzipped(self)) if self.starts_with(b"\x1f\x8b") else self.stored
+
+    def checked_zip(self, limit_mb: int | None = None) -> zipfile.ZipFile:
+        archive = zipfile.ZipFile(self.stored)
+        unpacked = sum(member.file_size for member in archive.infolist())
+        self.require_within_limit(unpacked, limit_mb)
+        self.require_usual_ratio(unpacked, self.size)
+        return archive
 
     def require_within_limit(self, unpacked: int, limit_mb: int | None = None) -> None:
         limit_mb = min(limit_mb or self.limit_mb, self.limit_mb)

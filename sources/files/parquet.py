@@ -26,6 +26,8 @@ _as_json = json.JSONEncoder(ensure_ascii=False, default=str).encode
 
 
 class ParquetSheet(Sheet):
+    _line_word = "row"
+
     def __init__(self, source: Source) -> None:
         super().__init__(source.path)
         self._source = source
@@ -50,9 +52,6 @@ class ParquetSheet(Sheet):
                 pre_buffer=False,
             )
         self._take_header(0, self._file.schema_arrow.names)
-
-    def where(self, line: int, column: str | None = None) -> str:
-        return f"{self.path}{f', row {line}' * bool(line)}{f', column {column}' * bool(column)}"
 
     def batches(self, *, null_word: bool = False) -> Iterator[Rows]:
         done = unpacked = in_long_texts = 0

@@ -60,6 +60,7 @@ class Sheet:
     encoding_is_a_guess = False
     cut_line: int | None = None
     """The last line, if the file ends before its cells do."""
+    _line_word, _column_word = "line", "column"
 
     def __init__(self, path: str) -> None:
         self.path = path
@@ -69,7 +70,9 @@ class Sheet:
         raise NotImplementedError
 
     def where(self, line: int, column: str | None = None) -> str:
-        return f"{self.path}, line {line}" + (f", column {column}" if column else "")
+        """Line 0 is the header of a file that keeps its names apart from its rows."""
+        row = f"{self.path}, {self._line_word} {line}" if line else self.path
+        return f"{row}, {self._column_word} {column}" if column else row
 
     def member_at(self, line: int) -> str | None:
         """Only an archive of several tables has any."""

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..common.core.errors import SettingsError
-from .amounts import CURRENCY_SIGNS, is_amount
+from .amounts import CURRENCY_SIGNS, written_amount
 from .cells import moment_readings
 from .charge_types import charge_type
 from .sheet import Sheet, cleaned
@@ -37,8 +37,8 @@ class _Role(NamedTuple):
 
 
 _are_times = _mostly(moment_readings)
-_are_amounts = _mostly(is_amount)
-_are_names = _mostly(lambda text: not is_amount(text) and not moment_readings(text))
+_are_amounts = _mostly(written_amount)
+_are_names = _mostly(lambda text: not written_amount(text) and not moment_readings(text))
 _are_codes = _mostly(lambda text: text in CURRENCY_SIGNS or re.fullmatch("[A-Za-z]{3}", text))
 _are_charge_types = _mostly(charge_type)
 _NOT_OF_USAGE = r"bill|billing|invoice|due|export|updated|modified|reservation|expir\w*|paid"
@@ -68,9 +68,7 @@ _ROLES = {
     "product": _Role(_named("model", "product|service", "sku"), fits=_are_names),
     "meter": _Role(("^meter( name)?$", "^(usage|token) type$"), fits=_are_names),
     "subject": _Role(_named("customer|tenant|client", "workspace|project|team", "user")),
-    **dict.fromkeys(("subject_name", "customer", "revenue"), _Role(())),
-    "account": _Role(()),
-    "provider": _Role(()),
+    **dict.fromkeys(("subject_name", "customer", "revenue", "account", "provider"), _Role(())),
     "charge_type": _Role(("type|category|kind",), fits=_are_charge_types),
     "invoice_id": _Role(("^invoice( id| number| no)?$",)),
 }

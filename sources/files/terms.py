@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..common import NUMBER
-from .amounts import AmountReader
+from .amounts import LIMIT, AmountReader
 from .charge_types import CHARGE_TYPES, charge_type_in
 from .charges import BILL_CELLS
 from .fields import Fields
@@ -16,7 +16,6 @@ from .layouts import BillOptions, Layout
 log = logging.getLogger("usagehouse")
 
 _MOST_WARNINGS = 5
-_LARGEST_AMOUNT = 10**15
 
 
 class TermReader:
@@ -66,4 +65,4 @@ class TermReader:
 
     def _plain(self, text: str) -> str | None:
         value = self._amounts.value(text)
-        return f"{value:.18f}" if value is not None and abs(value) < _LARGEST_AMOUNT else None
+        return f"{value:.18f}" if value is not None and abs(value) < LIMIT else None

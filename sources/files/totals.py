@@ -36,7 +36,7 @@ class TotalRows:
         self._sum = Decimal(0)
         self._rows = 0
         self._last_stated: tuple[int, Decimal] | None = None
-        self._since_subtotal: list[Decimal] = []
+        self._since_subtotal = Decimal(0)
         self._sum_at_last_total = Decimal(0)
         self._unproven: tuple[Decimal, SettingsError] | None = None
 
@@ -81,10 +81,10 @@ class TotalRows:
             is_labelled = pc.or_(is_labelled, found.fill_null(False))
         totals, start = [], 0
         for row in pc.indices_nonzero(is_labelled).tolist():
-            above = total([*self._since_subtotal, pc.sum(values[start:row]).as_py()])
+            above = total([self._since_subtotal, pc.sum(values[start:row]).as_py()])
             if values[row].as_py() == above:
                 totals.append(row)
-                self._since_subtotal, start = [], row + 1
+                self._since_subtotal, start = Decimal(0), row + 1
             elif re.fullmatch(f"{_LABEL}:?", name := fields["customer"][row].as_py() or "", re.I):
                 raise fields.problem(
                     row,
@@ -92,7 +92,7 @@ class TotalRows:
                     f"'{name}' looks like a total, but is not the sum of the rows above it. "
                     "Delete the row, or if that is a customer, write its name in full.",
                 )
-        self._since_subtotal = [total([*self._since_subtotal, pc.sum(values[start:]).as_py()])]
+        self._since_subtotal = total([self._since_subtotal, pc.sum(values[start:]).as_py()])
         if not totals:
             return None
         return pc.is_in(fields.rows.lines, fields.rows.lines.take(totals))

@@ -25,10 +25,7 @@ class WorkbookSheet(Sheet):
 
         super().__init__(source.path)
         with self._reading():
-            archive = zipfile.ZipFile(source.stored)
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-            source.require_within_limit(unpacked, WORKBOOK_LIMIT_MB)
-            source.require_usual_ratio(unpacked, source.size)
+            source.checked_zip(WORKBOOK_LIMIT_MB)
             book = openpyxl.load_workbook(source.stored, read_only=True, data_only=True)
         found = []
         for tab in (tab for tab in book.worksheets if tab.sheet_state == "visible"):

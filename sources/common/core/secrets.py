@@ -6,7 +6,6 @@ The list is per process, not per account, because one account's reply can hold a
 import hashlib
 import re
 from bisect import insort
-from typing import Any
 from urllib.parse import quote, quote_plus, unquote
 
 # Anything shorter is no credential, and replacing it would damage ordinary text.
@@ -54,14 +53,8 @@ def redact(text: str) -> str:
     return _without(_secrets, text)
 
 
-def redact_json(value: Any) -> Any:
-    if isinstance(value, str):
-        return _without(_secrets_in_data, value)
-    if isinstance(value, list):
-        return [redact_json(item) for item in value]
-    if isinstance(value, dict):
-        return {redact_json(name): redact_json(item) for name, item in value.items()}
-    return value
+def redact_in_data(text: str) -> str:
+    return _without(_secrets_in_data, text)
 
 
 def _without(secrets: list[str], text: str) -> str:

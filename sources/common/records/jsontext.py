@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from itertools import chain, compress
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import msgspec
 
 from ..core.errors import BadReply
-from ..core.secrets import holds_secret, redact_json
+from ..core.secrets import holds_secret, redact_in_data
 
 MAX_DEPTH = 64
 NUMBER_TYPES = frozenset({int, Decimal})
@@ -42,7 +43,7 @@ def loads(body: bytes) -> Any:
         raise too_deep from None
     if _deeper_than(MAX_DEPTH, [document]):
         raise too_deep
-    return redact_json(document) if _reveals_secret(body, document) else document
+    return _map_texts(redact_in_data, document) if _reveals_secret(body, document) else document
 
 
 def _reveals_secret(body: bytes, parsed: Any) -> bool:
@@ -57,7 +58,7 @@ def _holds_nul(body: bytes) -> bool:
 def _parse(body: bytes) -> Any:
     try:
         document = _decoder.decode(body)
-        return _sanitized(document) if _holds_nul(body) else document
+        return _map_texts(storable, document) if _holds_nul(body) else document
     except (msgspec.MsgspecError, UnicodeDecodeError):
         # One NaN or one broken character in a caller's text must not cost the page its charges.
         text = body.decode("utf-8-sig", errors="replace")
@@ -68,16 +69,21 @@ def _parse(body: bytes) -> Any:
             parse_int=lambda digits: int(digits) if len(digits) < 40 else Decimal(digits),
             parse_constant=str,
         )
-        return _sanitized(lenient)
+        return _map_texts(storable, lenient)
 
 
-def _sanitized(value: Any) -> Any:
+def storable(text: str) -> str:
+    """JSON can spell a NUL, and half of a character."""
+    return text if text.isprintable() else _UNSTORABLE.sub("\ufffd", text)
+
+
+def _map_texts(convert: Callable[[str], str], value: Any) -> Any:
     if isinstance(value, str):
-        return _UNSTORABLE.sub("\ufffd", value)
+        return convert(value)
     if isinstance(value, list):
-        return [_sanitized(item) for item in value]
+        return [_map_texts(convert, item) for item in value]
     if isinstance(value, dict):
-        return {_sanitized(k): _sanitized(v) for k, v in value.items()}
+        return {convert(name): _map_texts(convert, item) for name, item in value.items()}
     return value
 
 

@@ -13,6 +13,7 @@ from .asking import TIME_FORMATS, placeholders
 from .fields import IN_BRACES, choice_of, path_of
 from .grammar import Description, Line, Listing, Paginator, Request
 from .layout import COUNT, Layout
+from .listing import window_of
 from .parsing import Mistake
 
 NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
@@ -37,101 +38,81 @@ def check(
     description: Description, layouts: Collection[Layout], in_python: Collection[str]
 ) -> None:
     """Raises a `Mistake`. The endpoints `in_python` are read by a plugin."""
-    _require(layouts, "endpoints", "describe at least one, as [endpoints.usage].")
+    if not layouts:
+        raise Mistake("endpoints", "describe at least one, as [endpoints.usage].")
     for name in in_python:
-        _require(name in description.endpoints, "endpoints", f"the reader '{name}' has none.")
-    is_url = re.fullmatch(r"(https?://[^\s{}?@]+)?", description.base_url)
-    _require(
-        is_url, "base_url", "write it like https://api.example.com, with no key and no {setting}."
-    )
-    _require(
-        re.fullmatch("([A-Z]{3})?", description.currency), "currency", "write a code such as USD."
-    )
-    _require(
-        re.fullmatch(r"\w*", description.key_variable, re.ASCII),
-        "key_variable",
-        "it names an environment variable, and is not the key.",
-    )
+        if name not in description.endpoints:
+            raise Mistake("endpoints", f"the reader '{name}' has none.")
+    if not re.fullmatch(r"(https?://[^\s{}?@]+)?", description.base_url):
+        raise Mistake(
+            "base_url", "write it like https://api.example.com, with no key and no {setting}."
+        )
+    if not re.fullmatch("([A-Z]{3})?", description.currency):
+        raise Mistake("currency", "write a code such as USD.")
+    if not re.fullmatch(r"\w*", description.key_variable, re.ASCII):
+        raise Mistake("key_variable", "it names an environment variable, and is not the key.")
     for name in description.settings:
-        is_free = NAME.fullmatch(name) and name not in (*SETTING_NAMES, "start", "end", "accounts")
-        _require(is_free, "settings", f"'{name}' cannot be one. Use a new name such as project_id.")
+        if not NAME.fullmatch(name) or name in (*SETTING_NAMES, "start", "end", "accounts"):
+            raise Mistake("settings", f"'{name}' cannot be one. Use a new name such as project_id.")
     for name, value in {**description.headers, description.auth.name: "{api_key}"}.items():
-        is_plain = (
-            re.fullmatch(r"[\w.\[\]-]+", name, re.ASCII) and value.isascii() and value.isprintable()
-        )
-        _require(is_plain, f"headers.{name}", "a header is plain ASCII.")
-        is_secret = re.search("auth|key|token|secret", name, re.IGNORECASE) and "{" not in value
-        _require(
-            not is_secret,
-            f"headers.{name}",
-            "a key goes into .dlt/secrets.toml, and [auth] sends it.",
-        )
+        key, is_plain = f"headers.{name}", value.isascii() and value.isprintable()
+        if not (is_plain and re.fullmatch(r"[\w.\[\]-]+", name, re.ASCII)):
+            raise Mistake(key, "a header is plain ASCII.")
+        if re.search("auth|key|token|secret", name, re.IGNORECASE) and "{" not in value:
+            raise Mistake(key, "a key goes into .dlt/secrets.toml, and [auth] sends it.")
     texts = [*description.headers.values(), description.auth.username]
     _require_known(placeholders(texts), ["api_key", *description.settings], "headers")
-    needs_days = description.too_old and "{days}" not in description.too_old
-    _require(description.history_days or not needs_days, "history_days", "too_old needs it.")
+    if description.too_old and "{days}" not in description.too_old and not description.history_days:
+        raise Mistake("history_days", "too_old needs it.")
     if description.balance:
         _request(description.balance, description.settings, "balance")
     for layout in layouts:
         _endpoint(layout, description, is_in_python=layout.name in in_python)
-    has_lines = any(layout.endpoint.lines or layout.endpoint.total for layout in layouts)
-    _require(
-        has_lines,
-        "endpoints",
-        'none has lines, such as lines = [{ meter = "spend", cost = "{cost}" }].',
-    )
+    if not any(layout.endpoint.lines or layout.endpoint.total for layout in layouts):
+        raise Mistake(
+            "endpoints", 'none has lines, such as lines = [{ meter = "spend", cost = "{cost}" }].'
+        )
 
 
 def _endpoint(layout: Layout, description: Description, *, is_in_python: bool) -> None:
     endpoint, key = layout.endpoint, f"endpoints.{layout.name}"
-    is_named = (
-        NAME.fullmatch(layout.name) and len(layout.provider + layout.name) < _LONGEST_TABLE_NAME
-    )
-    _require(is_named, key, "give it a short name of lower-case letters, digits and underscores.")
+    if not NAME.fullmatch(layout.name) or len(layout.provider + layout.name) >= _LONGEST_TABLE_NAME:
+        raise Mistake(key, "give it a short name of lower-case letters, digits and underscores.")
     if not is_in_python:
         _listing(endpoint, description, key)
     if layout.is_daily:
-        _require(
-            not endpoint.primary_key,
-            f"{key}.primary_key",
-            'days need none. Remove it, or write kind = "events".',
-        )
-        is_by_day = endpoint.window.max_days == 1
-        _require(
-            endpoint.time or is_by_day,
-            f"{key}.time",
-            "name the field with the day, or ask with window.max_days = 1.",
-        )
-    else:
-        _require(
-            layout.key_paths,
+        if endpoint.primary_key:
+            raise Mistake(
+                f"{key}.primary_key", 'days need none. Remove it, or write kind = "events".'
+            )
+        if not endpoint.time and endpoint.window.max_days != 1:
+            raise Mistake(
+                f"{key}.time", "name the field with the day, or ask with window.max_days = 1."
+            )
+    elif not layout.key_paths:
+        raise Mistake(
             f"{key}.primary_key",
             'name the field with an event\'s id. If rows have none, write kind = "days".',
         )
-        _require(path_of(endpoint.time), f"{key}.time", "name the field that dates a record.")
-    is_tenths = endpoint.cost_scale in (Decimal(10) ** -n for n in range(11))
-    _require(
-        is_tenths,
-        f"{key}.cost_scale",
-        "a cost is multiplied by it, so cents are 0.01. It is 1, 0.1, 0.01 and so on. Price "
-        "credits with a rate card.",
-    )
+    elif not path_of(endpoint.time):
+        raise Mistake(f"{key}.time", "name the field that dates a record.")
+    if endpoint.cost_scale not in (Decimal(10) ** -n for n in range(11)):
+        raise Mistake(
+            f"{key}.cost_scale",
+            "a cost is multiplied by it, so cents are 0.01. It is 1, 0.1, 0.01 and so on. Price "
+            "credits with a rate card.",
+        )
     for name in ("product", "subject", "subject_name"):
         _template(getattr(endpoint, name), f"{key}.{name}")
     _field(endpoint.total, f"{key}.total")
-    is_field = not endpoint.currency or (
-        IN_BRACES.fullmatch(endpoint.currency) and len(choice_of(endpoint.currency)) == 1
-    )
-    _require(
-        is_field,
-        f"{key}.currency",
-        "it is one field in braces. A fixed currency belongs at the top of the file.",
-    )
-    _require(
-        all(map(path_of, [*endpoint.pending, *endpoint.fingerprint])),
-        key,
-        "a field's name is empty.",
-    )
+    is_field = IN_BRACES.fullmatch(endpoint.currency) and len(choice_of(endpoint.currency)) == 1
+    if endpoint.currency and not is_field:
+        raise Mistake(
+            f"{key}.currency",
+            "it is one field in braces. A fixed currency belongs at the top of the file.",
+        )
+    if not all(map(path_of, [*endpoint.pending, *endpoint.fingerprint])):
+        raise Mistake(key, "a field's name is empty.")
     for number, line in enumerate(endpoint.lines, 1):
         _line(line, f"{key}.lines[{number}]")
     charged = [
@@ -140,50 +121,42 @@ def _endpoint(layout: Layout, description: Description, *, is_in_python: bool) -
         if x.cost and not (x.when or x.unless)
     ]
     for each, cost in charged:
-        is_once = charged.count((each, cost)) == 1
-        _require(
-            is_once,
-            f"{key}.lines",
-            f"two lines have the cost {'.'.join(cost[0])}, which would count twice. Leave it on "
-            "one.",
-        )
+        if charged.count((each, cost)) > 1:
+            raise Mistake(
+                f"{key}.lines",
+                f"two lines have the cost {'.'.join(cost[0])}, which would count twice. Leave it "
+                "on one.",
+            )
     for number, line in enumerate(endpoint.lines, 1):
-        repeats = line.each and any(path[:1] == ("record",) for path in choice_of(line.cost))
-        _require(
-            not repeats,
-            f"{key}.lines[{number}].cost",
-            "the record's cost would count once for each item. Make it the endpoint's total.",
-        )
+        if line.each and any(path[:1] == ("record",) for path in choice_of(line.cost)):
+            raise Mistake(
+                f"{key}.lines[{number}].cost",
+                "the record's cost would count once for each item. Make it the endpoint's total.",
+            )
     uses = defaultdict(set)
     for field, role in layout.uses:
         uses[field].add("number" if role == "cost" else role)
-        _require(
-            len(uses[field]) == 1,
-            key,
-            f"{field} is used as {' and as '.join(sorted(uses[field]))}.",
+        if len(uses[field]) > 1:
+            raise Mistake(key, f"{field} is used as {' and as '.join(sorted(uses[field]))}.")
+    if "cost" in layout.roles.values() and not description.currency:
+        raise Mistake(
+            "currency", 'costs need one, such as currency = "USD" at the top of the file.'
         )
-    has_costs = "cost" in layout.roles.values()
-    _require(
-        description.currency or not has_costs,
-        "currency",
-        'costs need one, such as currency = "USD" at the top of the file.',
-    )
     if totals := endpoint.totals:
         _listing(totals, description, f"{key}.totals")
-        _require(
-            totals.compare,
-            f"{key}.totals.compare",
-            f'write it like {{ cost = "total_cost", {COUNT} = "requests" }}.',
-        )
-        has_window = "start" in placeholders([totals.path, totals.params, totals.json])
-        _require(
-            totals.time or has_window, f"{key}.totals", "it needs a time, or {start} and {end}."
-        )
+        if not totals.compare:
+            raise Mistake(
+                f"{key}.totals.compare",
+                f'write it like {{ cost = "total_cost", {COUNT} = "requests" }}.',
+            )
+        if not totals.time and window_of(totals) == "none":
+            raise Mistake(f"{key}.totals", "it needs a time, or {start} and {end}.")
 
 
 def _listing(listing: Listing, description: Description, key: str) -> None:
     used = _request(listing, [*description.settings, "start", "end"], key)
-    _require("start" in used or "end" not in used, key, "it sends {end}, and so needs {start} too.")
+    if "end" in used and "start" not in used:
+        raise Mistake(key, "it sends {end}, and so needs {start} too.")
     form = listing.window.format
     if form not in TIME_FORMATS and not ("%d" in form and re.search("%[Yy]", form)):
         raise Mistake(
@@ -198,13 +171,12 @@ def _listing(listing: Listing, description: Description, key: str) -> None:
         )
     _paginator(paginator, listing, f"{key}.paginator")
     if paginator.type == "time":
-        _require(used >= {"start", "end"}, key, "paging by time needs {start} and {end}.")
-        _require(listing.order != "unknown", f"{key}.order", "paging by time needs it.")
-        _require(
-            getattr(listing, "primary_key", None),
-            key,
-            "paging by time needs events with a primary_key.",
-        )
+        if not used >= {"start", "end"}:
+            raise Mistake(key, "paging by time needs {start} and {end}.")
+        if listing.order == "unknown":
+            raise Mistake(f"{key}.order", "paging by time needs it.")
+        if not getattr(listing, "primary_key", None):
+            raise Mistake(key, "paging by time needs events with a primary_key.")
 
 
 def _paginator(paginator: Paginator, listing: Listing, key: str) -> None:
@@ -217,34 +189,32 @@ def _paginator(paginator: Paginator, listing: Listing, key: str) -> None:
     if given.intersection(_LIMIT):
         needs = [*needs, *_PAGINATORS["time"]]
     for group in needs:
-        _require(len(given.intersection(group)) == 1, key, f"it needs {' or '.join(group)}.")
+        if len(given.intersection(group)) != 1:
+            raise Mistake(key, f"it needs {' or '.join(group)}.")
     allowed = {"type", *_SIGNS, *(name for group in needs for name in group)}
     for name in given - allowed - ({"max_limit"} if paginator.type == "time" else set()):
         raise Mistake(f"{key}.{name}", f"the type {paginator.type} has no use for it.")
-    for name in (name for name in given if name.endswith("_body_path")):
-        _require(
-            listing.method == "POST",
-            f"{key}.{name}",
-            f"a GET has no body. Write {name.replace('body_path', 'param')}.",
-        )
+    for name in given:
+        if name.endswith("_body_path") and listing.method != "POST":
+            raise Mistake(
+                f"{key}.{name}", f"a GET has no body. Write {name.replace('body_path', 'param')}."
+            )
 
 
 def _request(request: Request, known: Collection[str], key: str) -> set[str]:
-    is_path = re.fullmatch(r"/(?!/)[^\s?#]*", request.path)
-    _require(
-        is_path,
-        f"{key}.path",
-        "write what follows base_url, such as /v1/usage. A query goes into params.",
-    )
-    _require(
-        request.method == "POST" or not request.json, f"{key}.json", 'it needs method = "POST".'
-    )
-    for name, value in request.params.items():
-        _require(
-            not isinstance(value, dict),
-            f"{key}.params.{name}",
-            'a query has no tables. A name with dots goes in quotes: "a.b" = 1.',
+    if not re.fullmatch(r"/(?!/)[^\s?#]*", request.path):
+        raise Mistake(
+            f"{key}.path",
+            "write what follows base_url, such as /v1/usage. A query goes into params.",
         )
+    if request.json and request.method != "POST":
+        raise Mistake(f"{key}.json", 'it needs method = "POST".')
+    for name, value in request.params.items():
+        if isinstance(value, dict):
+            raise Mistake(
+                f"{key}.params.{name}",
+                'a query has no tables. A name with dots goes in quotes: "a.b" = 1.',
+            )
     _require_known(used := placeholders([request.path, request.params, request.json]), known, key)
     return used
 
@@ -255,41 +225,35 @@ def _line(line: Line, key: str) -> None:
     for name in ("cost", "list_cost", "quantity"):
         if isinstance(value := getattr(line, name), str):
             _field(value, f"{key}.{name}")
-    _require(
-        not (line.cost and line.included),
-        f"{key}.included",
-        "a line with a cost is not included. For spend that is billed elsewhere, write list_cost.",
-    )
-    _require(
-        line.cost or line.list_cost or line.quantity or line.included is False,
-        key,
-        "it needs a cost or a quantity.",
-    )
+    if line.cost and line.included:
+        raise Mistake(
+            f"{key}.included",
+            "a line with a cost is not included. For spend that is billed elsewhere, write "
+            "list_cost.",
+        )
+    if not (line.cost or line.list_cost or line.quantity or line.included is False):
+        raise Mistake(key, "it needs a cost or a quantity.")
     scale = line.quantity_scale
-    _require(
-        0 < scale < 10_000 and scale == round(scale, 6),
-        f"{key}.quantity_scale",
-        "it is below 10,000 and has at most six decimals.",
-    )
+    if not 0 < scale < 10_000 or scale != round(scale, 6):
+        raise Mistake(f"{key}.quantity_scale", "it is below 10,000 and has at most six decimals.")
     for name, wanted in (*line.when.items(), *line.unless.items()):
-        _require(path_of(name) and wanted != [], key, "a condition needs a field and a value.")
+        if not path_of(name) or wanted == []:
+            raise Mistake(key, "a condition needs a field and a value.")
 
 
 def _field(text: str, key: str) -> None:
-    is_field = _FIELD.fullmatch(text) and not _ARITHMETIC.search(text.replace("[*]", ""))
-    _require(
-        not text or is_field,
-        key,
-        "it is one field, such as {cost} or {cost|amount}. For a factor, see cost_scale and "
-        "quantity_scale.",
-    )
+    if text and (not _FIELD.fullmatch(text) or _ARITHMETIC.search(text.replace("[*]", ""))):
+        raise Mistake(
+            key,
+            "it is one field, such as {cost} or {cost|amount}. For a factor, see cost_scale and "
+            "quantity_scale.",
+        )
 
 
 def _template(text: str, key: str) -> None:
-    is_whole = not set(IN_BRACES.sub("", text)) & {"{", "}"} and all(
-        map(choice_of, IN_BRACES.findall(text))
-    )
-    _require(is_whole, key, "a field goes in one pair of braces, as in {model}.")
+    stray_braces = set(IN_BRACES.sub("", text)) & {"{", "}"}
+    if stray_braces or not all(map(choice_of, IN_BRACES.findall(text))):
+        raise Mistake(key, "a field goes in one pair of braces, as in {model}.")
 
 
 def _require_known(used: Collection[str], known: Collection[str], key: str) -> None:
@@ -300,8 +264,3 @@ def _require_known(used: Collection[str], known: Collection[str], key: str) -> N
             f"{{{name}}} is not known. It can send {choices}. For a setting of its own, add "
             f'settings = ["{name}"].',
         )
-
-
-def _require(holds: object, key: str, advice: str) -> None:
-    if not holds:
-        raise Mistake(key, advice)

@@ -31,7 +31,8 @@ class EndpointReader:
         in_columns: bool = False,
     ) -> None:
         """With `in_columns`, pages may be decoded straight into Arrow."""
-        self.layout, self.table, self._api, self._in_python = layout, layout.table, api, in_python
+        self.api, self.description, self._in_python = api, description, in_python
+        self.layout, self.table = layout, layout.table
         self.preparer, endpoint = Preparer(layout), layout.endpoint
         loads = jsontext.loads
         if in_columns and self._needs_no_look:
@@ -43,8 +44,8 @@ class EndpointReader:
     def is_in_order(self) -> bool:
         """Whether a page shows that all before its last record have come."""
         paginator = self.layout.endpoint.paginator
-        is_followed = paginator and paginator.type in ("cursor", "json_link", "header_link", "time")
-        return bool(is_followed and paginator and not paginator.total_path)
+        followed = ("cursor", "json_link", "header_link", "time")
+        return bool(paginator and paginator.type in followed and not paginator.total_path)
 
     def ranges(self, span: Span) -> Iterable[Span]:
         if self._in_python:
@@ -87,7 +88,7 @@ class EndpointReader:
 
     def _from_plugin(self, read: ReadPages, span: Span) -> Iterator[Sequence[Any]]:
         try:
-            yield from map(list, read(self._api, span.start, span.end))
+            yield from map(list, read(self.api, span.start, span.end))
         except (errors.UsagehouseError, errors.Stopped):
             raise
         except Exception as error:

@@ -1,7 +1,7 @@
 """An endpoint's raw table, with a column for each field that the description uses."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -31,6 +31,7 @@ _RECORD = "record"
 _DEAR_CURRENCIES = ("USD", "EUR", "GBP", "CHF")
 
 Role = Literal["text", "number", "cost", "flag"]
+_ROLE_BY_TYPE: dict[type, Role] = {str: "text", bool: "flag"}
 
 
 class Field(NamedTuple):
@@ -97,7 +98,7 @@ class Layout:
             return None
         used = [(*field.each, *field.path) for field in self.roles]
         named = map(path_of, (*self.endpoint.keep, *self.endpoint.fingerprint, self.endpoint.time))
-        return sorted({*used, *self.key_paths, *filter(None, named)})
+        return sorted({*used, *filter(None, named)})
 
     @cached_property
     def table(self) -> Table:
@@ -108,26 +109,12 @@ class Layout:
             (self.column(Field((), p)) for p in choice_of(self.endpoint.currency)), None
         )
         if self.is_daily:
-            signature = tuple(root.columns)
-            return daily_table(
-                name,
-                root.columns,
-                costs=root.costs,
-                currency=currency,
-                lists=children,
-                names=self._names,
-                signature=signature,
-            )
-        return Table(
-            name,
-            {KEY: TEXT, WHEN: TIME, **root.columns},
-            key=(KEY,),
-            time=WHEN,
-            costs=root.costs,
-            currency=currency,
-            signature=(KEY, WHEN, *root.costs),
-            lists=children,
-            names=self._names,
+            table = daily_table(name, root.columns, signature=tuple(root.columns))
+        else:
+            columns = {KEY: TEXT, WHEN: TIME, **root.columns}
+            table = Table(name, columns, key=(KEY,), time=WHEN, signature=(KEY, WHEN, *root.costs))
+        return replace(
+            table, costs=root.costs, currency=currency, lists=children, names=self._names
         )
 
     def reads_more_than(self, other: "Layout") -> bool:
@@ -189,11 +176,4 @@ def _texts(line: Line | None, *templates: str) -> Iterator[tuple[Field, Role]]:
 def _compared(conditions: Conditions, line: Line | None) -> Iterator[tuple[Field, Role]]:
     for name, wanted in conditions.items():
         for value in wanted if isinstance(wanted, list) else [wanted]:
-            role: Role = (
-                "text"
-                if isinstance(value, str)
-                else "flag"
-                if isinstance(value, bool)
-                else "number"
-            )
-            yield Field.of(path_of(name), line), role
+            yield Field.of(path_of(name), line), _ROLE_BY_TYPE.get(type(value), "number")

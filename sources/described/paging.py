@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -46,14 +47,9 @@ class Pager:
 
     def pages(self, span: Span, attempt: int = 0) -> Iterator[Sheet]:
         """Each attempt has smaller pages, or their edges would hide the same records again."""
-        fetch = (
-            self._by_position(span, attempt)
-            if self.is_by_position
-            else lambda token: self._by_token(span, token)
-        )
-        for page in paginate(fetch):
-            assert isinstance(page, Sheet)
-            yield page
+        if self.is_by_position:
+            return paginate(self._by_position(span, attempt))
+        return paginate(partial(self._by_token, span))
 
     def pages_by_time(
         self, span: Span, key_of: Callable[[Any], Any], time_of: Callable[[Any], datetime | None]
@@ -179,12 +175,8 @@ class Pager:
         is_flagged = bool(capped_at and value_at(reply.body, capped_at))
         if is_flagged and not self.is_by_position and not following and total is None:
             raise errors.WindowTooLarge("The reply is cut off.")
-        return Sheet(
-            records,
-            following,
-            total,
-            is_capped=is_flagged or bool(total and total % _USUAL_CAP == 0),
-        )
+        is_round = bool(total and total % _USUAL_CAP == 0)
+        return Sheet(records, following, total, is_capped=is_flagged or is_round)
 
 
 def _require_no_more(reply: Any, all_records: int | None) -> None:

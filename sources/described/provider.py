@@ -43,7 +43,7 @@ class _Vendor:
         ).events(due)
 
     def probe(self, api: Api) -> None:
-        end = min(ready_until(self.description, times.now()), times.floor(times.now(), times.DAY))
+        end = min(ready_until(self.description, times.now()), times.yesterday().end)
         for endpoint in self._endpoints(api):
             next(endpoint.pages(Span(end - times.DAY, end)), None)
 
@@ -51,7 +51,7 @@ class _Vendor:
         self, api: Api, stored: reconcile.StoredUsage, span: Span
     ) -> Iterator[reconcile.Comparison]:
         for endpoint in self._endpoints(api):
-            yield from Comparer(api, self.description, endpoint, stored).compare(span)
+            yield from Comparer(endpoint, stored).compare(span)
 
     def _endpoints(self, api: Api, *, in_columns: bool = False) -> list[EndpointReader]:
         return [

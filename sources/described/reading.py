@@ -65,11 +65,8 @@ class Reading:
 
     def _require_usable(self, endpoint: EndpointReader, events: Sequence[Any]) -> None:
         """Until one record has had a key and a time, their lack is the description's mistake."""
-        state, name, described = (
-            self._context.state,
-            f"{endpoint.table.name} usable",
-            endpoint.layout.endpoint,
-        )
+        state, described = self._context.state, endpoint.layout.endpoint
+        name = f"{endpoint.table.name} usable"
         if not events or state.get(name):
             return
         if not any(get_field(event, KEY) for event in events):

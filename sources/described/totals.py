@@ -26,20 +26,9 @@ Sums = dict[str, dict[date, Decimal]]
 
 
 class Comparer:
-    def __init__(
-        self,
-        api: Api,
-        description: Description,
-        endpoint: EndpointReader,
-        stored: reconcile.StoredUsage,
-    ) -> None:
-        self._api, self._description, self._endpoint, self._stored = (
-            api,
-            description,
-            endpoint,
-            stored,
-        )
-        self._layout = endpoint.layout
+    def __init__(self, endpoint: EndpointReader, stored: reconcile.StoredUsage) -> None:
+        self._endpoint, self._stored = endpoint, stored
+        self._description, self._layout = endpoint.description, endpoint.layout
 
     def compare(self, span: Span) -> Iterator[reconcile.Comparison]:
         totals, layout = self._layout.endpoint.totals, self._layout
@@ -79,11 +68,8 @@ class Comparer:
             try:
                 return add_up(span)
             except errors.Refused as error:
-                if not (
-                    edge := kept_from(
-                        self._description, error, span.start, times.now(), is_daily=True
-                    )
-                ):
+                edge = kept_from(self._description, error, span.start, times.now(), is_daily=True)
+                if not edge:
                     raise
                 span = Span(times.ceil(edge, times.DAY), span.end)
         return {}
@@ -104,7 +90,7 @@ class Comparer:
         )
 
     def _reported(self, totals: Totals, span: Span, ours: Mapping[str, reconcile.Daily]) -> Sums:
-        lister = Lister(Pager(Asker(self._api, self._description), totals, is_daily=True))
+        lister = Lister(Pager(Asker(self._endpoint.api, self._description), totals, is_daily=True))
         fields = {name: choice_of(theirs) for name, theirs in totals.compare.items()}
 
         def rows(days: Span) -> Iterator[tuple[datetime, Any]]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from ..core.errors import PagingError
 from ..records.columns import exact_number
@@ -23,7 +23,10 @@ class Page:
     """Set once records are known to be missing, on this page or an earlier one."""
 
 
-def paginate(fetch: Callable[[Any], Page], first: Any = None) -> Iterator[Page]:
+AnyPage = TypeVar("AnyPage", bound=Page)
+
+
+def paginate(fetch: Callable[[Any], AnyPage], first: Any = None) -> Iterator[AnyPage]:
     """A page that shows a loop is not yielded, so no checkpoint can rest on it."""
     token = first
     tokens: set[int] = set()

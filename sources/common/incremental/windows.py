@@ -48,7 +48,9 @@ def in_windows(
 
 
 def covered_before(window: Span, last: datetime) -> Iterator[Covered]:
-    """Records that share a page's `last` time may go on in the next page, so it is not included."""
+    """For pages that come oldest first. Records that share a page's `last` time may go on in the
+    next page, so it is not included.
+    """
     if window.start < (reached := floor(last, SECOND)) < window.end:
         yield Covered(Span(window.start, reached))
 

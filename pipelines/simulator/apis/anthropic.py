@@ -59,6 +59,8 @@ _DAY, _HOUR, _MINUTE = timedelta(days=1), timedelta(hours=1), timedelta(minutes=
 _WIDTHS = {"1d": _DAY, "1h": _HOUR, "1m": _MINUTE}
 _BUCKET_LIMITS = {_DAY: (7, 31), _HOUR: (24, 168), _MINUTE: (60, 1440)}
 _PARAMETERS = {"starting_at", "ending_at", "group_by[]", "limit", "page", "beta"}
+_ANALYTICS_BEGINS = datetime(2026, 1, 1, tzinfo=UTC)
+_LIST_PRICE_FACTOR = Decimal("1.25")
 _VERSION = "2026-10-21"
 _BETA, _FAST_BETA = "analytics-usage-cost-2026-08-24", "fast-mode-2026-02-01"
 _ERROR_TYPES = {
@@ -87,23 +89,16 @@ class API(SimulatedApi):
     """Its key opens analytics only, and all its usage is in a null workspace."""
     analytics_refusal: Literal[400, 403, 404] | None = None
     may_list_workspaces = True
-    workspace_key_status: Literal[401, 403] = 401
-    analytics_begins = datetime(2026, 1, 1, tzinfo=UTC)
     history_days = 456
     analytics_is_ready = True
-    analytics_delay = legacy_delay = timedelta()
+    analytics_delay = timedelta()
     cursors_to_expire = 0
     """So many analytics cursors get a 410. So does any whose rows have changed."""
     counts_requests = True
-    list_price_factor = Decimal("1.25")
-    legacy_is_at_list_price = False
-    legacy_decimals = 6
     legacy_cost_today: Literal["missing", "empty", "so_far"] = "missing"
     """Unless it is `so_far`, a window that starts today is refused."""
-    legacy_ungrouped_excess = Decimal(0)
-    """Dollars in the ungrouped total of each day with cost, and in no grouped row."""
     legacy_ungrouped_failures = 0
-    """So many requests for that total get a 500."""
+    """So many requests for the ungrouped total get a 500."""
     ungrouped_dimensions: Literal["null", "absent"] = "null"
     largest_page: int | None = None
 
@@ -161,8 +156,6 @@ class API(SimulatedApi):
 
     def serve(self, request: Request, handler: Handler) -> Reply:
         key = self.presented_key(request) or ""
-        if key.startswith("sk-ant-api") and self.workspace_key_status == 403:
-            return self.error(403, "This endpoint requires an Admin API key.").reply
         if key not in self.accounts:
             problem = "invalid x-api-key" if key else "x-api-key header is required"
             return self.error(401, problem).reply
@@ -234,8 +227,8 @@ class API(SimulatedApi):
         start = self._time(request, "starting_at", step)
         end = self._time(request, "ending_at", step, min(now, start + 31 * _DAY))
         oldest = _floor(now, _DAY) - self.history_days * _DAY
-        if start < self.analytics_begins:
-            raise self.error(400, f"starting_at: must not precede {stamp(self.analytics_begins)}")
+        if start < _ANALYTICS_BEGINS:
+            raise self.error(400, f"starting_at: must not precede {stamp(_ANALYTICS_BEGINS)}")
         if start < oldest and "page" not in request.query:
             raise self.error(400, f"starting_at: must be in the last {self.history_days} days")
         if not start < end <= start + (_DAY if step == _MINUTE else 31 * _DAY):
@@ -246,7 +239,7 @@ class API(SimulatedApi):
         cents = sum((r["cost"] for r in records), Decimal(0)) * 100
         return {
             "amount": f"{cents:.6f}",
-            "list_amount": f"{cents * self.list_price_factor:.6f}",
+            "list_amount": f"{cents * _LIST_PRICE_FACTOR:.6f}",
             "currency": "USD",
             "requests": sum(r["requests"] for r in records),
         }
@@ -263,14 +256,12 @@ class API(SimulatedApi):
         if not by and self.legacy_ungrouped_failures:
             self.legacy_ungrouped_failures -= 1
             raise self.error(500, "Internal server error")
-        factor = self.list_price_factor if self.legacy_is_at_list_price else 1
 
         def results(records: list[Record]) -> list[Record]:
             rows = []
             for group in _grouped((_described(r) for r in records if r["cost"] is not None), by):
-                dollars = sum((r["cost"] for r in group), Decimal(0)) * factor
-                dollars += 0 if by else self.legacy_ungrouped_excess
-                cents = round(dollars * 100, self.legacy_decimals).normalize()
+                dollars = sum((r["cost"] for r in group), Decimal(0))
+                cents = round(dollars * 100, 6).normalize()
                 labels = self._labels(group[0], _LEGACY_COST, by)
                 rows.append({"currency": "USD", "amount": f"{cents:f}", **labels})
             return rows
@@ -301,7 +292,7 @@ class API(SimulatedApi):
         size = self._page_size(request, *_BUCKET_LIMITS[width])
         start = self._time(request, "starting_at", width)
         end = self._time(request, "ending_at", width, now + width)
-        known_until, last = now - self.legacy_delay, _floor(now, width) + width
+        known_until, last = now, _floor(now, width) + width
         stops_early = is_cost and self.legacy_cost_today != "so_far"
         if end <= start or (stops_early and start >= last - _DAY):
             raise self.error(400, "Invalid date range: ending date must be after starting date")

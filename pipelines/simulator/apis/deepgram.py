@@ -2,7 +2,7 @@ import random
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from http import HTTPStatus
 from typing import Any, Literal
@@ -54,16 +54,12 @@ class API(SimulatedApi):
     usual_per_day = 40
 
     end_is_inclusive = True
-    day_zone: tzinfo = UTC
     largest_window: timedelta | None = None
     coarsens_beyond: timedelta | None = None
     """A longer window comes in buckets of seven days."""
     sends_idle_days = False
     row_ends_next_day = False
     unasked_dimensions: Literal["null", "absent"] = "null"
-    usage_takes_several_groupings = False
-    models_grouping: Literal["models", "model"] = "models"
-    hours_hold_agent_hours = False
     reads_billing = True
     """False for a member's key."""
     missing_scope_status = 403
@@ -71,12 +67,6 @@ class API(SimulatedApi):
     """A contract account may have no amounts."""
     ungrouped_only: frozenset[str] = frozenset()
     """Line items that a grouped billing reply leaves out."""
-    billing_retention: timedelta | None = None
-    cost_delay = timedelta()
-    """A younger request has its usage, and costs nothing yet."""
-    error_style: Literal["category", "err_code"] = "category"
-    balances: tuple[tuple[Decimal, str], ...] = ((Decimal("1250.40318"), "usd"),)
-    """Each project's, as amount and units."""
 
     def __init__(self, now: Callable[[], datetime]) -> None:
         super().__init__(now)
@@ -135,8 +125,6 @@ class API(SimulatedApi):
         code = code or {401: "INVALID_AUTH", 403: "INSUFFICIENT_PERMISSIONS"}.get(status, "")
         code = code or HTTPStatus(status).name
         body = {"category": code, "message": message, "details": details or message}
-        if self.error_style == "err_code":
-            body = {"err_code": code, "err_msg": f"{message} {details}".strip()}
         return Rejection(body | {"request_id": _uuid(message)}, status)
 
     def _lacks(self, scope: str) -> Rejection:
@@ -160,33 +148,20 @@ class API(SimulatedApi):
 
     def _balances(self, request: Request, usage: Usage) -> Any:
         project = self._project(request, for_money=True)
-        return {
-            "balances": [
-                {
-                    "balance_id": _uuid(f"balance {project} {n}"),
-                    "amount": amount,
-                    "units": units,
-                    "purchase_order_id": _uuid(f"order {project} {n}"),
-                }
-                for n, (amount, units) in enumerate(self.balances)
-            ]
+        balance = {
+            "balance_id": _uuid(f"balance {project} 0"),
+            "amount": Decimal("1250.40318"),
+            "units": "usd",
+            "purchase_order_id": _uuid(f"order {project} 0"),
         }
+        return {"balances": [balance]}
 
     def _billing(self, request: Request, usage: Usage) -> Any:
-        project, now = self._project(request, for_money=True), self.now()
-        groups = request.query.get("grouping", [])
+        project = self._project(request, for_money=True)
         filters = set(request.query) & {"accessor", "deployment", "tag", "line_item"}
-
-        def amounts(at: datetime, record: Record) -> Record | None:
-            if self.billing_retention and at < now - self.billing_retention:
-                return None
-            if groups and record["line_item"] in self.ungrouped_only:
-                return None
-            is_pending = self.cost_delay and at > now - self.cost_delay
-            return {"dollars": 0} if is_pending else record
-
+        left_out = self.ungrouped_only if "grouping" in request.query else frozenset()
         reply = self._breakdown(
-            request, usage, project, groups, filters, _BILLING_GROUPS, ("dollars",), amounts
+            request, usage, project, filters, _BILLING_GROUPS, ("dollars",), left_out
         )
         for row in reply["results"]:
             if self.dollars == "null":
@@ -197,39 +172,28 @@ class API(SimulatedApi):
 
     def _usage(self, request: Request, usage: Usage) -> Any:
         project = self._project(request, for_money=False)
-        asked = request.query.get("grouping", [])
-        if len(asked) > 1 and not self.usage_takes_several_groupings:
+        if len(request.query.get("grouping", [])) > 1:
             raise self.error(400, "Only one grouping is allowed.")
-        if "models" in asked and self.models_grouping != "models":
-            raise self.error(400, "Unknown grouping.")
         for name, choices in _CHOICES.items():
             if request.param(name) not in (None, *choices):
                 raise self.error(400, f"Unknown {name}.")
-        groups = ["models" if group == self.models_grouping else group for group in asked]
         filters = set(request.query) - {"start", "end", "grouping"}
-        reply = self._breakdown(
-            request, usage, project, groups, filters, _USAGE_GROUPS, MEASURES, lambda at, r: r
-        )
-        if self.hours_hold_agent_hours:
-            for row in reply["results"]:
-                row["hours"] += row["agent_hours"]
-                row["total_hours"] += row["agent_hours"]
-        return reply
+        return self._breakdown(request, usage, project, filters, _USAGE_GROUPS, MEASURES)
 
     def _breakdown(
         self,
         request: Request,
         usage: Usage,
         project: str,
-        groups: list[str],
         filters: set[str],
         dimensions: tuple[str, ...],
         measures: tuple[str, ...],
-        amounts: Callable[[datetime, Record], Record | None],
+        left_out: frozenset[str] = frozenset(),
     ) -> Record:
+        groups = request.query.get("grouping", [])
         if set(groups) - set(dimensions):
             raise self.error(400, "Unknown grouping.")
-        today = self.now().astimezone(self.day_zone).date()
+        today = self.now().date()
         first, last = self._date(request, "start", today), self._date(request, "end", today)
         if last < first:
             raise self.error(400, "start must not be after end.")
@@ -237,19 +201,19 @@ class API(SimulatedApi):
         if self.largest_window and length > self.largest_window:
             raise self.error(400, "The date range is too long.")
         width = _DAY * (7 if self.coarsens_beyond and length > self.coarsens_beyond else 1)
-        start = datetime.combine(first, time(), self.day_zone)
+        start = datetime.combine(first, time(), UTC)
         unasked = dict.fromkeys(dimensions if self.unasked_dimensions == "null" else ())
 
         results = []
         for offset in (n * width for n in range(-(-length // width))):
             grouped: dict[tuple[Any, ...], list[Record]] = defaultdict(list)
-            for at, record in usage.between(start + offset, start + min(offset + width, length)):
+            for _, record in usage.between(start + offset, start + min(offset + width, length)):
                 if (
                     record["project_id"] == project
                     and all(_matches(record, name, request.param(name)) for name in filters)
-                    and (counted := amounts(at, record))
+                    and record["line_item"] not in left_out
                 ):
-                    grouped[tuple(_hashable(record[group]) for group in groups)].append(counted)
+                    grouped[tuple(_hashable(record[group]) for group in groups)].append(record)
             day = first + offset
             if not grouped and self.sends_idle_days and day <= today:
                 grouped[(None,) * len(groups)] = []

@@ -50,7 +50,6 @@ _STAMPS = {
     "space": "%Y-%m-%d %H:%M:%S",
 }
 _CODES = {401: "invalid_api_key", 403: "forbidden", 429: "rate_limit_exceeded"}
-_TYPES = {401: "authentication_error", 403: "authorization_error", 429: "rate_limit_error"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _Millis = Annotated[int, msgspec.Meta(ge=1_577_836_800_000, lt=10**13)]  # from 2020 on
 
@@ -109,12 +108,7 @@ class API(SimulatedApi):
     row_cap: int | None = None
     row_cap_status: int | None = None
     """None drops the further rows without a word."""
-    delay = timedelta()
     has_user_read = True
-    analytics_access: Literal["full", "own", "refused"] = "full"
-    """With `own`, the key sees the first of the `USERS` alone."""
-    error_style: Literal["status", "typed", "text"] = "status"
-    credit_limit = 11_000_000
 
     @property
     def routes(self) -> Mapping[tuple[str, str], Handler]:
@@ -160,11 +154,6 @@ class API(SimulatedApi):
         detail: Any = {"status": code, "message": message}
         if status == 422:
             detail = [{"loc": ["body"], "msg": message, "type": "value_error"}]
-        elif self.error_style == "text":
-            detail = message
-        elif self.error_style == "typed":
-            kind = _TYPES.get(status, code)
-            detail |= {"type": kind, "code": "unauthorized" if status == 401 else code}
         return Rejection({"detail": detail}, status)
 
     def _lacks(self, permission: str) -> Rejection:
@@ -213,8 +202,6 @@ class API(SimulatedApi):
         return datetime.combine(self.cost_billing_since or date.max, time(), UTC)
 
     def _query(self, request: Request, dimensions: set[str]) -> _Query:
-        if self.analytics_access == "refused":
-            raise self._lacks("workspace_analytics_full_read")
         try:
             query = msgspec.json.decode(request.body, type=_Query)
         except msgspec.DecodeError as error:
@@ -245,10 +232,6 @@ class API(SimulatedApi):
         measures: list[str],
     ) -> Record:
         groups, filters = list(dict.fromkeys(query.group_by or [])), query.filters or []
-        if self.analytics_access == "own":
-            filters = [*filters, _Filter("user_id", "eq", [next(iter(USERS))])]
-        if self.delay:
-            end = min(end, self.now() - self.delay)
         buckets: dict[datetime, dict[tuple[Any, ...], list[Record]]] = {}
         currencies, edge = set(), _floor(start, width, zone)
         while edge < end:
@@ -308,7 +291,7 @@ class API(SimulatedApi):
             "status": "active",
             "currency": self.currencies[0],
             "character_count": sum(r["total_usage"] or 0 for _, r in usage.between(month, reset)),
-            "character_limit": self.credit_limit,
+            "character_limit": 11_000_000,
             "next_character_count_reset_unix": int(reset.timestamp()),
             "billing_period": "monthly_period",
             "current_overage": {"amount": "0", "currency": self.currencies[0]},

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import partial
 from itertools import islice
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from ..common import timeframes
@@ -30,6 +30,7 @@ _LABELS = {
     "serverless": ("app", "environment", "machine_type", "is_surge", *_PRICING),
 }
 _CALLER = ("api_key_id", "login_username")
+_LARGEST_PAGE = 100
 _BY_CALLER = {"auth_method", "auth_method_structured"}
 # The days of a window below which each timeframe is the default.
 _FRAMES = {"minute": 1 / 12, "hour": 2, "day": 64, "week": 183, "month": float("inf")}
@@ -46,37 +47,18 @@ class API(SimulatedApi):
     name = "fal"
     usual_per_day = 20
 
-    history_days: int | None = None
-    """Older usage looks idle."""
-    refuses_older_start = False
-    """A start before `history_days` is then a 400."""
     bounding_adds_a_bucket = False
     """`bound_to_timeframe` then also moves an `end` that is already on a bucket's edge."""
-    default_limit, largest_limit = 50, 100
+    default_limit = 50
     """Buckets in a page."""
-    refuses_larger_limit = False
-    """Otherwise the page is just shorter."""
-    longest_window: timedelta | None = None
-    """A longer one is a 400."""
     summary_is_paged = False
     """`limit` then counts its lines."""
-    summary_repeats = True
-    """Unpaged beside a time series, it is on every page and not only on the first."""
     sends_cost_total = True
     """Older replies have only `cost`."""
-    delay = timedelta()
-    """How long a request takes to show."""
-    restated_after, estimate_factor = timedelta(), Decimal("0.9")
-    """Until it is that old, a request shows that share of its cost."""
-    denied_status: Literal[401, 403] = 403
-    """For a key that lacks a permission."""
-    balance = Decimal("250.75")
     totals_status: int | None = None
     """Such as 403 or 404, for a request that expands `summary`."""
     balance_status: int | None = None
     """The same for the account's billing."""
-    serverless_status: int | None = None
-    """The same for serverless usage."""
 
     def __init__(self, now: Callable[[], datetime]) -> None:
         super().__init__(now)
@@ -123,26 +105,24 @@ class API(SimulatedApi):
         denied = {self.model_key, *self.forbidden_keys}
         denied |= set() if request.path.endswith("/billing") else {self.balance_key}
         if self.presented_key(request) in denied:
-            return self.error(self.denied_status, "This key lacks a required permission.").reply
+            return self.error(403, "This key lacks a required permission.").reply
         return super().serve(request, handler)
 
     def _billing(self, request: Request, usage: Usage) -> Any:
         if self.balance_status:
             raise self.error(self.balance_status, "Billing is not available.")
-        credits = {"credits": {"current_balance": self.balance, "currency": "USD"}}
+        credits = {"credits": {"current_balance": Decimal("250.75"), "currency": "USD"}}
         is_expanded = "credits" in request.query.get("expand", [])
         return {"username": "PRIVATE-workspace", **(credits if is_expanded else {})}
 
     def _usage(self, kind: str, request: Request, usage: Usage) -> Any:
         expand = set(request.query.get("expand", ["time_series"]))
-        if status := (kind == "serverless" and self.serverless_status) or (
-            "summary" in expand and self.totals_status
-        ):
-            raise self.error(status, "This is not available.")
+        if "summary" in expand and self.totals_status:
+            raise self.error(self.totals_status, "This is not available.")
         parts = expand - _BY_CALLER if kind == "model" else expand
         if not parts or parts - {"time_series", "summary"}:
             raise self.error(400, "expand needs time_series or summary, and only known values.")
-        start, end, zone = self._window(request, self.longest_window)
+        start, end, zone = self._window(request)
         days, bound = (end - start) / timedelta(1), request.param("bound_to_timeframe", "true")
         frame = request.param("timeframe") or next(f for f in _FRAMES if days < _FRAMES[f])
         if frame not in _FRAMES or bound not in ("true", "false"):
@@ -168,7 +148,7 @@ class API(SimulatedApi):
             reply["summary"], has_more_lines = self._page(request, lines(start, end))
             has_more |= has_more_lines
         elif "summary" in parts:
-            reply["summary"] = lines(start, end) if page == 1 or self.summary_repeats else []
+            reply["summary"] = lines(start, end)  # whole, on every page
         return _paging(page, has_more) | reply
 
     def _lines(self, kind: str, records: list[Record], callers: set[str]) -> list[Record]:
@@ -204,16 +184,13 @@ class API(SimulatedApi):
     def _records(
         self, kind: str, request: Request, usage: Usage, start: datetime, end: datetime
     ) -> Iterator[tuple[datetime, Record]]:
-        now, filters = self.now(), request.query.keys() & {"endpoint_id", *_CALLER}
-        if self.history_days is not None:
-            start = max(start, now - timedelta(self.history_days))
-        for at, r in usage.between(start, min(end, now - self.delay)):
+        filters = request.query.keys() & {"endpoint_id", *_CALLER}
+        for at, r in usage.between(start, min(end, self.now())):
             if r["kind"] == kind and all(r.get(name) in request.query[name] for name in filters):
-                share = self.estimate_factor if now - at < self.restated_after else 1
-                yield at, r | {name: r[name] * share for name in ("cost_total", "cost_discount")}
+                yield at, r
 
     def _window(
-        self, request: Request, longest: timedelta | None
+        self, request: Request, longest: timedelta | None = None
     ) -> tuple[datetime, datetime, tzinfo]:
         now, name = self.now(), str(request.param("timezone", "UTC"))
         try:
@@ -228,17 +205,15 @@ class API(SimulatedApi):
             raise self.error(400, "start and end must be ISO 8601 times or dates, in that order.")
         if longest and end - start > longest:
             raise self.error(400, f"The date range must not exceed {longest.days} days.")
-        if self.refuses_older_start and now - start > timedelta(self.history_days or 10**6):
-            raise self.error(400, f"start must be within the last {self.history_days} days.")
         if any(len(values) > 50 for values in request.query.values()):
             raise self.error(400, "A filter takes at most 50 values.")
         return start, end, zone
 
     def _page(self, request: Request, items: Iterable[T], most: int = 0) -> tuple[list[T], bool]:
-        largest = most or self.largest_limit
-        usual = str(min(self.default_limit, largest))
-        limit = whole_number(request.param("limit", usual), 1)
-        if not limit or (limit > largest and (most or self.refuses_larger_limit)):
+        """A `limit` above `most` is refused. Without `most`, the page is just shorter."""
+        largest = most or _LARGEST_PAGE
+        limit = whole_number(request.param("limit", str(self.default_limit)), 1)
+        if not limit or (most and limit > most):
             raise self.error(400, f"limit must be 1 to {largest}.")
         size = min(limit, largest)
         first = (self._page_number(request) - 1) * size

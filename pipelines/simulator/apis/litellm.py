@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
 from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
-from ..common.wire import Rejection, Reply, Request, whole_number, zoned_time
+from ..common.wire import Rejection, Request, whole_number, zoned_time
 
 TEAMS = CUSTOMERS[:3]
 VERSION_1_81 = {"largest_page": 100, "sorts": False, "total_cap": None, "sends_prompts": True}
@@ -59,16 +59,8 @@ class API(SimulatedApi):
     name = "litellm"
     usual_per_day = 20
 
-    history_days: int | None = None
-    """Older logs are gone without a word. The daily totals keep them."""
     time_suffix: Literal["+00:00", "Z", ""] = "+00:00"
     """How a row's times end."""
-    time_decimals: Literal[0, 3, 6] = 3
-    """Of a row's seconds."""
-    write_delay: timedelta | None = None
-    """How long after its `endTime` a row is in the logs and the totals. None is at once."""
-    shuffles_ties = True
-    """Rows of one `startTime` have another order for each page, so they repeat or are skipped."""
     largest_page = 1000
     """100 in 1.81.0."""
     sorts = True
@@ -77,14 +69,6 @@ class API(SimulatedApi):
     """Before 1.93.0 there is none, and no `total_is_capped`."""
     sends_prompts = False
     """1.81.0 does."""
-    writes_logs = writes_error_logs = True
-    """The operator can turn either off. The daily totals go on."""
-    has_database = True
-    """Without one, every key gets a 401."""
-    times_out_beyond: timedelta | None = None
-    """A longer window of logs is a 503."""
-    totals_have_float_error = True
-    """The proxy adds its `spend` up in floats."""
     totals_status: int | None = None
     """Such as 403 or 404, in place of the daily totals."""
 
@@ -113,11 +97,6 @@ class API(SimulatedApi):
         error = {"message": message, "type": kind, "param": "None", "code": str(status)}
         return Rejection({"error": error}, status)
 
-    def serve(self, request: Request, handler: Handler) -> Reply:
-        if not self.has_database:
-            return self.error(401, "Prisma Client is not initialized").reply
-        return super().serve(request, handler)
-
     def _logs(self, request: Request, usage: Usage) -> Any:
         page = _in_range(request, "page", 1, 10**9)
         size = _in_range(request, "page_size", 50, self.largest_page)
@@ -133,21 +112,15 @@ class API(SimulatedApi):
         is_lesser = self.presented_key(request) == self.team_key
         if is_lesser and request.param("team_id", TEAMS[0]) != TEAMS[0]:
             raise self.error(403, "Not authorized to view this team's spend.")
-        if self.times_out_beyond and end - start > self.times_out_beyond:
-            raise self.error(503, "The query timed out. Narrow the date range.")
-        if self.history_days is not None:
-            start = max(start, self.now() - timedelta(self.history_days))
 
-        outcomes = {"success"} | ({"failure"} if self.writes_error_logs else set())
-        if status := request.param("status_filter"):
-            outcomes &= {status}
+        status = request.param("status_filter")
         rows = [
             (at.replace(microsecond=at.microsecond // 1000 * 1000), r)
             for at, r in self._visible(request, usage, start, end + _MILLISECOND)
-            if self.writes_logs and ("failure" if _failed(r) else "success") in outcomes
+            if not status or status == _outcome(r)
         ]
-        if self.shuffles_ties:
-            random.Random(f"{page} {size}").shuffle(rows)
+        # Rows of one `startTime` have another order for each page, so they repeat or are skipped.
+        random.Random(f"{page} {size}").shuffle(rows)
         rows.sort(key=lambda entry: entry[0], reverse=order == "desc")
         total = min(len(rows), self.total_cap or len(rows))
         return {
@@ -160,8 +133,8 @@ class API(SimulatedApi):
         row = _PRIVATE | (_PROMPTS if self.sends_prompts else {}) | record
         for name in ("startTime", "endTime"):
             if isinstance(moment := row.get(name), datetime):
-                text = f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}"[: 20 + self.time_decimals]
-                row[name] = text.removesuffix(".") + self.time_suffix
+                text = f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%S.%f}"[:-3]  # to the millisecond
+                row[name] = text + self.time_suffix
         return row
 
     def _totals(self, request: Request, usage: Usage) -> Any:
@@ -180,33 +153,24 @@ class API(SimulatedApi):
             days[at.astimezone(UTC).date()].append(record)
         results = []
         for day, records in reversed(days.items()):
-            metrics: Record = {"spend": self._spend(records), "api_requests": len(records)}
+            metrics: Record = {"spend": _spend(records), "api_requests": len(records)}
             metrics |= {name: sum(r[name] for r in records) for name in _NO_TOKENS}
             keys = {"PRIVATE hash": {"metrics": metrics, "metadata": {"key_alias": "PRIVATE name"}}}
             results.append({"date": str(day), "metrics": metrics, "breakdown": {"api_keys": keys}})
-        spend = self._spend([record for records in days.values() for record in records])
+        spend = _spend([record for records in days.values() for record in records])
         return {"results": results, "metadata": {"total_spend": spend}}
-
-    def _spend(self, records: list[Record]) -> Decimal:
-        if not self.totals_have_float_error:
-            return sum((r["spend"] for r in records), Decimal(0))
-        # Not `sum`, which corrects the error from Python 3.12 on.
-        *_, total = accumulate((float(r["spend"]) for r in records), initial=0.0)
-        return Decimal(repr(total))
 
     def _visible(
         self, request: Request, usage: Usage, start: datetime, end: datetime
     ) -> list[tuple[datetime, Record]]:
-        """What has been written, passes the filters, and may be seen with the key."""
+        """What passes the filters, and may be seen with the key."""
         wanted = {of: request.param(name) for name, of in _FILTERS.items() if name in request.query}
         if self.presented_key(request) == self.team_key:
             wanted["team_id"] = TEAMS[0]
-        written = self.write_delay is not None and self.now() - self.write_delay
         return [
             (at, r)
             for at, r in usage.between(start, end)
-            if (not written or r["endTime"] <= written)
-            and (not wanted or wanted.items() <= (_PRIVATE | r).items())
+            if not wanted or wanted.items() <= (_PRIVATE | r).items()
         ]
 
 
@@ -229,8 +193,15 @@ def _billed(at: datetime, rng: random.Random) -> Record:
     }
 
 
-def _failed(record: Record) -> bool:
-    return record.get("status") == "failure"
+def _spend(records: list[Record]) -> Decimal:
+    """The proxy adds it up in floats."""
+    # Not `sum`, which corrects the error from Python 3.12 on.
+    *_, total = accumulate((float(r["spend"]) for r in records), initial=0.0)
+    return Decimal(repr(total))
+
+
+def _outcome(record: Record) -> str:
+    return "failure" if record.get("status") == "failure" else "success"
 
 
 def _time(text: str | None) -> datetime | None:

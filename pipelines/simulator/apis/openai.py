@@ -1,7 +1,7 @@
 import random
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import Decimal, localcontext
 from functools import partial
 from typing import Any, Literal
@@ -42,6 +42,7 @@ ENDPOINTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "vector_stores": (("project_id",), ("usage_bytes",)),
 }
 _COST_DIMENSIONS = (*_WHO, "line_item", "api_source", "completion_window")
+_GROUPS_BY_KEY_SINCE = 1764979200
 _OBJECTS = {"web_search_calls": "web_searches", "file_search_calls": "file_searches"}
 # Seconds, then the default and the largest number of buckets in a page.
 _WIDTHS = {"1d": (86400, 7, 31), "1h": (3600, 24, 168), "1m": (60, 60, 1440)}
@@ -98,32 +99,21 @@ class API(SimulatedApi):
     pads_amounts = True
     """To 37 decimals, with zero as `0E-6176`."""
     sends_currency = True
-    unpriced_amount: Literal["no_row", "absent", "null", "no_value"] = "no_row"
+    unpriced_amount: Literal["no_row", "absent", "null"] = "no_row"
     """What a cost row shows if none of its records has a cost."""
     sends_quantities = True
-    sends_token_details = True
-    sends_unlisted_fields = True
-    sends_user_email: Literal["never", "by_user", "always"] = "by_user"
+    sends_user_email: Literal["by_user", "always"] = "by_user"
     results_field: Literal["results", "result"] = "results"
-    line_item_fills_project = False
-    decisions_overlap_completions = False
     ungrouped_excess = Decimal(0)
     """Dollars in the ungrouped total of each day with cost, and in no grouped row."""
-    cost_delay = usage_delay = timedelta()
     largest_page: int | None = None
-    refuses_cursors: Literal["never", "off_midnight", "always"] = "off_midnight"
-    takes_bare_arrays = True
-    groups_by_key_since = 1764979200
-    groups_user_with_project = True
+    refuses_cursors: Literal["off_midnight", "always"] = "off_midnight"
     may_list_projects = True
-    scope_error_is_text = True
-    rate_limit_is_shared = True
 
     def __init__(self, now: Callable[[], datetime]) -> None:
         super().__init__(now)
         self.projects = dict(PROJECTS)
         self.archived = {_IDS[-1]}
-        self._rate_windows: dict[str, deque[float]] = defaultdict(deque)
 
     @property
     def routes(self) -> Mapping[tuple[str, str], Handler]:
@@ -153,8 +143,7 @@ class API(SimulatedApi):
         kind = "server_error" if status >= 500 else "invalid_request_error"
         code = {401: "invalid_api_key", 429: "rate_limit_exceeded"}.get(status)
         error = {"message": message, "type": kind, "param": param, "code": code}
-        is_text = status == 403 and self.scope_error_is_text
-        return Rejection({"error": message if is_text else error}, status)
+        return Rejection({"error": message if status == 403 else error}, status)
 
     def serve(self, request: Request, handler: Handler) -> Reply:
         key, lists = self.presented_key(request), request.path.endswith("/projects")
@@ -168,18 +157,13 @@ class API(SimulatedApi):
             scope = "api.management.read" if lists else "api.usage.read"
             refusal = "You have insufficient permissions for this operation."
             return self.error(403, f"{refusal} Missing scopes: {scope}.").reply
-        self._served = self._rate_windows["" if self.rate_limit_is_shared else request.path]
         with localcontext(prec=100):
             return super().serve(request, handler)
 
     def _costs(self, request: Request, usage: Usage) -> Any:
         by = self._grouping(request, _COST_DIMENSIONS)
-        if "api_key_id" in by and self._seconds(request, "start_time") < self.groups_by_key_since:
+        if "api_key_id" in by and self._seconds(request, "start_time") < _GROUPS_BY_KEY_SINCE:
             raise self.error(400, "Grouping by API key needs a later start_time.", "start_time")
-        if {"user_id", "project_id"} <= set(by) and not self.groups_user_with_project:
-            raise self.error(400, "user_id cannot be combined with project_id.", "group_by")
-        if "line_item" in by and self.line_item_fills_project:
-            by.append("project_id")
 
         def results(records: list[Record]) -> list[Record]:
             billed = [r for r in records if r["cost"] is not None or shows_unpriced]
@@ -194,16 +178,16 @@ class API(SimulatedApi):
         return self._page(request, usage, results, is_cost=True)
 
     def _charge(self, group: list[Record], by: list[str]) -> Record:
-        currency = {"currency": "usd"} if self.sends_currency else {}
         row: Record = {}
         if costs := [r["cost"] for r in group if r["cost"] is not None]:
             value = sum(costs, Decimal(0) if by else self.ungrouped_excess)
             if self.pads_amounts:
                 value = value + Decimal("0E-37") if value else Decimal("0E-6176")
             row["amount"] = {"value": str(value) if self.amount_type == "string" else value}
-            row["amount"] |= currency
-        elif self.unpriced_amount != "absent":
-            row["amount"] = None if self.unpriced_amount == "null" else currency
+            if self.sends_currency:
+                row["amount"]["currency"] = "usd"
+        elif self.unpriced_amount == "null":
+            row["amount"] = None
         if not self.sends_quantities:
             return row
         lines = group if "line_item" in by else []
@@ -218,17 +202,14 @@ class API(SimulatedApi):
     def _usage(self, endpoint: str, request: Request, usage: Usage) -> Any:
         dimensions, measures = ENDPOINTS[endpoint]
         by = self._grouping(request, dimensions)
-        sent = [m for m in measures if self.sends_token_details or m not in _DETAILS]
-        overlaps = endpoint == "completions" and self.decisions_overlap_completions
-        reported = {endpoint, "decisions"} if overlaps else {endpoint}
 
         def results(records: list[Record]) -> list[Record]:
-            records = [r for r in records if r["endpoint"] in reported]
+            records = [r for r in records if r["endpoint"] == endpoint]
             if endpoint == "vector_stores":  # a level, so each project's last reading stands
                 records = [group[-1] for group in _grouped(records, ["project_id"])]
             return [
                 {"object": f"organization.usage.{_OBJECTS.get(endpoint, endpoint)}.result"}
-                | {name: sum(r.get(name, 0) for r in group) for name in sent}
+                | {name: sum(r.get(name, 0) for r in group) for name in measures}
                 | self._labels(group[0], dimensions, by)
                 for group in _grouped(records, by)
             ]
@@ -237,11 +218,9 @@ class API(SimulatedApi):
 
     def _labels(self, record: Record, dimensions: Sequence[str], by: list[str]) -> Record:
         labels = {name: record.get(name) if name in by else None for name in dimensions}
-        if self.sends_user_email == "always" or (
-            self.sends_user_email == "by_user" and "user_id" in by
-        ):
+        if self.sends_user_email == "always" or "user_id" in by:
             labels["user_email"] = (user := record.get("user_id")) and f"{user}@example.com"
-        if self.sends_unlisted_fields and "line_item" in dimensions:
+        if "line_item" in dimensions:
             labels |= {"organization_id": "org-simulated", "organization_name": "Simulated Inc"}
             labels["project_name"] = self.projects.get(labels["project_id"] or "")
         return labels
@@ -250,9 +229,8 @@ class API(SimulatedApi):
         # Filters are not played, and ignoring one would give a wrong answer.
         if unknown := sorted(request.query.keys() - _PARAMETERS):
             raise self.error(400, f"Unknown parameter: '{unknown[0]}'.", unknown[0])
-        bare = request.query.get("group_by", [])
-        by = request.query.get("group_by[]", []) + bare
-        if set(by) - set(known) or (bare and not self.takes_bare_arrays):
+        by = request.query.get("group_by[]", []) + request.query.get("group_by", [])
+        if set(by) - set(known):
             raise self.error(400, f"group_by must be an array of: {', '.join(known)}.", "group_by")
         return by
 
@@ -284,13 +262,12 @@ class API(SimulatedApi):
         if (page := request.param("page")) is not None:
             sealed = page.endswith("=") and from_token(page[:-1].removeprefix("page_"))
             is_off_midnight = start % 86400 or (end or 0) % 86400
-            refused = {"always": True, "off_midnight": is_off_midnight}.get(self.refuses_cursors)
-            if not sealed or sealed[0] != query or refused:
+            is_refused = is_off_midnight or self.refuses_cursors == "always"
+            if not sealed or sealed[0] != query or is_refused:
                 raise self.error(400, "The page token is invalid.", "page")
             first = sealed[1]
         edges = range(first, min(end or 10**10, int(now.timestamp()) + 1), width)
         size = min(limit, self.largest_page or limit)
-        known_until = now - (self.cost_delay if is_cost else self.usage_delay)
         data = []
         for edge in edges[:size]:
             ends = (edge, edge + width)
@@ -298,9 +275,8 @@ class API(SimulatedApi):
                 ends = (max(edge, start), min(edge + width, end or edge + width))
             since, until = (datetime.fromtimestamp(seconds, UTC) for seconds in ends)
             bucket: Record = {"object": "bucket", "start_time": ends[0], "end_time": ends[1]}
-            if self.sends_unlisted_fields:
-                bucket |= {"start_time_iso": since.isoformat(), "end_time_iso": until.isoformat()}
-            records = [r for at, r in usage.between(since, until) if at <= known_until]
+            bucket |= {"start_time_iso": since.isoformat(), "end_time_iso": until.isoformat()}
+            records = [r for at, r in usage.between(since, until) if at <= now]
             data.append(bucket | {self.results_field: results(records)})
         token = f"page_{to_token(query, edges[size])}=" if len(edges) > size else None
         return {"object": "page", "data": data, "has_more": bool(token), "next_page": token}

@@ -1,8 +1,7 @@
 import hashlib
 import random
 import re
-import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
@@ -47,31 +46,15 @@ class API(SimulatedApi):
     """The completed days that activity holds. Analytics and credits forget nothing."""
     keeps_oldest_day = True
     """Otherwise today counts as one of those days."""
-    refuses_older_days = True
-    """Otherwise they look idle."""
     idle_day: Literal["empty", "null", "not_found"] = "empty"
     """What activity answers when it has no rows."""
     date_has_time = True
     """In activity, as clients meet it. The spec has a bare date."""
-    sends_cached_tokens = True
-    """Older replies lack them."""
-    delay = timedelta()
-    """How long after its start a request joins its day, which it then restates."""
     end_is_inclusive = False
     """Analytics then adds the whole day that holds `end`."""
     analytics_day_has_time = False
     """Whether `date__day` ends in a time."""
-    most_analytics_rows = 10_000
-    """Fewer makes a reply `truncated`, whatever its `limit`."""
-    times_out_beyond: timedelta | None = None
-    """A longer range of analytics is a 408."""
-    analytics_per_minute: int | None = None
-    """64 at the vendor. Activity's limit is `requests_per_second`."""
     credits_bought = Decimal(1000)
-    top_up_fees = Decimal(0)
-    """Fees and tax, if they count in the all-time `total_usage`. They are in no day."""
-    errors_have_extras = False
-    """`error.metadata` and `user_id`."""
     totals_status: int | None = None
     """Such as 403 or 404, in place of analytics."""
     balance_status: int | None = None
@@ -81,7 +64,6 @@ class API(SimulatedApi):
         super().__init__(now)
         self.inference_key = "simulated-openrouter-inference-key"
         self.accounts[self.inference_key] = Usage(self.inference_key)
-        self._queried: deque[float] = deque()
 
     @property
     def routes(self) -> Mapping[tuple[str, str], Handler]:
@@ -106,11 +88,7 @@ class API(SimulatedApi):
         return super().add(at, key, **_billed(self._rng) | fields)
 
     def error(self, status: int, message: str) -> Rejection:
-        body: Record = {"error": {"message": message, "code": status}}
-        if self.errors_have_extras:
-            body["error"]["metadata"] = {"provider_name": None}
-            body["user_id"] = "user_PRIVATE"
-        return Rejection(body, status)
+        return Rejection({"error": {"message": message, "code": status}}, status)
 
     def serve(self, request: Request, handler: Handler) -> Reply:
         if self.presented_key(request) == self.inference_key and request.path != "/api/v1/key":
@@ -125,7 +103,7 @@ class API(SimulatedApi):
     def _credits(self, request: Request, usage: Usage) -> Any:
         if self.balance_status:
             raise self.error(self.balance_status, "Credits are not available.")
-        spent = sum((r["usage"] for _, r in usage.entries), self.top_up_fees)
+        spent = sum((r["usage"] for _, r in usage.entries), Decimal(0))
         return {"data": {"total_credits": self.credits_bought, "total_usage": spent}}
 
     def _activity(self, request: Request, usage: Usage) -> Any:
@@ -137,16 +115,15 @@ class API(SimulatedApi):
         if (text := request.param("date")) is not None:
             if not _SECOND.fullmatch(text := f"{text}T00:00:00Z") or not (day := zoned_time(text)):
                 raise self.error(400, "Date must be in YYYY-MM-DD format")
-            if day >= end or (day < start and self.refuses_older_days):
+            if not start <= day < end:
                 days = self.history_days or 30
                 raise self.error(400, f"Date must be within the last {days} (completed) UTC days")
-            start, end = max(start, day), day + _DAY
+            start, end = day, day + _DAY
         by = (*_ROW, "workspace_id") if "group_by" in request.query else _ROW
         wanted = {name: request.param(name) for name in _FILTERS if name in request.query}
-        sent = [name for name in _MEASURES if self.sends_cached_tokens or name != "cached_tokens"]
         rows = [
             {"date": _spelled(day, self.date_has_time), **dict(zip(by, labels, strict=True))}
-            | {name: sum(r[name] for r in group) for name in sent}
+            | {name: sum(r[name] for r in group) for name in _MEASURES}
             for (day, *labels), group in self._grouped(usage, start, end, by, wanted).items()
         ]
         if not rows and self.idle_day == "not_found":
@@ -156,7 +133,6 @@ class API(SimulatedApi):
     def _analytics(self, request: Request, usage: Usage) -> Any:
         if self.totals_status:
             raise self.error(self.totals_status, "Analytics is not available.")
-        self._count_query()
         try:
             body = request.json()
             metrics = {name: _METRICS[name] for name in body["metrics"]}
@@ -172,8 +148,6 @@ class API(SimulatedApi):
             raise self.error(400, "Invalid limit, metrics, dimensions or granularity")
         if end - start > (longest := 31 if "provider" in dimensions else 365) * _DAY:
             raise self.error(400, f"time_range must not exceed {longest} days")
-        if self.times_out_beyond and end - start > self.times_out_beyond:
-            raise self.error(408, "The query timed out. Try a shorter time range.")
 
         end = _midnight(end) + _DAY if self.end_is_inclusive else end
         by = tuple(_DIMENSIONS[name] for name in dimensions if name in _DIMENSIONS)
@@ -185,24 +159,15 @@ class API(SimulatedApi):
                 total = sum(r[part] for r in group for part in parts)
                 row[metric] = str(total) if metric == "request_count" else total
             rows.append(row)
-        shown = rows[::-1][: min(limit, self.most_analytics_rows)]
+        shown = rows[::-1][:limit]
         about = {"query_time_ms": 12, "row_count": len(shown), "truncated": len(shown) < len(rows)}
         return {"data": {"data": shown, "metadata": about}}
-
-    def _count_query(self) -> None:
-        while self._queried and self._queried[0] <= time.monotonic() - 60:
-            self._queried.popleft()
-        if self.analytics_per_minute and len(self._queried) >= self.analytics_per_minute:
-            rejection = self.error(429, "Rate limit exceeded.")
-            rejection.reply = self.throttled(self._queried[0] + 60 - time.monotonic())
-            raise rejection
-        self._queried.append(time.monotonic())
 
     def _grouped(
         self, usage: Usage, start: datetime, end: datetime, by: tuple[str, ...], wanted: Record
     ) -> dict[tuple[Any, ...], list[Record]]:
         groups = defaultdict(list)
-        for at, r in usage.between(start, min(end, self.now() - self.delay)):
+        for at, r in usage.between(start, min(end, self.now())):
             if wanted.items() <= r.items():
                 groups[_midnight(at), *(r[name] for name in by)].append(r)
         return groups

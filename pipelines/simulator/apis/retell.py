@@ -52,22 +52,10 @@ class API(SimulatedApi):
     name = "retell"
     usual_per_day = 18
 
-    history_days: int | None = None
-    """An agent's `data_storage_retention_days`. Nothing is refused."""
-    expiry_removes_cost = True
-    """The whole item goes. Otherwise it stays, without its private fields."""
     range_includes_start = range_includes_end = True
     """The two ends of `bt`."""
     last_key: Literal["absent", "null"] = "absent"
     """The `pagination_key` of the last page."""
-    transfer_repeats_product = True
-    """Otherwise a transfer leg's cost is added to the product's first line."""
-    analysis_delay: timedelta | None = None
-    """A later change: how long after its end a call lacks the flat fee for analysis."""
-    totals_status: int | None = None
-    """Such as 403 or 404, for a request with `include_total`."""
-    chats_status: int | None = None
-    """The same for the list of chats."""
 
     @property
     def routes(self) -> Mapping[tuple[str, str], Handler]:
@@ -90,20 +78,14 @@ class API(SimulatedApi):
 
     def _list(self, kind: str, request: Request, usage: Usage) -> Any:
         body = self._body(request)
-        if status := (kind == "chat" and self.chats_status) or (
-            body.get("include_total") and self.totals_status
-        ):
-            raise self.error(status, "This is not available.")
         criteria, order = body.get("filter_criteria", {}), body.get("sort_order", "descending")
         tests = {field: self._test(field, wanted) for field, wanted in criteria.items()}
-        expired = _millis(self.now() - timedelta(self.history_days)) if self.history_days else 0
         sign = 1 if order == "ascending" else -1
         ranked = [
-            ([sign * start, str(r.get(f"{kind}_id"))], r, start < expired)
+            ([sign * _millis(at), str(r.get(f"{kind}_id"))], r)
             for at, r in usage.entries
             if r["kind"] == kind
             and all(_is_number(r.get(field)) and test(r[field]) for field, test in tests.items())
-            and ((start := _millis(at)) >= expired or not self.expiry_removes_cost)
         ]
         ranked.sort(key=lambda entry: entry[0])
         reply: Record = {"total": len(ranked)} if body.get("include_total") else {}
@@ -119,7 +101,7 @@ class API(SimulatedApi):
             reply["pagination_key"] = to_token(query, ranked[limit - 1][0])
         elif self.last_key == "null":
             reply["pagination_key"] = None
-        items = [self._item(record, is_expired) for _, record, is_expired in ranked[:limit]]
+        items = [_item(record) for _, record in ranked[:limit]]
         return {"items": items, "has_more": has_more, **reply}
 
     def _body(self, request: Request) -> Record:
@@ -151,20 +133,10 @@ class API(SimulatedApi):
                 return lambda millis: _TESTS[op](millis, n)
         raise self.error(400, f"filter_criteria.{field} is invalid.")
 
-    def _item(self, record: Record, is_expired: bool) -> Record:
-        item = {name: v for name, v in record.items() if v is not None and name != "kind"}
-        cost, delay = item.get("call_cost"), self.analysis_delay
-        if cost and delay and item.get("end_timestamp", 0) > _millis(self.now() - delay):
-            lines = [line for line in cost["product_costs"] if line["product"] != _ANALYSIS]
-            item["call_cost"] = cost = cost | _priced(lines)
-        if cost and not self.transfer_repeats_product:
-            merged: dict[str, Record] = {}
-            for line in cost["product_costs"]:
-                first = merged.setdefault(line["product"], line | {"cost": 0})
-                first["cost"] += line["cost"]
-            item["call_cost"] = cost | {"product_costs": list(merged.values())}
-        private = _PRIVATE.get(item.get("call_type") or record["kind"], _OF_CALLS)
-        return item if is_expired else private | item
+
+def _item(record: Record) -> Record:
+    item = {name: v for name, v in record.items() if v is not None and name != "kind"}
+    return _PRIVATE.get(item.get("call_type") or record["kind"], _OF_CALLS) | item
 
 
 def _call(at: datetime, rng: random.Random, is_connected: bool = True) -> Record:

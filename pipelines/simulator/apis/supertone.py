@@ -1,7 +1,7 @@
 import random
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 from http import HTTPStatus
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from ..common.wire import Rejection, Request, from_token, to_token, whole_number
 VOICES = {"vc7f3a91": "Mina", "vc2b8e04": "Daniel", "vc9d51c6": "Haru", "vc40e7b2": "Sofia"}
 _DIMENSIONS = ("voice_id", "voice_name", "api_key", "model")
 _WIDTHS = {"hour": timedelta(hours=1), "day": timedelta(days=1)}
+_REPLY_ZONE = timezone(timedelta(hours=9))
 _TICK = timedelta(microseconds=1)
 
 
@@ -27,7 +28,6 @@ class API(SimulatedApi):
     too_large_status = 400
     last_token: Literal["null", "absent"] = "null"
     error_style: Literal["text", "statusCode", "status_code"] = "status_code"
-    reply_zone: tzinfo = timezone(timedelta(hours=9))
     balance: Decimal | None = Decimal("182340.5")
 
     @property
@@ -85,8 +85,8 @@ class API(SimulatedApi):
             paging = {"next_page_token": to_token(query, skip + size)}
         data = [
             {
-                "starting_at": since.astimezone(self.reply_zone).isoformat(),
-                "ending_at": until.astimezone(self.reply_zone).isoformat(),
+                "starting_at": since.astimezone(_REPLY_ZONE).isoformat(),
+                "ending_at": until.astimezone(_REPLY_ZONE).isoformat(),
                 "results": self._results(records, breakdown),
             }
             for since, until, records in buckets[skip : skip + size]

@@ -107,7 +107,7 @@ class API(SimulatedApi):
     key_sid = f"SK{_hex('key')}"
     key_kind: Literal["main", "standard"] = "standard"
     """Of the API key. A Restricted key that may read usage acts as a Standard one."""
-    order: Literal["oldest", "newest", "category", "shuffled"] = "oldest"
+    order: Literal["oldest", "shuffled"] = "oldest"
     largest_page = 1000
     """A valid `PageSize` above this gets pages of this size."""
     idle_rows: Literal["zero", "null", "absent"] = "zero"
@@ -115,11 +115,9 @@ class API(SimulatedApi):
     currency = "usd"
     total_count: Literal[""] | None = None
     sends_as_of = True
-    delay = timedelta()
     largest_window: timedelta | None = None
     """A longer request for all categories fails with 500."""
     refuses_future_days = False
-    closed: frozenset[str] = frozenset()
     vanished: frozenset[str] = frozenset()
     """Subaccounts closed long ago: not listed, not readable, and still in the parent's total."""
     misses_subaccounts: frozenset[str] = frozenset()
@@ -218,7 +216,7 @@ class API(SimulatedApi):
                 "sid": sid,
                 "owner_account_sid": PARENT,
                 "friendly_name": self.names[sid],
-                "status": "closed" if sid in self.closed else "active",
+                "status": "active",
                 "type": "Full",
                 "auth_token": self.auth_token(sid, usage.key),
                 "date_created": "Tue, 14 Jan 2020 09:30:00 +0000",
@@ -274,13 +272,11 @@ class API(SimulatedApi):
         categories = sorted(c for c in known if asked in (None, self.spellings.get(c, c)))
         keys = [
             (period, category)
-            for period in (periods[::-1] if self.order == "newest" else periods)
+            for period in periods
             for category in categories
             if self.idle_rows != "absent" or category in counted[period]
         ]
-        if self.order == "category":
-            keys.sort(key=lambda key: key[1])
-        elif self.order == "shuffled":
+        if self.order == "shuffled":
             keys.sort(key=lambda key: _hex(str(key)))  # the same on every page
         page, paging = self._page(request, keys)
         rows = [self._row(request, sid, p, c, counted[p].get(c, []), now) for p, c in page]
@@ -291,8 +287,6 @@ class API(SimulatedApi):
     ) -> dict[str, list[Record]]:
         start = datetime.combine(first, time(), UTC)
         end = datetime.combine(min(last, date.max - _DAY), time(), UTC) + _DAY
-        if self.delay:
-            end = min(end, self.now() - self.delay)
         counted = defaultdict(list)
         for _, record in usage.between(start, end):
             if (is_own := record["account_sid"] == sid) or with_subaccounts:
@@ -332,7 +326,7 @@ class API(SimulatedApi):
             "count_unit": count_unit,
             "usage_unit": usage_unit,
             "price_unit": self.currency,
-            **({"as_of": (now - self.delay).isoformat("T", "seconds")} if self.sends_as_of else {}),
+            **({"as_of": now.isoformat("T", "seconds")} if self.sends_as_of else {}),
             "api_version": "2010-04-01",
             "uri": f"{request.path}?Category={name}&StartDate={first}&EndDate={last}",
             "subresource_uris": {k: f"{base}/{v}.json?Category={name}" for k, v in _LINKS.items()},

@@ -1,7 +1,7 @@
 import operator
 import random
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from http import HTTPStatus
@@ -46,23 +46,15 @@ class API(SimulatedApi):
     public_key = "simulated-vapi-public-key"
 
     history_days: int | None = 14
-    """Counted back from this moment, not from midnight."""
+    """Counted back from this moment, not from midnight. Analytics forgets nothing."""
     newest_first = True
     """So in real replies. The spec is silent."""
-    analysis_delay: timedelta | None = None
-    """A later change: how long after its end a call lacks its analysis lines and their cost."""
-    scheduled_keeps_created_at = True
-    """Otherwise a call with a `schedulePlan` is dated anew by its `startedAt`."""
-    analytics_time: Literal["createdAt", "startedAt", "endedAt"] = "createdAt"
-    """What analytics buckets by. A call without that time is in no bucket."""
     end_is_inclusive = True
     """In analytics."""
     values_are_strings = True
     """In analytics, as a database sends its sums and counts."""
     date_has_time = False
     """In analytics."""
-    analytics_past_history: Literal["answers", "omits", "refuses"] = "answers"
-    """What analytics does with a range that starts before `history_days`."""
     analytics_success: Literal[200, 201] = 201
     totals_status: int | None = None
     """Such as 403 or 404, in place of analytics."""
@@ -96,11 +88,13 @@ class API(SimulatedApi):
             raise self.error(400, [f"property {name} should not exist" for name in unknown])
         if not (limit := whole_number(request.param("limit", "100"), 1, 1000)):
             raise self.error(400, ["limit must be a number from 1 to 1000"])
-        calls = self._calls(usage, are_kept=True)
+        oldest = None if self.history_days is None else self.now() - timedelta(self.history_days)
+        calls = [(at, call) for at, call in _calls(usage) if not oldest or at >= oldest]
         for name in sorted(_BOUNDS & request.query.keys()):
             bound, test = self._time(name, request.param(name)), _TESTS[name[-2:]]
-            if name.startswith("createdAtG"):
-                self._check_history(bound)
+            if name.startswith("createdAtG") and oldest and bound < oldest:
+                covered = f"the last {self.history_days} days of call history"
+                raise self.error(400, f"Your subscription plan only covers {covered}")
             calls = [(at, c) for at, c in calls if test(zoned_time(c.get(name[:-2])) or at, bound)]
         wanted = {name: request.param(name) for name in _FILTERS & request.query.keys()}
         calls = [(at, call) for at, call in calls if wanted.items() <= call.items()]
@@ -130,11 +124,9 @@ class API(SimulatedApi):
         is_played = set(asked.values()) <= {_SUM, _COUNT} and set(by) <= _GROUPS
         if not asked or not is_played or query["table"] != "call" or span["step"] != "day":
             raise ValueError("unknown table, step, operation or group")
-        if self.analytics_past_history == "refuses":
-            self._check_history(start)
         groups = defaultdict(list)
-        for _, call in self._calls(usage, are_kept=self.analytics_past_history != "answers"):
-            at = zoned_time(call.get(self.analytics_time))
+        for _, call in _calls(usage):
+            at = zoned_time(call.get("createdAt"))
             if at and (start <= at < end or (at == end and self.end_is_inclusive)):
                 groups[at.astimezone(zone).date(), *map(call.get, by)].append(call)
         result = []
@@ -146,34 +138,17 @@ class API(SimulatedApi):
             result.append(row | dict(zip(by, labels, strict=True)))
         return {"name": query["name"], "timeRange": {"timezone": "UTC"} | span, "result": result}
 
-    def _calls(self, usage: Usage, are_kept: bool) -> list[tuple[datetime, Record]]:
-        """As they stand now, each with its `createdAt`."""
-        calls, now = [], self.now()
-        for at, record in usage.entries:
-            call = {name: value for name, value in record.items() if value is not None}
-            if "schedulePlan" in call and not self.scheduled_keeps_created_at:
-                call["createdAt"] = call.get("startedAt", call["createdAt"])
-            if self.analysis_delay and (ended := zoned_time(call.get("endedAt"))):
-                if now < ended + self.analysis_delay:
-                    call |= _priced([c for c in call.get("costs", []) if c["type"] != "analysis"])
-                else:
-                    call["updatedAt"] = _stamp(ended + self.analysis_delay)
-            calls.append((zoned_time(call.get("createdAt")) or at, call))
-        oldest = self._oldest() if are_kept else None
-        return [(at, call) for at, call in calls if not oldest or at >= oldest]
-
-    def _oldest(self) -> datetime | None:
-        return None if self.history_days is None else self.now() - timedelta(self.history_days)
-
-    def _check_history(self, start: datetime) -> None:
-        if (oldest := self._oldest()) and start < oldest:
-            covered = f"the last {self.history_days} days of call history"
-            raise self.error(400, f"Your subscription plan only covers {covered}")
-
     def _time(self, name: str, text: object) -> datetime:
         if not (moment := zoned_time(text) or zoned_time(f"{text}T00:00Z")):
             raise self.error(400, [f"{name} must be a valid ISO 8601 date string"])
         return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
+
+
+def _calls(usage: Usage) -> Iterator[tuple[datetime, Record]]:
+    """Each with its `createdAt`."""
+    for at, record in usage.entries:
+        call = {name: value for name, value in record.items() if value is not None}
+        yield zoned_time(call.get("createdAt")) or at, call
 
 
 def _billed(at: datetime, rng: random.Random) -> Record:

@@ -2,7 +2,7 @@
 
 import csv
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -31,26 +31,21 @@ def write_bills(
 ) -> Iterator[tuple[Path, BillOptions]]:
     days = _days_before(today)
 
-    with (cloud := folder / "aws-focus.csv").open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([_FOCUS, *(row for day in days for row in _cloud(day, account))])
-    yield cloud, BillOptions()
+    charges = [row for day in days for row in _cloud(day, account)]
+    yield _write(folder / "aws-focus.csv", [_FOCUS, *charges]), BillOptions()
 
     yield write_console(folder, account, today, is_restated=is_restated)
 
     calls = [row for day in days for row in _calls(day)]
-    with (log := folder / "calls.csv").open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows([("day", "tenant", "seconds", "unit"), *calls])
+    log = _write(folder / "calls.csv", [("day", "tenant", "seconds", "unit"), *calls])
     columns = {"period_start": "day", "customer": "tenant"}
     usage = columns | {"quantity": "seconds", "unit": "unit"}
     yield log, BillOptions("calls", account, map=usage, included=True)
 
-    with (sales := folder / "sales.csv").open("w", encoding="utf-8", newline="") as file:
-        billed = (
-            (day, name, seconds // 60 * _PER_MINUTE[name])
-            for day, name, seconds, _ in calls
-            if name
-        )
-        csv.writer(file).writerows([("day", "tenant", "amount_usd"), *billed])
+    billed = [
+        (day, name, seconds // 60 * _PER_MINUTE[name]) for day, name, seconds, _ in calls if name
+    ]
+    sales = _write(folder / "sales.csv", [("day", "tenant", "amount_usd"), *billed])
     yield sales, BillOptions("sales", account, map=columns | {"revenue": "amount_usd"})
 
 
@@ -59,10 +54,9 @@ def write_console(
 ) -> tuple[Path, BillOptions]:
     """Restated, it has more hours on a day of last month."""
     restated = (today.replace(day=1) - DAY).replace(day=14) if is_restated else None
-    with (console := folder / "gpu-konsole.csv").open("w", encoding="cp1252", newline="") as file:
-        title = [["Nutzung nach Tagen"], [], list(_CONSOLE_MAP.values())]
-        rows = (_console(day, 3 * (day == restated)) for day in _days_before(today))
-        csv.writer(file, delimiter=";").writerows([*title, *rows])
+    title = [["Nutzung nach Tagen"], [], list(_CONSOLE_MAP.values())]
+    rows = (_console(day, 3 * (day == restated)) for day in _days_before(today))
+    console = _write(folder / "gpu-konsole.csv", [*title, *rows], "cp1252", delimiter=";")
     return console, BillOptions("gpu-host", account, map=_CONSOLE_MAP)
 
 
@@ -79,6 +73,14 @@ def write_invoices(folder: Path, today: date) -> Path:
     return invoices
 
 
+def _write(
+    path: Path, rows: Iterable[Iterable[object]], encoding: str = "utf-8", delimiter: str = ","
+) -> Path:
+    with path.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file, delimiter=delimiter).writerows(rows)
+    return path
+
+
 def _days_before(today: date) -> Days:
     first = today.replace(day=1)
     for _ in range(MONTHS - 1):
@@ -89,12 +91,8 @@ def _days_before(today: date) -> Days:
 def _calls(day: date) -> Iterator[tuple[date, str, int, str]]:
     rng = random.Random(f"calls {day}")
     for name, share in (*zip(_PER_MINUTE, CUSTOMER_SHARES, strict=True), ("", 2)):  # and test calls
-        yield (
-            day,
-            name,
-            sum(rng.randrange(30, 400) for _ in moments(day, 3 * share, rng)),
-            "seconds",
-        )
+        seconds = sum(rng.randrange(30, 400) for _ in moments(day, 3 * share, rng))
+        yield day, name, seconds, "seconds"
 
 
 def _cloud(day: date, account: str) -> Iterator[tuple[object, ...]]:

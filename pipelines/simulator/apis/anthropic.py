@@ -1,13 +1,14 @@
 import random
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal, localcontext
 from functools import partial
 from typing import Any, Literal
 
-from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.api import Handler, Record, SimulatedApi, Usage, grouped
+from ..common.timeframes import DAY, EPOCH, HOUR, MINUTE
 from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS
 from ..common.wire import (
     Rejection,
@@ -55,9 +56,8 @@ _ANALYTICS: tuple[str, ...] = (*_SHARED, "speed", "product", "api_key_id")
 _ANALYTICS += ("actor", "actor_type", "rbac_group_id", "organization_id", "session_id")
 _LEGACY_COST = (*_SHARED, *_PARTS, "description")
 _LEGACY_USAGE = (*_SHARED, "api_key_id", "account_id", "service_account_id")
-_DAY, _HOUR, _MINUTE = timedelta(days=1), timedelta(hours=1), timedelta(minutes=1)
-_WIDTHS = {"1d": _DAY, "1h": _HOUR, "1m": _MINUTE}
-_BUCKET_LIMITS = {_DAY: (7, 31), _HOUR: (24, 168), _MINUTE: (60, 1440)}
+_WIDTHS = {"1d": DAY, "1h": HOUR, "1m": MINUTE}
+_BUCKET_LIMITS = {DAY: (7, 31), HOUR: (24, 168), MINUTE: (60, 1440)}
 _PARAMETERS = {"starting_at", "ending_at", "group_by[]", "limit", "page", "beta"}
 _ANALYTICS_BEGINS = datetime(2026, 1, 1, tzinfo=UTC)
 _LIST_PRICE_FACTOR = Decimal("1.25")
@@ -223,15 +223,15 @@ class API(SimulatedApi):
         name, now = request.param("time_bucket_width"), self.now()
         if name is not None and (name not in _WIDTHS or "ending_at" not in request.query):
             raise self.error(400, "time_bucket_width: must be 1d, 1h or 1m, and needs ending_at")
-        step = _WIDTHS[name] if name else _HOUR
+        step = _WIDTHS[name] if name else HOUR
         start = self._time(request, "starting_at", step)
-        end = self._time(request, "ending_at", step, min(now, start + 31 * _DAY))
-        oldest = _floor(now, _DAY) - self.history_days * _DAY
+        end = self._time(request, "ending_at", step, min(now, start + 31 * DAY))
+        oldest = _floor(now, DAY) - self.history_days * DAY
         if start < _ANALYTICS_BEGINS:
             raise self.error(400, f"starting_at: must not precede {stamp(_ANALYTICS_BEGINS)}")
         if start < oldest and "page" not in request.query:
             raise self.error(400, f"starting_at: must be in the last {self.history_days} days")
-        if not start < end <= start + (_DAY if step == _MINUTE else 31 * _DAY):
+        if not start < end <= start + (DAY if step == MINUTE else 31 * DAY):
             raise self.error(400, "ending_at: must follow starting_at by at most 31 days (1m: 1)")
         return start, end, step if name else end - start
 
@@ -259,7 +259,7 @@ class API(SimulatedApi):
 
         def results(records: list[Record]) -> list[Record]:
             rows = []
-            for group in _grouped((_described(r) for r in records if r["cost"] is not None), by):
+            for group in grouped((_described(r) for r in records if r["cost"] is not None), by):
                 dollars = sum((r["cost"] for r in group), Decimal(0))
                 cents = round(dollars * 100, 6).normalize()
                 labels = self._labels(group[0], _LEGACY_COST, by)
@@ -274,7 +274,7 @@ class API(SimulatedApi):
 
         def results(records: list[Record]) -> list[Record]:
             counted = (r for r in records if r["cost_type"] in ("tokens", "web_search"))
-            groups = _grouped((r for r in counted if r["quantity"] is not None), by)
+            groups = grouped((r for r in counted if r["quantity"] is not None), by)
             return [_measures(group) | self._labels(group[0], known, by) for group in groups]
 
         return self._buckets(request, usage, results, is_cost=False)
@@ -287,18 +287,18 @@ class API(SimulatedApi):
         is_cost: bool,
     ) -> Record:
         width, now = _WIDTHS.get(str(request.param("bucket_width", "1d"))), self.now()
-        if not width or (is_cost and width != _DAY):
+        if not width or (is_cost and width != DAY):
             raise self.error(400, "bucket_width: not a width of this report")
         size = self._page_size(request, *_BUCKET_LIMITS[width])
         start = self._time(request, "starting_at", width)
         end = self._time(request, "ending_at", width, now + width)
         known_until, last = now, _floor(now, width) + width
         stops_early = is_cost and self.legacy_cost_today != "so_far"
-        if end <= start or (stops_early and start >= last - _DAY):
+        if end <= start or (stops_early and start >= last - DAY):
             raise self.error(400, "Invalid date range: ending date must be after starting date")
         if stops_early:
-            known_until = min(known_until, last - _DAY - timedelta.resolution)
-            last -= _DAY * (self.legacy_cost_today == "missing")
+            known_until = min(known_until, last - DAY - timedelta.resolution)
+            last -= DAY * (self.legacy_cost_today == "missing")
         skip, count = self._cursor(request) or 0, (min(end, last) - start) // width
         data = []
         for edge in (start + n * width for n in range(skip, min(skip + size, count))):
@@ -420,13 +420,6 @@ def _described(record: Record) -> Record:
     return record | {"service_tier": tier, "description": text}
 
 
-def _grouped(records: Iterable[Record], by: list[str]) -> list[list[Record]]:
-    groups = defaultdict(list)
-    for record in records:
-        groups[tuple(map(record.get, by))].append(record)
-    return list(groups.values())
-
-
 def _query(request: Request) -> list[Any]:
     return [request.path, {name: v for name, v in request.query.items() if name != "page"}]
 
@@ -445,5 +438,4 @@ def _bounds(start: datetime, width: timedelta) -> Record:
 
 
 def _floor(moment: datetime, width: timedelta) -> datetime:
-    epoch = datetime(1970, 1, 1, tzinfo=UTC)
-    return epoch + (moment - epoch) // width * width
+    return EPOCH + (moment - EPOCH) // width * width

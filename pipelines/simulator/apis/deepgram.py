@@ -2,22 +2,18 @@ import random
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from http import HTTPStatus
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
-from ..common.wire import Rejection, Reply, Request
+from ..common.timeframes import DAY, midnight
+from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, uuid_of
+from ..common.wire import Rejection, Reply, Request, plain_date
 
-
-def _uuid(name: str) -> str:
-    return random_uuid(random.Random(name))
-
-
-PROJECTS = {_uuid(name): name for name in ("Contact center", "Meeting notes")}
-ACCESSORS = tuple(_uuid(f"key {n}") for n in range(3))
+PROJECTS = {uuid_of(name): name for name in ("Contact center", "Meeting notes")}
+ACCESSORS = tuple(uuid_of(f"key {n}") for n in range(3))
 MEASURES = (
     *("hours", "total_hours", "agent_hours"),
     *("tokens_in", "tokens_out", "tts_characters", "requests"),
@@ -32,7 +28,7 @@ _LINE_ITEMS = {
     "sync::summarize": ("read", "sync", Decimal("0.0004"), 1),
     "streaming::voice-agent": ("agent", "streaming", Decimal("4.5"), 2),
 }
-_MODELS = {item: _uuid(item.partition("::")[2]) for item in _LINE_ITEMS}
+_MODELS = {item: uuid_of(item.partition("::")[2]) for item in _LINE_ITEMS}
 _BILLING_GROUPS = ("accessor", "deployment", "line_item", "tags")
 _USAGE_GROUPS = ("accessor", "endpoint", "feature_set", "models", "method", "tags", "deployment")
 _CHOICES = {
@@ -40,7 +36,6 @@ _CHOICES = {
     "method": ("sync", "async", "streaming"),
 }
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-_DAY = timedelta(days=1)
 
 
 class API(SimulatedApi):
@@ -52,6 +47,7 @@ class API(SimulatedApi):
 
     name = "deepgram"
     usual_per_day = 40
+    key_scheme = "Token"
 
     end_is_inclusive = True
     largest_window: timedelta | None = None
@@ -112,10 +108,6 @@ class API(SimulatedApi):
             "dollars": round(units * price, 5),
         }
 
-    def presented_key(self, request: Request) -> str | None:
-        scheme, _, key = request.headers.get("authorization", "").partition(" ")
-        return key if scheme == "Token" else None
-
     def serve(self, request: Request, handler: Handler) -> Reply:
         if self.presented_key(request) in self.forbidden_keys:
             return self._lacks("usage:read").reply
@@ -125,7 +117,7 @@ class API(SimulatedApi):
         code = code or {401: "INVALID_AUTH", 403: "INSUFFICIENT_PERMISSIONS"}.get(status, "")
         code = code or HTTPStatus(status).name
         body = {"category": code, "message": message, "details": details or message}
-        return Rejection(body | {"request_id": _uuid(message)}, status)
+        return Rejection(body | {"request_id": uuid_of(message)}, status)
 
     def _lacks(self, scope: str) -> Rejection:
         message, details = "This key lacks a required scope.", f"It needs the '{scope}' scope."
@@ -149,10 +141,10 @@ class API(SimulatedApi):
     def _balances(self, request: Request, usage: Usage) -> Any:
         project = self._project(request, for_money=True)
         balance = {
-            "balance_id": _uuid(f"balance {project} 0"),
+            "balance_id": uuid_of(f"balance {project} 0"),
             "amount": Decimal("1250.40318"),
             "units": "usd",
-            "purchase_order_id": _uuid(f"order {project} 0"),
+            "purchase_order_id": uuid_of(f"order {project} 0"),
         }
         return {"balances": [balance]}
 
@@ -197,11 +189,11 @@ class API(SimulatedApi):
         first, last = self._date(request, "start", today), self._date(request, "end", today)
         if last < first:
             raise self.error(400, "start must not be after end.")
-        length = last - first + _DAY * self.end_is_inclusive
+        length = last - first + DAY * self.end_is_inclusive
         if self.largest_window and length > self.largest_window:
             raise self.error(400, "The date range is too long.")
-        width = _DAY * (7 if self.coarsens_beyond and length > self.coarsens_beyond else 1)
-        start = datetime.combine(first, time(), UTC)
+        width = DAY * (7 if self.coarsens_beyond and length > self.coarsens_beyond else 1)
+        start = midnight(first)
         unasked = dict.fromkeys(dimensions if self.unasked_dimensions == "null" else ())
 
         results = []
@@ -219,7 +211,7 @@ class API(SimulatedApi):
                 grouped[(None,) * len(groups)] = []
             days = {
                 "start": str(day),
-                "end": str(day + width - _DAY * (not self.row_ends_next_day)),
+                "end": str(day + width - DAY * (not self.row_ends_next_day)),
             }
             results += [
                 {name: sum(record[name] for record in records) for name in measures}
@@ -230,12 +222,8 @@ class API(SimulatedApi):
         return {"start": str(first), "end": str(last), "resolution": resolution, "results": results}
 
     def _date(self, request: Request, name: str, default: date) -> date:
-        text = request.param(name, str(default)) or ""
-        try:
-            if str(day := date.fromisoformat(text)) == text:
-                return day
-        except ValueError:
-            pass
+        if day := plain_date(request.param(name, str(default)) or ""):
+            return day
         raise self.error(400, f"{name} must be a date, as YYYY-MM-DD.")
 
 

@@ -3,15 +3,15 @@ import operator
 import random
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 import msgspec
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.wire import Rejection, Reply, Request
+from ..common.timeframes import EPOCH, midnight
+from ..common.wire import Rejection, Reply, Request, named_zone
 
 USERS = {"user_7k2m": "Ada Moreno", "user_9x4q": "Tom Okafor"}
 VOICES = {"voice_3fa1": "Nora", "voice_8bc2": "Felix"}
@@ -50,7 +50,6 @@ _STAMPS = {
     "space": "%Y-%m-%d %H:%M:%S",
 }
 _CODES = {401: "invalid_api_key", 403: "forbidden", 429: "rate_limit_exceeded"}
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _Millis = Annotated[int, msgspec.Meta(ge=1_577_836_800_000, lt=10**13)]  # from 2020 on
 
 
@@ -162,10 +161,8 @@ class API(SimulatedApi):
 
     def _by_credits(self, request: Request, usage: Usage) -> Any:
         query = self._query(request, _FREE | _LIMITED | _CREDITS_ONLY)
-        try:
-            zone = UTC if query.time_zone == "UTC" else ZoneInfo(query.time_zone)
-        except (KeyError, ValueError, OSError):
-            raise self.error(422, "time_zone must be an IANA name.") from None
+        if not (zone := named_zone(query.time_zone)):
+            raise self.error(422, "time_zone must be an IANA name.")
         # The default is not documented. An hour shows up a caller who counts on days.
         width = timedelta(seconds=query.interval_seconds or 3600)
         start, end = self._window(query, width, zone)
@@ -199,7 +196,7 @@ class API(SimulatedApi):
 
     @property
     def _moved(self) -> datetime:
-        return datetime.combine(self.cost_billing_since or date.max, time(), UTC)
+        return midnight(self.cost_billing_since or date.max)
 
     def _query(self, request: Request, dimensions: set[str]) -> _Query:
         try:
@@ -212,9 +209,7 @@ class API(SimulatedApi):
         return query
 
     def _window(self, query: _Query, width: timedelta, zone: tzinfo) -> tuple[datetime, datetime]:
-        start, end = (
-            _EPOCH + timedelta(milliseconds=t) for t in (query.start_time, query.end_time)
-        )
+        start, end = (EPOCH + timedelta(milliseconds=t) for t in (query.start_time, query.end_time))
         if end <= start:
             raise self.error(422, "end_time must be after start_time.")
         if end - start > min(self.largest_window or timedelta.max, width * 10_000):

@@ -1,21 +1,19 @@
 import base64
 import random
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
-from zoneinfo import ZoneInfo
 
 from ..common import timeframes
-from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.traffic import random_uuid
-from ..common.wire import Rejection, Reply, Request, stamp, whole_number, zoned_time
+from ..common.api import Handler, Record, SimulatedApi, Usage, grouped
+from ..common.traffic import random_uuid, uuid_of
+from ..common.wire import Rejection, Reply, Request, named_zone, stamp, whole_number, zoned_time
 
 T = TypeVar("T")
-KEY_IDS = tuple(random_uuid(random.Random(f"fal key {n}")) for n in range(2))
+KEY_IDS = tuple(uuid_of(f"fal key {n}") for n in range(2))
 
 # The unit, made-up dollars for one, and the step in which it is used.
 _MODELS = {
@@ -46,6 +44,7 @@ class API(SimulatedApi):
 
     name = "fal"
     usual_per_day = 20
+    key_scheme = "Key"
 
     bounding_adds_a_bucket = False
     """`bound_to_timeframe` then also moves an `end` that is already on a bucket's edge."""
@@ -76,10 +75,6 @@ class API(SimulatedApi):
             ("GET", "/v1/account/billing"): self._billing,
         }
 
-    def presented_key(self, request: Request) -> str | None:
-        scheme, _, key = request.headers.get("authorization", "").partition(" ")
-        return key if scheme == "Key" else None
-
     def make_record(self, at: datetime, rng: random.Random) -> Record:
         record = _billed("serverless" if rng.random() < 0.25 else "model", rng)
         if record["kind"] == "model" and rng.random() < 0.1:  # from the playground
@@ -98,8 +93,7 @@ class API(SimulatedApi):
 
     def error(self, status: int, message: str) -> Rejection:
         error = {"type": _ERROR_TYPES.get(status, "server_error"), "message": message}
-        request_id = random_uuid(random.Random(message))
-        return Rejection({"error": error | {"request_id": request_id}}, status)
+        return Rejection({"error": error | {"request_id": uuid_of(message)}}, status)
 
     def serve(self, request: Request, handler: Handler) -> Reply:
         denied = {self.model_key, *self.forbidden_keys}
@@ -152,11 +146,8 @@ class API(SimulatedApi):
         return _paging(page, has_more) | reply
 
     def _lines(self, kind: str, records: list[Record], callers: set[str]) -> list[Record]:
-        groups = defaultdict(list)
-        for r in records:
-            groups[tuple(map(r.get, _LABELS[kind] + (_CALLER if callers else ())))].append(r)
         lines = []
-        for group in groups.values():
+        for group in grouped(records, _LABELS[kind] + (_CALLER if callers else ())):
             quantity, total, off = (
                 sum(r[name] for r in group) for name in ("quantity", "cost_total", "cost_discount")
             )
@@ -192,11 +183,9 @@ class API(SimulatedApi):
     def _window(
         self, request: Request, longest: timedelta | None = None
     ) -> tuple[datetime, datetime, tzinfo]:
-        now, name = self.now(), str(request.param("timezone", "UTC"))
-        try:
-            zone = UTC if name == "UTC" else ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise self.error(400, "timezone is invalid.") from None
+        if not (zone := named_zone(str(request.param("timezone", "UTC")))):
+            raise self.error(400, "timezone is invalid.")
+        now = self.now()
         start, end = (
             zoned_time(text := request.param(edge, stamp(usual))) or zoned_time(f"{text}T00:00Z")
             for edge, usual in (("start", now - timedelta(1)), ("end", now))

@@ -27,6 +27,7 @@ class API(SimulatedApi):
 
     name = "iqra"
     usual_per_day = 40
+    key_scheme = "Token"
 
     form: Literal["paged", "cursor"] = "paged"
     errors_have_status = True
@@ -78,10 +79,6 @@ class API(SimulatedApi):
                 for kind in kinds
             ],
         }
-
-    def presented_key(self, request: Request) -> str | None:
-        scheme, _, key = request.headers.get("authorization", "").partition(" ")
-        return key if scheme == "Token" else None
 
     def error(self, status: int, message: str, code: str | None = None) -> Rejection:
         is_paged = self.form == "paged"

@@ -1,12 +1,11 @@
 import random
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal, localcontext
 from functools import partial
 from typing import Any, Literal
 
-from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.api import Handler, Record, SimulatedApi, Usage, grouped
 from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS
 from ..common.wire import Rejection, Reply, Request, from_token, to_token, whole_number
 
@@ -171,7 +170,7 @@ class API(SimulatedApi):
                 {"object": "organization.costs.result"}
                 | self._charge(group, by)
                 | self._labels(group[0], _COST_DIMENSIONS, by)
-                for group in _grouped(billed, by)
+                for group in grouped(billed, by)
             ]
 
         shows_unpriced = self.unpriced_amount != "no_row"
@@ -206,12 +205,12 @@ class API(SimulatedApi):
         def results(records: list[Record]) -> list[Record]:
             records = [r for r in records if r["endpoint"] == endpoint]
             if endpoint == "vector_stores":  # a level, so each project's last reading stands
-                records = [group[-1] for group in _grouped(records, ["project_id"])]
+                records = [group[-1] for group in grouped(records, ["project_id"])]
             return [
                 {"object": f"organization.usage.{_OBJECTS.get(endpoint, endpoint)}.result"}
                 | {name: sum(r.get(name, 0) for r in group) for name in measures}
                 | self._labels(group[0], dimensions, by)
-                for group in _grouped(records, by)
+                for group in grouped(records, by)
             ]
 
         return self._page(request, usage, results, is_cost=False)
@@ -332,13 +331,6 @@ def _other_work(endpoint: str, size: float) -> Record:
         **{"quantity": quantity, "quantity_unit": unit, "cost": quantity * Decimal(price)},
         **({"size": "1024x1024", "source": "image.generation"} if endpoint == "images" else {}),
     }
-
-
-def _grouped(records: list[Record], by: list[str]) -> list[list[Record]]:
-    groups = defaultdict(list)
-    for record in records:
-        groups[tuple(map(record.get, by))].append(record)
-    return list(groups.values())
 
 
 def _only(values: set[Any]) -> Any:

@@ -3,15 +3,16 @@ import random
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
+from ..common.timeframes import DAY, floor
+from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, uuid_of
 from ..common.wire import Rejection, Reply, Request, whole_number, zoned_time
 
-WORKSPACES = tuple(random_uuid(random.Random(f"workspace {name}")) for name in CUSTOMERS[:3])
+WORKSPACES = tuple(uuid_of(f"workspace {name}") for name in CUSTOMERS[:3])
 KEY_HASHES = tuple(hashlib.sha256(name.encode()).hexdigest() for name in CUSTOMERS[:2])
 
 # Model, the provider that served it, and made-up dollars per million prompt tokens.
@@ -33,7 +34,7 @@ _METRICS = {
 _DIMENSIONS = {"model": "model", "provider": "provider_name", "workspace": "workspace_id"}
 _PRIVATE = {"user": "PRIVATE@example.com", "api_key_id": "PRIVATE key", "app": "PRIVATE app"}
 _SECOND = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?Z")
-_DAY, _EVER = timedelta(days=1), datetime.min.replace(tzinfo=UTC)
+_EVER = datetime.min.replace(tzinfo=UTC)
 
 
 class API(SimulatedApi):
@@ -109,16 +110,16 @@ class API(SimulatedApi):
     def _activity(self, request: Request, usage: Usage) -> Any:
         if request.param("group_by", "workspace") != "workspace":
             raise self.error(400, "group_by must be workspace")
-        start, end = _EVER, _midnight(self.now())
+        start, end = _EVER, floor(self.now(), "day", UTC)
         if self.history_days is not None:
-            start = end - (self.history_days - (not self.keeps_oldest_day)) * _DAY
+            start = end - (self.history_days - (not self.keeps_oldest_day)) * DAY
         if (text := request.param("date")) is not None:
             if not _SECOND.fullmatch(text := f"{text}T00:00:00Z") or not (day := zoned_time(text)):
                 raise self.error(400, "Date must be in YYYY-MM-DD format")
             if not start <= day < end:
                 days = self.history_days or 30
                 raise self.error(400, f"Date must be within the last {days} (completed) UTC days")
-            start, end = day, day + _DAY
+            start, end = day, day + DAY
         by = (*_ROW, "workspace_id") if "group_by" in request.query else _ROW
         wanted = {name: request.param(name) for name in _FILTERS if name in request.query}
         rows = [
@@ -146,10 +147,10 @@ class API(SimulatedApi):
         limit = whole_number(body.get("limit", 1000), 1, 10_000)
         if not limit or not metrics or len(dimensions) > 2 or body.get("granularity") != "day":
             raise self.error(400, "Invalid limit, metrics, dimensions or granularity")
-        if end - start > (longest := 31 if "provider" in dimensions else 365) * _DAY:
+        if end - start > (longest := 31 if "provider" in dimensions else 365) * DAY:
             raise self.error(400, f"time_range must not exceed {longest} days")
 
-        end = _midnight(end) + _DAY if self.end_is_inclusive else end
+        end = floor(end, "day", UTC) + DAY if self.end_is_inclusive else end
         by = tuple(_DIMENSIONS[name] for name in dimensions if name in _DIMENSIONS)
         rows = []
         for (day, *_), group in self._grouped(usage, start, end, by, {}).items():
@@ -169,7 +170,7 @@ class API(SimulatedApi):
         groups = defaultdict(list)
         for at, r in usage.between(start, min(end, self.now())):
             if wanted.items() <= r.items():
-                groups[_midnight(at), *(r[name] for name in by)].append(r)
+                groups[floor(at, "day", UTC), *(r[name] for name in by)].append(r)
         return groups
 
 
@@ -190,13 +191,9 @@ def _billed(rng: random.Random) -> Record:
 
 
 def _endpoint(model: str, provider: str) -> Record:
-    endpoint = random_uuid(random.Random(f"{model} {provider}"))
+    endpoint = uuid_of(f"{model} {provider}")
     slug = f"{model.removesuffix(':free')}-20260115"
     return dict(zip(_ROW, (model, slug, endpoint, provider), strict=True))
-
-
-def _midnight(moment: datetime) -> datetime:
-    return moment.astimezone(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
 
 
 def _spelled(day: datetime, has_time: bool) -> str:

@@ -1,12 +1,13 @@
 import operator
 import random
 from collections.abc import Callable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.timeframes import EPOCH
 from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS
 from ..common.wire import Rejection, Request, from_token, to_token
 
@@ -195,7 +196,7 @@ def _priced(lines: list[Record]) -> Record:
 
 
 def _millis(moment: datetime) -> int:
-    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(milliseconds=1)
+    return (moment - EPOCH) // timedelta(milliseconds=1)
 
 
 def _is_number(value: object) -> bool:

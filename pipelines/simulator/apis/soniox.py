@@ -5,7 +5,8 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
+from ..common.timeframes import buckets
+from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid, uuid_of
 from ..common.wire import Rejection, Request, from_token, stamp, to_token, whole_number, zoned_time
 
 Blank = Literal["null", "absent", "empty"]
@@ -108,7 +109,7 @@ class API(SimulatedApi):
             "error_type": kind,
             "message": "The request failed validation." if is_validation else message,
             "validation_errors": [detail] if is_validation else [],
-            "request_id": random_uuid(random.Random(message)),
+            "request_id": uuid_of(message),
             "more_info": f"https://soniox.com/docs/api-reference/errors#{kind.replace('_', '-')}",
         }
         return Rejection(body, status)
@@ -139,10 +140,9 @@ class API(SimulatedApi):
 
     def _summary(self, request: Request, usage: Usage) -> Any:
         start, end = self._window(request, longest_days=366)
-        first = datetime(start.year, start.month, start.day, tzinfo=UTC)
-        days = [first + timedelta(days=n) for n in range(-((first - end) // timedelta(days=1)))]
         by_day = {
-            day.date(): [r for _, r in usage.between(day, day + timedelta(days=1))] for day in days
+            since.date(): [r for _, r in usage.between(since, until)]
+            for since, until in buckets(start, end, "day", UTC)
         }
         models = sorted({str(r.get("model")) for records in by_day.values() for r in records})
         return {

@@ -1,17 +1,18 @@
 import random
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 from http import HTTPStatus
 from typing import Any, Literal
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
+from ..common.timeframes import DAY, HOUR, midnight
 from ..common.wire import Rejection, Request, from_token, to_token, whole_number, zoned_time
 
 VOICES = {"vc7f3a91": "Mina", "vc2b8e04": "Daniel", "vc9d51c6": "Haru", "vc40e7b2": "Sofia"}
 _DIMENSIONS = ("voice_id", "voice_name", "api_key", "model")
-_WIDTHS = {"hour": timedelta(hours=1), "day": timedelta(days=1)}
+_WIDTHS = {"hour": HOUR, "day": DAY}
 _REPLY_ZONE = timezone(timedelta(hours=9))
 _TICK = timedelta(microseconds=1)
 
@@ -129,9 +130,8 @@ class API(SimulatedApi):
             raise self.error(400, "start_date and end_date must be dates") from None
         if not 0 <= (last - first).days < 30:
             raise self.error(400, "The range must be 1 to 30 days")
-        start = datetime(first.year, first.month, first.day, tzinfo=UTC)
         minutes: dict[tuple[str, str], float] = defaultdict(float)
-        for at, record in usage.between(start, start + (last - first) + timedelta(days=1)):
+        for at, record in usage.between(midnight(first), midnight(last) + DAY):
             minutes[str(at.date()), record["voice_id"] or ""] += float(record["minutes_used"])
         return {
             "usages": [

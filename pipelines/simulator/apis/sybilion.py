@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.traffic import random_uuid
+from ..common.traffic import random_uuid, uuid_of
 from ..common.wire import Rejection, Request, stamp, whole_number
 
 _SORTS = ("id", "created_at", "eur_cents_charged", "credits_charged", "units")
@@ -46,9 +46,7 @@ class API(SimulatedApi):
         return {k: v for k, v in record.items() if v is not None or not self.omits_nulls}
 
     def error(self, status: int, message: str) -> Rejection:
-        return Rejection(
-            {"error": message, "trace_id": random_uuid(random.Random(message))}, status
-        )
+        return Rejection({"error": message, "trace_id": uuid_of(message)}, status)
 
     def _usage(self, request: Request, usage: Usage) -> Any:
         page = whole_number(request.param("page", "1"), 1)
@@ -77,7 +75,7 @@ class API(SimulatedApi):
 
     def _me(self, request: Request, usage: Usage) -> Any:
         return {
-            "user_id": random_uuid(random.Random(usage.key)),
+            "user_id": uuid_of(usage.key),
             "role": "user",
             "balance_eur_cents": self.balance_eur_cents,
             "available_eur_cents": self.balance_eur_cents - 45,

@@ -4,14 +4,15 @@ import random
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import cache
 from typing import Any, Literal
 from urllib.parse import urlencode
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.wire import Rejection, Reply, Request, from_token, to_token, whole_number
+from ..common.timeframes import DAY, midnight
+from ..common.wire import Rejection, Reply, Request, from_token, plain_date, to_token, whole_number
 
 
 def _hex(text: str) -> str:
@@ -84,7 +85,6 @@ _ROOT = "/2010-04-01/Accounts"
 _PERIODS = ("AllTime", "Today", "Yesterday", "ThisMonth", "LastMonth", "Daily", "Monthly", "Yearly")
 _LINKS = {re.sub("(?<=.)([A-Z])", r"_\1", period).lower(): period for period in _PERIODS}
 _CODES = {400: 20001, 401: 20003}
-_DAY = timedelta(days=1)
 
 
 @cache
@@ -257,11 +257,11 @@ class API(SimulatedApi):
         include = (request.param("IncludeSubaccounts") or "true").lower()
         if last < first or include not in ("true", "false"):
             raise self.error(400, "The dates are out of order, or IncludeSubaccounts is invalid.")
-        if self.largest_window and not asked and last - first + _DAY > self.largest_window:
+        if self.largest_window and not asked and last - first + DAY > self.largest_window:
             raise self.error(500, "The server could not complete the request.")
         periods = [(first, last)]
         if request.path.endswith("Daily.json"):
-            days = (first + n * _DAY for n in range((min(last, now.date()) - first).days + 1))
+            days = (first + n * DAY for n in range((min(last, now.date()) - first).days + 1))
             periods = [(day, day) for day in days]
 
         with_subaccounts = include == "true" and sid == PARENT
@@ -285,8 +285,7 @@ class API(SimulatedApi):
     def _by_category(
         self, usage: Usage, first: date, last: date, sid: str, with_subaccounts: bool
     ) -> dict[str, list[Record]]:
-        start = datetime.combine(first, time(), UTC)
-        end = datetime.combine(min(last, date.max - _DAY), time(), UTC) + _DAY
+        start, end = midnight(first), midnight(min(last, date.max - DAY)) + DAY
         counted = defaultdict(list)
         for _, record in usage.between(start, end):
             if (is_own := record["account_sid"] == sid) or with_subaccounts:
@@ -363,11 +362,8 @@ class API(SimulatedApi):
     def _date(self, request: Request, name: str) -> date | None:
         if (text := request.param(name)) is None:
             return None
-        try:
-            if str(day := date.fromisoformat(text)) == text:
-                return day
-        except ValueError:
-            pass
+        if day := plain_date(text):
+            return day
         raise self.error(400, f"{name} must be a date, as YYYY-MM-DD.")
 
 

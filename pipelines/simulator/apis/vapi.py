@@ -9,11 +9,11 @@ from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from ..common.api import Handler, Record, SimulatedApi, Usage
-from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid
+from ..common.traffic import CUSTOMER_SHARES, CUSTOMERS, random_uuid, uuid_of
 from ..common.wire import Rejection, Reply, Request, whole_number, zoned_time
 
-ASSISTANTS = tuple(random_uuid(random.Random(f"assistant {name}")) for name in CUSTOMERS[:3])
-_ORGANIZATION, _NUMBER = (random_uuid(random.Random(name)) for name in ("organization", "number"))
+ASSISTANTS = tuple(uuid_of(f"assistant {name}") for name in CUSTOMERS[:3])
+_ORGANIZATION, _NUMBER = uuid_of("organization"), uuid_of("number")
 
 _TESTS = {"Ge": operator.ge, "Gt": operator.gt, "Le": operator.le, "Lt": operator.lt}
 _BOUNDS = {f"{field}{test}" for field in ("createdAt", "updatedAt") for test in _TESTS}

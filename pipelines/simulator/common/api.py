@@ -5,8 +5,8 @@ import math
 import random
 import time
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from fnmatch import fnmatchcase
@@ -35,6 +35,8 @@ class SimulatedApi(ABC):
     name: ClassVar[str]
     usual_per_day: ClassVar[int]
     needs_key: ClassVar[bool] = True
+    key_scheme: ClassVar[str] = "Bearer"
+    """What stands before the key in the `Authorization` header."""
 
     requests_per_second: float | None = None
     sends_retry_after = False
@@ -73,7 +75,7 @@ class SimulatedApi(ABC):
 
     def presented_key(self, request: Request) -> str | None:
         scheme, _, key = request.headers.get("authorization", "").partition(" ")
-        return key if scheme == "Bearer" else None
+        return key if scheme == self.key_scheme else None
 
     def add(self, at: datetime, key: str | None = None, /, **fields: Any) -> Record:
         """Record some usage. The result is the live record: change it, and replies change."""
@@ -137,6 +139,14 @@ class SimulatedApi(ABC):
             return self._served[0] + window - moment
         self._served.append(moment)
         return 0
+
+
+def grouped(records: Iterable[Record], by: Sequence[str]) -> list[list[Record]]:
+    """Those that agree in these fields, in the order in which each group first appears."""
+    groups = defaultdict(list)
+    for record in records:
+        groups[tuple(map(record.get, by))].append(record)
+    return list(groups.values())
 
 
 def _time(entry: tuple[datetime, Record]) -> datetime:

@@ -1,16 +1,23 @@
 """Buckets of a minute to a month, by the clock of a time zone. Their edges are in UTC."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
+
+DAY, HOUR, MINUTE = timedelta(days=1), timedelta(hours=1), timedelta(minutes=1)
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 TIMEFRAMES = {
-    "minute": timedelta(minutes=1),
-    "hour": timedelta(hours=1),
+    "minute": MINUTE,
+    "hour": HOUR,
     "day": timedelta(hours=25),
     "week": timedelta(days=8),
     "month": timedelta(days=32),
 }
 """A step from a bucket's start that lands in the next one, even when the clocks change."""
+
+
+def midnight(day: date) -> datetime:
+    return datetime(day.year, day.month, day.day, tzinfo=UTC)
 
 
 def floor(moment: datetime, frame: str, zone: tzinfo) -> datetime:

@@ -3,7 +3,9 @@
 import random
 import uuid
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
+
+from .timeframes import midnight
 
 CUSTOMERS = ("acme-support", "globex-sales", "initech-ivr", "hooli-meetings", "umbrella-clinic")
 CUSTOMER_SHARES = (34, 27, 19, 13, 7)
@@ -18,10 +20,14 @@ def moments(day: date, usual: float, rng: random.Random) -> Iterator[datetime]:
     hours = rng.choices(
         range(24), _HOURLY_LOAD, k=max(0, round(rng.gauss(expected, expected**0.5)))
     )
-    midnight = datetime(day.year, day.month, day.day, tzinfo=UTC)
     offsets = (timedelta(hours=hour, milliseconds=rng.randrange(3_600_000)) for hour in hours)
-    return (midnight + offset for offset in sorted(offsets))
+    return (midnight(day) + offset for offset in sorted(offsets))
 
 
 def random_uuid(rng: random.Random) -> str:
     return str(uuid.UUID(int=rng.getrandbits(128), version=4))
+
+
+def uuid_of(name: str) -> str:
+    """Always the same for one name."""
+    return random_uuid(random.Random(name))

@@ -38,10 +38,8 @@ def sync(
     An account that fails is in the result, not raised. Raises `SettingsError` for a wrong argument
     or setting, `WarehouseBusy` if it is worth trying later, and otherwise `UsagehouseError`.
     """
-    backfill, names = (
-        Backfill.parse(since, until),
-        [accounts] if isinstance(accounts, str) else accounts,
-    )
+    backfill = Backfill.parse(since, until)
+    names = [accounts] if isinstance(accounts, str) else accounts
     with open_project(database, destination, dataset) as project:
         return project.sync(providers, names, backfill)
 

@@ -31,10 +31,8 @@ from .choosing import Chosen
 
 def check(chosen: Chosen, warehouse: Warehouse, ledger: LedgerSettings) -> list[CheckResult]:
     providers, accounts = warehouse.providers, chosen.accounts
-    place, admission = (
-        CheckResult("warehouse", True, str(warehouse)),
-        Admission(providers, accounts, None),
-    )
+    place = CheckResult("warehouse", True, str(warehouse))
+    admission = Admission(providers, accounts, None)
     mistakes = list(chosen.mistakes)
     old_rates = list(old_rates_warning(None, _to_convert(chosen, providers, ledger, None)))
     try:

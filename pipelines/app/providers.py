@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...sources import described
 from ...sources.common import Account, Provider, Registry
-from ...sources.common.core.errors import SettingsError, nearest, unknown_name
+from ...sources.common.core.errors import SettingsError, nearest
 from ...sources.common.incremental.coverage import Backfill
 from ...sources.common.interface.account_settings import configured_accounts, how_to_configure
 from ...sources.common.interface.provider import BUILT_IN_ORIGIN
@@ -17,7 +17,7 @@ from ...sources.described import SHIPPED
 from ...sources.described.provider import DescribedProvider, describe
 from ..config.accounts import chosen_accounts
 from ..config.lookup import SECTION
-from ..config.providers import FOLDER, description_files
+from ..config.providers import FOLDER, description_files, usable_provider
 from ..config.scaffold import create_new
 from ..config.settings import unknown_sources
 from ..files.paths import temp_root
@@ -134,11 +134,7 @@ def _kind(provider: Provider) -> str:
 
 
 def _described(providers: Registry, name: str) -> DescribedProvider:
-    if name in providers.broken:
-        raise SettingsError(providers.broken[name])
-    if name not in providers:
-        raise unknown_name("provider", name, providers)
-    if not isinstance(provider := providers[name], DescribedProvider):
+    if not isinstance(provider := usable_provider(providers, name), DescribedProvider):
         raise SettingsError(
             f"{name} is written in Python, and has no description. These have one: "
             f"{', '.join(SHIPPED)}."

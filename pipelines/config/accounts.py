@@ -15,7 +15,7 @@ from ...sources.common.interface.account_settings import (
     variables_set,
 )
 from .lookup import names_in_files
-from .providers import description_files
+from .providers import description_files, usable_provider
 
 
 def all_accounts(providers: Registry) -> list[Account]:
@@ -28,20 +28,14 @@ def chosen_accounts(
     """The accounts of the named providers, or of all. Never empty."""
     accounts = []
     for name in dict.fromkeys(name.lower() for name in wanted):
-        if name in providers.broken:
-            raise SettingsError(providers.broken[name])
-        if name not in providers:
-            raise unknown_name("provider", name, providers)
+        provider = usable_provider(providers, name)
         # If there is none, the default one's error says what it lacks.
-        provider = providers[name]
         found = configured_accounts(provider) or [load_account(provider, DEFAULT_ACCOUNT, {})]
         accounts += [replace(account, is_implicit=False) for account in found]
     if not (accounts := accounts or all_accounts(providers)):
-        raise (
-            SettingsError("\n".join(mistakes))
-            if (mistakes := broken_providers(providers))
-            else nothing_configured(providers)
-        )
+        if mistakes := broken_providers(providers):
+            raise SettingsError("\n".join(mistakes))
+        raise nothing_configured(providers)
     for account in accounts:
         account.warn_if_insecure()
     for name in names:

@@ -7,7 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from ...sources.common import Provider, Registry
-from ...sources.common.core.errors import SettingsError
+from ...sources.common.core.errors import SettingsError, unknown_name
 from ...sources.described import SHIPPED
 from ...sources.described.plugin import Plugin
 from ...sources.described.provider import DescribedProvider, describe
@@ -37,6 +37,14 @@ def project_providers(own_tables: Collection[str]) -> Registry:
             if name not in IN_PYTHON:
                 found.pop(name, None)
     return Registry(found.values(), broken)
+
+
+def usable_provider(providers: Registry, name: str) -> Provider:
+    if name in providers.broken:
+        raise SettingsError(providers.broken[name])
+    if name not in providers:
+        raise unknown_name("provider", name, providers)
+    return providers[name]
 
 
 def description_files() -> list[Path]:

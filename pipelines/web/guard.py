@@ -3,13 +3,14 @@
 import base64
 import hmac
 from contextlib import suppress
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from starlette.middleware.base import BaseHTTPMiddleware, RequestResponseEndpoint
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp
+
+from ...sources.common.core.account import is_loopback
 
 _HEADERS = {
     "Content-Security-Policy": (
@@ -45,12 +46,6 @@ class Guard(BaseHTTPMiddleware):
             if is_loopback(urlsplit(f"//{request.headers.get('host', '')}").hostname or ""):
                 return None
         return PlainTextResponse("This server answers only as localhost.", 403)
-
-
-def is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"
 
 
 def _given_token(request: Request) -> bytes:

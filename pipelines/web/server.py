@@ -12,11 +12,12 @@ from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
+from ...sources.common.core.account import is_loopback
 from ...sources.common.core.errors import SettingsError, UsagehouseError
 from ..app.asking import Asking
 from ..reporting.page import VENDOR
 from ..warehouse.errors import WarehouseBusy
-from .guard import Guard, is_loopback
+from .guard import Guard
 from .views import Views
 
 _STATIC = Path(__file__).with_name("static")

@@ -18,7 +18,8 @@ def to_the_millisecond(at):
 class DescribedCase(Case):
     def __init__(self, simulator, project):
         super().__init__(simulator, project)
-        self.api.history_days = None
+        if hasattr(self.api, "history_days"):
+            self.api.history_days = None
 
     def billed(self):
         return sum(map(self.cost_of, self.api.records()), Decimal(0))

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..core.errors import BadReply
-from ..core.times import DAY, EPOCH, Span, Spans, ceil, floor
+from ..core.times import DAY, EPOCH, HOUR, Span, Spans, ceil, floor
 from ..records.batches import Records
 from ..records.columns import exact_number
 from ..records.flatten import flatten, with_fields
@@ -102,19 +102,21 @@ class _DayReader:
         used = [_days_with(report, _measures(table)) for report in reports]
         retention, was_priced = self._retention(table), self._remembered(table, "priced")
         retained = retention.retained(window, set().union(*used))
+        kept_from = self._likely_kept_from(table)
         for report, own_used in zip(reports, used, strict=True):
             rows, emptied = [], []
             priced = _days_with(report, table.costs, or_zero=True)
             for day, found in report.days.items():
                 has_lost_costs = bool(found) and day in was_priced and day not in priced
                 is_true = (day in own_used or day in retained) and not (
-                    day in report.unready or has_lost_costs or retention.may_be_cut(day)
+                    day in report.unready or has_lost_costs or retention.may_be_cut(day, kept_from)
                 )
                 if day in window and (is_true or day not in self._context.before.covered):
                     group = {_DAY: day, **report.part}
                     rows += [_placed(row, group, n) for n, row in enumerate(found)]
                     emptied += [group] if is_true and not found else []
             self._remember(table, "used", own_used)
+            self._remember_age(table, own_used)
             self._remember(table, "priced", _days_with(report, table.costs))
             yield Records(table, rows, emptied)
 
@@ -131,6 +133,17 @@ class _DayReader:
     def _remember(self, table: Table, fact: str, days: Iterable[datetime]) -> None:
         known = self._remembered(table, fact) | _as_spans(days)
         self._context.state[f"{table.name} {fact}"] = known.to_json()
+
+    def _remember_age(self, table: Table, used: Iterable[datetime]) -> None:
+        """The greatest at which the provider has shown usage, in hours."""
+        state, key = self._context.state, f"{table.name} kept"
+        ages = ((self._context.provider_now - day - DAY) // HOUR for day in used)
+        state[key] = max([state.get(key, 0), *ages])
+
+    def _likely_kept_from(self, table: Table) -> datetime:
+        """It spares each sync a request. A backfill is rare enough to make sure."""
+        hours = 0 if self._context.is_backfill else self._context.state.get(f"{table.name} kept", 0)
+        return self._context.provider_now - int(hours) * HOUR
 
     def _new_retention(self, table: Table) -> Retention:
         stored = self._remembered(table, "used")
@@ -152,7 +165,9 @@ class _DayReader:
         except BadReply:
             return False
         reports = (item for item in fetched if isinstance(item, Report) and item.table is table)
-        return any(day in _days_with(report, _measures(table)) for report in reports)
+        if is_kept := any(day in _days_with(report, _measures(table)) for report in reports):
+            self._remember_age(table, [day])
+        return is_kept
 
 
 def _measures(table: Table) -> list[str]:

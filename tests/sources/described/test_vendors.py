@@ -16,7 +16,7 @@ from usagehouse.pipelines.simulator.apis.litellm import VERSION_1_81
 # Each open point of a contract, the other way than by default.
 OTHERWISE = {
     "openrouter": {
-        "idle_day": "empty",
+        "idle_day": "null",
         "date_has_time": False,
         "end_is_inclusive": True,
         "analytics_day_has_time": True,

@@ -63,6 +63,48 @@ def test_days_that_are_forgotten_in_part_or_sent_as_zeros_erase_nothing(project,
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.parametrize("since", [None, 12], ids=["the lookback", "a backfill"])
+def test_a_read_that_begins_with_a_half_forgotten_day_does_not_shrink_it(
+    project, daily_cases, since
+):
+    project.set("usagehouse", reconcile_after_hours="off")
+    for case in daily_cases:
+        case.configure(lookback_minutes=(0 if since else 9) * 24 * 60)
+        case.simulator.clock_offset = -timedelta(days=3)
+        for hours in (-5, 2, 20):
+            case.charge(midnight(12) + timedelta(hours=hours), "1")
+    project.sync()
+    billed = [case.billed() for case in daily_cases]
+
+    for case in daily_cases:
+        case.simulator.clock_offset = timedelta()
+        case.api.forget_before(midnight(12) + timedelta(hours=14))
+    project.sync(*(("--since", midnight(since).date()) if since else ()))
+
+    assert [case.ledger() for case in daily_cases] == billed
+
+
+@pytest.mark.duckdb_only
+def test_the_first_day_of_a_long_lookback_is_restated_and_is_asked_about_once(project, case):
+    project.set("usagehouse", reconcile_after_hours="off")
+    openai = case("openai", lookback_minutes=9 * 24 * 60)
+    openai.simulator.clock_offset = -timedelta(days=3)
+    for days in (14, 12, 9):
+        openai.charge(midnight(days), "1")
+    project.sync()
+
+    openai.simulator.clock_offset = timedelta()
+    requests = []
+    for first_day in (12, 9):
+        openai.charge(midnight(first_day), "2")
+        openai.simulator.log.clear()
+        project.sync()
+        assert_billed(openai)
+        requests.append(len(openai.requests()))
+    assert requests == [2, 1]
+
+
+@pytest.mark.duckdb_only
 def test_a_window_whose_last_request_fails_replaces_nothing(project, daily_cases):
     openai, anthropic, deepgram, elevenlabs, twilio = daily_cases
     for case in daily_cases:

@@ -1,7 +1,6 @@
 """Rules that still name an account which was renamed or removed, and so no longer do their job."""
 
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
 from typing import Any
 
 from ..state.accounts import AccountChange, account_changes
@@ -11,6 +10,7 @@ from .models import DAILY_USAGE
 from .rules.allocations import ALLOCATIONS
 from .rules.contracts import CONTRACTS
 from .rules.customers import CUSTOMERS
+from .rules.matching import wildcards
 from .rules.rate_card import RATES
 from .rules.rule_file import RuleFile
 
@@ -23,13 +23,10 @@ def rules_left_behind(session: Reader) -> Iterator[str]:
 
 
 def _left_behind(session: Reader, change: AccountChange) -> Iterator[str]:
-    def is_lost(provider: str, account: str | None) -> bool:
-        old, new = (_matches(account, name) for name in (change.old_name, change.new_name or ""))
-        return _matches(provider, change.provider) and bool(account) and old and not new
-
     if not change.new_name:
-        names = AccountNames(session, change.provider, ())
-        if any(is_lost(c.provider, names.meant(c.only_account)) for c in CONTRACTS.stored(session)):
+        names = AccountNames(session, change.provider, [change.old_name])
+        own = (c for c in CONTRACTS.stored(session) if c.provider == change.provider)
+        if any(names.meant(contract.only_account) == change.old_name for contract in own):
             yield f"{change.old} was removed, and contracts.csv still charges it. Remove its rows."
         return
     named: dict[RuleFile[Any], list[tuple[str, str | None]]] = {
@@ -38,15 +35,17 @@ def _left_behind(session: Reader, change: AccountChange) -> Iterator[str]:
         ALLOCATIONS: [(rule.provider, rule.account) for rule in ALLOCATIONS.stored(session)],
     }
     for kind, rules in named.items():
-        is_renewed = any(
-            _matches(p, change.provider) and a and _matches(a, change.new_name) for p, a in rules
+        patterns = {account for p, account in rules if account and _matches(p, change.provider)}
+        has_old, has_new = (
+            any(_matches(pattern, name.lower() if kind is RATES else name) for pattern in patterns)
+            for name in (change.old_name, change.new_name)
         )
-        if not is_renewed and any(is_lost(*rule) for rule in set(rules)):
+        if has_old and not has_new:
             yield (
                 f"{change.old} is now {change.new_name}, so what {kind.usual_name} says of its old "
                 "name no longer applies to it. Write the new name there, and sync."
             )
 
 
-def _matches(pattern: str | None, name: str) -> bool:
-    return not pattern or fnmatchcase(name.lower(), pattern.lower().replace("[", "[[]"))
+def _matches(pattern: str, name: str) -> bool:
+    return wildcards(pattern)(name) is not None

@@ -3,6 +3,7 @@ import pytest
 from tests.support.cases import assert_exact
 from tests.support.crashes import each_cut
 from tests.support.ledger import accounts_in, assert_roll_ups_match, prepare_scenario, spend
+from tests.support.months import bill
 from tests.support.project import Project, ago, midnight, wait_until
 from usagehouse.pipelines.simulator.common.wire import Reply
 
@@ -243,3 +244,16 @@ def test_each_change_takes_the_lock(project, case):
         for command, *rest in (["rename", "eu"], ["retire"], ["remove", "--yes"], ["accept-gap"]):
             project.run("accounts", command, "soniox/default", *rest, code=75)
         process.kill()
+
+
+@pytest.mark.duckdb_only
+def test_a_rename_to_other_letter_case_names_only_the_rules_that_it_undoes(project):
+    project.write("customers.csv", "account,customer\nProd,Acme")
+    project.write("rates.csv", "provider,account,meter,price,unit,currency\nllm,Prod,n,2,units,USD")
+    bill(project, "day,account,n\n2026-03-05,Prod,3", "--map", "quantity=n", kept=["n"])
+
+    said = project.run("accounts", "rename", "llm/Prod", "prod").stderr
+
+    assert project.query("SELECT customer, cost FROM daily_usage") == [(None, 6)]
+    assert "what customers.csv says of its old name" in said
+    assert "rates.csv" not in said

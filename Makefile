@@ -7,6 +7,10 @@ BIN := .venv/bin
 EXTRAS := .venv-extras/bin
 LOWEST := .venv-lowest/bin
 PARALLEL := -n auto --maxprocesses 4 --dist worksteal
+# Each commit waits for the disk, so the tests' files go to memory where a gigabyte of it is free.
+IN_MEMORY = $(shell df -Pk /dev/shm 2> /dev/null | awk 'NR == 2 && $$4 > 1e6 { print "PYTEST_DEBUG_TEMPROOT=/dev/shm" }')
+# They go as each test passes. Other targets keep them, since a server may have started in one.
+ON_DUCKDB = $(IN_MEMORY) $(BIN)/pytest $(PARALLEL) -o tmp_path_retention_policy=failed
 # SAMPLE=1 runs this commit's share of the tests, or with TURN=n another's: tests/support/sampling.py.
 SAMPLED = $(if $(SAMPLE),--sample $(if $(TURN),--turn $(TURN)))
 ON_ENGINES = $(EXTRAS)/pytest $(PARALLEL) $(SAMPLED)
@@ -41,7 +45,7 @@ ON_LOWEST := tests/sources/common/records tests/sources/common/transport tests/p
 	tests/pipelines/ledger/test_ledger.py tests/pipelines/ledger/test_dialects.py tests/sources/files \
 	tests/destinations/test_equal_results.py tests/destinations/test_postgres_set_ups.py
 
-.PHONY: demo test lint conformance wheel-check soak bench bench-destinations schema pin clean
+.PHONY: demo test test-quick lint conformance wheel-check soak bench bench-destinations schema pin clean
 .PHONY: test-slow test-postgres test-lake test-clickhouse test-buckets test-browser test-schedulers test-upgrade test-lowest
 .PHONY: test-older-clickhouse test-all-engines
 
@@ -49,7 +53,10 @@ demo: .venv/installed
 	$(BIN)/usagehouse demo
 
 test: .venv/installed
-	$(BIN)/pytest $(PARALLEL) -m "not slow"
+	$(ON_DUCKDB) -m "not slow"
+
+test-quick: .venv/installed
+	$(ON_DUCKDB) -m "quick and not slow"
 
 test-slow: .venv/installed
 	$(BIN)/pytest $(PARALLEL) $(SAMPLED) -m slow

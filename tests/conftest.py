@@ -59,6 +59,8 @@ def pytest_collection_modifyitems(config, items):
         if {"case", "watched", "acme"} & set(item.fixturenames) and item.function in scenarios:
             item.add_marker(pytest.mark.slow)
         scenarios.add(item.function)
+        if "project" not in item.fixturenames:
+            item.add_marker(pytest.mark.quick)
     leave_out_other_turns_tests(config, items)
 
 

@@ -14,6 +14,7 @@ def anthropic(case):
     return case("anthropic")
 
 
+@pytest.mark.quick
 def test_each_day_ties_whichever_way_the_api_is(project):
     today_too = {"legacy_cost_today": "so_far"}
     ways = [

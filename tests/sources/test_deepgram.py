@@ -15,6 +15,7 @@ def deepgram(case):
     return case("deepgram")
 
 
+@pytest.mark.quick
 def test_each_day_ties_whichever_way_the_api_is(project):
     ways = [
         {"sends_idle_days": True, "row_ends_next_day": True},

@@ -13,6 +13,7 @@ def elevenlabs(case):
     return case("elevenlabs")
 
 
+@pytest.mark.quick
 def test_each_day_ties_whichever_way_the_api_is(project):
     moved = {"cost_billing_since": midnight(5).date()}
     ways = [

@@ -27,6 +27,7 @@ def counts(project, account):
 
 
 @pytest.mark.parametrize("inclusive", [True, False])
+@pytest.mark.quick
 def test_daily_counts_in_both_forms(project, paged, cursor, inclusive):
     paged.api.end_is_inclusive = inclusive
     for form in (paged, cursor):

@@ -14,6 +14,7 @@ def openai(case):
     return case("openai", start_date=midnight(9).date())
 
 
+@pytest.mark.quick
 def test_each_day_ties_whichever_way_the_api_is(project):
     ways = [
         {},

@@ -21,6 +21,7 @@ def history(project):
     return [consumption for (consumption,) in project.query(query)]
 
 
+@pytest.mark.quick
 def test_snapshots_are_kept_in_order_through_a_restart_and_a_clock_set_back(project, phonexia):
     job = {"labels": {"technology": "time_analysis"}}
     phonexia.add(ago(days=9), **job, consumption=Decimal("10.25"))

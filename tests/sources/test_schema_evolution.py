@@ -13,6 +13,7 @@ def soniox(case):
     return case("soniox")
 
 
+@pytest.mark.quick
 def test_new_fields_become_columns_and_child_tables_and_are_reported_once(project, soniox):
     first = soniox.add(ago(minutes=9))
     del first["request_scope"]
@@ -48,6 +49,7 @@ def test_new_fields_become_columns_and_child_tables_and_are_reported_once(projec
     assert turns == [("0.0", 5), ("0.1", 6)]
 
 
+@pytest.mark.quick
 def test_a_number_that_turns_fractional_or_to_text_is_kept_and_blocks_nothing(project, soniox):
     soniox.add(ago(hours=3), input_text_tokens=1, retries=123)
     project.sync()

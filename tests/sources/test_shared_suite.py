@@ -36,6 +36,7 @@ def test_every_provider_has_a_case():
     assert {case.provider for case in ALL_CASES.values()} == set(BUILT_IN)
 
 
+@pytest.mark.quick
 def test_a_first_load_a_quiet_repeat_and_late_rows(project, cases, writes):
     seed([case for case in cases if not case.is_daily], scale=0.4)
     for case in cases:

@@ -12,6 +12,7 @@ def soniox(case):
     return case("soniox")
 
 
+@pytest.mark.quick
 def test_costs_keep_their_tenth_decimal(project, soniox):
     soniox.add(ago(days=1), cost_usd="0.0000000001")
     soniox.add(ago(days=1), cost_usd="98765432.1234567891")
@@ -95,6 +96,7 @@ def test_a_key_without_the_permission_is_asked_once(project, soniox):
 
 
 @pytest.mark.parametrize("in_input_cost", [True, False])
+@pytest.mark.quick
 def test_session_time_and_agent_text_have_meters_of_their_own(project, soniox, in_input_cost):
     soniox.api.agent_text_is_in_input_cost = in_input_cost
     soniox.api.seed(2)

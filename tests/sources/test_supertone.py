@@ -32,6 +32,7 @@ def variants(project):
         account.simulator.__exit__()
 
 
+@pytest.mark.quick
 def test_buckets_grow_shrink_and_vanish_whichever_way_the_api_is(project, variants):
     hour = ago(hours=5).replace(minute=0, second=0, microsecond=0)
     for account in variants:

@@ -16,6 +16,7 @@ def sybilion(case):
     return sybilion
 
 
+@pytest.mark.quick
 def test_everything_is_loaded_by_default_refunds_included(project, sybilion):
     result = project.sync()["sybilion/default"]
 

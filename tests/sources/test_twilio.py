@@ -20,6 +20,7 @@ def use_api_key(twilio, kind):
     twilio.configure(api_key=twilio.api.key_sid, api_secret=twilio.api.key_secret())
 
 
+@pytest.mark.quick
 def test_each_day_ties_whichever_way_the_api_is(project):
     ways = [
         {"order": "shuffled", "largest_page": 40, "idle_rows": "null", "total_count": ""},

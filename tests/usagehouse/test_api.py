@@ -8,6 +8,7 @@ from tests.support.project import REPOSITORY, ago, midnight
 from usagehouse.sources.registry import BUILT_IN
 
 
+@pytest.mark.quick
 def test_sync_returns_its_result(project, case):
     soniox, sybilion = case("soniox"), case("sybilion", api_key="a-wrong-key")
     soniox.add(ago(days=1))

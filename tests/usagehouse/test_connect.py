@@ -17,6 +17,7 @@ def rows(table, *names):
     return [tuple(row[name] for name in names) for row in table.to_pylist()]
 
 
+@pytest.mark.quick
 def test_questions_and_what_their_answers_leave_out(project, caplog, monkeypatch):
     load_ledger(project)
     before = project.database.read_bytes()

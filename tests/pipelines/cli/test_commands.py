@@ -98,6 +98,7 @@ def test_check_tries_every_account_and_creates_nothing(project, core_cases):
     assert "usagehouse.timezone" in project.run("check", code=2).stderr
 
 
+@pytest.mark.quick
 def test_sync_and_sql_output(project, case):
     soniox = case("soniox")
     soniox.add(ago(days=1), cost_usd="12345678.0000000001", client_reference_id='a,"b"\x1b[2J')

@@ -33,6 +33,7 @@ def statements(project, month):
     return {path.name: path.read_text("utf-8") for path in files}
 
 
+@pytest.mark.quick
 def test_a_closed_month_stays_and_what_changes_it_is_booked_in_the_next(project):
     project.write("customers.csv", "subject,customer\na-*,Acme\n")
     project.write("allocations.csv", "split_by\ncost\n")
@@ -156,6 +157,7 @@ def test_the_checklist_names_each_cause_and_changes_nothing(project, case):
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.quick
 def test_months_close_in_order_and_with_all_that_their_end_makes_due(project):
     set_today(project, "2026-03-31")
     project.write("contracts.csv", f"{CONTRACTS}llm,,minimum,,500,USD,2026-03,\n")
@@ -230,6 +232,7 @@ def test_another_zone_or_currency_is_refused_and_so_are_books_that_were_changed(
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.quick
 def test_the_journal_balances_at_the_rounded_total_and_stays(project):
     project.write(
         ".dlt/config.toml",

@@ -16,6 +16,7 @@ from usagehouse.sources.common.interface.account_settings import make_account
 from usagehouse.sources.registry import BUILT_IN
 
 
+@pytest.mark.quick
 def test_no_key_reaches_output_logs_working_files_or_the_warehouse(
     project, cases, isolated, monkeypatch
 ):

@@ -9,6 +9,7 @@ from tests.support.cloud_exports import aws_row, azure_row, daily, saved, table,
 from tests.support.project import midnight
 
 
+@pytest.mark.quick
 def test_corrections_alone_do_not_replace_a_month(project):
     import_rows(project, daily(30, 300))
     correction = [charge("2026-03-09", -7, SubAccountId="sub-1")]
@@ -81,6 +82,7 @@ def test_the_clouds_own_exports_need_no_flag(project, name):
     ]
 
 
+@pytest.mark.quick
 def test_one_bill_in_two_layouts_does_not_count_twice(project):
     import_rows(project, daily(3, row=aws_row))
     assert "overlaps import 1" in import_rows(project, daily(3), code=2).stderr

@@ -38,6 +38,7 @@ CONSOLE = [
 ]
 
 
+@pytest.mark.quick
 def test_a_focus_bill_is_imported_once_and_can_be_restated_and_undone(project):
     other = [charge("2026-03-09", "3", ProviderName="O'Cloud %s", BillingCurrency="EUR")]
     import_rows(project, MARCH + APRIL + other)
@@ -125,6 +126,7 @@ def test_large_sums_add_up_and_users_views_survive(project):
     )
 
 
+@pytest.mark.quick
 def test_spend_that_an_api_loads_counts_once_in_either_order(project, case):
     soniox = case("soniox")
     soniox.add(ago(days=3), cost_usd="5")
@@ -145,6 +147,7 @@ def test_spend_that_an_api_loads_counts_once_in_either_order(project, case):
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.quick
 def test_the_days_on_both_sides_of_what_an_api_loaded_count(project, case):
     soniox = case("soniox")
     for days in (9, 8):
@@ -275,6 +278,7 @@ def test_our_own_export_imports_with_the_same_totals(project, core_cases, name):
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.quick
 def test_the_stored_hash_of_a_row_never_changes(project):
     """Another would make every file that was imported before look new."""
     import_rows(project, MARCH[:1])

@@ -28,6 +28,7 @@ def azure_days(last, cost=10, **options):
 
 
 @pytest.mark.parametrize("is_older_form", [False, True])
+@pytest.mark.quick
 def test_of_runs_that_are_copied_down_together_the_newest_counts(watched, is_older_form):
     said = watched.sync(
         *(azure(n, azure_days(n), is_older_form=is_older_form) for n in (2, 15, 30))
@@ -79,6 +80,7 @@ def test_a_listed_part_may_be_empty(watched):
 
 
 @pytest.mark.parametrize("export", [aws_versioned, aws_legacy, azure])
+@pytest.mark.quick
 def test_an_unfinished_run_waits_and_a_whole_one_may_be_cheaper(watched, export):
     watched.sync(export(1, daily(5), daily(10, first=6)))
     one, other, *manifests = (run := export(2, daily(4, 1), daily(8, 1, first=5)))

@@ -20,6 +20,7 @@ map = { period_start = "Tag", cost = "Betrag" }
 """
 
 
+@pytest.mark.quick
 def test_a_sync_imports_what_is_new_or_changed(project):
     project.write(".dlt/config.toml", SETTINGS)
     project.write("exports/2026-03/cur-00001.csv", as_csv([charge("2026-03-01", "1")]))

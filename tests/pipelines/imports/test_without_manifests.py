@@ -33,6 +33,7 @@ def test_numbered_parts_all_count(watched, pattern, parts, first_sync):
 
 
 @either_order
+@pytest.mark.quick
 def test_a_number_counts_versions_where_the_rows_repeat(watched, step):
     for number, days in [(1, 10), (2, 20), (3, 30)][::step]:
         watched.sync({f"bill-{number}.csv": daily(days)})
@@ -68,6 +69,7 @@ def test_a_name_says_which_of_two_restatements_is_newer(watched, names, step):
     assert watched.total == 279
 
 
+@pytest.mark.quick
 def test_what_stays_in_doubt_is_refused_until_a_setting_settles_it(watched):
     watched.set(watched.TABLE)
     watched.sync({"b.csv": table(31)})

@@ -55,6 +55,7 @@ def months_split(monkeypatch):
     return months
 
 
+@pytest.mark.quick
 def test_each_kind_of_split_and_what_stays_unassigned(project):
     bill = [
         ("2026-03-01", "chat-thirds", "", "100.000000000000000001"),
@@ -139,6 +140,7 @@ def test_only_the_months_that_changed_are_split_again(project, months_split, wri
     assert borne(project) == {None: 21}
 
 
+@pytest.mark.quick
 def test_an_apis_cost_is_split_by_late_usage_and_counts_towards_a_budget(project, case):
     soniox, day = case("soniox"), midnight(0)
     soniox.add(ago(seconds=1), cost_usd="9", client_reference_id=None)

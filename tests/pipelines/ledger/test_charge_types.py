@@ -58,6 +58,7 @@ def terms(rows):
     }
 
 
+@pytest.mark.quick
 def test_a_focus_bill_keeps_its_terms_on_the_way_in_and_out(project):
     import_rows(project, BILL)
 

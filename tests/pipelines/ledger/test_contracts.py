@@ -17,6 +17,7 @@ def by_contract(project, by="usage_month, meter"):
     return {row[:-1]: row[-1] for row in project.query(query)}
 
 
+@pytest.mark.quick
 def test_the_lines_follow_the_usage_the_calendar_and_the_file(project):
     set_today(project, "2026-04-30")
     project.set("usagehouse.units_per_usd", xts=4)

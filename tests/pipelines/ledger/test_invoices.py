@@ -16,6 +16,7 @@ def checks(project):
     return {row["invoice_ids"] or f"{row['account']} {row['usage_month']:%m}": row for row in rows}
 
 
+@pytest.mark.quick
 def test_each_is_compared_in_its_currency_and_net_of_tax_on_both_sides(project):
     project.set("usagehouse.units_per_usd", xts=4)
     rows = """\

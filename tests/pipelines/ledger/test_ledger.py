@@ -26,6 +26,7 @@ def exact_arithmetic():
         yield
 
 
+@pytest.mark.quick
 def test_every_providers_totals_tie_to_what_it_sent(project, core_cases):
     load_scenario(project, core_cases)
     soniox, supertone, sybilion, phonexia, paged, cursor = (
@@ -125,6 +126,7 @@ def multiply_by_fraction():
     return Quoting(DUCKDB).text(Renderer().query("SELECT multiply_by_fraction(x, n, d)"))
 
 
+@pytest.mark.quick
 def test_phonexia_usage_is_the_rise_between_snapshots(project, case):
     phonexia = case("phonexia")
     project.set(
@@ -235,6 +237,7 @@ def test_values_too_large_for_the_ledger_are_unpriced_and_stop_nothing(project, 
     assert_roll_ups_match(project)
 
 
+@pytest.mark.quick
 def test_a_sum_that_outgrows_the_ledgers_decimals_gets_room(project, case):
     soniox, sybilion = case("soniox"), case("sybilion")
     for _ in range(20):
@@ -246,6 +249,7 @@ def test_a_sum_that_outgrows_the_ledgers_decimals_gets_room(project, case):
     assert project.value("SELECT sum(cost) FROM daily_usage") == Decimal("19999999980.07")
 
 
+@pytest.mark.quick
 def test_days_follow_the_setting_and_the_file_works_alone_with_users_views(project, case):
     soniox = case("soniox")
     evening = midnight(3) + timedelta(hours=15)
@@ -267,6 +271,7 @@ def test_days_follow_the_setting_and_the_file_works_alone_with_users_views(proje
     assert days == {"before": evening.date(), "after": evening.date() + timedelta(days=1)}
 
 
+@pytest.mark.quick
 def test_the_roll_ups_follow_every_kind_of_change(project, case, monkeypatch):
     soniox, supertone = case("soniox"), case("supertone")
     moved = soniox.add(ago(days=20))
@@ -294,6 +299,7 @@ def test_the_roll_ups_follow_every_kind_of_change(project, case, monkeypatch):
     assert_roll_ups_match(project)
 
 
+@pytest.mark.quick
 def test_a_changed_card_reprices_and_a_bad_one_stops_no_data(project, case):
     supertone = case("supertone")
     supertone.add(ago(days=30), minutes_used=2, model="sona_speech_2")
@@ -320,6 +326,7 @@ def test_a_changed_card_reprices_and_a_bad_one_stops_no_data(project, case):
     assert spend() == 9
 
 
+@pytest.mark.quick
 def test_amounts_convert_at_the_ecb_rate_of_the_day_or_the_last_before(project, case):
     sybilion, soniox = case("sybilion", start_date=""), case("soniox", start_date="2025-04-01")
     project.set("usagehouse", reporting_currency="jpy")

@@ -67,6 +67,7 @@ def test_a_record_of_which_only_a_list_has_changed(project, case, writes):
     assert project.value("SELECT quantity FROM daily_usage WHERE meter = 'sip_trunks'") == 7
 
 
+@pytest.mark.quick
 def test_an_import_and_its_undoing_rebuild_the_days_that_it_has_or_replaces(project, writes):
     import_rows(project, [charge(f"2026-{month:02}-05", "1") for month in (1, 3, 6)])
     writes.clear()

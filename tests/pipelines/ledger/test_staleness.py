@@ -64,6 +64,7 @@ def test_a_failed_build_is_named_with_its_cause(project, soniox, case, monkeypat
     assert_healed(project)
 
 
+@pytest.mark.quick
 def test_a_sync_that_was_cut_short(project, soniox, monkeypatch):
     with monkeypatch.context() as crash:
         leave_ledger_unbuilt(crash)

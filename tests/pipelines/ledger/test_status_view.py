@@ -12,6 +12,7 @@ def status(project):
     return {row["provider"]: row for row in project.rows("SELECT * FROM ledger_status")}
 
 
+@pytest.mark.quick
 def test_each_state(project, case, monkeypatch):
     fine, failing, slow, retired = map(case, ("soniox", "sybilion", "iqra", "supertone"))
     slow.simulator.clock_offset = -timedelta(hours=30)

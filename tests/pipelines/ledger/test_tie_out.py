@@ -22,6 +22,7 @@ def soniox(case):
     return soniox
 
 
+@pytest.mark.quick
 def test_a_ledger_that_loses_digits_fails_and_stays_stale_until_it_is_right(project, soniox):
     with wrong_macro("as_cost", "cast(cast(x as decimal(38, 9)) as decimal(38, 28))"):
         assert RAW in project.run("sync", code=1).stderr
@@ -35,6 +36,7 @@ def test_a_ledger_that_loses_digits_fails_and_stays_stale_until_it_is_right(proj
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.quick
 def test_an_empty_ledger_or_a_wrong_day_is_found(project, soniox):
     with wrong_macro("local_date", "cast(null as date)"):
         assert f"{RAW} 0;" in project.run("sync", code=1).stderr

@@ -20,6 +20,7 @@ def costs(project, by):
     return dict(project.query(f"SELECT {by}, sum(cost) FROM daily_usage GROUP BY 1"))
 
 
+@pytest.mark.quick
 def test_late_usage_reprices_the_rest_of_its_month_and_no_other(project, case):
     first = last_month()
     supertone = case("supertone", start_date=(first - timedelta(days=3)).date())
@@ -44,6 +45,7 @@ def test_late_usage_reprices_the_rest_of_its_month_and_no_other(project, case):
     assert costs(project, "provider") == {"supertone": Decimal("8.6")}
 
 
+@pytest.mark.quick
 def test_each_accounts_month_is_exact_with_refunds_thirds_and_a_price_that_changes(project):
     rng = random.Random(7)
     rows = [

@@ -3,6 +3,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 import pyarrow.parquet as pq
+import pytest
 
 from tests.support.ledger import load_scenario
 from tests.support.project import ago, midnight
@@ -11,6 +12,7 @@ from usagehouse.pipelines.simulator.common.wire import Reply
 NASTY = "=cmd|' /C calc'!A0</script><img src=x onerror=alert(1)>\x1b[2J'); DROP TABLE x; --"
 
 
+@pytest.mark.quick
 def test_report_adds_up_what_was_sent_and_shows_what_is_unpriced(project, case):
     sybilion, supertone = (
         case("sybilion", start_date=""),
@@ -61,6 +63,7 @@ def test_report_adds_up_what_was_sent_and_shows_what_is_unpriced(project, case):
         assert "names a folder" in project.run(*output, "new/", code=2).stderr
 
 
+@pytest.mark.quick
 def test_alerts_exit_3_and_reach_the_webhook_once(project, case, simulator):
     iqra, stale = case("iqra"), case("soniox")
     stale.simulator.clock_offset = -timedelta(days=2)

@@ -4,6 +4,8 @@ import csv
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
+
 from tests.support.ledger import load_scenario
 from tests.support.project import ago, midnight
 
@@ -38,6 +40,7 @@ def test_every_row_keeps_the_rules_on_quantities_and_prices(project, cases):
         assert row["ChargePeriodStart"] < row["ChargePeriodEnd"]
 
 
+@pytest.mark.quick
 def test_refunds_unknown_quantities_price_list_units_and_included_lines(project, case):
     project.write(
         "rates.csv", "provider,meter,price,unit,currency\nsupertone,generated_audio,6,hour,USD"

@@ -26,6 +26,7 @@ def exported(project, folder):
     return {path.name: sorted(path.read_text().splitlines()) for path in files}
 
 
+@pytest.mark.quick
 def test_revenue_makes_margins_and_moves_nothing_else(project):
     project.set("usagehouse.units_per_usd", xts=4)
     project.write(
@@ -145,6 +146,7 @@ def test_a_product_is_hidden_however_it_spells_another_customer(product, is_hidd
     assert names.names_another(product, "Acme Ltd") == is_hidden
 
 
+@pytest.mark.quick
 def test_statements_add_up_and_show_no_other_customer(project):
     names = ["Acme", "acme", "=cmd|../<b>x", "Globex"]
     project.write("allocations.csv", "split_by\ncalls/seconds\n")

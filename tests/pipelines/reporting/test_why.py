@@ -16,6 +16,7 @@ def used(day, product, tokens, cost, subject="NULL"):
     return charge(day, cost, ServiceName=product, **cells)
 
 
+@pytest.mark.quick
 def test_a_change_is_split_into_volume_and_price(project, monkeypatch):
     monkeypatch.setattr(report, "TOP", 1)
     project.write("customers.csv", "subject,customer\nc/*,$1\n")

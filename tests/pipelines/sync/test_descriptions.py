@@ -50,6 +50,7 @@ def test_a_worker_without_the_file_keeps_the_ledger_and_with_its_settings_reads_
     assert project.json("sql", query, "--dataset", "backup") == [{"cost": Decimal("301.5")}]
 
 
+@pytest.mark.quick
 def test_a_changed_mapping_rebuilds_from_the_raw_rows(project, synced):
     synced.rows.clear()
     synced.describe(("lines =", 'cost_scale = 0.01\nsubject = "team {team}"\nlines ='))

@@ -44,6 +44,7 @@ def test_history_never_counts_twice_under_two_names(project, cases, rotated):
     assert max(results[case.name]["requests"] for case in moved if not case.is_daily) <= 4
 
 
+@pytest.mark.quick
 def test_what_a_new_name_loaded_before_it_reached_the_shared_days_is_taken_back(project, case):
     soniox = case("soniox", start_date=midnight(5).date())
     soniox.api.seed(39, scale=0.1)

@@ -23,6 +23,7 @@ def rows_of(reply):
     return next(value for value in lists if isinstance(value, list))
 
 
+@pytest.mark.quick
 def test_a_fifth_of_all_replies_broken_changes_nothing(project, cases):
     for n, case in enumerate(cases):
         case.api.seed(39, scale=0.3)

@@ -40,6 +40,7 @@ def requests_of(action, *cases):
     return {case.name: len(case.simulator.log) for case in cases}
 
 
+@pytest.mark.quick
 def test_one_plain_sync_loads_rows_of_any_lateness(project, case):
     soniox, sybilion, iqra = cases = [case(name) for name in ("soniox", "sybilion", "iqra")]
     for each in cases:

@@ -65,6 +65,7 @@ def test_an_altered_or_doubled_row_is_found(project, cases):
     assert_exact(*cases)
 
 
+@pytest.mark.quick
 def test_it_never_passes_by_default(project, cases, case):
     for account in cases:
         account.api.seed(3, scale=0.3)

@@ -51,6 +51,7 @@ def test_a_verify_that_may_not_write_still_gives_its_result(project, case):
     ],
     ids=["subject", "day", "cost"],
 )
+@pytest.mark.quick
 def test_a_providers_row_that_was_changed_by_hand(project, case, change, by, expected):
     case("soniox").add(ago(days=5), cost_usd="2", client_reference_id="acme")
     project.sync()

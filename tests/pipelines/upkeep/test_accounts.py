@@ -130,6 +130,7 @@ def test_a_retired_account_keeps_its_history_and_makes_no_request(project, case,
     assert_exact(supertone)
 
 
+@pytest.mark.quick
 def test_remove_shows_what_will_go_asks_and_takes_nothing_else(project, case):
     soniox, sybilion = case("soniox"), case("sybilion")
     soniox.add(ago(days=3), tags=["a", "b"], cost_usd="12.5")

@@ -42,6 +42,7 @@ def test_a_backup_and_its_restore_keep_everything(project, core_cases, monkeypat
 
 
 @pytest.mark.parametrize("file", ["usagehouse", "usage", "backup"])
+@pytest.mark.quick
 def test_a_dataset_is_copied_within_its_file_whatever_that_is_called(project, soniox, file):
     where = ("--database", shutil.move(project.database, f"{file}.duckdb"))
 

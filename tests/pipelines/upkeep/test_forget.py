@@ -248,6 +248,7 @@ def test_traces_are_named_and_other_people_are_not_taken_for_them(project, case)
     assert left("u_4711") == {"imported_rows.note": 1}
 
 
+@pytest.mark.quick
 def test_a_short_id_changes_only_its_own_rows(project):
     text = "day,subject,subject_name,cost\n2026-03-05,42,Bo,7\n2026-03-05,421,Bo,42"
     bill(project, text)

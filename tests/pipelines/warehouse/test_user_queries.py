@@ -7,6 +7,7 @@ from usagehouse.pipelines.warehouse import read_only
 from usagehouse.sources.common.core.errors import SettingsError
 
 
+@pytest.mark.quick
 def test_no_query_writes_a_file(project):
     import_rows(project, [charge("2026-03-01", 1)])
     mine = project.write("mine.txt", "mine")

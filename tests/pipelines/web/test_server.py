@@ -2,6 +2,7 @@ import csv
 import sys
 
 import duckdb
+import pytest
 
 from tests.support.explorer import NASTY, explorer, load_ledger
 from tests.support.months import bill
@@ -49,6 +50,7 @@ def test_it_answers_only_as_localhost_only_reads_and_makes_way_for_a_sync(projec
         assert found["total"]["cost"] == "5"
 
 
+@pytest.mark.quick
 def test_any_other_address_needs_a_token_and_no_secret_is_shown(project, case, monkeypatch):
     case("soniox", api_key="a-key-that-is-wrong")
     project.sync(code=1)

@@ -51,6 +51,7 @@ def lines(project, provider):
 
 
 @pytest.mark.parametrize("switches", [{}, OTHERWISE], ids=["likely", "otherwise"])
+@pytest.mark.quick
 def test_each_ledger_is_what_was_billed_and_nothing_private_is_kept(project, vendors, switches):
     for vendor in vendors:
         assert all(hasattr(vendor.api, name) for name in switches.get(vendor.provider, ()))

@@ -27,6 +27,7 @@ def prices(project):
     return {(a, p): [cost for *key, cost in rows if key == [a, p]] for a, p, _ in rows}
 
 
+@pytest.mark.quick
 def test_a_price_ends_and_the_one_before_it_holds_again(project):
     load_usage(project)
     project.write(

@@ -23,6 +23,7 @@ openai;proj_a;;Nobody
 COSTS = {"tenant1/x": 1, "tenant2/y/z": 2, "a_%": 4, "ab%": 8, "Tenant1/x": 16, None: 32}
 
 
+@pytest.mark.quick
 def test_rules_apply_to_all_history_and_change_no_total(project, case):
     soniox = case("soniox")
     for n, (reference, cost) in enumerate(COSTS.items()):

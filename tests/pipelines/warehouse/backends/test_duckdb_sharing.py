@@ -56,6 +56,7 @@ def soniox(case, project):
     return soniox
 
 
+@pytest.mark.quick
 def test_a_reader_does_not_stop_a_sync_and_sees_it_on_reconnecting(project, soniox):
     project.database.chmod(0o640)
     link = project.folder / "link.duckdb"

@@ -15,6 +15,7 @@ def assert_billed(*cases):
         assert case.ledger() == case.billed(), case.name
 
 
+@pytest.mark.quick
 def test_a_restated_day_is_replaced_whole_and_one_that_empties_goes(project, daily_cases):
     for case in daily_cases:
         case.api.seed(3, scale=0.3)
@@ -48,6 +49,7 @@ def test_an_old_day_that_empties_goes_if_an_earlier_one_is_still_there(project, 
 
 
 @pytest.mark.duckdb_only
+@pytest.mark.quick
 def test_days_that_are_forgotten_in_part_or_sent_as_zeros_erase_nothing(project, daily_cases):
     for case in daily_cases:
         case.api.sends_idle_days = True

@@ -53,7 +53,8 @@ def test_report_adds_up_what_was_sent_and_shows_what_is_unpriced(project, case):
 
     project.set("usagehouse", anomaly_days=0)  # early in a month, its first day would be one
     project.set("usagehouse.budgets", supertone=10)
-    assert "'supertone' leaves out unpriced generated_audio" in project.run("alerts").stderr
+    alerts = project.run("alerts", code=3 if this_month >= midnight(7) else 0)  # new for a week
+    assert "'supertone' leaves out unpriced generated_audio" in alerts.stderr
     assert not any("Not loaded" in note for note in report["notes"])
     [note] = project.json("report", "--month", "2020-01")["notes"]
     assert note.endswith(f"no total or comparison: supertone/default before {midnight(70).date()}.")

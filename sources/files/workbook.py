@@ -12,7 +12,7 @@ from typing import Any
 from ..common.core.errors import SettingsError
 from .cells import unambiguous
 from .opening import WORKBOOK_LIMIT_MB, Source
-from .sheet import HEAD_ROWS, Likeness, Line, Rows, Sheet, header_score
+from .sheet import HEAD_ROWS, EmptyFile, Likeness, Line, Rows, Sheet, header_score
 
 MOST_ROWS = 1_048_576
 
@@ -33,7 +33,7 @@ class WorkbookSheet(Sheet):
                 header = max(head, key=lambda row: header_score(row[1], likeness))
                 found.append((header_score(header[1], likeness), tab, header))
         if not found:
-            raise SettingsError(f"{self.path} is empty.")
+            raise EmptyFile(self.path)
         (named, _), self._tab, header = max(found, key=lambda candidate: candidate[0])
         if named and len(alike := [tab.title for score, tab, _ in found if score[0] == named]) > 1:
             raise SettingsError(

@@ -4,7 +4,7 @@ import itertools
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -17,10 +17,10 @@ from ....sources.common import Registry, Table
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.core.times import DAY
 from ....sources.files import cells
+from ....sources.files.amounts import CURRENCY_SIGNS
 from ....sources.files.cells import Cell
 from ....sources.files.sheet import name_key
 from ...warehouse import Reader
-from ..exchange_rates import is_convertible
 from ..inputs.imported import unpriced_meters
 from ..money import as_amount
 from .rates import (
@@ -34,7 +34,7 @@ from .rates import (
     with_tiers,
 )
 from .rule_file import Reading, RuleFile
-from .spreadsheet import FOREVER, VALIDITY, Spreadsheet, Warn, read_spreadsheet
+from .spreadsheet import FOREVER, VALIDITY, Spreadsheet, Warn, currency_code, read_spreadsheet
 
 log = logging.getLogger("usagehouse")
 
@@ -45,7 +45,6 @@ OPTIONAL = ("product", "account", "per", "from_quantity", *VALIDITY)
 _CONDITIONS = ("provider", "meter", "account", "product", "from_quantity", *VALIDITY)
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600}
 _SHORT_UNITS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "hr": "hour"}
-_SYMBOLS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "KRW": "₩", "INR": "₹"}
 _LARGEST_NUMERATOR, _LARGEST_DENOMINATOR = 10**12, 10**28
 _LARGEST_TIER = 10**18
 _COMMENT = re.compile(r"\s*#")
@@ -65,7 +64,9 @@ class RateCard(RuleFile[Rate]):
 
     def read(self, path: Path, reading: Reading) -> list[Rate]:
         imported = cache(lambda: unpriced_meters(reading.session) if reading.session else {})
-        return read_rate_card(path, reading.providers, imported, reading.warn)
+        return read_rate_card(
+            path, reading.providers, imported, reading.warn, reading.own_currencies
+        )
 
     def stored(self, session: Reader) -> list[Rate]:
         return stored_rates(session)
@@ -91,7 +92,11 @@ RATES = RateCard()
 
 
 def read_rate_card(
-    path: Path, providers: Registry, imported: ImportedMeters = dict, warn: Warn = log.warning
+    path: Path,
+    providers: Registry,
+    imported: ImportedMeters = dict,
+    warn: Warn = log.warning,
+    own_currencies: Collection[str] = (),
 ) -> list[Rate]:
     card = read_spreadsheet(
         path,
@@ -109,7 +114,7 @@ def read_rate_card(
 
     claims: dict[Scope, dict[date, dict[Decimal, _Tier]]] = defaultdict(lambda: defaultdict(dict))
     for line, row in rows.items():
-        rate, start = _rate(row, *card.validity(line), mark, providers, imported)
+        rate, start = _rate(row, *card.validity(line), mark, providers, imported, own_currencies)
         tiers = claims[rate.scope][rate.valid_from]
         if start in tiers:
             raise SettingsError(
@@ -156,6 +161,7 @@ def _rate(
     mark: str | None,
     providers: Registry,
     imported: ImportedMeters,
+    own_currencies: Collection[str],
 ) -> tuple[Rate, Decimal]:
     """And the quantity from which it holds, in the meter's own unit."""
     for name in REQUIRED:
@@ -171,9 +177,7 @@ def _rate(
         raise SettingsError(
             f"{error} A vendor whose bills are files is known once one is imported."
         )
-    currency = row["currency"].text.upper()
-    if not is_convertible(currency):
-        raise row["currency"].problem(f"'{currency}' is not a code that the ECB quotes, like USD.")
+    currency = currency_code(row["currency"], own_currencies)
 
     per = cells.number(row["per"], mark, whole=True) if row["per"].text else Decimal(1)
     if not per:
@@ -211,7 +215,8 @@ def _tier_start(cell: Cell, mark: str | None, size: Fraction) -> Decimal:
 def _price(row: dict[str, Cell]) -> Cell:
     """Without the sign of its own currency, which a spreadsheet's formatting adds."""
     currency, text = row["currency"].text.upper(), row["price"].text
-    for sign in (currency, _SYMBOLS.get(currency, "")):
+    signs = (sign for sign, codes in CURRENCY_SIGNS.items() if currency in codes)
+    for sign in sorted((currency, *signs), key=len, reverse=True):
         text = text.removeprefix(sign).removesuffix(sign).strip()
     return replace(row["price"], text=text)
 

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,6 +12,7 @@ from ....sources.files import cells
 from ....sources.files.cells import Cell
 from ....sources.files.reader import open_sheet
 from ....sources.files.sheet import Sheet, cleaned, name_key
+from ..exchange_rates import is_convertible
 from ..tags import PREFIX
 from .columns import ignored_columns, require_distinct
 
@@ -70,6 +71,16 @@ class Spreadsheet:
 
 def bounded(day: date) -> date:
     return min(max(day, ALWAYS), FOREVER)
+
+
+def currency_code(cell: Cell, own_currencies: Collection[str]) -> str:
+    code = cell.text.upper()
+    if code not in own_currencies and not is_convertible(code):
+        raise cell.problem(
+            f"'{cell.text}' is not a code that the ECB quotes, like USD. For another, give its "
+            "rate under [usagehouse.units_per_usd]."
+        )
+    return code
 
 
 def read_spreadsheet(

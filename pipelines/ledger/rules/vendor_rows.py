@@ -11,9 +11,8 @@ from ....sources.files.amounts import CURRENCY_SIGNS, written_amount
 from ....sources.files.charges import IMPORTED_ROWS
 from ....sources.files.companies import company_key
 from ...state.builds import read_states
-from ..exchange_rates import is_convertible
 from .rule_file import Reading
-from .spreadsheet import read_spreadsheet
+from .spreadsheet import currency_code, read_spreadsheet
 
 _FILE_LIMIT_MB = 2
 _LARGEST_AMOUNT = 10**14
@@ -61,14 +60,7 @@ class VendorRows:
         return re.sub(f"(?i)^{re.escape(row['provider'])}/", "", row["account"]) or None
 
     def currency(self, line: int) -> str:
-        cell = self.sheet.filled(line, "currency")
-        code = cell.text.upper()
-        if code not in self._reading.own_currencies and not is_convertible(code):
-            raise cell.problem(
-                f"'{cell.text}' is not a code that the ECB quotes, like USD. For another, give its "
-                "rate under [usagehouse.units_per_usd]."
-            )
-        return code
+        return currency_code(self.sheet.filled(line, "currency"), self._reading.own_currencies)
 
     def money(self, line: int, column: str) -> Decimal:
         """Such as -$1,200.02, (0.70) or 1.200,02 €."""

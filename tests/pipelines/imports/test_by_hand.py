@@ -2,6 +2,7 @@
 
 import gzip
 
+import openpyxl
 import pytest
 
 from tests.support.bills import LLM, as_csv, charge, import_rows, totals
@@ -86,6 +87,17 @@ def test_the_clouds_own_exports_need_no_flag(project, name):
 def test_one_bill_in_two_layouts_does_not_count_twice(project):
     import_rows(project, daily(3, row=aws_row))
     assert "overlaps import 1" in import_rows(project, daily(3), code=2).stderr
+
+
+def test_an_empty_part_is_left_out_whatever_its_kind(project):
+    openpyxl.Workbook().save(project.folder / "2.xlsx")
+    project.write("1.csv", as_csv(table(3)))
+    project.write("3.csv", "")
+
+    said = project.run("import", "1.csv", "2.xlsx", "3.csv", *LLM).stderr
+
+    assert said.count("is empty, and is left out") == 2
+    assert totals(project) == {"llm": 30}
 
 
 def test_standard_input(project):

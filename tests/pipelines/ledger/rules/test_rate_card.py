@@ -1,5 +1,6 @@
 import csv
 from datetime import date
+from decimal import Decimal
 from fractions import Fraction
 
 import openpyxl
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.project import midnight
 from usagehouse.pipelines.ledger.rules.rate_card import read_rate_card
 from usagehouse.sources.common.core.errors import SettingsError
 from usagehouse.sources.registry import BUILT_IN
@@ -82,6 +84,7 @@ def test_however_it_was_saved_it_means_the_same(read, content):
         ("1000000", "0", "line 3, column per: it must be more than zero"),
         ("1250.5", "-1", "line 3, column price: '-1' is not a number"),
         ("1250.5", "€3", "line 3, column price: '€3' is not a number"),
+        ("1250.5", "CA$3", "line 3, column price: 'CA$3' is not a number"),
         ("1250.5", "", "line 3, column price: it is empty"),
         ("1250.5", "0.00166666666666667", "too many digits"),
         ("0.125", "0,125", "line 2: more cells than columns"),
@@ -107,6 +110,28 @@ def test_what_is_wrong_or_ambiguous_is_named(read, right, wrong, message):
         read(CLEAN.replace(right, wrong))
 
     assert message in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("price", "currency"),
+    [("US$2", "USD"), ("$2", "AUD"), ("A$2", "aud"), ("2 zł", "PLN"), ("Rs. 2", "INR")],
+)
+def test_a_price_may_have_any_sign_of_its_currency(read, price, currency):
+    [rate] = read(f"{HEADER}\niqra,llm_tokens,,{price},,token,{currency},")
+
+    assert rate[3:5] == (2, currency.upper())
+
+
+def test_a_price_may_be_in_a_currency_whose_rate_the_user_gives(project, case):
+    case("supertone").add(midnight(3), minutes_used=8)
+    project.write("rates.csv", f"{HEADER}\nsupertone,generated_audio,,500 ₫,,minute,VND,")
+    assert "[usagehouse.units_per_usd]" in project.run("sync", code=2).stderr
+
+    for units, dollars in ((25000, "0.16"), (20000, "0.2")):
+        project.set("usagehouse.units_per_usd", VND=units)
+        project.sync()
+        costs = project.query("SELECT cost, currency, reporting_cost FROM daily_usage")
+        assert costs == [(4000, "VND", Decimal(dollars))]
 
 
 def test_a_workbook_reads_as_its_csv_does(read, tmp_path):

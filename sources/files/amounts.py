@@ -25,7 +25,12 @@ _HOLDS_PLAIN = pa.decimal256(66, 50)
 _PRECISE_LIMIT = 10**9
 _BLANKS = frozenset({"-", "--", "\u2013", "\u2014", "n/a", "null", "none", "nan"})
 _MINUS = "-\u2212\u2013"
-_SIGNED = re.compile(r"([^\d.,+]*|Rs\.|Rp\.)\s*(\+?[.,]?\d.*?)\s*([^\d.,]*)")
+_POINT_OF_SIGN = r"(?<=[^\W\d])\."  # Rs.50 is fifty
+_NO_CENTS = r"(?<=[.,])[-\u2013\u2014]{1,2}|/-"  # and so is 50,-
+_SIGNED = re.compile(
+    rf"((?:[^\d.,+]|{_POINT_OF_SIGN})*+)(\+?[.,]?\d.*?)(?:{_NO_CENTS})?"
+    rf"((?:[^\d.,]|{_POINT_OF_SIGN})*)"
+)
 CURRENCY_SIGNS = {
     "$": ("USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "TWD", "ARS", "CLP", "COP"),
     **dict.fromkeys(("¥", "￥"), ("JPY", "CNY")),
@@ -34,7 +39,8 @@ CURRENCY_SIGNS = {
     **dict.fromkeys(("Rp", "Rp."), ("IDR",)),
     **dict.fromkeys(("₹", "Rs", "Rs."), ("INR",)),
     **{"US$": ("USD",), "A$": ("AUD",), "CA$": ("CAD",), "R$": ("BRL",), "円": ("JPY",)},
-    **{"€": ("EUR",), "£": ("GBP",), "zł": ("PLN",), "kr": ("SEK", "NOK", "DKK", "ISK")},
+    **{"€": ("EUR",), "£": ("GBP",), "zł": ("PLN",)},
+    **{"kr": ("SEK", "NOK", "DKK", "ISK"), "kr.": ("DKK", "ISK", "NOK", "SEK")},
 }
 """With the currencies that each may stand for, the likeliest first."""
 

@@ -217,7 +217,8 @@ def _price(row: dict[str, Cell]) -> Cell:
     currency, text = row["currency"].text.upper(), row["price"].text
     signs = (sign for sign, codes in CURRENCY_SIGNS.items() if currency in codes)
     for sign in sorted((currency, *signs), key=len, reverse=True):
-        text = text.removeprefix(sign).removesuffix(sign).strip()
+        if not (sign.isalpha() and text.startswith(f"{sign}.")):  # INR.5 may be five, or a half
+            text = text.removeprefix(sign).removesuffix(sign).strip()
     return replace(row["price"], text=text)
 
 

@@ -94,6 +94,34 @@ def test_numbers(written, value):
 
 
 @pytest.mark.parametrize(
+    ("currency", "written", "value"),
+    [
+        ("INR", "Rs.50", "50"),
+        ("INR", "-Rs.1,20,000.50", "-120000.5"),
+        ("INR", "Rs. 500/-", "500"),
+        ("IDR", "Rp.5000", "5000"),
+        ("DKK", "kr.50", "50"),
+        ("DKK", "(50,25 kr.)", "-50.25"),
+        ("USD", "$.50", "0.5"),
+        ("EUR", "€ 1.200,-", "1200"),
+        ("EUR", "50,-- €", "50"),
+        ("EUR", "-50,-", "-50"),
+        ("EUR", "50,00-", "-50"),
+        ("CHF", "CHF 1'200.\u2013", "1200"),
+    ],
+)
+def test_a_signs_point_is_no_decimal_one_and_a_dash_for_cents_no_minus(currency, written, value):
+    [(_, _, cost)] = read(f"day;model;amount\n2026-03-01;a;{written}\n", currency=currency)
+
+    assert cost == Decimal(value)
+
+
+def test_a_point_after_a_code_may_be_either_and_is_refused():
+    with pytest.raises(SettingsError, match=r"'INR\.500' is not a number"):
+        read("day;model;amount\n2026-03-01;a;INR.500\n", currency="INR")
+
+
+@pytest.mark.parametrize(
     ("written", "start", "day"),
     [
         ("2026/3/14", "2026-03-14 00:00", "2026-03-14"),

@@ -85,6 +85,7 @@ def test_however_it_was_saved_it_means_the_same(read, content):
         ("1250.5", "-1", "line 3, column price: '-1' is not a number"),
         ("1250.5", "€3", "line 3, column price: '€3' is not a number"),
         ("1250.5", "CA$3", "line 3, column price: 'CA$3' is not a number"),
+        ("1250.5", "USD.5", "line 3, column price: 'USD.5' is not a number"),
         ("1250.5", "", "line 3, column price: it is empty"),
         ("1250.5", "0.00166666666666667", "too many digits"),
         ("0.125", "0,125", "line 2: more cells than columns"),
@@ -114,7 +115,7 @@ def test_what_is_wrong_or_ambiguous_is_named(read, right, wrong, message):
 
 @pytest.mark.parametrize(
     ("price", "currency"),
-    [("US$2", "USD"), ("$2", "AUD"), ("A$2", "aud"), ("2 zł", "PLN"), ("Rs. 2", "INR")],
+    [("US$2", "USD"), ("$2", "AUD"), ("A$2", "aud"), ("2 zł", "PLN"), ("kr.2", "DKK")],
 )
 def test_a_price_may_have_any_sign_of_its_currency(read, price, currency):
     [rate] = read(f"{HEADER}\niqra,llm_tokens,,{price},,token,{currency},")

@@ -30,7 +30,10 @@ _CLOCK = re.compile(
     r" ?(?:Z|UTC|GMT)?([+-]\d\d(?::?\d\d)?)?(?: UTC)?$",
     re.IGNORECASE,
 )
-_YEAR_FIRST = re.compile(r"(\d{4})(?:[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?|(\d\d)(\d\d))")
+_LONG_YEAR_FIRST = re.compile(
+    r"(\d{4})(?:[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[.日일]?|(\d\d)(\d\d))"
+)
+_SHORT_YEAR_FIRST = re.compile(r"(\d\d)([-/.]) ?(\d\d?)\2 ?(\d\d?)\.?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _EPOCH_TIME = re.compile(r"(\d{10})(\d{3})?(\.0*)?")
@@ -42,7 +45,8 @@ _MONTH_NAMED = tuple(
 )
 _MONTHS = ("%Y %m", "%m %Y", "%b %Y", "%B %Y")
 
-ANY_ORDER, DAY_FIRST, MONTH_FIRST = "", "dmy", "mdy"
+ANY_ORDER, DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "", "dmy", "mdy", "ymd"
+_OLDEST_LIKELY_YEAR = 20
 
 
 @dataclass(frozen=True)
@@ -116,8 +120,8 @@ def day(cell: Cell, *, last: bool = False) -> date:
     return readings.pop()
 
 
-def moment_readings(text: str) -> dict[str, Moment]:
-    """The value under each order of day and month that makes sense of it."""
+def moment_readings(text: str, *, year_first: bool = False) -> dict[str, Moment]:
+    """The value under each order of day, month and year that makes sense of it."""
     if found := _EPOCH_TIME.fullmatch(text):
         since = timedelta(seconds=int(found[1]), milliseconds=int(found[2] or 0))
         return {ANY_ORDER: Moment(EPOCH + since)}
@@ -126,22 +130,24 @@ def moment_readings(text: str) -> dict[str, Moment]:
             at = datetime.fromisoformat(text)
             return {ANY_ORDER: Moment(at if at.tzinfo else at.replace(tzinfo=UTC))}
     if not (clock := _CLOCK.search(text)):
-        return _date_readings(text)
+        return _date_readings(text, year_first)
     hour, minute, second, fraction, half, offset = clock.groups()
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
     written = f"T{hours:02}:{minute}:{second or '00'}.{fraction or 0}{offset or 'Z'}"
     with suppress(ValueError):
         return {
             order: Moment(datetime.fromisoformat(f"{moment.at.date()}{written}"))
-            for order, moment in _date_readings(text[: clock.start()]).items()
+            for order, moment in _date_readings(text[: clock.start()], year_first).items()
         }
     return {}
 
 
-def _date_readings(text: str) -> dict[str, Moment]:
+def _date_readings(text: str, year_first: bool) -> dict[str, Moment]:
     orders: dict[str, tuple[str, ...]] = {}
-    if found := _YEAR_FIRST.fullmatch(text):
+    if found := _LONG_YEAR_FIRST.fullmatch(text):
         orders = {ANY_ORDER: tuple(filter(None, found.groups()))}
+    elif year_first and (found := _SHORT_YEAR_FIRST.fullmatch(text)):
+        orders = {YEAR_FIRST: (f"20{found[1]}", found[3], found[4])}
     elif found := _YEAR_LAST.fullmatch(text):
         first, separator, second, year = found.groups()
         year = year.rjust(4, "0").replace("00", "20", len(year) == 2)
@@ -150,6 +156,8 @@ def _date_readings(text: str) -> dict[str, Moment]:
             orders[MONTH_FIRST] = year, first, second
         if separator == "-" and len(found[4]) == 2:  # 26-03-01 could have any of three orders
             return {}
+        if int(found[4]) < _OLDEST_LIKELY_YEAR <= int(first):  # as Korea and Japan write it
+            orders[YEAR_FIRST] = f"20{first}", second, found[4]
     readings = {}
     for order, (year, month, of_month) in orders.items():
         with suppress(ValueError):

@@ -9,7 +9,7 @@ from importlib import resources
 from typing import NamedTuple
 
 from ..common.core.errors import SettingsError, nearest, unknown_name
-from .cells import DAY_FIRST, MONTH_FIRST
+from .cells import DAY_FIRST, MONTH_FIRST, YEAR_FIRST
 from .companies import RESERVED_WORDS
 from .sheet import NotABill, Sheet, name_key
 from .suggestions import LEDGER_COLUMNS, suggested_flags
@@ -62,10 +62,11 @@ class BillOptions:
                 raise SettingsError(f"The map gives no header for {column}.")
         for name, value, valid in (
             ("decimal mark", self.decimal_mark, (".", ",")),
-            ("date order", self.date_order, (DAY_FIRST, MONTH_FIRST)),
+            ("date order", self.date_order, (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)),
         ):
             if value not in (None, *valid):
-                raise SettingsError(f"The {name} is '{value}'. Write '{valid[0]}' or '{valid[1]}'.")
+                choices = " or ".join(map(repr, valid))
+                raise SettingsError(f"The {name} is '{value}'. Write {choices}.")
         for name, value in (("provider", self.provider), ("account", self.account)):
             if value is not None and (complaint := name_complaint(value.strip(), name)):
                 raise SettingsError(f"The {name} {value!r} {complaint}")

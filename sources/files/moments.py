@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import time
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ..common import DATE, FLAG, TIME
 from ..common.core.times import DAY
 from .amounts import Complain
-from .cells import ANY_ORDER, Moment, moment_readings
+from .cells import ANY_ORDER, YEAR_FIRST, Moment, moment_readings
 from .memo import ColumnMemo
 
 _YEARS = range(2000, 2100)
@@ -35,6 +35,7 @@ class MomentReader:
 
     def __init__(self, given_order: str | None, usual_order: str | None = None) -> None:
         self._given = given_order
+        self._readings = partial(_readings, year_first=given_order == YEAR_FIRST)
         self._usual = {usual_order} if usual_order else set()
         """That of the file's maker, which counts if nothing in the file tells."""
         self._seen: set[str] = set()
@@ -45,14 +46,14 @@ class MomentReader:
         """Call it on each batch, before `read`."""
         for texts in () if self._given else columns:
             for text in self._distinct(texts).others:
-                if len(readings := _readings(text)) == 1 and ANY_ORDER not in readings:
+                if len(readings := self._readings(text)) == 1 and ANY_ORDER not in readings:
                     self._seen |= readings.keys()
                     if self._assumed and self._seen != {self._assumed}:
                         raise complain(text, "has day and month the other way than earlier dates.")
 
     def are_moments(self, texts: pa.Array) -> pa.Array:
         distinct = self._distinct(texts)
-        found = pa.array([bool(_readings(text)) for text in distinct.others], FLAG)
+        found = pa.array([bool(self._readings(text)) for text in distinct.others], FLAG)
         return distinct.by_row(distinct.times.is_valid(), found).fill_null(False)
 
     def read(self, texts: pa.Array, complain: Complain) -> Moments:
@@ -67,13 +68,15 @@ class MomentReader:
         )
 
     def _one(self, text: str, complain: Complain) -> Moment:
-        readings = _readings(text)
+        readings = self._readings(text)
         if self._given:
             readings = {o: m for o, m in readings.items() if o in (ANY_ORDER, self._given)}
         if len(choices := sorted(set(readings.values()))) > 1:
-            if len(orders := self._seen or self._usual) != 1:
+            # No other date speaks against the year first: 26.03.25 is not even read that way.
+            if YEAR_FIRST in readings or len(orders := self._seen or self._usual) != 1:
                 dates = " or ".join(str(moment.at.date()) for moment in choices)
-                raise complain(text, f"could be {dates}. Pass --date-order dmy or mdy.")
+                flags = " or ".join(readings)
+                raise complain(text, f"could be {dates}. Pass --date-order {flags}.")
             [self._assumed] = orders
             choices = [readings[self._assumed]]
         if not choices or choices[0].at.year not in _YEARS:

@@ -22,7 +22,7 @@ from .options import listing_group, on_project
 @click.option("--add", is_flag=True, help="It holds further charges for an imported period.")
 @click.option("--dry-run", is_flag=True, help="Say what would happen, and change nothing.")
 @click.option("--decimal-mark", metavar=".|,", help="Settles numbers such as 1,200.")
-@click.option("--date-order", metavar="dmy|mdy", help="Settles dates such as 03/04/2026.")
+@click.option("--date-order", metavar="dmy|mdy|ymd", help="Settles dates such as 03/04/2026.")
 @on_project("importing")
 def import_() -> None:
     """Load CSV, JSON, Parquet or xlsx files into the ledger, as the parts of one delivery.

@@ -182,6 +182,27 @@ def test_the_user_can_settle_what_is_ambiguous():
     assert read(content, decimal_mark=".", date_order="mdy") == [(date(2026, 3, 4), "a", 1200)]
 
 
+@pytest.mark.parametrize("form", ["%y.%m.%d", "%y/%m/%d", "%y. %m. %d. %H:%M", "%y-%m-%d"])
+def test_a_short_year_that_comes_first_does_not_scatter_a_month_over_decades(form):
+    days = [datetime(2026, 3, day, tzinfo=UTC) for day in (25, 26, 14, 1, 31)]
+    content = "day;model;amount\n" + "".join(f"{day:{form}};a;1\n" for day in days)
+
+    with pytest.raises(SettingsError, match=r"line \d, column day: .*(dmy or ymd|not a date)"):
+        read(content)
+    assert read(content, ["ledger_period_start"], date_order="ymd") == [(day,) for day in days]
+
+
+def test_a_short_year_comes_last_unless_that_is_before_2020_and_it_could_be_first():
+    content = "day;model;amount\n26.03.25;a;1\n01.03.26;a;1\n19.03.19;a;1\n"
+    days = [(date(2025, 3, 26),), (date(2026, 3, 1),), (date(2019, 3, 19),)]
+    assert read(content, ["ledger_date"]) == days
+
+    content += "26.03.19;a;1\n"
+    with pytest.raises(SettingsError, match=r"'26\.03\.19' could be 2019-03-26 or 2026-03-19"):
+        read(content)
+    assert read(content, ["ledger_date"], date_order="dmy") == [*days, (date(2019, 3, 26),)]
+
+
 def test_a_total_row_that_does_not_tie_is_reported(caplog):
     with caplog.at_level(logging.WARNING):
         assert read(PLAIN + "Total,,1300\n") == EXPECTED

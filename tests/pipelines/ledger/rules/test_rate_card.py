@@ -94,6 +94,7 @@ def test_however_it_was_saved_it_means_the_same(read, content):
             "03/04/2026",
             "line 2, column valid_from: '03/04/2026' could be 2026-03-04 or",
         ),
+        ("2026-03-15", "26.03.15", "'26.03.15' could be 2015-03-26 or 2026-03-15"),
         ("2026-03-15", "46096", "line 2, column valid_from: '46096' is not a date"),
         ("supertone", "supertone ai", "line 2, column provider. Did you mean 'supertone'?"),
         ("llm_tokens", "llm_token", "line 3, column meter. Did you mean 'llm_tokens'?"),

@@ -6,12 +6,14 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...sources.common import Table
+from ...sources.common import Span, Table
+from ...sources.common.core.times import END_OF_TIME, SECOND
 from ...sources.common.records.batches import Batch
 from ...sources.common.records.tables import ACCOUNT, POSITION
 from .changes import Change, locating_columns, matching_columns, semi_join
 from .dlt_schema import Layout
 from .reader import Reader
+from .statement import EVERY_ROW, Sql, during
 
 _SIDE = "_dlt_side"
 """No field can have this name."""
@@ -42,7 +44,8 @@ def _narrowed(session: Reader, change: Change) -> Change:
     table = change.table
     names = [name for name in change.rows.column_names if name not in table.volatile]
     key = [ACCOUNT, *matching_columns(table)]
-    stored = semi_join(session.matching(table, change.rows, names), change.rows, key)
+    stored = session.matching(table, change.rows, names, hint=_times_of(table, change.replaced))
+    stored = semi_join(stored, change.rows, key)
     # Rows that only come in another order are the same, unless their lists refer to their places.
     if POSITION in table.key and not any(
         name.startswith(f"{table.name}__") for name in session.table_names
@@ -55,3 +58,11 @@ def _narrowed(session: Reader, change: Change) -> Change:
     sums = pa.concat_tables(sides).group_by(names, use_threads=False).aggregate([(_SIDE, "sum")])
     differing = sums.filter(pc.field(f"{_SIDE}_sum") != 0)
     return Change(table, semi_join(change.rows, differing, key), change.matches)
+
+
+def _times_of(table: Table, stored: pa.Table) -> Sql:
+    """Without it, each quiet sync would read every column of all history."""
+    if not table.time or stored[table.time].null_count:
+        return EVERY_ROW
+    first, last = pc.min_max(stored[table.time]).as_py().values()
+    return during(table.time, Span(first, min(last, END_OF_TIME) + SECOND))

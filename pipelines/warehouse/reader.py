@@ -33,15 +33,20 @@ class Reader(Names):
         query = Sql("SELECT 1 AS one FROM $table WHERE $where LIMIT 1", table=table, where=where)
         return self.has(table) and bool(self.rows(query))
 
-    def matching(self, table: Table, rows: pa.Table, wanted: Sequence[str]) -> pa.Table:
-        """The stored rows, of any account, that `rows` equal in the table's `matching_columns`."""
+    def matching(
+        self, table: Table, rows: pa.Table, wanted: Sequence[str], hint: Sql = EVERY_ROW
+    ) -> pa.Table:
+        """The stored rows, of any account, that `rows` equal in the table's `matching_columns`.
+        The `hint` holds for all that the caller needs, so an engine may skip the others.
+        """
         matching = matching_columns(table)
         values, found = rows[matching[0]].unique().sort().to_pylist(), []
         for start in range(0, len(values), _KEYS_PER_QUERY):
             found += self.rows(
-                "SELECT $wanted FROM $table WHERE $key IN ($values)",
+                "SELECT $wanted FROM $table WHERE $key IN ($values) AND $hint",
                 wanted=columns(wanted),
                 table=table,
+                hint=hint,
                 key=Column(matching[0]),
                 values=values[start : start + _KEYS_PER_QUERY],
             )

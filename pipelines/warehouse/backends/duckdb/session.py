@@ -24,10 +24,12 @@ class DuckDbSession(Session):
     def batches(self, query: Sql, schema: pa.Schema) -> pa.RecordBatchReader:
         return self.connection.sql(self._text(query)).to_arrow_reader(ROWS_PER_BATCH).cast(schema)
 
-    def matching(self, table: Table, rows: pa.Table, wanted: Sequence[str]) -> pa.Table:
+    def matching(
+        self, table: Table, rows: pa.Table, wanted: Sequence[str], hint: Sql = EVERY_ROW
+    ) -> pa.Table:
         key = matching_columns(table)
-        template = "SELECT $wanted FROM $table SEMI JOIN incoming USING ($key)"
-        query = Sql(template, wanted=columns(wanted), table=table, key=columns(key))
+        template = "SELECT $wanted FROM $table SEMI JOIN incoming USING ($key) WHERE $hint"
+        query = Sql(template, wanted=columns(wanted), table=table, key=columns(key), hint=hint)
         return self.with_incoming(rows.select(key), query).cast(rows.select(wanted).schema)
 
     def user_cursor(self, query: str, *, no_files: bool) -> AbstractContextManager[Any]:

@@ -67,8 +67,11 @@ class PostgresSession(SessionWithPermissions, CsvSession):
         selected = [Sql(casts.get(name, "$c"), c=Column(name)) for name in model.columns]
         return Sql("SELECT $selected FROM ($view) AS model", selected=selected, view=view)
 
-    def matching(self, table: Table, rows: pa.Table, wanted: Sequence[str]) -> pa.Table:
+    def matching(
+        self, table: Table, rows: pa.Table, wanted: Sequence[str], hint: Sql = EVERY_ROW
+    ) -> pa.Table:
         # While a table grows quickly its statistics lag, and the planner would read all of it.
+        # The hint would only lure it away from the key's index.
         with self.transaction():
             self.client.execute_sql("SET LOCAL enable_seqscan = off")
             return super().matching(table, rows, wanted)

@@ -173,6 +173,7 @@ def test_months_close_in_order_and_with_all_that_their_end_makes_due(project):
     for month, cause in (("05", "close 2026-04 first"), ("02", "begin with"), ("07", "not begun")):
         assert cause in failures(project, f"2026-{month}", "--accept", "Anyway")[0]
     assert "needs a reason" in project.run("close", "2026-04", "--accept", " ", code=2).stderr
+    assert [project.json("close", f"2026-{month}")["total"] for month in ("04", "05")] == [500, 500]
 
 
 @pytest.mark.duckdb_only
@@ -239,7 +240,7 @@ def test_the_journal_balances_at_the_rounded_total_and_stays(project):
         '[usagehouse.journal.debit]\nllm = 6010\ntax = "1400 VAT"\n"llm/credit" = "=6090"\n',
     )
     rows = [f"2026-03-05,@{n},Usage,0.334" for n in range(3)]
-    rows += ["2026-03-05,@0,Tax,19", "2026-03-05,@0,Credit,-4"]
+    rows += ["2026-03-05,@0,Tax,19", "2026-03-05,@0,Credit,-4", "2026-03-05,@3,Usage,0.001"]
     bill(project, "day,account,type,cost\n" + "\n".join(rows))
     project.run("close", "2026-03")
     march = journal(project, "2026-03")
@@ -265,9 +266,11 @@ def test_the_journal_balances_at_the_rounded_total_and_stays(project):
         ("2026-04-30", Decimal("2.5")),
     ]
     assert "adjustment for March 2026" in adjustment[0]["description"]
-    project.set("usagehouse.journal.debit", taxes=1)
-    said = project.run("export", "--format", "journal", "--out", "j.csv", code=2).stderr
-    assert "Did you mean 'tax'?" in said
+    for key, complaint in (("taxes", "Did you mean 'tax'?"), ("lm/tax", ""), ("llm/taxes", "")):
+        project.write(".dlt/config.toml", f'[usagehouse.journal.debit]\n"{key}" = 1\n')
+        said = project.run("export", "--format", "journal", "--out", "j.csv", code=2).stderr
+        assert f"'{key}'" in said
+        assert complaint in said
 
 
 @pytest.mark.duckdb_only

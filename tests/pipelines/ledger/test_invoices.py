@@ -94,6 +94,39 @@ def test_a_bills_own_periods_and_a_prepayment_are_followed(project):
     assert "time zone" not in found["LOW"]["explanation"]
 
 
+def test_a_tie_ends_at_half_a_cent_an_invoice_and_no_cause_is_named_that_does_not_fit(project):
+    near_the_edge = {"02-28": 1, "03-15": 100, "03-31": 5, "04-01": 3}
+    accounts = {  # the ledger's costs, each invoice's total and tax, and what is to be said
+        "half": ({"03-15": "100.005"}, ["100.01,"], "tied"),
+        "pair": ({"03-15": "100.008"}, ["50,", "50,"], "tied"),
+        "cent": ({"03-15": "100.01"}, ["50,", "50,"], None),
+        "gross": ({"03-15": 119}, ["119,19"], "The difference is the invoice's tax"),
+        "taxed": ({"03-15": 150}, ["119,19"], None),
+        "stops": ({"03-05": 1, "03-20": 1}, ["9,"], "account stops is dated 2026-03-20"),
+        "edge": (near_the_edge, ["108,"], "within the cost of a day at the month's edge"),
+        "far": (near_the_edge, ["109,"], None),
+        "twice": ({"02-15": 10, "03-15": 10}, ["20,"], None),
+        "later": ({"04-15": 1}, ["1,"], "The ledger has nothing for it in that month"),
+    }
+    lines = ["2026-03-15,unbilled,3", "2026-03-16,unbilled,4", "2026-03-15,free,0"]
+    invoices = ["llm,twice,2026-02,FEB,USD,6,"]
+    for name, (costs, totals, _) in accounts.items():
+        lines += [f"2026-{day},{name},{cost}" for day, cost in costs.items()]
+        invoices += [f"llm,{name},2026-03,{name}{n},USD,{row}" for n, row in enumerate(totals)]
+    project.write("invoices.csv", INVOICES + "\n".join(invoices))
+    bill(project, "\n".join(["day,account,cost", *lines]))
+
+    rows = project.rows("SELECT * FROM invoice_checks WHERE usage_month = DATE '2026-03-01'")
+    found = {row["account"]: row for row in rows}
+
+    assert found.pop("unbilled")["ledger"] == 7
+    assert found.keys() == accounts.keys()
+    for name, (_, _, said) in accounts.items():
+        status, explanation = found[name]["status"], found[name]["explanation"]
+        assert (status == "tied") == (said == "tied"), name
+        assert explanation is None if said in (None, "tied") else said in explanation, name
+
+
 def test_what_might_explain_a_difference_is_named(project, case):
     first, day = last_month(), timedelta(days=1)
     project.set("usagehouse", timezone="Asia/Tokyo")

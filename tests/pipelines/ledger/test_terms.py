@@ -106,16 +106,45 @@ CASES = {
         [spent("04-10", 130), spent("04-11", -40)],
         {"04-30 eu prepaid": 10},
     ),
+    "nothing of a prepayment lapses on its last day": (
+        [",prepaid,,100,USD,2026-04,2026-05-01"],
+        [spent("04-10", 30)],
+        {},
+    ),
+    "an account's fee begins with its own usage": (
+        ["us,fee,,9,USD,,2026-04"],
+        [spent("03-20", 1), spent("04-20", 1, "us")],
+        {"04-01 us fee": 9},
+    ),
+    "an account that begins on a month's last day shares its fee": (
+        [",fee,,9,USD,2026-03,2026-03"],
+        [spent("03-20", 1), spent("03-31", 1, "us")],
+        {"03-01 (all) fee": 9},
+    ),
+    "a purchase of another account, or of another name, is not the fee": (
+        ["us,fee,Plan,99,USD,2026-03,2026-04"],
+        [
+            spent("03-07", 99, "eu", "USD", "purchase", "Plan"),
+            spent("04-07", 99, "us", "USD", "purchase", "Dedicated IP"),
+        ],
+        {"03-01 us fee": 99, "04-01 us fee": 99},
+    ),
+    "a minimum that changes its currency is topped up in each": (
+        [",minimum,,300,USD,2026-04,", ",minimum,,600,EUR,2026-04-16,"],
+        [spent("04-02", 100), spent("04-20", 100)],
+        {"04-15 eu minimum": 50, "04-30 eu minimum": 250},
+    ),
 }
 
 
 @pytest.mark.parametrize(("rows", "spend", "expected"), CASES.values(), ids=CASES)
 def test_charges(project, rows, spend, expected):
-    found = Counter()
-    for charge in terms(project, rows, spend).charges:
+    found, worked_out = Counter(), terms(project, rows, spend)
+    for charge in worked_out.charges:
         found[f"{charge.usage_date:%m-%d} {charge.account} {charge.meter}"] += charge.cost
 
     assert found == {key: Decimal(cost) for key, cost in expected.items()}
+    assert bool(worked_out.notes) == any(row.flat_charge for row in spend)
 
 
 @pytest.mark.parametrize(
@@ -125,6 +154,8 @@ def test_charges(project, rows, spend, expected):
         ((109, "purchase"), True, "it counts twice"),
         ((99, "usage"), True, "it counts twice"),
         ((98, "usage"), True, ""),
+        ((99, "tax"), True, ""),
+        ((0, "purchase"), True, ""),
     ],
 )
 def test_a_fee_that_the_provider_reports_is_noticed(project, reported, is_charged, said):

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.ledger import assert_roll_ups_match, rounded
 from tests.support.months import bill, last_month
+from tests.support.project import midnight
 from usagehouse.pipelines.ledger.rules.rate_card import read_rate_card
 from usagehouse.sources.common.core.errors import SettingsError
 from usagehouse.sources.registry import BUILT_IN
@@ -26,7 +27,8 @@ def test_late_usage_reprices_the_rest_of_its_month_and_no_other(project, case):
     supertone = case("supertone", start_date=(first - timedelta(days=3)).date())
     rows = ["0,minute,USD,,,", "0.10,minute,USD,10,,", "3,hour,USD,1,,"]
     project.write("rates.csv", HEADER + "".join(f"{AUDIO},,{row}\n" for row in rows))
-    for day, voice, minutes in ((-2, "before", 11), (4, "a", 8), (9, "b", 7), (20, "c", 55)):
+    last = (midnight(0).replace(day=1) - first).days - 1
+    for day, voice, minutes in ((-2, "before", 11), (4, "a", 8), (9, "b", 7), (last, "c", 55)):
         supertone.add(first + timedelta(days=day), voice_id=voice, minutes_used=minutes)
     project.sync()
 

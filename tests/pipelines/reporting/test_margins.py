@@ -68,6 +68,7 @@ def test_revenue_makes_margins_and_moves_nothing_else(project):
     shown = project.run("report", *MARCH, "--all").stdout
     assert "Revenue of 9.00 VND has no exchange rate" in shown
     assert "'acme' has the revenue, and 'Acme' only usage" in shown
+    assert "Revenue of 9.00 VND" in project.run("report", *MARCH, "--where", "customer=Free").stdout
 
     project.run("imports", "undo", 4)
     assert set(project.query(MARGINS)) == set(expected)

@@ -35,14 +35,18 @@ CURRENCY_SIGNS = {
     "$": ("USD", "AUD", "CAD", "NZD", "SGD", "HKD", "MXN", "TWD", "ARS", "CLP", "COP"),
     **dict.fromkeys(("¥", "￥"), ("JPY", "CNY")),
     **dict.fromkeys(("₩", "￦", "원"), ("KRW",)),
-    **dict.fromkeys(("₫", "đ"), ("VND",)),
+    **dict.fromkeys(("₫", "đ", "VNĐ"), ("VND",)),
     **dict.fromkeys(("Rp", "Rp."), ("IDR",)),
     **dict.fromkeys(("₹", "Rs", "Rs."), ("INR",)),
     **{"US$": ("USD",), "A$": ("AUD",), "CA$": ("CAD",), "R$": ("BRL",), "円": ("JPY",)},
-    **{"€": ("EUR",), "£": ("GBP",), "zł": ("PLN",)},
+    **{"€": ("EUR",), "£": ("GBP",), "zł": ("PLN",), "Fr.": ("CHF",)},
     **{"kr": ("SEK", "NOK", "DKK", "ISK"), "kr.": ("DKK", "ISK", "NOK", "SEK")},
 }
 """With the currencies that each may stand for, the likeliest first."""
+THOUSANDS_BY_POINT = ("VND", "IDR", "CLP", "COP", "PYG", "ISK")
+"""Their users write 250.000 and no cents, so even a file with commas may mean thousands."""
+_CLOSED_BY_A_DASH = ("¥", "￥", "₩", "￦")  # ¥800- keeps digits from being added
+_DASH_FOR_ZERO = ("CHF", "Fr.", "EUR", "€")  # CHF -.50 may be fifty centimes
 
 Complain = Callable[[str, str], SettingsError]
 """Makes the error for the first cell that holds a text, from that text and what is wrong."""
@@ -77,6 +81,8 @@ class AmountReader:
         """What a mark means if nothing in the file tells: a point in CSV is a decimal point."""
         self._seen: set[str] = set()
         self._assumed: str | None = None
+        self._doubt: SettingsError | None = None
+        """About the first number that only the usual mark has settled."""
         self._shape = ColumnMemo(_shape)
 
     def learn(self, columns: Iterable[pa.Array], complain: Complain) -> None:
@@ -118,6 +124,11 @@ class AmountReader:
             pc.coalesce(plain.values, values), pc.coalesce(plain.precise, precise), signs
         )
 
+    def require_usual_mark_fits(self, currencies: pa.Array) -> None:
+        doubt = None if self._seen else self._doubt
+        if doubt and any(code in THOUSANDS_BY_POINT for code in currencies.unique().tolist()):
+            raise doubt
+
     def value(self, text: str | None) -> Decimal | None:
         """None if it is not clearly a number."""
         readings = written.readings if text and (written := written_amount(text)) else {}
@@ -137,11 +148,14 @@ class AmountReader:
             return None, None, None
         written = written_amount(text)
         if not written or (self._given and self._given not in written.readings):
-            raise complain(text, "is not a number.")
+            raise complain(text, "is not a number. Write it like -1200.50.")
         value, *others = sorted(set(written.readings.values()))
         if others:
+            doubt = f"could be {value} or {others[0]}. Pass --decimal-mark."
             if not (mark := self._mark(text)):
-                raise complain(text, f"could be {value} or {others[0]}. Pass --decimal-mark.")
+                raise complain(text, doubt)
+            if not (self._given or self._seen or self._doubt):
+                self._doubt = complain(text, doubt)
             value, self._assumed = written.readings[mark], mark
         if value.copy_abs() >= LIMIT:
             raise complain(text, f"is past the limit of {LIMIT:.0e}.")
@@ -197,6 +211,10 @@ def written_amount(text: str) -> Written | None:
     around = "".join((before + after).split())
     marks = "".join(c for c in around if c in f"(){_MINUS}")
     sign = "".join(c for c in around if c not in marks)
+    if before.strip().endswith(_CLOSED_BY_A_DASH) and after.strip() == "-":
+        marks = marks[:-1]
+    if sign in _DASH_FOR_ZERO and before.endswith(tuple(_MINUS)) and digits[0] in ".,":
+        return None
     is_known = not sign or sign in CURRENCY_SIGNS or re.fullmatch("[A-Z]{3}", sign)
     if (
         not is_known

@@ -141,6 +141,8 @@ class _Bill:
                 "cost_basis", lambda b: b if b in _LEDGER_BASES else None
             ),
         }
+        if not self._known:
+            self._amounts.require_usual_mark_fits(ledger["currency"])
         ledger |= self._terms.read(fields)
         ledger |= self._beside_spend(fields, amounts, ledger["meter"])
         cells = zip(self._names, self._sheet.header, fields.rows.columns, strict=True)

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ..common.core.errors import SettingsError
-from ..common.core.times import EPOCH
+from ..common.core.times import EPOCH, now
 
 AMBIGUOUS_WITH_POINT = re.compile(r"^-?[1-9][0-9]{0,2}\.[0-9]{3}$")
 
@@ -120,8 +120,10 @@ def day(cell: Cell, *, last: bool = False) -> date:
     return readings.pop()
 
 
-def moment_readings(text: str, *, year_first: bool = False) -> dict[str, Moment]:
-    """The value under each order of day, month and year that makes sense of it."""
+def moment_readings(text: str, order: str | None = None) -> dict[str, Moment]:
+    """The value under each order of day, month and year that makes sense of it. Some forms
+    are read only if their `order` is given.
+    """
     if found := _EPOCH_TIME.fullmatch(text):
         since = timedelta(seconds=int(found[1]), milliseconds=int(found[2] or 0))
         return {ANY_ORDER: Moment(EPOCH + since)}
@@ -130,23 +132,23 @@ def moment_readings(text: str, *, year_first: bool = False) -> dict[str, Moment]
             at = datetime.fromisoformat(text)
             return {ANY_ORDER: Moment(at if at.tzinfo else at.replace(tzinfo=UTC))}
     if not (clock := _CLOCK.search(text)):
-        return _date_readings(text, year_first)
+        return _date_readings(text, order)
     hour, minute, second, fraction, half, offset = clock.groups()
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
     written = f"T{hours:02}:{minute}:{second or '00'}.{fraction or 0}{offset or 'Z'}"
     with suppress(ValueError):
         return {
-            order: Moment(datetime.fromisoformat(f"{moment.at.date()}{written}"))
-            for order, moment in _date_readings(text[: clock.start()], year_first).items()
+            name: Moment(datetime.fromisoformat(f"{moment.at.date()}{written}"))
+            for name, moment in _date_readings(text[: clock.start()], order).items()
         }
     return {}
 
 
-def _date_readings(text: str, year_first: bool) -> dict[str, Moment]:
+def _date_readings(text: str, given: str | None) -> dict[str, Moment]:
     orders: dict[str, tuple[str, ...]] = {}
     if found := _LONG_YEAR_FIRST.fullmatch(text):
         orders = {ANY_ORDER: tuple(filter(None, found.groups()))}
-    elif year_first and (found := _SHORT_YEAR_FIRST.fullmatch(text)):
+    elif given == YEAR_FIRST and (found := _SHORT_YEAR_FIRST.fullmatch(text)):
         orders = {YEAR_FIRST: (f"20{found[1]}", found[3], found[4])}
     elif found := _YEAR_LAST.fullmatch(text):
         first, separator, second, year = found.groups()
@@ -154,9 +156,9 @@ def _date_readings(text: str, year_first: bool) -> dict[str, Moment]:
         orders = {DAY_FIRST: (year, second, first)}
         if separator != ".":  # wherever dates are written with dots, the day comes first
             orders[MONTH_FIRST] = year, first, second
-        if separator == "-" and len(found[4]) == 2:  # 26-03-01 could have any of three orders
+        if separator == "-" and len(found[4]) == 2 and not given:  # 26-03-01 has three orders
             return {}
-        if int(found[4]) < _OLDEST_LIKELY_YEAR <= int(first):  # as Korea and Japan write it
+        if len(found[4]) == 2 and _looks_year_first(int(first), int(found[4])):
             orders[YEAR_FIRST] = f"20{first}", second, found[4]
     readings = {}
     for order, (year, month, of_month) in orders.items():
@@ -169,3 +171,11 @@ def _date_readings(text: str, year_first: bool) -> dict[str, Moment]:
             month_end = (at + timedelta(days=31)).replace(day=1)
             return {ANY_ORDER: Moment(at, (month_end - at).days if layout in _MONTHS else 1)}
     return readings
+
+
+def _looks_year_first(first: int, last: int) -> bool:
+    """As Korea and Japan write it. Next year's dates are likely enough to be left alone."""
+    this_year = now().year % 100
+    return _OLDEST_LIKELY_YEAR <= first <= this_year and not (
+        _OLDEST_LIKELY_YEAR <= last <= this_year + 1
+    )

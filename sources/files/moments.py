@@ -35,7 +35,7 @@ class MomentReader:
 
     def __init__(self, given_order: str | None, usual_order: str | None = None) -> None:
         self._given = given_order
-        self._readings = partial(_readings, year_first=given_order == YEAR_FIRST)
+        self._readings = partial(_readings, order=given_order)
         self._usual = {usual_order} if usual_order else set()
         """That of the file's maker, which counts if nothing in the file tells."""
         self._seen: set[str] = set()

@@ -3,6 +3,7 @@
 import logging
 import re
 from decimal import Decimal
+from functools import reduce
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,6 +27,7 @@ _IS_TOTAL = re.compile(
     rf"|\s+({_MONTH})[a-z]*\.?( \d+)?$)",
     re.IGNORECASE,
 )
+_ONLY_LABEL = rf"^\s*{_LABEL}:?\s*$"
 _MAY_BE_TOTAL = re.compile(rf"\b{_LABEL}\b", re.IGNORECASE)
 _NAMES = ("product", "subject", "meter", "customer")
 
@@ -37,6 +39,8 @@ class TotalRows:
         self._rows = 0
         self._last_stated: tuple[int, Decimal] | None = None
         self._since_subtotal = Decimal(0)
+        self._naming_charges: set[object] = set()
+        """Roles and columns in which a charge is called Total, so that it marks no subtotal."""
         self._sum_at_last_total = Decimal(0)
         self._unproven: tuple[Decimal, SettingsError] | None = None
 
@@ -75,23 +79,36 @@ class TotalRows:
 
     def dated_subtotals(self, fields: Fields, values: pa.Array) -> pa.Array | None:
         """Rows that have a date, are called Total, and equal the sum of those above them."""
-        is_labelled = pa.repeat(False, len(values))
-        for role in _NAMES:
-            found = pc.match_substring_regex(fields[role], f"^{_LABEL}:?$", ignore_case=True)
-            is_labelled = pc.or_(is_labelled, found.fill_null(False))
+        columns = [*((role, fields[role]) for role in _NAMES), *enumerate(fields.rows.columns)]
+        labels = {
+            key: pc.match_substring_regex(texts, _ONLY_LABEL, ignore_case=True).fill_null(False)
+            for key, texts in columns
+            if key not in self._naming_charges
+        }
         totals, start = [], 0
-        for row in pc.indices_nonzero(is_labelled).tolist():
+        for row in pc.indices_nonzero(reduce(pc.or_, labels.values())).tolist():
+            keys = {key for key, found in labels.items() if found[row].as_py()}
+            if not (keys := keys - self._naming_charges):
+                continue
             above = total([self._since_subtotal, pc.sum(values[start:row]).as_py()])
-            if values[row].as_py() == above:
+            if values[row].as_py() == above and (above or keys & {*_NAMES}):
                 totals.append(row)
                 self._since_subtotal, start = Decimal(0), row + 1
-            elif re.fullmatch(f"{_LABEL}:?", name := fields["customer"][row].as_py() or "", re.I):
+            elif "customer" in keys:
                 raise fields.problem(
                     row,
                     "customer",
-                    f"'{name}' looks like a total, but is not the sum of the rows above it. "
-                    "Delete the row, or if that is a customer, write its name in full.",
+                    f"'{fields['customer'][row]}' looks like a total, but is not the sum of the "
+                    "rows above it. Delete the row, or if that is a customer, write its name in "
+                    "full.",
                 )
+            elif values[row].is_valid:
+                self._naming_charges |= keys
+                if above:
+                    log.warning(
+                        f"{self._sheet.where(fields.rows.lines[row].as_py())}: it looks like a "
+                        "total, but is not the sum of the rows above it, so it counts as a charge."
+                    )
         self._since_subtotal = total([self._since_subtotal, pc.sum(values[start:]).as_py()])
         if not totals:
             return None

@@ -17,7 +17,7 @@ from ....sources.common import Registry, Table
 from ....sources.common.core.errors import SettingsError, unknown_name
 from ....sources.common.core.times import DAY
 from ....sources.files import cells
-from ....sources.files.amounts import CURRENCY_SIGNS
+from ....sources.files.amounts import CURRENCY_SIGNS, THOUSANDS_BY_POINT
 from ....sources.files.cells import Cell
 from ....sources.files.sheet import name_key
 from ...warehouse import Reader
@@ -110,7 +110,8 @@ def read_rate_card(
     card.warn_if_guessed("product", "account")
     rows = {line: {name: card.cell(line, name) for name in row} for line, row in card.rows.items()}
     numbers = [c.text for r in rows.values() for c in (_price(r), r["per"], r["from_quantity"])]
-    mark = card.decimal_mark(numbers)
+    may_group = any(row["currency"].text.upper() in THOUSANDS_BY_POINT for row in rows.values())
+    mark = cells.decimal_mark(numbers) if may_group else card.decimal_mark(numbers)
 
     claims: dict[Scope, dict[date, dict[Decimal, _Tier]]] = defaultdict(lambda: defaultdict(dict))
     for line, row in rows.items():

@@ -6,6 +6,7 @@ import logging
 import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from functools import partial
 
 import openpyxl
 import pytest
@@ -13,7 +14,7 @@ import pytest
 from tests.support.bills import as_csv, charge
 from tests.support.reading import parquet, read
 from usagehouse.sources.common.core.errors import SettingsError
-from usagehouse.sources.files import bill
+from usagehouse.sources.files import bill, cells
 
 PLAIN = "day,model,amount\n2026-03-01,Söhne,1200.02\n2026-03-13,b,0.7\n2026-03-13,b,-3\n"
 EXPECTED = [
@@ -108,6 +109,14 @@ def test_numbers(written, value):
         ("EUR", "-50,-", "-50"),
         ("EUR", "50,00-", "-50"),
         ("CHF", "CHF 1'200.\u2013", "1200"),
+        ("CHF", "Fr. 120.50", "120.5"),
+        ("VND", "-1.250.000 VNĐ", "-1250000"),
+        ("JPY", "¥1,100,000-", "1100000"),
+        ("JPY", "-¥800-", "-800"),
+        ("JPY", "800-", "-800"),
+        ("KRW", "₩1,250,000-", "1250000"),
+        ("USD", "$-.50", "-0.5"),
+        ("EUR", "-,5", "-0.5"),
     ],
 )
 def test_a_signs_point_is_no_decimal_one_and_a_dash_for_cents_no_minus(currency, written, value):
@@ -116,9 +125,22 @@ def test_a_signs_point_is_no_decimal_one_and_a_dash_for_cents_no_minus(currency,
     assert cost == Decimal(value)
 
 
-def test_a_point_after_a_code_may_be_either_and_is_refused():
-    with pytest.raises(SettingsError, match=r"'INR\.500' is not a number"):
-        read("day;model;amount\n2026-03-01;a;INR.500\n", currency="INR")
+@pytest.mark.parametrize("written", ["INR.500", "CHF -.50", "-,50 €"])
+def test_a_point_or_a_dash_that_may_mean_two_things_is_refused(written):
+    with pytest.raises(SettingsError, match=f"'{written}' is not a number. Write it like"):
+        read(f"day;model;amount\n2026-03-01;a;{written}\n", currency=None)
+
+
+@pytest.mark.parametrize(("sign", "currency"), [(" ₫", None), ("", "VND"), ("", "IDR")])
+def test_commas_between_cells_do_not_make_thousands_of_dong_a_fraction(sign, currency):
+    content = f"day,model,amount\n2026-03-01,a,250.000{sign}\n"
+    costs = partial(read, columns=["ledger_cost"], currency=currency)
+
+    with pytest.raises(SettingsError, match=r"line 2, .* could be 250\.000 or 250000\. Pass"):
+        costs(content)
+    assert costs(content, decimal_mark=",") == [(250000,)]
+    assert costs(f"{content}2026-03-02,a,0.5\n", currency="VND") == [(250,), (Decimal("0.5"),)]
+    assert costs(content.replace(" ₫", ""), currency="USD") == [(250,)]
 
 
 @pytest.mark.parametrize(
@@ -201,6 +223,38 @@ def test_a_short_year_comes_last_unless_that_is_before_2020_and_it_could_be_firs
     with pytest.raises(SettingsError, match=r"'26\.03\.19' could be 2019-03-26 or 2026-03-19"):
         read(content)
     assert read(content, ["ledger_date"], date_order="dmy") == [*days, (date(2019, 3, 26),)]
+
+
+def test_a_short_year_years_ahead_may_be_a_day_and_a_given_order_settles_dashes(monkeypatch):
+    monkeypatch.setattr(cells, "now", lambda: datetime(2026, 4, 2, tzinfo=UTC))
+    with pytest.raises(SettingsError, match="could be 2026-01-30 or 2030-01-26"):
+        read("day;model;amount\n26/01/30;a;1\n")
+    assert read("day;model;amount\n31.12.28;a;1\n")[0][0] == date(2028, 12, 31)
+    assert read("day;model;amount\n05-03-26;a;1\n", date_order="dmy")[0][0] == date(2026, 3, 5)
+
+
+@pytest.mark.parametrize("named", [{"product": "model"}, {}], ids=["mapped", "not mapped"])
+@pytest.mark.parametrize(
+    ("rows", "costs", "warns"),
+    [
+        ("a;120 b;80 Summe;200 a;5 Total:;5", [120, 80, 5], False),
+        ("a;120 b;80 Total;238", [120, 80, 238], True),
+        ("total;7 total;7 total;14", [7, 7, 14], False),
+    ],
+)
+def test_a_dated_total_is_found_in_any_column(named, rows, costs, warns, caplog):
+    content = "day;model;amount\n" + "".join(f"2026-03-31;{row}\n" for row in rows.split())
+    mapped = {"period_start": "day", "cost": "amount"} | named
+
+    assert read(content, ["ledger_cost"], map=mapped) == [(cost,) for cost in costs]
+    assert ("line 4: it looks like a total" in caplog.text) == warns
+
+
+def test_a_column_that_calls_every_charge_a_sum_hides_no_total_and_drops_no_charge():
+    rows = ["a;sum;0", "a;sum;7", "b;sum;7", "Total;sum;14"]
+    content = "day;model;method;amount\n" + "".join(f"2026-03-31;{row}\n" for row in rows)
+
+    assert read(content, ["ledger_cost"]) == [(0,), (7,), (7,)]
 
 
 def test_a_total_row_that_does_not_tie_is_reported(caplog):

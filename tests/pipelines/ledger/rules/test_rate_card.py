@@ -124,6 +124,11 @@ def test_a_price_may_have_any_sign_of_its_currency(read, price, currency):
     assert rate[3:5] == (2, currency.upper())
 
 
+def test_commas_between_cells_do_not_make_a_price_in_rupiah_a_fraction(read):
+    with pytest.raises(SettingsError, match=r"'1\.500' could be 1\.500 or 1500"):
+        read(f"{HEADER}\niqra,llm_tokens,,1.500,,token,IDR,")
+
+
 def test_a_price_may_be_in_a_currency_whose_rate_the_user_gives(project, case):
     case("supertone").add(midnight(3), minutes_used=8)
     project.write("rates.csv", f"{HEADER}\nsupertone,generated_audio,,500 ₫,,minute,VND,")
